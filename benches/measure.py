@@ -1,0 +1,98 @@
+"""How every benchmark takes its times and its memory, and prints them."""
+
+import ctypes
+import multiprocessing
+import re
+import subprocess
+import time
+from collections.abc import Callable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+WORK = Path(__file__).resolve().parent.parent / "target" / "bench"
+
+
+def race(entrants: Mapping[str, Callable[[], Any]], rounds: int) -> tuple[dict[str, float], dict[str, Any]]:
+    """Each entrant's best time and last result. They take turns, so all meet the same noise."""
+    times, results = dict.fromkeys(entrants, float("inf")), {}
+    for _ in range(rounds):
+        for name, run in entrants.items():
+            time.sleep(0.15)  # NumPy's BLAS threads spin for a while after each call.
+            start = time.perf_counter()
+            results[name] = run()
+            times[name] = min(times[name], time.perf_counter() - start)
+    return times, results
+
+
+def compile_c(name: str, *flags: str) -> ctypes.CDLL:
+    """Builds a C file of this folder for this machine."""
+    WORK.mkdir(parents=True, exist_ok=True)
+    source, library = Path(__file__).with_name(f"{name}.c"), WORK / f"{name}.so"
+    options = "-O3 -march=native -ffp-contract=fast -shared -fPIC -Wall -Wextra -Werror".split()
+    subprocess.run(["cc", *options, source, "-o", library, *flags], check=True)
+    return ctypes.CDLL(str(library))
+
+
+@cache
+def _machine() -> ctypes.CDLL:
+    library = compile_c("machine", "-fopenmp")
+    library.read_all.restype = library.multiply_add.restype = ctypes.c_double
+    return library
+
+
+def reader(array: Array) -> Callable[[], Any]:
+    """An entrant that only reads a contiguous array, on every thread."""
+    machine, address = _machine(), ctypes.c_void_p(array.ctypes.data)
+    return lambda: machine.read_all(address, ctypes.c_size_t(array.nbytes // 8))
+
+
+def peak_flops() -> float:
+    machine = _machine()
+    times, results = race({"peak": lambda: machine.multiply_add(ctypes.c_double(0.5))}, 5)
+    return float(results["peak"] / times["peak"])
+
+
+def _resident(field: str) -> int:
+    found = re.search(rf"{field}:\s+(\d+) kB", Path("/proc/self/status").read_text())
+    assert found
+    return 1024 * int(found[1])
+
+
+def _growth(prepare: Callable[..., Callable[[], Any]], *arguments: Any) -> tuple[int, int]:
+    run = prepare(*arguments)
+    ctypes.CDLL(None).malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")  # Resets the high-water mark.
+    before = _resident("VmRSS")
+    run()
+    return _resident("VmHWM") - before, _resident("VmHWM")
+
+
+def peak_memory(prepare: Callable[..., Callable[[], Any]], *arguments: Any) -> tuple[int, int]:
+    """In a fresh process, the bytes that the prepared call adds at its peak, and that peak."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(_growth, (prepare, *arguments))
+
+
+def heading(title: str) -> None:
+    print(f"\n## {title}\n\n| case | measured | target | met |\n|---|---|---|---|", flush=True)
+
+
+def row(case: str, measured: str, target: str = "", met: bool | np.bool | None = None) -> None:
+    verdict = "" if met is None else "yes" if met else "NO"
+    print(f"| {case} | {measured} | {target} | {verdict} |", flush=True)
+
+
+def speedup(case: str, ours: float, peer: float, target: float, note: str = "") -> None:
+    measured = f"{peer / ours:.2f}× ({ours:.3g} s against {peer:.3g} s){note and '; '}{note}"
+    row(case, measured, f"{target:g}×", peer / ours >= target)
+
+
+def require(holds: bool | np.bool, claim: str) -> None:
+    """A time counts only if the answer is right."""
+    if not holds:
+        raise SystemExit(f"benchmark invalid: it is not true that {claim}")

@@ -1,0 +1,55 @@
+"""What counts as an array, and how the library is told its type."""
+
+import operator
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_TAGS = {"f8": 1, "f4": 2, "i1": 3, "u1": 4, "b1": 4, "i2": 5, "u2": 6, "i4": 7, "u4": 8, "i8": 9, "u8": 10}
+TYPES = {np.dtype(code): tag for code, tag in _TAGS.items()}
+
+
+def as_array(value: Any, name: str) -> NDArray[Any]:
+    """`value` itself where the library can read it, or else a converted copy."""
+    if type(value) is not np.ndarray:
+        if np.ma.is_masked(value):
+            raise ValueError(f"{name} has masked entries, which would be taken as data")
+        try:
+            value = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+        except ValueError as error:
+            raise ValueError(f"{name} is not an array: {error}") from None
+    array: NDArray[Any] = value
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold real numbers, but its dtype is {array.dtype}")
+    if array.dtype not in TYPES:
+        native = array.dtype.newbyteorder("=")
+        return array.astype(native if native in TYPES else np.float64)
+    if any(stride % array.itemsize for stride in array.strides):
+        return array.copy()
+    return array
+
+
+def whole(value: Any, name: str) -> int:
+    """A count or an index that fits in a size_t."""
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be a whole number, but is {value!r}") from None
+    if not 0 <= number < 2**63:
+        raise ValueError(f"{name} must be from 0 to 2**63 - 1, but is {number}")
+    return number
+
+
+def axis(value: Any, order: int, name: str) -> int:
+    """An axis, which may be counted from the end."""
+    counts_back = isinstance(value, int | np.integer) and -order <= value < 0
+    return whole(value + order if counts_back else value, name)
+
+
+def matrices(factors: Iterable[Any]) -> list[NDArray[Any]]:
+    """The factors as arrays."""
+    if getattr(factors, "ndim", 3) < 3 or not isinstance(factors, Iterable):
+        raise TypeError("factors must be a sequence of matrices; for one matrix A, pass [A]")
+    return [as_array(factor, f"factor {mode}") for mode, factor in enumerate(factors)]

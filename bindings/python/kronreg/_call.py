@@ -1,0 +1,175 @@
+"""One call into the library: its handles, its callbacks and its exceptions."""
+
+import sys
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from ctypes import c_size_t, c_ssize_t, c_void_p
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._arrays import TYPES, as_array, whole
+from ._library import ENTRIES_FN, PROGRESS_FN, Handle, lib
+from ._result import fields, view
+
+Entries = Callable[[NDArray[np.intp]], ArrayLike]
+
+
+class Cancelled(RuntimeError):
+    """The `progress` callback asked to stop."""
+
+
+class NumericalError(ValueError, ArithmeticError):
+    """The result does not fit in a float64, or LAPACK did not converge."""
+
+
+class Progress(NamedTuple):
+    """What a `progress` callback is given. It returns True to cancel the call."""
+
+    iteration: int
+    """The iterations or sweeps that are finished."""
+    fraction: float
+    """How much of the current step is done, from 0 to 1."""
+    loss: float
+    """The loss after the latest iteration, or NaN before the first."""
+
+
+@dataclass(frozen=True)
+class Function:
+    """A tensor of `shape` whose entries are computed on demand, so that it need never exist.
+
+    `entries` maps a (k, len(shape)) array of indices to k values.
+    """
+
+    entries: Entries
+    shape: Sequence[int]
+
+
+_ERRORS = {1: ValueError, 2: ValueError, 3: MemoryError, 4: Cancelled, 6: NumericalError}
+
+
+def check(status: int) -> None:
+    if status != 0:
+        raise _ERRORS.get(status, RuntimeError)(lib.kronreg_last_error().decode())
+
+
+def sizes(values: Sequence[int]) -> Any:
+    return (c_size_t * len(values))(*values)
+
+
+class Call:
+    """Turns Python arguments into handles, and keeps what they point to alive."""
+
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        self._kept: list[object] = []
+        # Shared with the callbacks, which must not hold the call itself: the cycle would keep the
+        # caller's arrays alive until the next garbage collection.
+        self._raised: list[BaseException] = []
+        self._options = Handle(lib.kronreg_options_free)
+        check(lib.kronreg_options_new(self._options.out))
+        for name, value in options.items():
+            if name != "progress" and value is not None:
+                check(lib.kronreg_options_set(self._options, name.encode(), _text(name, value)))
+        self._listen(options.get("progress"))
+
+    def _listen(self, listener: Callable[[Progress], object] | None) -> None:
+        if listener is not None and not callable(listener):
+            raise TypeError(f"progress must be callable, but is {listener!r}")
+
+        # It is there even without a listener, since Python handles Ctrl-C only while it runs code.
+        def tell(_: int, iteration: int, fraction: float, loss: float) -> bool:
+            return listener is not None and bool(listener(Progress(iteration, fraction, loss)))
+
+        check(lib.kronreg_options_set_progress(self._options, self._callback(PROGRESS_FN, tell), None))
+
+    def _callback(self, kind: Any, function: Callable[..., bool]) -> Any:
+        """A C function that returns 1 once any callback of this call has raised."""
+        raised = self._raised
+
+        def guarded(*arguments: Any) -> int:
+            try:
+                return 1 if raised or function(*arguments) else 0
+            except BaseException as error:
+                raised.append(error)
+                return 1
+
+        self._guarded_code = guarded.__code__
+        self._kept.append(kind(guarded))
+        return self._kept[-1]
+
+    def tensor(self, value: Any, name: str) -> Handle:
+        handle = Handle(lib.kronreg_tensor_free)
+        if isinstance(value, Function):
+            shape = [whole(length, f"each length of {name}") for length in value.shape]
+            fill = self._callback(ENTRIES_FN, _filler(value.entries, name))
+            check(lib.kronreg_tensor_new_callback(fill, None, len(shape), sizes(shape), handle.out))
+        else:
+            value = as_array(value, name)
+            strides = (c_ssize_t * value.ndim)(*[step // value.itemsize for step in value.strides])
+            address, tag = value.__array_interface__["data"][0], TYPES[value.dtype]
+            check(lib.kronreg_tensor_new(address, tag, value.ndim, sizes(value.shape), strides, handle.out))
+        self._kept += [value, handle]
+        return handle
+
+    def optional(self, value: Any, name: str) -> Handle | None:
+        return None if value is None else self.tensor(value, name)
+
+    def factors(self, arrays: Sequence[Any]) -> tuple[Any, int]:
+        """The C array of handles, in which None is NULL, and its length."""
+        handles = [self.optional(array, f"factor {mode}") for mode, array in enumerate(arrays)]
+        return (c_void_p * len(handles))(*[h and h._as_parameter_ for h in handles]), len(handles)
+
+    def make(self, function: Any, *arguments: Any, free: Any) -> Handle:
+        """Calls `function` with the arguments, the options, and a place for a new handle."""
+        handle, previous = Handle(free), sys.unraisablehook
+
+        # A signal's exception arrives as a callback starts, before its `try`, and ctypes hands it
+        # to this hook. Signals are handled on the main thread only.
+        def rescue(event: Any) -> None:
+            trace = event.exc_traceback
+            if trace is not None and trace.tb_frame.f_code is self._guarded_code:
+                self._raised.append(event.exc_value)
+            else:
+                previous(event)
+
+        on_main_thread = threading.current_thread() is threading.main_thread()
+        try:
+            if on_main_thread:
+                sys.unraisablehook = rescue
+            status = function(*arguments, self._options, handle.out)
+        finally:
+            if on_main_thread:
+                sys.unraisablehook = previous
+        if self._raised:
+            raise self._raised.pop(0)
+        check(status)
+        return handle
+
+    def run(self, function: Any, *arguments: Any) -> dict[str, Any]:
+        """As `make`, for a function that gives a result."""
+        return fields(self.make(function, *arguments, free=lib.kronreg_result_free))
+
+
+def _text(name: str, value: Any) -> bytes:
+    if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if not isinstance(value, str | int | float):
+        raise TypeError(f"option `{name}` must be a number, a flag or a word, but is {value!r}")
+    return str(value).replace("\0", "\\0").encode()
+
+
+def _filler(entries: Entries, name: str) -> Callable[..., bool]:
+    def fill(_: int, indices: int, count: int, ndim: int, out: int) -> bool:
+        # A copy, since the caller's function may keep it or change it.
+        tuples = view(indices, (count, ndim), np.intp).copy()
+        values = as_array(entries(tuples), f"what the callback of {name} returns")
+        if values.shape not in ((count,), (count, 1)):
+            raise ValueError(
+                f"the callback of {name} was given {count} indices, but returned shape {values.shape}"
+            )
+        view(out, values.shape, np.float64)[...] = values
+        return False
+
+    return fill

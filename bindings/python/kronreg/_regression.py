@@ -1,0 +1,73 @@
+"""Kronecker regression."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ._arrays import matrices
+from ._call import Call, Entries, Function
+from ._library import Handle, lib
+from ._report import Report
+from ._result import Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fit(Report):
+    """The solution of a regression, with its report."""
+
+    x: Array = field(repr=False)
+    """The coefficients, shaped as the response was."""
+
+
+def _response(call: Call, b: ArrayLike | Function | Entries, rows: Sequence[int]) -> Handle:
+    return call.tensor(Function(b, rows) if callable(b) else b, "the response")
+
+
+def _rows(factors: Sequence[Array]) -> list[int]:
+    return [factor.shape[0] if factor.ndim else 1 for factor in factors]
+
+
+def solve(factors: Iterable[ArrayLike], b: ArrayLike | Function | Entries, **options: Any) -> Fit:
+    """Minimize ``|kron(A1, ..., An) @ x - b|**2 + ridge * |x|**2``.
+
+    Where many x do, the one of least norm is returned.
+
+    Parameters
+    ----------
+    factors
+        The matrices A1, ..., An.
+    b
+        An array whose axis n belongs to factor n, or a flat one in C order. One extra trailing axis
+        holds several right-hand sides. It may also be a function from a (k, n) array of indices to
+        k values; wrap that in `Function` to give it a trailing axis.
+    **options
+        Such as ``ridge=1e-3``, or ``epsilon=0.1`` to accept 10% more loss for a sampled solve. See
+        `describe_options`. ``progress=f`` has f called with a `Progress`.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input. An exception in a callback comes back as itself.
+    """
+    call, arrays = Call(options), matrices(factors)
+    return Fit(**call.run(lib.kronreg_solve, *call.factors(arrays), _response(call, b, _rows(arrays))))
+
+
+class Problem:
+    """Factors that are decomposed once, to be solved for many responses and options.
+
+    It keeps no reference to the factors, and threads may share it.
+    """
+
+    def __init__(self, factors: Iterable[ArrayLike], **options: Any) -> None:
+        """The options become the defaults of `solve`."""
+        call, arrays = Call(options), matrices(factors)
+        self._handle = call.make(lib.kronreg_problem_new, *call.factors(arrays), free=lib.kronreg_problem_free)
+        self._rows, self._options = _rows(arrays), options
+
+    def solve(self, b: ArrayLike | Function | Entries, **options: Any) -> Fit:
+        """As `kronreg.solve`."""
+        call = Call(self._options | options)
+        return Fit(**call.run(lib.kronreg_problem_solve, self._handle, _response(call, b, self._rows)))

@@ -1,0 +1,25 @@
+"""The fields that every solver reports."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Report:
+    method: str
+    """The method that produced the result; never "auto"."""
+    loss: float
+    """The squared residual plus the penalty, summed over all right-hand sides."""
+    loss_is_exact: bool
+    """Whether `loss` was computed from all the data, and not estimated from a sample."""
+    samples: int
+    """The number of rows drawn, repeats included."""
+    entries_read: int
+    """The number of entries of the data that were read, counting every pass."""
+    iterations: int
+    converged: bool
+    """False where a limit stopped the solver. The result is still usable."""
+    estimated_excess: float
+    """The estimate of loss / least loss - 1; 0 for an exact method."""
+    seconds: float
+    warnings: list[str]
+    """What to know before trusting the result."""

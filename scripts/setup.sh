@@ -1,0 +1,37 @@
+#!/usr/bin/env bash
+# Installs the system packages that a target needs, and says so first.
+# Usage: scripts/setup.sh build|test
+set -euo pipefail
+
+build=(build-essential pkg-config libopenblas-dev liblapacke-dev)
+test=(python3-venv)
+case "${1:-}" in
+  build) wanted=("${build[@]}") ;;
+  test) wanted=("${build[@]}" "${test[@]}") ;;
+  *) echo "usage: $0 build|test" >&2; exit 2 ;;
+esac
+
+if ! command -v cargo >/dev/null; then
+  echo "kronreg needs Rust, and cargo is not on the PATH. Install it with rustup." >&2
+  exit 1
+fi
+
+if ! command -v apt-get >/dev/null; then
+  echo "This system has no apt. kronreg needs its equivalents of these Debian packages:"
+  echo "  ${wanted[*]}"
+  pkg-config --exists openblas || { echo "pkg-config does not find openblas." >&2; exit 1; }
+  exit 0
+fi
+
+missing=()
+for package in "${wanted[@]}"; do
+  status=$(dpkg-query --show --showformat '${db:Status-Status}' "$package" 2>/dev/null || true)
+  [ "$status" = installed ] || missing+=("$package")
+done
+[ ${#missing[@]} -gt 0 ] || exit 0
+
+echo "Installing with apt-get: ${missing[*]}"
+as_root=(env DEBIAN_FRONTEND=noninteractive)
+[ "$(id -u)" = 0 ] || as_root=(sudo "${as_root[@]}")
+"${as_root[@]}" apt-get update -qq
+"${as_root[@]}" apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null

@@ -1,0 +1,55 @@
+//! Reports on standard output, as lines or as JSON.
+
+use std::io::{ErrorKind, Write};
+
+use kronreg::Value;
+use serde_json::json;
+
+use crate::failure::Failure;
+
+pub type Fields = Vec<(&'static str, Value)>;
+
+pub fn print(fields: Fields, json: bool) -> Result<(), Failure> {
+    if json {
+        return say(&to_json(fields).to_string());
+    }
+    let mut lines = Vec::new();
+    for (name, value) in fields {
+        let texts = match value {
+            Value::Number(0.0) => vec!["0".into()],
+            Value::Number(number) if name == "seconds" => vec![format!("{number:.4}")],
+            Value::Number(number) => vec![format!("{number:.10e}")],
+            Value::Text(text) => vec![text],
+            Value::Texts(texts) => texts,
+            other => vec![json_value(other).to_string()],
+        };
+        lines.extend(texts.into_iter().map(|text| format!("{name:<18}{text}")));
+    }
+    say(&lines.join("\n"))
+}
+
+pub fn to_json(fields: Fields) -> serde_json::Value {
+    fields.into_iter().map(|(name, value)| (name, json_value(value))).collect()
+}
+
+/// A number that is not finite becomes `null`.
+fn json_value(value: Value) -> serde_json::Value {
+    match value {
+        Value::Number(number) => json!(number),
+        Value::Count(count) => json!(count),
+        Value::Flag(flag) => json!(flag),
+        Value::Text(text) => json!(text),
+        Value::Texts(texts) => json!(texts),
+        _ => serde_json::Value::Null,
+    }
+}
+
+/// Prints a line. A reader that has left, such as `head`, is no failure.
+pub fn say(line: &str) -> Result<(), Failure> {
+    match writeln!(std::io::stdout(), "{line}") {
+        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
+            Err(Failure::other(format_args!("cannot print the report: {cause}")))
+        }
+        _ => Ok(()),
+    }
+}

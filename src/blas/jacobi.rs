@@ -1,0 +1,67 @@
+//! The one-sided Jacobi SVD. It is as accurate for columns of unequal scale as for equal ones,
+//! and on a tiny matrix it is done before LAPACK has checked its arguments.
+
+use ndarray::ArrayView2;
+
+use super::Svd;
+use crate::error::Result;
+use crate::memory;
+
+const MAX_SWEEPS: usize = 60;
+
+/// The SVD of a tall or square matrix, or `None` if the rotations do not settle. A column of `u`
+/// is zero where its singular value is.
+pub(super) fn svd(a: ArrayView2<'_, f64>) -> Result<Option<Svd>> {
+    let (rows, columns) = a.dim();
+    // Each line holds a column of A V, followed by that column of V.
+    let width = rows + columns;
+    let mut lines: Vec<f64> = memory::buffer(&[columns, width])?;
+    for (index, line) in lines.chunks_exact_mut(width).enumerate() {
+        line.iter_mut().zip(a.column(index)).for_each(|(to, from)| *to = *from);
+        line[rows + index] = 1.0;
+    }
+    let squared_norm = |line: &[f64]| line[..rows].iter().map(|x| x * x).sum::<f64>();
+    let negligible = lines.chunks_exact(width).map(squared_norm).sum::<f64>() * 1e-60;
+    if !(0..MAX_SWEEPS).any(|_| !sweep(&mut lines, width, rows, negligible)) {
+        return Ok(None);
+    }
+
+    let norm = |line| Some(squared_norm(line)).filter(|&x| x > negligible).map_or(0.0, f64::sqrt);
+    let mut sorted: Vec<_> = lines.chunks_exact(width).map(|line| (norm(line), line)).collect();
+    sorted.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let (mut u, mut v) = (memory::zeros((rows, columns))?, memory::zeros((columns, columns))?);
+    for (index, &(norm, line)) in sorted.iter().enumerate() {
+        let scale = if norm > 0.0 { norm.recip() } else { 0.0 };
+        u.column_mut(index).iter_mut().zip(line).for_each(|(to, from)| *to = from * scale);
+        v.column_mut(index).iter_mut().zip(&line[rows..]).for_each(|(to, from)| *to = *from);
+    }
+    Ok(Some(Svd { u, sigma: sorted.iter().map(|pair| pair.0).collect(), v }))
+}
+
+/// Makes each pair of columns orthogonal in turn. Returns whether any needed it.
+fn sweep(lines: &mut [f64], width: usize, rows: usize, negligible: f64) -> bool {
+    let tolerance = rows as f64 * f64::EPSILON * f64::EPSILON;
+    let mut rotated = false;
+    for split in (width..lines.len()).step_by(width) {
+        let (before, after) = lines.split_at_mut(split);
+        let p = &mut before[split - width..];
+        for q in after.chunks_exact_mut(width) {
+            let (mut pp, mut qq, mut pq) = (0.0, 0.0, 0.0);
+            for (x, y) in p[..rows].iter().zip(&q[..rows]) {
+                (pp, qq, pq) = (pp + x * x, qq + y * y, pq + x * y);
+            }
+            if pp <= negligible || qq <= negligible || pq * pq <= tolerance * pp * qq {
+                continue;
+            }
+            let half = (qq - pp) / 2.0;
+            let tangent = pq / (half + (half * half + pq * pq).sqrt().copysign(half));
+            let cosine = (1.0 + tangent * tangent).sqrt().recip();
+            let sine = cosine * tangent;
+            for (x, y) in p.iter_mut().zip(q) {
+                (*x, *y) = (cosine * *x - sine * *y, sine * *x + cosine * *y);
+            }
+            rotated = true;
+        }
+    }
+    rotated
+}

@@ -1,0 +1,131 @@
+//! One small wrapper for each LAPACK routine.
+//!
+//! LAPACK is column-major, so it works on a C-order copy of the transpose. The `_work` forms are
+//! used because the others allocate, and print when that fails.
+
+use lapacke::Layout::ColumnMajor;
+use ndarray::{Array2, ArrayView2, s};
+
+use super::runtime::Permit;
+use super::{Svd, int};
+use crate::error::{Error, ErrorKind, Result};
+use crate::memory;
+
+fn entries(matrix: &mut Array2<f64>) -> &mut [f64] {
+    matrix.as_slice_mut().expect("the matrix was made in C order")
+}
+
+/// Asks the routine for the size of its workspace, and then runs it.
+fn with_workspace(name: &str, mut routine: impl FnMut(&mut [f64], i32) -> i32) -> Result<()> {
+    let mut size = [0.0];
+    let mut status = routine(&mut size, -1);
+    if status == 0 {
+        let mut workspace = memory::buffer(&[(size[0] as usize).max(1)])?;
+        let length = int(workspace.len())?;
+        let _permit = Permit::acquire()?;
+        status = routine(&mut workspace, length);
+    }
+    match status {
+        0 => Ok(()),
+        _ => Err(Error::new(ErrorKind::Numerical, format!("LAPACK's {name} failed ({status})"))),
+    }
+}
+
+/// A Householder QR factorization of a matrix with at least as many rows as columns.
+pub(crate) struct Qr {
+    transposed: Array2<f64>,
+    reflectors: Vec<f64>,
+}
+
+impl Qr {
+    pub fn new(a: ArrayView2<'_, f64>) -> Result<Self> {
+        assert!(a.nrows() >= a.ncols() && !a.is_empty());
+        let (m, n) = (int(a.nrows())?, int(a.ncols())?);
+        let mut transposed = memory::copy(a.t())?;
+        let mut reflectors = memory::buffer(&[a.ncols()])?;
+        let a = entries(&mut transposed);
+        // SAFETY: `a` is m×n with distance m, and there are n reflectors.
+        with_workspace("dgeqrf", |work, size| unsafe {
+            lapacke::dgeqrf_work(ColumnMajor, m, n, a, m, &mut reflectors, work, size)
+        })?;
+        Ok(Self { transposed, reflectors })
+    }
+
+    /// The square upper triangle.
+    pub fn r(&self) -> Result<Array2<f64>> {
+        let mut r = memory::copy(self.transposed.slice(s![.., ..self.reflectors.len()]).t())?;
+        clear_below_diagonal(&mut r);
+        Ok(r)
+    }
+
+    /// The orthonormal columns, whatever the rank of the matrix.
+    pub fn into_q(mut self) -> Result<Array2<f64>> {
+        let (m, n) = (int(self.transposed.ncols())?, int(self.transposed.nrows())?);
+        let a = entries(&mut self.transposed);
+        // SAFETY: `a` and the reflectors are as `dgeqrf` left them.
+        with_workspace("dorgqr", |work, size| unsafe {
+            lapacke::dorgqr_work(ColumnMajor, m, n, n, a, m, &self.reflectors, work, size)
+        })?;
+        Ok(self.transposed.reversed_axes())
+    }
+}
+
+fn clear_below_diagonal(matrix: &mut Array2<f64>) {
+    for (index, mut row) in matrix.rows_mut().into_iter().enumerate() {
+        row.slice_mut(s![..index]).fill(0.0);
+    }
+}
+
+/// The upper triangle `r` with `rᵀ r = gram`, from the upper triangle of `gram` in C order.
+/// `None` where `gram` is not positive definite.
+pub(crate) fn cholesky(mut gram: Array2<f64>) -> Result<Option<Array2<f64>>> {
+    assert!(gram.is_square() && !gram.is_empty());
+    let n = int(gram.nrows())?;
+    let _permit = Permit::acquire()?;
+    // SAFETY: `gram` is n×n. Its upper triangle is the lower one to LAPACK.
+    let status = unsafe { lapacke::dpotrf_work(ColumnMajor, b'L', n, entries(&mut gram), n) };
+    clear_below_diagonal(&mut gram);
+    Ok((status == 0).then_some(gram))
+}
+
+/// The SVD of a square matrix.
+pub(super) fn square_svd(a: ArrayView2<'_, f64>) -> Result<Svd> {
+    assert!(a.is_square() && !a.is_empty());
+    let (size, n) = (a.nrows(), int(a.nrows())?);
+    // The workspace, of about 4n², is counted in 32 bits as well.
+    int(5 * size * size)?;
+    let (mut ut, mut v) = (memory::zeros((size, size))?, memory::zeros((size, size))?);
+    let (mut sigma, mut integers) = (memory::buffer(&[size])?, memory::buffer(&[8, size])?);
+    let (s, u, vt) = (&mut sigma, entries(&mut ut), entries(&mut v));
+    let mut copy = memory::copy(a.t())?;
+    // SAFETY: every matrix is n×n, with n singular values and 8n integers.
+    let quick = with_workspace("dgesdd", |work, size| unsafe {
+        let a = entries(&mut copy);
+        lapacke::dgesdd_work(
+            ColumnMajor,
+            b'S',
+            n,
+            n,
+            a,
+            n,
+            s,
+            u,
+            n,
+            vt,
+            n,
+            work,
+            size,
+            &mut integers,
+        )
+    });
+    if quick.is_err() {
+        // Divide and conquer can fail on finite input, and needs more memory.
+        copy.assign(&a.t());
+        // SAFETY: as above.
+        with_workspace("dgesvd", |work, size| unsafe {
+            let a = entries(&mut copy);
+            lapacke::dgesvd_work(ColumnMajor, b'S', b'S', n, n, a, n, s, u, n, vt, n, work, size)
+        })?;
+    }
+    Ok(Svd { u: ut.reversed_axes(), sigma, v })
+}

@@ -1,0 +1,26 @@
+//! Safe dense linear algebra: the only calls to CBLAS and LAPACKE.
+//!
+//! Every size is checked before the call, because OpenBLAS answers a bad one by printing or
+//! exiting. Matrices must be finite: some LAPACK routines never return otherwise.
+#![allow(unsafe_code)]
+
+mod jacobi;
+mod lapack;
+mod multiply;
+mod runtime;
+mod svd;
+
+// These crates hold no code; naming them puts OpenBLAS on the linker's command line.
+use {blas_src as _, lapack_src as _, openblas_src as _};
+
+pub(crate) use multiply::{gemm, product};
+pub(crate) use runtime::{OneThread, configuration, kernel_name};
+pub(crate) use svd::Svd;
+
+use crate::error::{Result, invalid};
+
+/// BLAS and LAPACK count in 32 bits.
+fn int(size: usize) -> Result<i32> {
+    let refuse = |_| invalid!("a dimension of {size} is beyond LAPACK's limit of {}", i32::MAX);
+    size.try_into().map_err(refuse)
+}

@@ -1,0 +1,114 @@
+//! GEMM, SYRK and TRSM on strided views.
+
+use cblas_sys::{
+    CBLAS_TRANSPOSE, CblasNoTrans, CblasNonUnit, CblasRight, CblasRowMajor, CblasTrans, CblasUpper,
+    cblas_dgemm, cblas_dsyrk, cblas_dtrsm,
+};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, CowArray, Ix2};
+
+use super::int;
+use super::runtime::Permit;
+use crate::error::Result;
+use crate::memory;
+
+/// The distance between rows, if BLAS can read the view as a row-major matrix.
+fn row_distance(view: &ArrayView2<'_, f64>) -> Option<i32> {
+    let ((rows, columns), strides) = (view.dim(), view.strides());
+    let distance = if rows > 1 { strides[0] } else { columns.max(1) as isize };
+    let fits = (columns <= 1 || strides[1] == 1) && distance >= columns.max(1) as isize;
+    distance.try_into().ok().filter(|_| fits)
+}
+
+/// A matrix as BLAS takes it, copied only if its strides are of no use.
+struct Operand<'a> {
+    data: CowArray<'a, f64, Ix2>,
+    transpose: CBLAS_TRANSPOSE,
+    distance: i32,
+}
+
+impl<'a> Operand<'a> {
+    fn new(view: ArrayView2<'a, f64>) -> Result<Self> {
+        Ok(match (row_distance(&view), row_distance(&view.t())) {
+            (Some(distance), _) => Self { data: view.into(), transpose: CblasNoTrans, distance },
+            (_, Some(distance)) => Self { data: view.into(), transpose: CblasTrans, distance },
+            _ => {
+                let (data, distance) = (memory::copy(view)?.into(), int(view.ncols().max(1))?);
+                Self { data, transpose: CblasNoTrans, distance }
+            }
+        })
+    }
+}
+
+/// `c = alpha a b + beta c`.
+pub(crate) fn gemm(
+    alpha: f64,
+    a: ArrayView2<'_, f64>,
+    b: ArrayView2<'_, f64>,
+    beta: f64,
+    mut c: ArrayViewMut2<'_, f64>,
+) -> Result<()> {
+    assert_eq!((a.nrows(), b.ncols(), a.ncols()), (c.nrows(), c.ncols(), b.nrows()));
+    let Some(distance) = row_distance(&c.view()) else {
+        if row_distance(&c.t()).is_some() {
+            return gemm(alpha, b.t(), a.t(), beta, c.reversed_axes());
+        }
+        int(c.ncols())?;
+        let mut packed = memory::copy(c.view())?;
+        gemm(alpha, a, b, beta, packed.view_mut())?;
+        c.assign(&packed);
+        return Ok(());
+    };
+    let (m, n, k) = (int(c.nrows())?, int(c.ncols())?, int(a.ncols())?);
+    let (a, b) = (Operand::new(a)?, Operand::new(b)?);
+    let _permit = Permit::acquire()?;
+    // SAFETY: the shapes agree, and each distance describes its view.
+    #[rustfmt::skip]
+    unsafe {
+        cblas_dgemm(
+            CblasRowMajor, a.transpose, b.transpose, m, n, k,
+            alpha, a.data.as_ptr(), a.distance, b.data.as_ptr(), b.distance,
+            beta, c.as_mut_ptr(), distance,
+        );
+    };
+    Ok(())
+}
+
+/// `a b`, in C order.
+pub(crate) fn product(a: ArrayView2<'_, f64>, b: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
+    let mut c = memory::zeros((a.nrows(), b.ncols()))?;
+    gemm(1.0, a, b, 1.0, c.view_mut())?;
+    Ok(c)
+}
+
+/// Adds `a aᵀ` to the upper triangle of `gram`, which is in C order.
+pub(crate) fn add_gram(a: ArrayView2<'_, f64>, gram: &mut Array2<f64>) -> Result<()> {
+    assert!(gram.dim() == (a.nrows(), a.nrows()) && gram.is_standard_layout());
+    let (n, k) = (int(a.nrows())?, int(a.ncols())?);
+    let a = Operand::new(a)?;
+    let _permit = Permit::acquire()?;
+    // SAFETY: `gram` is n×n and contiguous, and the distance describes `a`.
+    #[rustfmt::skip]
+    unsafe {
+        cblas_dsyrk(
+            CblasRowMajor, CblasUpper, a.transpose, n, k,
+            1.0, a.data.as_ptr(), a.distance, 1.0, gram.as_mut_ptr(), n.max(1),
+        );
+    };
+    Ok(())
+}
+
+/// `b = b r⁻¹`, for an upper triangle `r`. Both are in C order.
+pub(super) fn divide_by_triangle(mut b: ArrayViewMut2<'_, f64>, r: &Array2<f64>) -> Result<()> {
+    assert!(r.dim() == (b.ncols(), b.ncols()) && r.is_standard_layout() && b.is_standard_layout());
+    let (m, n) = (int(b.nrows())?, int(b.ncols())?);
+    let _permit = Permit::acquire()?;
+    // SAFETY: `r` is n×n and `b` is m×n, both contiguous.
+    #[rustfmt::skip]
+    unsafe {
+        cblas_dtrsm(
+            CblasRowMajor, CblasRight, CblasUpper, CblasNoTrans, CblasNonUnit, m, n,
+            1.0, r.as_ptr(), n.max(1), b.as_mut_ptr(), n.max(1),
+        );
+    };
+    Ok(())
+}

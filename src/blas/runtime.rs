@@ -1,0 +1,126 @@
+//! OpenBLAS's global state: its thread count and its work buffers.
+
+use std::ffi::{CStr, c_char, c_int};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::{Mutex, PoisonError};
+
+use crate::error::Result;
+use crate::memory;
+
+unsafe extern "C" {
+    safe fn openblas_get_num_threads() -> c_int;
+    safe fn openblas_set_num_threads(count: c_int);
+    safe fn openblas_get_corename() -> *const c_char;
+    safe fn openblas_get_config() -> *const c_char;
+}
+
+/// The processor that OpenBLAS chose its kernels for.
+pub(crate) fn kernel_name() -> String {
+    // SAFETY: OpenBLAS returns a static C string.
+    unsafe { CStr::from_ptr(openblas_get_corename()) }.to_string_lossy().into_owned()
+}
+
+/// OpenBLAS's version and build options.
+pub(crate) fn configuration() -> &'static str {
+    static TEXT: std::sync::OnceLock<String> = std::sync::OnceLock::new();
+    // SAFETY: OpenBLAS returns a static buffer that each call rewrites; it is called only once.
+    TEXT.get_or_init(|| unsafe { CStr::from_ptr(openblas_get_config()) }.to_string_lossy().into())
+}
+
+/// Keeps OpenBLAS on one thread while any call runs. A Rust program shares its copy with us, and
+/// gets its own thread count back afterwards.
+pub(crate) struct OneThread {
+    counted: bool,
+}
+
+/// The number of calls that are counted, and the thread count that the first of them found.
+static SHARED: Mutex<(usize, c_int)> = Mutex::new((0, 1));
+/// Whether OpenBLAS has ever had threads. Ours has none, so a child of `fork` never meets the lock.
+static THREADED: AtomicBool = AtomicBool::new(false);
+
+impl OneThread {
+    pub fn enter() -> Self {
+        MEMORY_CAPPED.store(is_capped(libc::RLIMIT_AS) || is_capped(libc::RLIMIT_DATA), SeqCst);
+        if openblas_get_num_threads() > 1 {
+            THREADED.store(true, SeqCst);
+        }
+        let counted = THREADED.load(SeqCst);
+        if counted {
+            let mut shared = SHARED.lock().unwrap_or_else(PoisonError::into_inner);
+            if shared.0 == 0 {
+                shared.1 = openblas_get_num_threads();
+                openblas_set_num_threads(1);
+            }
+            shared.0 += 1;
+        }
+        Self { counted }
+    }
+}
+
+impl Drop for OneThread {
+    fn drop(&mut self) {
+        if self.counted {
+            let mut shared = SHARED.lock().unwrap_or_else(PoisonError::into_inner);
+            shared.0 -= 1;
+            if shared.0 == 0 {
+                openblas_set_num_threads(shared.1);
+            }
+        }
+    }
+}
+
+fn is_capped(resource: impl TryInto<c_int>) -> bool {
+    let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: 0 };
+    // SAFETY: `limit` is a valid place to write.
+    let status = resource.try_into().map(|name| unsafe { libc::getrlimit(name as _, &mut limit) });
+    status.is_ok() && limit.rlim_cur != libc::RLIM_INFINITY
+}
+
+/// OpenBLAS maps a buffer of this size for each concurrent call, and keeps it.
+const BUFFER_BYTES: usize = 129 << 20;
+/// It has at least 50 slots for them, and ends the process when it runs out.
+const MAX_CALLS: usize = 48;
+
+static MEMORY_CAPPED: AtomicBool = AtomicBool::new(false);
+static CALLS: AtomicUsize = AtomicUsize::new(0);
+static MOST_CALLS: AtomicUsize = AtomicUsize::new(0);
+
+/// The right to be inside OpenBLAS.
+pub(super) struct Permit(usize);
+
+impl Permit {
+    pub fn acquire() -> Result<Self> {
+        let calls = loop {
+            match CALLS.fetch_update(SeqCst, SeqCst, |n| (n < MAX_CALLS).then_some(n + 1)) {
+                Ok(others) => break others + 1,
+                Err(_) => std::thread::yield_now(),
+            }
+        };
+        let permit = Self(calls);
+        // OpenBLAS retries a failed mapping for ever, so see first that one would succeed.
+        if MEMORY_CAPPED.load(SeqCst) {
+            probe(calls.saturating_sub(MOST_CALLS.load(SeqCst)).max(1) * BUFFER_BYTES)?;
+        }
+        Ok(permit)
+    }
+}
+
+impl Drop for Permit {
+    fn drop(&mut self) {
+        MOST_CALLS.fetch_max(self.0, SeqCst);
+        CALLS.fetch_sub(1, SeqCst);
+    }
+}
+
+fn probe(bytes: usize) -> Result<()> {
+    let (access, kind) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANON);
+    // SAFETY: a fresh anonymous mapping is made and removed; nothing else is touched.
+    unsafe {
+        let mapping = libc::mmap(std::ptr::null_mut(), bytes, access, kind, -1, 0);
+        if mapping == libc::MAP_FAILED {
+            return Err(memory::exhausted(bytes as f64));
+        }
+        libc::munmap(mapping, bytes);
+    }
+    Ok(())
+}

@@ -1,0 +1,15 @@
+//! The C ABI: one module for each C object. `include/kronreg.h` is generated from these files, and
+//! states the conventions once at its top (see `cbindgen.toml`).
+//!
+//! Every function's safety contract is that of the header: each pointer is null, or valid as its
+//! documentation says.
+#![allow(unsafe_code, non_camel_case_types)]
+
+mod info;
+mod kron;
+mod options;
+mod pointers;
+mod regression;
+mod result;
+mod status;
+mod tensor;

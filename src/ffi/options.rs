@@ -1,0 +1,91 @@
+//! `kronreg_options`: the option table, set by name.
+
+use std::borrow::Cow;
+use std::ffi::{c_char, c_void};
+use std::ops::ControlFlow;
+
+use super::pointers::{In, Out, create};
+use super::status::{guard, kronreg_status};
+use crate::{Options, Progress};
+
+/// The settings of a call. Wherever one is taken, NULL means the defaults. Threads may share one
+/// while nobody sets it.
+pub struct kronreg_options(Options);
+
+/// Hears how a call is going: the iterations that are finished, the fraction of the current step
+/// that is done, and the latest loss, which is NaN before the first iteration. Returns 0 to go on,
+/// or anything else to end the call with `KRONREG_CANCELLED`.
+pub type kronreg_progress_fn = Option<
+    unsafe extern "C" fn(user: *mut c_void, iteration: usize, fraction: f64, loss: f64) -> i32,
+>;
+
+/// Makes options with every default. Free `*out` with `kronreg_options_free`.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_options_new(out: Out<*mut kronreg_options>) -> kronreg_status {
+    create(out, || Ok(kronreg_options(Options::new())))
+}
+
+/// Sets any option from text, such as "method" to "sampled" or "ridge" to "1e-3". Both strings are
+/// copied. An unknown name or a bad value is `KRONREG_INVALID_ARGUMENT`, and changes nothing.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_options_set(
+    mut options: Out<kronreg_options>,
+    name: In<c_char>,
+    value: In<c_char>,
+) -> kronreg_status {
+    guard(|| options.handle("options")?.0.set(name.text("name")?, value.text("value")?))
+}
+
+/// As `kronreg_options_set`, from a number. A flag takes 0 or 1.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_options_set_number(
+    mut options: Out<kronreg_options>,
+    name: In<c_char>,
+    value: f64,
+) -> kronreg_status {
+    let text = if value.fract() == 0.0 && value.abs() < 1e19 {
+        format!("{value}")
+    } else {
+        format!("{value:?}")
+    };
+    guard(|| options.handle("options")?.0.set(name.text("name")?, &text))
+}
+
+/// Has `progress` called after every iteration, and about every 50 ms in between. NULL removes it.
+/// `user` is passed through, and stays the caller's.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_options_set_progress(
+    mut options: Out<kronreg_options>,
+    progress: kronreg_progress_fn,
+    user: *mut c_void,
+) -> kronreg_status {
+    let user = user.expose_provenance();
+    guard(|| {
+        let options = &mut options.handle("options")?.0;
+        options.progress = None;
+        if let Some(progress) = progress {
+            *options =
+                options.clone().progress(move |&Progress { iteration, fraction, loss, .. }| {
+                    let user = std::ptr::with_exposed_provenance_mut(user);
+                    // SAFETY: the caller vouches for the function and its pointer.
+                    match unsafe { progress(user, iteration, fraction, loss) } {
+                        0 => ControlFlow::Continue(()),
+                        _ => ControlFlow::Break(()),
+                    }
+                });
+        }
+        Ok(())
+    })
+}
+
+/// Frees the options. NULL is allowed.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_options_free(options: Out<kronreg_options>) {
+    options.free();
+}
+
+impl In<kronreg_options> {
+    pub(super) fn or_defaults(&self) -> Cow<'_, Options> {
+        self.optional().map_or_else(Cow::default, |options| Cow::Borrowed(&options.0))
+    }
+}

@@ -1,0 +1,115 @@
+//! Regression, and `kronreg_problem`.
+
+use super::options::kronreg_options;
+use super::pointers::{In, Out, create};
+use super::result::kronreg_result;
+use super::status::{guard, kronreg_status};
+use super::tensor::kronreg_tensor;
+use crate::error::{Index, invalid};
+use crate::{ElementType, Fit, Options, Problem, Tensor};
+
+/// Factors that are decomposed once, to be solved for many responses and options. It keeps no
+/// pointer to them and never changes, so threads may share it.
+pub struct kronreg_problem(Problem);
+
+impl From<Fit> for kronreg_result {
+    fn from(fit: Fit) -> Self {
+        Self::default().array("x", fit.x).values(fit.report.fields())
+    }
+}
+
+/// Solves min |(A_1 (x) ... (x) A_n) x - b|^2 + ridge |x|^2 for `count` factors, taking the solution
+/// of least norm where there are many.
+///
+/// Factor n belongs to axis n of `response`, or `response` is flat, with the last factor's index
+/// running fastest. One extra trailing axis holds several right-hand sides. The result has the
+/// array "x", shaped alike, and the report: "method", "loss", "loss_is_exact", "samples",
+/// "entries_read", "iterations", "converged", "estimated_excess", "seconds" and "warnings".
+/// Free `*out` with `kronreg_result_free`.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_solve(
+    factors: In<In<kronreg_tensor>>,
+    count: usize,
+    response: In<kronreg_tensor>,
+    options: In<kronreg_options>,
+    out: Out<*mut kronreg_result>,
+) -> kronreg_status {
+    create(out, || {
+        let (factors, response) = (factors.factors(count)?, response.tensor("response")?);
+        crate::solve(factors, response, &options.or_defaults()).map(Into::into)
+    })
+}
+
+/// `kronreg_solve` in one call, for contiguous row-major doubles. Factor n is `rows[n]` by
+/// `columns[n]`. `b` has the product of the rows as its length, and `x` that of the columns.
+/// `epsilon` is 0 for the exact answer. `loss` may be NULL. Nothing is kept, and nothing needs
+/// freeing.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_solve_simple(
+    factors: In<In<f64>>,
+    count: usize,
+    rows: In<usize>,
+    columns: In<usize>,
+    b: In<f64>,
+    ridge: f64,
+    epsilon: f64,
+    mut x: Out<f64>,
+    mut loss: Out<f64>,
+) -> kronreg_status {
+    // SAFETY: the caller vouches for a contiguous array of this shape, for the length of the call.
+    let view = |first: *const f64, shape: &[usize]| unsafe {
+        Tensor::from_raw(first.cast(), ElementType::F64, shape, None)
+    };
+    guard(|| {
+        x.place("x")?;
+        let (rows, columns) = (rows.per_axis("rows", count)?, columns.per_axis("columns", count)?);
+        let factor = |(mode, entries): (usize, &In<f64>)| {
+            let first =
+                entries.address("").map_err(|_| invalid!("factor {} is NULL", Index(mode)))?;
+            view(first, &[rows[mode], columns[mode]])
+        };
+        let factors = factors.per_axis("factors", count)?.iter().enumerate().map(factor);
+        let factors = factors.collect::<crate::Result<Vec<_>>>()?;
+        let options = Options::new().ridge(ridge).epsilon(epsilon);
+        let fit = crate::solve(factors, view(b.address("b")?, rows)?, &options)?;
+        for (place, &value) in x.places("x", fit.x.len())?.iter_mut().zip(&fit.x) {
+            place.write(value);
+        }
+        loss.offer(fit.report.loss);
+        Ok(())
+    })
+}
+
+/// Decomposes `count` factors. Of the options, only "threads" and the progress callback are used.
+/// Free `*out` with `kronreg_problem_free`.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_problem_new(
+    factors: In<In<kronreg_tensor>>,
+    count: usize,
+    options: In<kronreg_options>,
+    out: Out<*mut kronreg_problem>,
+) -> kronreg_status {
+    create(out, || {
+        Problem::new(factors.factors(count)?, &options.or_defaults()).map(kronreg_problem)
+    })
+}
+
+/// As `kronreg_solve`, on the problem's factors. Free `*out` with `kronreg_result_free`.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_problem_solve(
+    problem: In<kronreg_problem>,
+    response: In<kronreg_tensor>,
+    options: In<kronreg_options>,
+    out: Out<*mut kronreg_result>,
+) -> kronreg_status {
+    create(out, || {
+        let (problem, response) = (&problem.get("problem")?.0, response.tensor("response")?);
+        problem.solve(response, &options.or_defaults()).map(Into::into)
+    })
+}
+
+/// Frees the problem. NULL is allowed.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_problem_free(problem: Out<kronreg_problem>) {
+    problem.free();
+}

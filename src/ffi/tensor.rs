@@ -1,0 +1,156 @@
+//! `kronreg_tensor`: borrowed input.
+
+use std::ffi::c_void;
+
+use ndarray::{Array2, ArrayView2};
+
+use super::pointers::{In, Out, create};
+use super::status::kronreg_status;
+use crate::error::{Index, Name, Result, ensure, invalid, tuple};
+use crate::parallel::Context;
+use crate::tensor::Source;
+use crate::{ElementType, Tensor, memory};
+
+/// Input data: a view of the caller's array, or a callback that computes entries. Factors are
+/// tensors with two axes. It never changes, so threads may share it.
+pub struct kronreg_tensor(pub(super) Tensor<'static>);
+
+/// How each entry of an array is stored, in the machine's byte order.
+pub type kronreg_type = i32;
+
+/// `double`.
+pub const KRONREG_F64: kronreg_type = 1;
+/// `float`.
+pub const KRONREG_F32: kronreg_type = 2;
+/// `int8_t`.
+pub const KRONREG_I8: kronreg_type = 3;
+/// `uint8_t`, or a one-byte boolean.
+pub const KRONREG_U8: kronreg_type = 4;
+/// `int16_t`.
+pub const KRONREG_I16: kronreg_type = 5;
+/// `uint16_t`.
+pub const KRONREG_U16: kronreg_type = 6;
+/// `int32_t`.
+pub const KRONREG_I32: kronreg_type = 7;
+/// `uint32_t`.
+pub const KRONREG_U32: kronreg_type = 8;
+/// `int64_t`, rounded to the nearest double.
+pub const KRONREG_I64: kronreg_type = 9;
+/// `uint64_t`, rounded to the nearest double.
+pub const KRONREG_U64: kronreg_type = 10;
+
+/// Computes `count` entries. `indices` holds `count` tuples of `ndim` indices, one tuple after
+/// another, and entry k goes to `values[k]`. Returns 0, or anything else to fail the call with
+/// `KRONREG_CALLBACK_FAILED`. The same index must give the same value each time.
+pub type kronreg_entries_fn = Option<
+    unsafe extern "C" fn(
+        user: *mut c_void,
+        indices: *const usize,
+        count: usize,
+        ndim: usize,
+        values: *mut f64,
+    ) -> i32,
+>;
+
+fn element_type(tag: kronreg_type) -> Result<ElementType> {
+    Ok(match tag {
+        KRONREG_F64 => ElementType::F64,
+        KRONREG_F32 => ElementType::F32,
+        KRONREG_I8 => ElementType::I8,
+        KRONREG_U8 => ElementType::U8,
+        KRONREG_I16 => ElementType::I16,
+        KRONREG_U16 => ElementType::U16,
+        KRONREG_I32 => ElementType::I32,
+        KRONREG_U32 => ElementType::U32,
+        KRONREG_I64 => ElementType::I64,
+        KRONREG_U64 => ElementType::U64,
+        _ => return Err(invalid!("`type` is {tag}, which is not a kronreg_type")),
+    })
+}
+
+/// Views an array with `ndim` axes, at most 32. Entry (i, j, ...) is
+/// `data[i * strides[0] + j * strides[1] + ...]`: strides count entries, not bytes, and may be
+/// negative or 0. NULL `strides` means row-major.
+///
+/// `shape` and `strides` are copied. `data` is borrowed: it is never written, and must stay valid
+/// and unchanged while a call uses the tensor. An empty array is refused by the call that gets it.
+/// Free `*out` with `kronreg_tensor_free`.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_tensor_new(
+    data: In<c_void>,
+    r#type: kronreg_type,
+    ndim: usize,
+    shape: In<usize>,
+    strides: In<isize>,
+    out: Out<*mut kronreg_tensor>,
+) -> kronreg_status {
+    create(out, || {
+        let (element, shape) = (element_type(r#type)?, shape.per_axis("shape", ndim)?);
+        let strides = strides.optional().map(|_| strides.per_axis("strides", ndim)).transpose()?;
+        let first = if shape.contains(&0) { std::ptr::null() } else { data.address("data")? };
+        // SAFETY: the caller vouches for the entries for as long as a call uses them.
+        unsafe { Tensor::from_raw(first.cast(), element, shape, strides) }.map(kronreg_tensor)
+    })
+}
+
+/// Makes a tensor whose entries `entries` computes on demand, so that it need never exist. The
+/// product of the shape may be beyond 2^64. `user` is passed through, and stays the caller's.
+/// Free `*out` with `kronreg_tensor_free`.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_tensor_new_callback(
+    entries: kronreg_entries_fn,
+    user: *mut c_void,
+    ndim: usize,
+    shape: In<usize>,
+    out: Out<*mut kronreg_tensor>,
+) -> kronreg_status {
+    create(out, || {
+        let entries = entries.ok_or_else(|| invalid!("`entries` is NULL"))?;
+        let call = move |indices: ArrayView2<'_, usize>, values: &mut [f64]| {
+            let (indices, count) = (indices.as_standard_layout(), values.len());
+            // SAFETY: there are `count` tuples and values, and the caller vouches for the function.
+            match unsafe { entries(user, indices.as_ptr(), count, ndim, values.as_mut_ptr()) } {
+                0 => Ok(()),
+                code => Err(format!("it returned {code}").into()),
+            }
+        };
+        Ok(kronreg_tensor(Tensor::from_fn(shape.per_axis("shape", ndim)?, call)))
+    })
+}
+
+/// Frees the handle, and not the data that it views. NULL is allowed.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_tensor_free(tensor: Out<kronreg_tensor>) {
+    tensor.free();
+}
+
+impl In<kronreg_tensor> {
+    pub(super) fn tensor(&self, name: &str) -> Result<&Tensor<'static>> {
+        Ok(&self.get(name)?.0)
+    }
+
+    /// A matrix of whole numbers, of any element type, with one index tuple on each line.
+    pub(super) fn indices(&self, name: &str) -> Result<Array2<usize>> {
+        let tensor = self.tensor(name)?;
+        if let [0, order @ ..=crate::tensor::MAX_ORDER] = *tensor.shape() {
+            return Ok(Array2::zeros((0, order)));
+        }
+        let numbers = Source::new(tensor.into(), Name::Plain("the array of indices"))?;
+        let numbers = numbers.to_matrix(&Context::serial())?;
+        for ((line, axis), &number) in numbers.indexed_iter() {
+            let place = || tuple([Index(line), Index(axis)]);
+            ensure!(number.fract() == 0.0, "the index at {} is not a whole number", place());
+            ensure!(number >= 0.0, "the index at {} is below {}", place(), Index(0));
+        }
+        let indices = memory::collect(numbers.iter().map(|&number| number as usize))?;
+        Ok(Array2::from_shape_vec(numbers.dim(), indices).expect("the size is unchanged"))
+    }
+}
+
+impl In<In<kronreg_tensor>> {
+    pub(super) fn factors(&self, count: usize) -> Result<Vec<&Tensor<'static>>> {
+        let handles = self.per_axis("factors", count)?.iter().enumerate();
+        let null = |mode| invalid!("factor {} is NULL", Index(mode));
+        handles.map(|(mode, handle)| Ok(&handle.optional().ok_or_else(|| null(mode))?.0)).collect()
+    }
+}

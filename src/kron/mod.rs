@@ -1,0 +1,20 @@
+//! The Kronecker product `K = A₁ ⊗ … ⊗ Aₙ` as an operator, which is never formed.
+//!
+//! With `x` shaped so that axis n belongs to factor n, `K x = x ×₁ A₁ … ×ₙ Aₙ`. A flat vector lists
+//! the same entries with the last index running fastest.
+
+mod factors;
+mod multiply;
+mod rows;
+mod spectrum;
+mod split;
+mod tuples;
+
+pub(crate) use factors::{Factors, Form};
+pub use multiply::{
+    kron_mul, kron_mul_rows, kron_mul_rows_transpose, kron_mul_transpose, mode_product,
+};
+pub(crate) use rows::SampledRows;
+pub(crate) use spectrum::{Shrinkage, Spectrum};
+pub(crate) use split::Split;
+pub(crate) use tuples::Tuples;

@@ -1,0 +1,160 @@
+//! Products with `K`, with `Kᵀ`, and with chosen rows of them.
+
+use ndarray::{Array2, ArrayD, ArrayView2, Axis};
+
+use super::{Factors, Form, SampledRows, Split, Tuples};
+use crate::call::Call;
+use crate::error::{Index, Name, Result, ensure, tuple};
+use crate::options::{Options, Task};
+use crate::parallel::Context;
+use crate::tensor::{Dims, Matrices, Source, Tensor, expand, standard};
+use crate::{memory, scale};
+
+/// `(A₁ ⊗ … ⊗ Aₙ) x`, as a sequence of mode products.
+///
+/// `x` has one axis for each factor or is flat, and the result is shaped alike. One extra trailing
+/// axis holds several vectors.
+///
+/// ```
+/// use kronreg::ndarray::array;
+/// let (a, b) = (array![[1.0, 2.0]], array![[1.0], [10.0]]);
+/// let y = kronreg::kron_mul([&a, &b], &array![3.0, 4.0], &Default::default())?;
+/// assert_eq!(y, array![11.0, 110.0].into_dyn());
+/// # Ok::<(), kronreg::Error>(())
+/// ```
+pub fn kron_mul<'a, 'b>(
+    factors: impl IntoIterator<Item: Into<Tensor<'a>>>,
+    x: impl Into<Tensor<'b>>,
+    options: &Options,
+) -> Result<ArrayD<f64>> {
+    let cx = Call::begin(options, Task::Product)?;
+    let factors = Factors::new(&cx, factors)?;
+    let (x, form) = Form::of(Source::new(x.into(), X)?, &factors.columns(), "columns")?;
+    form.restore(multiply(&cx, &x, &form.matrices(factors.0.iter().map(|a| a.t())))?)
+}
+
+/// `(A₁ ⊗ … ⊗ Aₙ)ᵀ x`, with `x` shaped as for [`kron_mul`].
+pub fn kron_mul_transpose<'a, 'b>(
+    factors: impl IntoIterator<Item: Into<Tensor<'a>>>,
+    x: impl Into<Tensor<'b>>,
+    options: &Options,
+) -> Result<ArrayD<f64>> {
+    let cx = Call::begin(options, Task::Product)?;
+    let factors = Factors::new(&cx, factors)?;
+    let (x, form) = Form::of(Source::new(x.into(), X)?, &factors.rows(), "rows")?;
+    form.restore(multiply(&cx, &x, &form.matrices(factors.views()))?)
+}
+
+/// `x ×ₙ matrix`: every fibre along axis `mode` is multiplied by `matrix`.
+pub fn mode_product<'a, 'b>(
+    x: impl Into<Tensor<'a>>,
+    matrix: impl Into<Tensor<'b>>,
+    mode: usize,
+    options: &Options,
+) -> Result<ArrayD<f64>> {
+    let cx = Call::begin(options, Task::Product)?;
+    let x = Source::new(x.into(), X)?;
+    let matrix = Source::new(matrix.into(), Name::Plain("the matrix"))?.to_matrix(&cx)?;
+    let (shape, columns) = (x.shape(), matrix.ncols());
+    ensure!(mode < shape.len(), "there is no mode {} in x, of shape {}", Index(mode), tuple(shape));
+    ensure!(
+        shape[mode] == columns,
+        "the matrix has {columns} columns, but axis {} of x has {} entries",
+        Index(mode),
+        shape[mode]
+    );
+    let matrices: Dims<_> =
+        (0..shape.len()).map(|axis| (axis == mode).then(|| matrix.t())).collect();
+    standard(multiply(&cx, &x, &matrices)?)
+}
+
+const X: Name = Name::Plain("x");
+
+/// Contracts the modes that shrink in a pass over `x`, and then expands the others.
+fn multiply(cx: &Context, x: &Source<'_>, matrices: &Matrices<'_>) -> Result<ArrayD<f64>> {
+    let grows = |a: &ArrayView2<'_, f64>| a.ncols() > a.nrows();
+    let shrinking: Dims<_> = matrices.iter().map(|a| a.filter(|a| !grows(a))).collect();
+    let growing: Dims<_> =
+        matrices.iter().map(|a| Some(a.filter(grows)?.reversed_axes())).collect();
+    let (mut result, _) = x.contract_and_measure(cx, &shrinking)?;
+    if growing.iter().any(Option::is_some) {
+        result = expand(cx, result.view(), &growing)?;
+    }
+    scale::ensure_in_range(&result, "the product")?;
+    Ok(result)
+}
+
+/// The entries of `(A₁ ⊗ … ⊗ Aₙ) x` at `rows`, by the paper's balanced split.
+///
+/// `rows` has one line for each entry and one column for each factor. The result has one value for
+/// each line, and the trailing axis of `x` if it has one.
+pub fn kron_mul_rows<'a, 'b>(
+    factors: impl IntoIterator<Item: Into<Tensor<'a>>>,
+    x: impl Into<Tensor<'b>>,
+    rows: ArrayView2<'_, usize>,
+    options: &Options,
+) -> Result<ArrayD<f64>> {
+    let cx = Call::begin(options, Task::Product)?;
+    let factors = Factors::new(&cx, factors)?;
+    let (x, form) = Form::of(Source::new(x.into(), X)?, &factors.columns(), "columns")?;
+    let x = by_side(&cx, &x, form.sides)?;
+    let mut result = memory::zeros((rows.nrows(), x.nrows()))?;
+    for (x, mut result) in x.outer_iter().zip(result.axis_iter_mut(Axis(1))) {
+        let x = x.as_slice().expect("each side is contiguous");
+        result.assign(&ndarray::aview1(&SampledRows::entries(&cx, &factors.views(), x, rows)?));
+    }
+    scale::ensure_in_range(&result, "the product")?;
+    Ok(if form.sides.is_some() {
+        result.into_dyn()
+    } else {
+        result.remove_axis(Axis(1)).into_dyn()
+    })
+}
+
+/// `Σᵢ valuesᵢ · (row i of A₁ ⊗ … ⊗ Aₙ)` over `rows`: the transpose of [`kron_mul_rows`].
+///
+/// The result has one axis for each factor, and the trailing axis of `values` if it has one.
+pub fn kron_mul_rows_transpose<'a, 'b>(
+    factors: impl IntoIterator<Item: Into<Tensor<'a>>>,
+    values: impl Into<Tensor<'b>>,
+    rows: ArrayView2<'_, usize>,
+    options: &Options,
+) -> Result<ArrayD<f64>> {
+    let cx = Call::begin(options, Task::Product)?;
+    let factors = Factors::new(&cx, factors)?;
+    let values = Source::new(values.into(), Name::Plain("the array of values"))?;
+    let (shape, count) = (values.shape(), rows.nrows());
+    ensure!(
+        shape.len() <= 2 && shape[0] == count,
+        "there are {count} rows, but the values have shape {}",
+        tuple(shape)
+    );
+    let sides = shape.get(1).copied();
+    let values = by_side(&cx, &values, sides)?;
+
+    let split = Split::cheapest(&factors.rows(), &factors.columns(), count as f64);
+    let (tuples, origins) =
+        Tuples::checked(rows, &factors.rows())?.sorted(&factors.rows(), &split.modes())?;
+    let operator = SampledRows::new(&factors.views(), &split, &tuples)?;
+    let shape: Dims = factors.columns().into_iter().chain(sides).collect();
+    let mut result = memory::zeros(&shape[..])?;
+    for (side, values) in values.outer_iter().enumerate() {
+        let sum = operator.transpose(&cx, |row| values[origins[row]])?;
+        let places = result.iter_mut().skip(side).step_by(sides.unwrap_or(1));
+        places.zip(sum).for_each(|(to, from)| *to = from);
+    }
+    scale::ensure_in_range(&result, "the product")?;
+    Ok(result)
+}
+
+/// A finite copy with one contiguous line for each index of the trailing axis.
+fn by_side(cx: &Context, source: &Source<'_>, sides: Option<usize>) -> Result<Array2<f64>> {
+    let (mut copy, _) = source.contract_and_measure(cx, &vec![None; source.shape().len()])?;
+    if sides.is_some() {
+        let mut axes: Vec<usize> = (0..copy.ndim()).collect();
+        axes.rotate_right(1);
+        copy = copy.permuted_axes(axes);
+    }
+    let dim = (sides.unwrap_or(1), copy.len() / sides.unwrap_or(1));
+    Ok(standard(copy)?.into_shape_with_order(dim).expect("the size is unchanged"))
+}

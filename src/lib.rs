@@ -1,0 +1,52 @@
+//! Kronecker regression, `min ‖(A₁ ⊗ … ⊗ Aₙ) x − b‖² + λ‖x‖²`, exact or by leverage-score sampling.
+//!
+//! It implements Fahrbach, Fu and Ghadiri, "Subquadratic Kronecker Regression with Applications to
+//! Tensor Decomposition" (NeurIPS 2022). The Kronecker product is never formed, and `b` is borrowed
+//! in its own element type and layout, or computed on demand: see [`Tensor`].
+//!
+//! ```
+//! use kronreg::{Options, Tensor, ndarray::Array2};
+//!
+//! // A plane fitted to a function on a grid of 10¹⁰ points, from a few hundred of them.
+//! let n = 100_000;
+//! let line = Array2::from_shape_fn((n, 2), |(i, power)| (i as f64 / n as f64).powi(power as i32));
+//! let b = Tensor::from_fn(&[n, n], |indices, values| {
+//!     for (index, value) in indices.outer_iter().zip(values) {
+//!         *value = ((index[0] + index[1]) as f64 / n as f64).sin();
+//!     }
+//!     Ok(())
+//! });
+//! let fit = kronreg::solve([&line, &line], b, &Options::new().epsilon(0.1))?;
+//! assert!(fit.report.entries_read < 2000 && fit.report.estimated_excess < 0.1);
+//! # Ok::<(), kronreg::Error>(())
+//! ```
+
+mod blas;
+mod call;
+mod error;
+mod ffi;
+mod info;
+mod kron;
+mod memory;
+mod options;
+mod parallel;
+mod progress;
+mod regression;
+mod report;
+mod sampling;
+mod scale;
+mod tensor;
+
+pub use ndarray;
+
+pub use error::{CallbackError, Error, ErrorKind, Result};
+pub use info::{VERSION, info};
+pub use kron::{
+    kron_mul, kron_mul_rows, kron_mul_rows_transpose, kron_mul_transpose, mode_product,
+};
+pub use options::{Iteration, Method, Missing, OptionInfo, Options, Task};
+pub use progress::Progress;
+pub use regression::{Fit, Problem, solve};
+pub use report::{Report, Value};
+pub use sampling::{RowSample, leverage_scores, leverage_scores_at, sample_rows};
+pub use tensor::{Element, ElementType, Layout, Tensor};

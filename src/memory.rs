@@ -1,0 +1,89 @@
+//! Allocation that fails with an error, where Rust's would abort the host.
+#![allow(unsafe_code)]
+
+use std::sync::OnceLock;
+
+use bytemuck::Zeroable;
+use ndarray::{Array, ArrayView, Dimension, IntoDimension};
+
+use crate::error::{Error, ErrorKind, Result};
+
+const HUGE_PAGE: usize = 2 << 20;
+
+/// The product of `shape`, as a float so that it cannot overflow.
+pub(crate) fn volume(shape: &[usize]) -> f64 {
+    shape.iter().map(|&length| length as f64).product()
+}
+
+/// Refuses a need for more bytes than the machine has. The kernel might grant them, and then kill
+/// the process when they are touched.
+pub(crate) fn admit(bytes: f64) -> Result<()> {
+    if bytes <= physical_bytes() { Ok(()) } else { Err(exhausted(bytes)) }
+}
+
+pub(crate) fn exhausted(bytes: f64) -> Error {
+    let size = match bytes {
+        ..1e9 => format!("{:.1} MB", bytes / 1e6),
+        ..1e15 => format!("{:.1} GB", bytes / 1e9),
+        _ => format!("{bytes:.1e} bytes"),
+    };
+    Error::new(ErrorKind::OutOfMemory, format!("not enough memory: the problem needs {size} more"))
+}
+
+/// A zeroed buffer with room for `shape`.
+pub(crate) fn buffer<T: Zeroable>(shape: &[usize]) -> Result<Vec<T>> {
+    let bytes = volume(shape) * size_of::<T>() as f64;
+    admit(bytes)?;
+    let length = volume(shape) as usize;
+    let mut data = bytemuck::allocation::try_zeroed_vec(length).map_err(|()| exhausted(bytes))?;
+    advise_huge_pages(&mut data);
+    Ok(data)
+}
+
+/// The items, in a vector.
+pub(crate) fn collect<T>(items: impl ExactSizeIterator<Item = T>) -> Result<Vec<T>> {
+    let bytes = items.len() as f64 * size_of::<T>() as f64;
+    admit(bytes)?;
+    let mut data = Vec::new();
+    data.try_reserve_exact(items.len()).map_err(|_| exhausted(bytes))?;
+    items.for_each(|item| data.push(item));
+    Ok(data)
+}
+
+/// A zeroed array in C order.
+pub(crate) fn zeros<D: IntoDimension>(shape: D) -> Result<Array<f64, D::Dim>> {
+    let shape = shape.into_dimension();
+    let data = buffer(shape.slice())?;
+    Ok(Array::from_shape_vec(shape, data).expect("the buffer was sized for the shape"))
+}
+
+/// A copy in C order.
+pub(crate) fn copy<D: Dimension>(view: ArrayView<'_, f64, D>) -> Result<Array<f64, D>> {
+    let mut array = zeros(view.raw_dim())?;
+    array.assign(&view);
+    Ok(array)
+}
+
+fn physical_bytes() -> f64 {
+    static BYTES: OnceLock<f64> = OnceLock::new();
+    *BYTES.get_or_init(|| {
+        // SAFETY: `sysconf` has no preconditions.
+        let ask = |name| unsafe { libc::sysconf(name) } as f64;
+        let (pages, size) = (ask(libc::_SC_PHYS_PAGES), ask(libc::_SC_PAGESIZE));
+        if pages > 0.0 && size > 0.0 { pages * size } else { (1u64 << 52) as f64 }
+    })
+}
+
+/// Filling a fresh buffer through 4 KiB page faults costs more than most of what is done with it.
+fn advise_huge_pages<T>(data: &mut [T]) {
+    let start = data.as_mut_ptr().cast::<u8>();
+    let skipped = start.align_offset(HUGE_PAGE);
+    let length = size_of_val(data).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
+    if length > 0 {
+        // SAFETY: the range lies inside `data`, and the advice does not change its contents.
+        #[cfg(target_os = "linux")]
+        unsafe {
+            libc::madvise(start.add(skipped).cast(), length, libc::MADV_HUGEPAGE)
+        };
+    }
+}

@@ -1,0 +1,97 @@
+//! How many rows to sample, and when the exact pass is the better buy.
+
+use super::Instance;
+use crate::error::{Result, ensure};
+use crate::kron::Split;
+use crate::memory::{self, volume};
+use crate::options::{Method, Options};
+
+/// The `epsilon` of a sampled method that was asked for without one.
+const DEFAULT_EPSILON: f64 = 0.1;
+/// An adaptive sample grows to at most this multiple of its first size.
+const MAX_GROWTH: usize = 32;
+
+pub(super) struct Budget {
+    pub epsilon: f64,
+    /// The size of the first sample.
+    pub draws: usize,
+    /// The largest size worth trying; equal to `draws` for a fixed sample.
+    pub most_draws: usize,
+    pub fixed: bool,
+}
+
+impl Budget {
+    /// `None` where the exact method is to be used.
+    pub fn new(problem: &Instance<'_>, options: &Options) -> Result<Option<Self>> {
+        let fixed = options.samples.is_some() || options.bound_scale.is_some();
+        ensure!(
+            options.samples.is_none() || options.bound_scale.is_none(),
+            "options `samples` and `bound_scale` both set the sample size; give only one"
+        );
+        let method = options.method;
+        ensure!(
+            !(fixed && method == Method::Exact),
+            "a sample size was given, but `method` is `exact`"
+        );
+        if method == Method::Exact || (method == Method::Auto && options.epsilon == 0.0 && !fixed) {
+            return Ok(None);
+        }
+
+        let epsilon = if options.epsilon > 0.0 { options.epsilon } else { DEFAULT_EPSILON };
+        let rank = volume(&problem.spectrum.ranks());
+        let draws = match (options.samples, options.bound_scale) {
+            (Some(samples), _) => samples as f64,
+            (_, Some(scale)) => (scale * paper_bound(rank, epsilon, options.delta)).ceil(),
+            _ => starting_size(rank, epsilon, options.delta).ceil(),
+        };
+        ensure!(
+            draws >= rank || options.ridge > 0.0,
+            "{draws} samples cannot determine {rank} unknowns; take more, or set `ridge`"
+        );
+        if !fixed && !pays(problem, method, draws) {
+            return Ok(None);
+        }
+        let bytes_per_draw =
+            96 + 24 * problem.spectrum.rows().len() + 16 * problem.form.sides.unwrap_or(1);
+        let fits = |draws: f64| memory::admit(draws * bytes_per_draw as f64);
+        fits(draws)?;
+
+        let (draws, mut most_draws) = (draws as usize, draws as usize);
+        let worth =
+            |draws: usize| pays(problem, method, draws as f64) && fits(draws as f64).is_ok();
+        while !fixed && most_draws < MAX_GROWTH * draws && worth(2 * most_draws) {
+            most_draws *= 2;
+        }
+        Ok(Some(Self { epsilon, draws, most_draws, fixed }))
+    }
+}
+
+/// Line 9 of the paper's `FastKroneckerRegression`.
+fn paper_bound(rank: f64, epsilon: f64, delta: f64) -> f64 {
+    1680.0 * rank * (40.0 * rank).ln() * -delta.ln() / epsilon
+}
+
+/// The excess loss is near χ²(R) / s. The first term is its upper tail with a margin, and the second
+/// is what it takes to see every direction.
+fn starting_size(rank: f64, epsilon: f64, delta: f64) -> f64 {
+    let tail = -delta.ln();
+    1.25 * (rank + 2.0 * (rank * tail).sqrt() + 2.0 * tail) / epsilon
+        + 2.0 * rank * (rank.ln() + tail)
+}
+
+/// Whether a sample of this size is better than reading everything.
+fn pays(problem: &Instance<'_>, method: Method, draws: f64) -> bool {
+    let (lengths, ranks) = (problem.spectrum.rows(), problem.spectrum.ranks());
+    let rows = volume(&lengths);
+    if !problem.response.allows_pass() {
+        return true;
+    }
+    if method != Method::Auto || problem.response.is_computed() {
+        return draws < rows;
+    }
+    // In multiply-adds within GEMM, as measured; a solve takes about twelve products.
+    let sides = problem.form.sides.unwrap_or(1) as f64;
+    let exact = rows * sides * (4 + ranks.iter().min().unwrap_or(&0)) as f64;
+    let products = 12.0 * sides * Split::cheapest(&lengths, &ranks, draws).cost;
+    products + 2500.0 * draws + 500.0 * (lengths.iter().sum::<usize>() as f64) < exact
+}

@@ -1,0 +1,79 @@
+//! What a solver says about its result.
+
+use crate::options::Method;
+
+/// How a result was reached, and how good it is.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Report {
+    /// The method that produced the result; never `auto`.
+    pub method: Method,
+    /// The squared residual plus the penalty, summed over all right-hand sides.
+    pub loss: f64,
+    /// Whether `loss` was computed from all the data, and not estimated from a sample.
+    pub loss_is_exact: bool,
+    /// The number of rows drawn, repeats included.
+    pub samples: usize,
+    /// The number of entries of the data that were read, counting every pass.
+    pub entries_read: u64,
+    /// The number of iterations.
+    pub iterations: usize,
+    /// False where a limit stopped the solver. The result is still usable.
+    pub converged: bool,
+    /// The estimate of loss / least loss − 1; 0 for an exact method.
+    pub estimated_excess: f64,
+    /// The wall-clock time of the call.
+    pub seconds: f64,
+    /// What the caller should know before trusting the result.
+    pub warnings: Vec<String>,
+}
+
+/// The value of one field of a [`Report`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Value {
+    /// A real number.
+    Number(f64),
+    /// A whole number.
+    Count(u64),
+    /// True or false.
+    Flag(bool),
+    /// A word.
+    Text(String),
+    /// A list of sentences.
+    Texts(Vec<String>),
+}
+
+impl Report {
+    /// The report of a method that is exact, to be filled in.
+    pub(crate) fn new(method: Method, loss: f64) -> Self {
+        Self {
+            method,
+            loss,
+            loss_is_exact: true,
+            samples: 0,
+            entries_read: 0,
+            iterations: 0,
+            converged: true,
+            estimated_excess: 0.0,
+            seconds: 0.0,
+            warnings: Vec::new(),
+        }
+    }
+
+    /// Every field under its name, as the command and the other languages show them.
+    pub fn fields(&self) -> Vec<(&'static str, Value)> {
+        vec![
+            ("method", Value::Text(self.method.as_str().into())),
+            ("loss", Value::Number(self.loss)),
+            ("loss_is_exact", Value::Flag(self.loss_is_exact)),
+            ("samples", Value::Count(self.samples as u64)),
+            ("entries_read", Value::Count(self.entries_read)),
+            ("iterations", Value::Count(self.iterations as u64)),
+            ("converged", Value::Flag(self.converged)),
+            ("estimated_excess", Value::Number(self.estimated_excess)),
+            ("seconds", Value::Number(self.seconds)),
+            ("warnings", Value::Texts(self.warnings.clone())),
+        ]
+    }
+}

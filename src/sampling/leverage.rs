@@ -1,0 +1,48 @@
+//! Ridge leverage scores, `ℓ(i) = Σₜ σₜ² / (σₜ² + λ) · Πₙ uₙ(iₙ, tₙ)²`. They are the Kronecker
+//! product of the squared bases, applied to the gains.
+
+use ndarray::{ArrayD, ArrayView2};
+
+use crate::call::Call;
+use crate::error::Result;
+use crate::kron::{Factors, SampledRows, Spectrum};
+use crate::memory;
+use crate::options::{Options, Task};
+use crate::parallel::Context;
+use crate::tensor::{Dims, Tensor, expand};
+
+/// The leverage score of every row of `A₁ ⊗ … ⊗ Aₙ`, with one axis for each factor. With one
+/// factor these are the scores of a matrix. With `ridge` they are the ridge leverage scores,
+/// the diagonal of `K (KᵀK + λI)⁺ Kᵀ`.
+pub fn leverage_scores<'a>(
+    factors: impl IntoIterator<Item: Into<Tensor<'a>>>,
+    options: &Options,
+) -> Result<ArrayD<f64>> {
+    let cx = Call::begin(options, Task::Leverage)?;
+    let (squares, gains) = terms(&cx, Factors::new(&cx, factors)?, options.ridge)?;
+    let gains =
+        ArrayD::from_shape_vec(&squares.columns()[..], gains).expect("one for each direction");
+    expand(&cx, gains.view(), &squares.views().into_iter().map(Some).collect::<Dims<_>>())
+}
+
+/// As [`leverage_scores`], for chosen rows only. `rows` has one column for each factor.
+pub fn leverage_scores_at<'a>(
+    factors: impl IntoIterator<Item: Into<Tensor<'a>>>,
+    rows: ArrayView2<'_, usize>,
+    options: &Options,
+) -> Result<ndarray::Array1<f64>> {
+    let cx = Call::begin(options, Task::Leverage)?;
+    let (squares, gains) = terms(&cx, Factors::new(&cx, factors)?, options.ridge)?;
+    SampledRows::entries(&cx, &squares.views(), &gains, rows).map(Into::into)
+}
+
+fn terms(cx: &Context, factors: Factors, ridge: f64) -> Result<(Factors, Vec<f64>)> {
+    let spectrum = Spectrum::new(cx, factors)?;
+    Ok((squared_bases(&spectrum)?, memory::collect(spectrum.shrinkage(ridge)?.gains())?))
+}
+
+/// Each `Uₙ` with its entries squared.
+pub(crate) fn squared_bases(spectrum: &Spectrum) -> Result<Factors> {
+    let square = |basis| memory::copy(basis).map(|basis| basis.mapv_into(|u: f64| u * u));
+    spectrum.bases().into_iter().map(square).collect::<Result<_>>().map(Factors)
+}

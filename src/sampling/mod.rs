@@ -1,0 +1,14 @@
+//! Leverage scores, and sampling rows by them.
+//!
+//! The leverage score of row `(i₁, …, iₙ)` of a Kronecker product is the product of the factors'
+//! scores, so a row can be drawn by drawing each index on its own.
+
+mod distribution;
+mod leverage;
+mod sketch;
+
+pub(crate) use distribution::ProductDistribution;
+pub(crate) use leverage::squared_bases;
+pub use leverage::{leverage_scores, leverage_scores_at};
+pub(crate) use sketch::Sketch;
+pub use sketch::{RowSample, sample_rows};

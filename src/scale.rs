@@ -1,0 +1,47 @@
+//! Scaling by powers of two, which is exact, to keep squares and products within range.
+
+use ndarray::{Array, Dimension};
+
+use crate::error::{Error, ErrorKind, Result};
+
+/// The largest magnitude among finite values.
+pub(crate) fn largest(values: &[f64]) -> f64 {
+    // As integers, magnitudes keep their order, and the loop vectorizes.
+    f64::from_bits(values.iter().fold(0, |most, x| most.max(x.abs().to_bits())))
+}
+
+/// The `e` that brings `|value| / 2ᵉ` into [1/2, 1), or 0 for zero.
+pub(crate) fn exponent(value: f64) -> i32 {
+    libm::frexp(value).1
+}
+
+/// `value × 2ᵉ`.
+pub(crate) fn shift(value: f64, exponent: i32) -> f64 {
+    libm::scalbn(value, exponent)
+}
+
+/// Multiplies every entry by `2ᵉ`.
+pub(crate) fn shift_all<D: Dimension>(array: &mut Array<f64, D>, exponent: i32) {
+    if exponent.abs() > 1000 {
+        array.mapv_inplace(|value| shift(value, exponent));
+    } else if exponent != 0 {
+        *array *= shift(1.0, exponent);
+    }
+}
+
+/// Brings a contiguous array of extreme scale near 1, and returns the `e` that restores it.
+pub(crate) fn normalize<D: Dimension>(array: &mut Array<f64, D>) -> i32 {
+    let entries = array.as_slice_memory_order().expect("an owned array is contiguous");
+    let exponent = Some(exponent(largest(entries))).filter(|e| e.abs() > 64).unwrap_or(0);
+    shift_all(array, -exponent);
+    exponent
+}
+
+/// Fails where finite input has given a result beyond the range of `f64`.
+pub(crate) fn ensure_in_range<D: Dimension>(array: &Array<f64, D>, name: &str) -> Result<()> {
+    if array.fold(true, |finite, x| finite & x.is_finite()) {
+        return Ok(());
+    }
+    let text = format!("{name} overflows the range of 64-bit floats; rescale the input");
+    Err(Error::new(ErrorKind::Numerical, text))
+}

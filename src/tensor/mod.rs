@@ -1,0 +1,35 @@
+//! Big data, and the two ways to touch it.
+//!
+//! A [`Tensor`] is what the caller hands in. A [`Source`] is that tensor inside one call. It offers
+//! passes, which stream over every entry and return something small, and gathers, which read
+//! chosen entries. Solvers see nothing else of the data.
+
+mod callback;
+mod chain;
+mod element;
+mod expand;
+mod fibres;
+mod input;
+pub(crate) mod kernel;
+mod pass;
+mod product;
+mod source;
+mod strided;
+mod tiling;
+
+pub use element::{Element, ElementType};
+pub(crate) use expand::expand;
+pub use input::{Layout, Tensor};
+pub(crate) use pass::standard;
+pub(crate) use source::Source;
+pub(crate) use tiling::chunks;
+
+/// The most axes that a tensor may have.
+pub(crate) const MAX_ORDER: usize = 32;
+
+/// One number for each axis.
+pub(crate) type Dims<T = usize> = smallvec::SmallVec<[T; 6]>;
+
+/// For each mode, a matrix with one row for each index of that mode, or `None` to leave it alone.
+/// The mode's new length is the number of columns.
+pub(crate) type Matrices<'a> = [Option<ndarray::ArrayView2<'a, f64>>];

@@ -1,0 +1,163 @@
+//! The passes: each streams over a source once and returns something small.
+
+use ndarray::{ArrayD, ArrayViewD, IxDyn};
+
+use super::chain::{Chain, best_mode, rows_of};
+use super::expand::Expansion;
+use super::strided::{Strided, axis_order};
+use super::tiling::{Block, Tiling};
+use super::{Dims, Layout, Matrices, Source, kernel};
+use crate::error::Result;
+use crate::memory::{self, volume};
+use crate::parallel::Context;
+
+impl Source<'_> {
+    /// The source times the transpose of each matrix, in whatever layout is quickest.
+    pub fn contract(&self, cx: &Context, matrices: &Matrices<'_>) -> Result<ArrayD<f64>> {
+        Ok(self.run_contraction(cx, matrices, false)?.0)
+    }
+
+    /// As [`Source::contract`], with the sum of the source's squares from the same pass. Fails if
+    /// an entry is not finite; the sum may still overflow.
+    pub fn contract_and_measure(
+        &self,
+        cx: &Context,
+        matrices: &Matrices<'_>,
+    ) -> Result<(ArrayD<f64>, f64)> {
+        let (result, squares) = self.run_contraction(cx, matrices, true)?;
+        if !squares.is_finite() {
+            self.largest(cx)?;
+        }
+        Ok((result, squares))
+    }
+
+    fn run_contraction(
+        &self,
+        cx: &Context,
+        matrices: &Matrices<'_>,
+        squares: bool,
+    ) -> Result<(ArrayD<f64>, f64)> {
+        let order = self.begin_pass()?;
+        let ranks: Dims<_> = matrices.iter().map(|a| a.map(|a| a.ncols())).collect();
+        let shape: Dims = ranks.iter().zip(self.shape()).map(|(r, &n)| r.unwrap_or(n)).collect();
+        let mut entries = memory::buffer::<f64>(&shape)?;
+        let tiling = contraction_tiling(self.shape(), &order, &ranks);
+        let chain = Chain::cheapest(&tiling.extents, &order, &ranks);
+        let cost = 8 + 2 * ranks.iter().flatten().min().unwrap_or(&0);
+        let mut sum = Sum::default();
+        let contract = |block: &Block, view: &Strided<'_>| {
+            let mut target = block.clone();
+            for (axis, rank) in ranks.iter().enumerate().filter_map(|(a, &r)| Some((a, r?))) {
+                (target.origin[axis], target.extents[axis]) = (0, rank);
+            }
+            Ok((target, chain.apply(view, &rows_of(matrices, block), squares)?))
+        };
+        self.visit(cx, &tiling, cost as f64, contract, |(target, (part, squares))| {
+            sum.add(squares);
+            let mut part = part.as_slice();
+            for run in target.runs(&shape, &chain.order) {
+                let from = part.split_off(..run.len()).expect("the runs cover the block");
+                entries[run].iter_mut().zip(from).for_each(|(to, from)| *to += from);
+            }
+        })?;
+        Ok((laid_out(entries, &shape, &chain.order), sum.total()))
+    }
+
+    /// `‖source − core ×₁ A₁ … ×ₙ Aₙ‖²`, from the differences themselves.
+    pub fn squared_distance<'m>(
+        &self,
+        cx: &Context,
+        core: ArrayViewD<'_, f64>,
+        factors: &'m Matrices<'m>,
+    ) -> Result<f64> {
+        let order = self.begin_pass()?;
+        let model = Expansion::new(core, factors, &order)?;
+        let check = self.checker();
+        let distance = |block: &Block, view: &Strided<'_>| {
+            let mut both = memory::buffer(&[2, block.len()])?;
+            let (data, fitted) = both.split_at_mut(block.len());
+            view.read(&order, data);
+            model.block(block, fitted)?;
+            fitted.iter_mut().zip(&*data).for_each(|(fitted, data)| *fitted -= data);
+            let squares = kernel::sum_of_squares(fitted);
+            if !squares.is_finite() {
+                check(data, &|position| block.index(&order, position))?;
+            }
+            Ok(squares)
+        };
+        let mut sum = Sum::default();
+        self.visit(cx, &model.tiling, 30.0, distance, |squares| sum.add(squares))?;
+        Ok(sum.total())
+    }
+
+    /// The largest magnitude. Fails on the first entry that is not finite.
+    pub fn largest(&self, cx: &Context) -> Result<f64> {
+        let order = self.begin_pass()?;
+        let check = self.checker();
+        let scan = |block: &Block, view: &Strided<'_>| {
+            let mut values = memory::buffer(&block.extents)?;
+            view.read(&order, &mut values);
+            check(&values, &|position| block.index(&order, position))?;
+            Ok(crate::scale::largest(&values))
+        };
+        let (tiling, mut largest) = (Tiling::contiguous(self.shape(), &order, 1 << 15), 0f64);
+        self.visit(cx, &tiling, 8.0, scan, |part| largest = largest.max(part))?;
+        Ok(largest)
+    }
+}
+
+/// Blocks that are long in the mode contracted first, so that little comes out of each, and wide
+/// enough in the others to use each row of its factor many times.
+fn contraction_tiling(shape: &[usize], order: &[usize], ranks: &[Option<usize>]) -> Tiling {
+    let Some(mode) = best_mode(shape, order, ranks) else {
+        return Tiling::contiguous(shape, order, 1 << 15);
+    };
+    let (length, rank) = (shape[mode] as f64, ranks[mode].unwrap_or(1) as f64);
+    let fibres = volume(shape) / length;
+    let core: f64 = ranks.iter().flatten().map(|&rank| rank as f64).product();
+    // A block's first product should fit in cache, and there should be blocks for every thread.
+    let largest = (length / rank * 65536.0).min(4194304.0);
+    let size = (volume(shape) / 16.0).min(largest).max(32768.0).max(8.0 * core);
+    let breadth = if order.last() == Some(&mode) { (12.0 * rank).max(384.0) } else { 2048.0 };
+    let length = (size / fibres.min(breadth)).max(32.0 * rank).min(length);
+    Tiling::along(shape, order, size as usize, mode, length as usize)
+}
+
+/// The array whose entries are contiguous with the axes in `order`, slowest first.
+fn laid_out(entries: Vec<f64>, shape: &[usize], order: &[usize]) -> ArrayD<f64> {
+    let stored: Dims = order.iter().map(|&axis| shape[axis]).collect();
+    let mut places = IxDyn::zeros(order.len());
+    order.iter().enumerate().for_each(|(place, &axis)| places[axis] = place);
+    let array = ArrayD::from_shape_vec(&stored[..], entries).expect("the size is the shape's");
+    array.permuted_axes(places)
+}
+
+/// The same array in C order.
+pub(crate) fn standard(array: ArrayD<f64>) -> Result<ArrayD<f64>> {
+    if array.is_standard_layout() {
+        return Ok(array);
+    }
+    let (mut entries, order) =
+        (memory::buffer(array.shape())?, axis_order(array.ndim(), Layout::RowMajor));
+    Strided::from(array.view()).read(&order, &mut entries);
+    Ok(laid_out(entries, array.shape(), &order))
+}
+
+/// A sum that keeps the rounding error of each addition, since `‖b‖²` is about to be cancelled.
+#[derive(Default)]
+struct Sum {
+    rounded: f64,
+    lost: f64,
+}
+
+impl Sum {
+    fn add(&mut self, term: f64) {
+        let rounded = self.rounded + term;
+        self.lost += (self.rounded.max(term) - rounded) + self.rounded.min(term);
+        self.rounded = rounded;
+    }
+
+    fn total(&self) -> f64 {
+        if self.rounded.is_finite() { self.rounded + self.lost } else { self.rounded }
+    }
+}

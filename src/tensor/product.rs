@@ -1,0 +1,100 @@
+//! One mode product of one block, on one thread, without unfolding it.
+
+use ndarray::{ArrayView2, ArrayViewMut3, Axis, s};
+
+use super::fibres::Fibres;
+use super::kernel::{self, Across, Along, Packed};
+use super::tiling::chunks;
+use crate::blas;
+use crate::error::Result;
+
+/// Wider products of a slow axis go to GEMM, whose packing then pays for itself.
+const THIN_ACROSS: usize = 20;
+/// The same for the fastest axis.
+const THIN_ALONG: usize = 64;
+/// The entries of a panel that is widened for the thin kernels.
+const PANEL: usize = 12 * 1024;
+/// The entries of a panel for GEMM.
+const WIDE_PANEL: usize = 256 * 1024;
+
+/// Adds the product to `out` in the order (outer, rank, inner). Returns the sum of the data's
+/// squares if asked, or else 0.
+pub(super) fn across(
+    mut fibres: Fibres<'_>,
+    factor: ArrayView2<'_, f64>,
+    out: &mut [f64],
+    squares: bool,
+) -> Result<f64> {
+    let ((outer, length, inner), rank) = (fibres.dim(), factor.ncols());
+    let mut out = ArrayViewMut3::from_shape((outer, rank, inner), out).expect("sized by the plan");
+    let thin = rank <= THIN_ACROSS;
+    let (depth, width) = match fibres.distance_in_place() {
+        _ if !thin => (256, WIDE_PANEL / length.min(256)),
+        _ if inner <= 96 => (32, inner),
+        // Rows a multiple of the page size apart share a cache set, which has eight ways.
+        Some(distance) if distance % 2048 == 0 => (8, 2040),
+        Some(_) => (16, 2040),
+        None => (16, PANEL / 16),
+    };
+    let mut sum = 0.0;
+    for p in 0..outer {
+        for columns in chunks(inner, width) {
+            let mut part = 0.0;
+            for rows in chunks(length, depth) {
+                let factor = factor.slice(s![rows.clone(), ..]);
+                let data = fibres.panel(p..p + 1, rows, columns.clone())?.remove_axis(Axis(0));
+                let out = out.slice_mut(s![p, .., columns.clone()]);
+                if thin {
+                    part += kernel::run(Across { factor: factor.reborrow(), data, out, squares });
+                } else {
+                    blas::gemm(1.0, factor.t(), data, 1.0, out)?;
+                    part += if squares { squares_by_row(data) } else { 0.0 };
+                }
+            }
+            sum += part;
+        }
+    }
+    Ok(sum)
+}
+
+/// As [`across`], for few inner entries, in the order (outer, inner, rank).
+pub(super) fn along(
+    mut fibres: Fibres<'_>,
+    factor: ArrayView2<'_, f64>,
+    out: &mut [f64],
+    squares: bool,
+) -> Result<f64> {
+    let ((outer, length, inner), rank) = (fibres.dim(), factor.ncols());
+    let thin = rank <= THIN_ALONG || inner > 1;
+    // Long runs stream best, but the packed factor should stay in L2, and so should a panel.
+    let longest =
+        if fibres.distance_in_place().is_some() && inner == 1 { 4096 } else { PANEL / 6 / inner };
+    let depth = if thin { (24 * 1024 / rank).max(64).min(longest) } else { 256 };
+    let depth = length.div_ceil(length.div_ceil(depth.max(1))).next_multiple_of(8).min(length);
+    let room = if thin { PANEL } else { WIDE_PANEL };
+    let height = (room / (depth * inner)).max(1).next_multiple_of(6);
+    let mut sum = 0.0;
+    for rows in chunks(length, depth) {
+        let factor = factor.slice(s![rows.clone(), ..]);
+        let packed = thin.then(|| Packed::new(factor, kernel::width())).transpose()?;
+        let mut part = 0.0;
+        for (slabs, out) in chunks(outer, height).zip(out.chunks_mut(height * inner * rank)) {
+            let data = fibres.panel(slabs, rows.clone(), 0..inner)?;
+            if let Some(factor) = &packed {
+                part += kernel::run(Along { factor, data, out, squares });
+            } else {
+                let data = data.remove_axis(Axis(2));
+                let out = ndarray::ArrayViewMut2::from_shape((data.nrows(), rank), out);
+                blas::gemm(1.0, data, factor, 1.0, out.expect("sized by the plan"))?;
+                part += if squares { squares_by_row(data) } else { 0.0 };
+            }
+        }
+        sum += part;
+    }
+    Ok(sum)
+}
+
+fn squares_by_row(data: ArrayView2<'_, f64>) -> f64 {
+    let rows = data.rows().into_iter();
+    rows.map(|row| kernel::sum_of_squares(row.as_slice().expect("panel rows are contiguous"))).sum()
+}

@@ -1,0 +1,207 @@
+//! A tensor inside one call: checked, named for messages, and counting what is read.
+
+use std::cell::Cell;
+
+use ndarray::{Array2, ArrayView, Dimension};
+
+use super::callback::Callback;
+use super::strided::{Strided, axis_order};
+use super::tiling::{Block, Tiling};
+use super::{Dims, Layout, MAX_ORDER, Tensor};
+use crate::error::{Error, ErrorKind, Index, Name, Result, ensure, tuple};
+use crate::memory::{self, volume};
+use crate::parallel::Context;
+
+/// The most entries that one pass asks of a callback: hours of work for a quick one.
+const CALLBACK_PASS_LIMIT: f64 = 1e10;
+/// The same for an array, which can be this large only by broadcasting.
+const ARRAY_PASS_LIMIT: f64 = 1e14;
+
+#[derive(Clone)]
+pub(super) enum Store<'a> {
+    Array(Strided<'a>),
+    Callback(Callback<'a>),
+}
+
+impl Store<'_> {
+    pub fn shape(&self) -> &[usize] {
+        match self {
+            Store::Array(view) => view.shape(),
+            Store::Callback(callback) => &callback.shape,
+        }
+    }
+}
+
+/// Has from 1 to [`MAX_ORDER`] axes, none of them empty.
+pub(crate) struct Source<'a> {
+    store: Store<'a>,
+    name: Name,
+    /// Added to the message about a NaN.
+    nan_advice: &'static str,
+    entries_read: Cell<u64>,
+}
+
+impl<'a> Source<'a> {
+    pub fn new(tensor: Tensor<'a>, name: Name) -> Result<Self> {
+        let shape = tensor.shape();
+        ensure!(
+            (1..=MAX_ORDER).contains(&shape.len()),
+            "{name} has {} axes, but must have from 1 to {MAX_ORDER}",
+            shape.len()
+        );
+        ensure!(!shape.contains(&0), "{name} is empty: its shape is {}", tuple(shape));
+        Ok(Self { store: tensor.0, name, nan_advice: "", entries_read: Cell::new(0) })
+    }
+
+    /// The data of a fit, where NaN may stand for a missing cell.
+    pub fn data(tensor: Tensor<'a>, name: &'static str) -> Result<Self> {
+        let nan_advice = "; missing cells are refused (option `missing` is `reject`)";
+        Ok(Self { nan_advice, ..Self::new(tensor, Name::Plain(name))? })
+    }
+
+    /// An intermediate result.
+    pub fn of<D: Dimension>(view: ArrayView<'a, f64, D>) -> Self {
+        let (store, name) = (Store::Array(view.into()), Name::Plain("an intermediate result"));
+        Self { store, name, nan_advice: "", entries_read: Cell::new(0) }
+    }
+
+    pub fn name(&self) -> Name {
+        self.name
+    }
+
+    pub fn shape(&self) -> &[usize] {
+        self.store.shape()
+    }
+
+    pub fn entries_read(&self) -> u64 {
+        self.entries_read.get()
+    }
+
+    /// Whether each entry has to be computed, at an unknown and maybe high price.
+    pub fn is_computed(&self) -> bool {
+        matches!(self.store, Store::Callback(_))
+    }
+
+    /// Whether reading every entry would end in reasonable time.
+    pub fn allows_pass(&self) -> bool {
+        volume(self.shape())
+            <= if self.is_computed() { CALLBACK_PASS_LIMIT } else { ARRAY_PASS_LIMIT }
+    }
+
+    /// The axes from the slowest to the fastest.
+    pub fn memory_order(&self) -> Dims {
+        match &self.store {
+            Store::Array(view) => view.memory_order(),
+            Store::Callback(callback) => axis_order(callback.shape.len(), Layout::RowMajor),
+        }
+    }
+
+    /// Splits axis 0 into axes of these lengths, the last of which runs fastest.
+    pub fn unflatten(self, lengths: &[usize]) -> Self {
+        let store = match &self.store {
+            Store::Array(view) => Store::Array(view.unflatten(lengths)),
+            Store::Callback(callback) => Store::Callback(callback.unflatten(lengths)),
+        };
+        Self { store, ..self }
+    }
+
+    /// One finite entry for each tuple of `indices`, which must be within the shape.
+    pub fn gather(&self, cx: &Context, indices: &[usize]) -> Result<Vec<f64>> {
+        let order = self.shape().len();
+        let mut values = memory::buffer(&[indices.len() / order])?;
+        match &self.store {
+            Store::Array(view) => {
+                let work = 200.0 * values.len() as f64;
+                let tasks = indices.chunks(4096 * order).zip(values.chunks_mut(4096));
+                cx.for_each(work, tasks, |(indices, values)| {
+                    view.gather(indices, values);
+                    Ok(())
+                })?;
+            }
+            Store::Callback(callback) => callback.gather(cx, self.name, indices, &mut values)?,
+        }
+        self.count(values.len() as f64);
+        self.checker()(&values, &|position| indices[position * order..][..order].into())?;
+        Ok(values)
+    }
+
+    /// A finite copy of a small source with two axes, in C order.
+    pub fn to_matrix(&self, cx: &Context) -> Result<Array2<f64>> {
+        let &[rows, columns] = self.shape() else {
+            let (name, shape) = (self.name, tuple(self.shape()));
+            return Err(crate::error::invalid!("{name} must be a matrix, but has shape {shape}"));
+        };
+        let whole = Block::whole(self.shape());
+        let entries = match &self.store {
+            Store::Array(view) => {
+                let mut entries = memory::buffer(self.shape())?;
+                view.read(&[0, 1], &mut entries);
+                entries
+            }
+            Store::Callback(callback) => callback.block(self.name, &whole, || cx.poll(0.0))?,
+        };
+        self.checker()(&entries, &|position| whole.index(&[0, 1], position))?;
+        Ok(Array2::from_shape_vec((rows, columns), entries).expect("the size is the shape's"))
+    }
+
+    /// Maps every block and adds the results in order. `cost` is the work for each entry.
+    pub(super) fn visit<T: Send>(
+        &self,
+        cx: &Context,
+        tiling: &Tiling,
+        cost: f64,
+        map: impl Fn(&Block, &Strided<'_>) -> Result<T> + Sync,
+        mut add: impl FnMut(T) + Send,
+    ) -> Result<()> {
+        let entries = volume(self.shape());
+        self.count(entries);
+        match &self.store {
+            Store::Array(view) => cx.fold(
+                cost * entries,
+                tiling.blocks(),
+                |block| map(&block, &view.block(&block)),
+                add,
+            ),
+            Store::Callback(callback) => {
+                let (blocks, order) = (tiling.blocks(), self.memory_order());
+                let count = blocks.len() as f64;
+                for (number, block) in blocks.enumerate() {
+                    let values =
+                        callback.block(self.name, &block, || cx.poll(number as f64 / count))?;
+                    self.checker()(&values, &|position| block.index(&order, position))?;
+                    add(map(&block, &Strided::contiguous(&values, &block.extents, &order))?);
+                }
+                Ok(())
+            }
+        }
+    }
+
+    /// Refuses a pass that would never end. Every pass starts here.
+    pub(super) fn begin_pass(&self) -> Result<Dims> {
+        let (name, entries) = (self.name, volume(self.shape()));
+        ensure!(self.allows_pass(), "{name} has {entries:.1e} entries, too many to read them all");
+        Ok(self.memory_order())
+    }
+
+    /// A function that fails on the first value that is not finite, naming its index.
+    #[allow(clippy::type_complexity)]
+    pub(super) fn checker(&self) -> impl Fn(&[f64], &dyn Fn(usize) -> Dims) -> Result<()> + Sync {
+        let (name, nan_advice) = (self.name, self.nan_advice);
+        move |values, index| {
+            if super::kernel::sum_of_squares(values).is_finite() {
+                return Ok(());
+            }
+            let Some(position) = values.iter().position(|x| !x.is_finite()) else { return Ok(()) };
+            let (value, index) = (values[position], tuple(index(position).into_iter().map(Index)));
+            let advice = if value.is_nan() { nan_advice } else { "" };
+            Err(Error::new(
+                ErrorKind::NotFinite,
+                format!("{name} holds {value} at {index}{advice}"),
+            ))
+        }
+    }
+
+    fn count(&self, entries: f64) {
+        self.entries_read.set(self.entries_read.get().saturating_add(entries as u64));
+    }
+}

@@ -1,0 +1,184 @@
+//! A borrowed array whose element type is known only at run time.
+#![allow(unsafe_code)]
+
+use std::marker::PhantomData;
+
+use ndarray::{ArrayView, Dimension};
+
+use super::element::{Stored, WithStored};
+use super::source::Store;
+use super::tiling::Block;
+use super::{Dims, Element, ElementType, Layout, Tensor};
+use crate::error::{Result, ensure, tuple};
+use crate::memory::volume;
+
+/// For every index within `shape`, `first + Σ index × stride` elements is readable for `'a`.
+#[derive(Clone)]
+pub(super) struct Strided<'a> {
+    first: *const u8,
+    element: ElementType,
+    shape: Dims,
+    strides: Dims<isize>,
+    borrow: PhantomData<&'a [u8]>,
+}
+
+// SAFETY: it is a shared borrow of plain numbers.
+unsafe impl Sync for Strided<'_> {}
+// SAFETY: as above.
+unsafe impl Send for Strided<'_> {}
+
+impl<'a, T: Element, D: Dimension> From<ArrayView<'a, T, D>> for Strided<'a> {
+    fn from(view: ArrayView<'a, T, D>) -> Self {
+        let (shape, strides) = (view.shape().into(), view.strides().into());
+        Self { first: view.as_ptr().cast(), element: T::TYPE, shape, strides, borrow: PhantomData }
+    }
+}
+
+/// The axes of a contiguous array from the slowest to the fastest.
+pub(super) fn axis_order(order: usize, layout: Layout) -> Dims {
+    match layout {
+        Layout::RowMajor => (0..order).collect(),
+        Layout::ColumnMajor => (0..order).rev().collect(),
+    }
+}
+
+fn contiguous_strides(shape: &[usize], order: &[usize]) -> Dims<isize> {
+    let (mut strides, mut stride) = (Dims::from_elem(0, shape.len()), 1isize);
+    for &axis in order.iter().rev() {
+        strides[axis] = stride;
+        stride = stride.saturating_mul(shape[axis].try_into().unwrap_or(isize::MAX));
+    }
+    strides
+}
+
+impl Tensor<'_> {
+    /// `strides` count elements; `None` means C order.
+    ///
+    /// # Safety
+    /// Every entry that the shape and strides reach must stay readable and unchanged for as long
+    /// as the tensor is used.
+    pub(crate) unsafe fn from_raw(
+        first: *const u8,
+        element: ElementType,
+        shape: &[usize],
+        strides: Option<&[isize]>,
+    ) -> Result<Self> {
+        let in_c_order = || contiguous_strides(shape, &axis_order(shape.len(), Layout::RowMajor));
+        let strides = strides.map_or_else(in_c_order, Dims::from);
+        let reach = |(&length, &stride): (&usize, &isize)| {
+            length.saturating_sub(1) as f64 * (stride as f64).abs() * element.size() as f64
+        };
+        ensure!(
+            shape.iter().zip(&strides).map(reach).sum::<f64>() < isize::MAX as f64 / 2.0,
+            "shape {} with strides {} overflows the address space",
+            tuple(shape),
+            tuple(&strides)
+        );
+        // The stride of a single entry is never used, and may be anything.
+        let strides = shape.iter().zip(strides).map(|(&n, s)| if n > 1 { s } else { 0 }).collect();
+        let view = Strided { first, element, shape: shape.into(), strides, borrow: PhantomData };
+        Ok(Self(Store::Array(view)))
+    }
+}
+
+impl<'a> Strided<'a> {
+    pub fn from_bytes(
+        bytes: &'a [u8],
+        element: ElementType,
+        shape: &[usize],
+        layout: Layout,
+    ) -> Result<Self> {
+        let needed = volume(shape) * element.size() as f64;
+        ensure!(
+            needed == bytes.len() as f64,
+            "shape {} needs {needed} bytes, but there are {}",
+            tuple(shape),
+            bytes.len()
+        );
+        let strides = contiguous_strides(shape, &axis_order(shape.len(), layout));
+        let (first, shape) = (bytes.as_ptr(), shape.into());
+        Ok(Self { first, element, shape, strides, borrow: PhantomData })
+    }
+
+    /// `order` lists the axes from the slowest to the fastest.
+    pub fn contiguous(entries: &'a [f64], shape: &[usize], order: &[usize]) -> Self {
+        assert_eq!(entries.len(), shape.iter().product());
+        let (first, strides) = (entries.as_ptr().cast(), contiguous_strides(shape, order));
+        Self { first, element: ElementType::F64, shape: shape.into(), strides, borrow: PhantomData }
+    }
+
+    pub fn shape(&self) -> &[usize] {
+        &self.shape
+    }
+
+    pub fn strides(&self) -> &[isize] {
+        &self.strides
+    }
+
+    pub fn element(&self) -> ElementType {
+        self.element
+    }
+
+    pub fn first(&self) -> *const u8 {
+        self.first
+    }
+
+    /// The axes from the slowest to the fastest. Those that do not move through memory come first.
+    pub fn memory_order(&self) -> Dims {
+        let step = |axis: usize| match self.strides[axis].unsigned_abs() {
+            step if step > 0 && self.shape[axis] > 1 => step,
+            _ => usize::MAX,
+        };
+        let mut order: Dims = (0..self.shape.len()).collect();
+        order.sort_by_key(|&axis| std::cmp::Reverse(step(axis)));
+        order
+    }
+
+    pub fn block(&self, block: &Block) -> Self {
+        let mut offset = 0;
+        for (axis, &length) in self.shape.iter().enumerate() {
+            assert!(block.extents[axis] > 0 && block.range(axis).end <= length);
+            offset += block.origin[axis] as isize * self.strides[axis];
+        }
+        let first = self.first.wrapping_offset(offset * self.element.size() as isize);
+        Self { first, shape: block.extents.clone(), ..self.clone() }
+    }
+
+    /// Splits axis 0 into axes of these lengths, the last of which runs fastest.
+    pub fn unflatten(&self, lengths: &[usize]) -> Self {
+        assert_eq!(lengths.iter().product::<usize>(), self.shape[0]);
+        let steps = contiguous_strides(lengths, &axis_order(lengths.len(), Layout::RowMajor));
+        let split = steps.iter().map(|step| step * self.strides[0]);
+        let strides = split.chain(self.strides[1..].iter().copied()).collect();
+        Self { shape: [lengths, &self.shape[1..]].concat().into(), strides, ..self.clone() }
+    }
+
+    /// Reads one entry for each tuple of `indices`.
+    pub fn gather(&self, indices: &[usize], values: &mut [f64]) {
+        struct Gather<'g>(&'g Strided<'g>, &'g [usize], &'g mut [f64]);
+        impl WithStored for Gather<'_> {
+            fn run<T: Stored>(self) {
+                let Gather(view, indices, values) = self;
+                let (shape, strides) = (view.shape(), view.strides());
+                // Addresses first, so that the loop of loads is short and many are in flight.
+                for (tuples, values) in indices.chunks(64 * shape.len()).zip(values.chunks_mut(64))
+                {
+                    let mut offsets = [0; 64];
+                    for (tuple, offset) in tuples.chunks_exact(shape.len()).zip(&mut offsets) {
+                        for ((index, length), stride) in tuple.iter().zip(shape).zip(strides) {
+                            assert!(index < length);
+                            *offset += *index as isize * stride;
+                        }
+                    }
+                    for (value, offset) in values.iter_mut().zip(offsets) {
+                        // SAFETY: every index was checked against the shape.
+                        *value = unsafe { view.first.cast::<T>().offset(offset).read_unaligned() }
+                            .widen();
+                    }
+                }
+            }
+        }
+        assert_eq!(indices.len(), values.len() * self.shape.len());
+        self.element.dispatch(Gather(self, indices, values));
+    }
+}
