@@ -1,0 +1,495 @@
+/*
+ * kronreg: Kronecker regression and Tucker decomposition. MIT OR Apache-2.0.
+ * Generated from src/ffi by `make header`; do not edit.
+ *
+ * These conventions hold for every function.
+ *
+ * Errors     A function that can fail returns a kronreg_status, and kronreg_last_error() then names
+ *            the argument and its value. Outputs are written only on success. A NULL pointer is
+ *            KRONREG_INVALID_ARGUMENT unless it is said to be allowed. Nothing prints, exits,
+ *            aborts or unwinds into the caller.
+ * Ownership  Handles are opaque. Whoever receives one frees it, once, with its own _free function,
+ *            and in any order. Arguments are borrowed for the length of the call, except that a
+ *            tensor keeps pointing at its data.
+ * Layout     Input may have any strides. Arrays in results are contiguous row-major doubles. Factor
+ *            n belongs to axis n, whatever the memory order. Indices and modes count from 0.
+ * Threads    Any function may be called from many threads at once, and in a child after fork. A
+ *            handle may be shared while nobody sets or frees it. Callbacks run on the calling
+ *            thread only. They may call kronreg, but must return: no longjmp and no exception.
+ */
+
+#ifndef KRONREG_H
+#define KRONREG_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+/**
+ * The settings of a call. Wherever one is taken, NULL means the defaults. Threads may share one
+ * while nobody sets it.
+ */
+typedef struct kronreg_options kronreg_options;
+
+/**
+ * Factors that are decomposed once, to be solved for many responses and options. It keeps no
+ * pointer to them and never changes, so threads may share it.
+ */
+typedef struct kronreg_problem kronreg_problem;
+
+/**
+ * The named values that a call gives: its arrays, and the fields of its report. It owns them and
+ * never changes, so threads may share it. Later versions may add fields.
+ */
+typedef struct kronreg_result kronreg_result;
+
+/**
+ * Input data: a view of the caller's array, or a callback that computes entries. Factors are
+ * tensors with two axes. It never changes, so threads may share it.
+ */
+typedef struct kronreg_tensor kronreg_tensor;
+
+/**
+ * `KRONREG_OK`, or the kind of failure. Later versions may add kinds.
+ */
+typedef int32_t kronreg_status;
+
+/**
+ * How each entry of an array is stored, in the machine's byte order.
+ */
+typedef int32_t kronreg_type;
+
+/**
+ * Computes `count` entries. `indices` holds `count` tuples of `ndim` indices, one tuple after
+ * another, and entry k goes to `values[k]`. Returns 0, or anything else to fail the call with
+ * `KRONREG_CALLBACK_FAILED`. The same index must give the same value each time.
+ */
+typedef int32_t (*kronreg_entries_fn)(void *user,
+                                      const size_t *indices,
+                                      size_t count,
+                                      size_t ndim,
+                                      double *values);
+
+/**
+ * Hears how a call is going: the iterations that are finished, the fraction of the current step
+ * that is done, and the latest loss, which is NaN before the first iteration. Returns 0 to go on,
+ * or anything else to end the call with `KRONREG_CANCELLED`.
+ */
+typedef int32_t (*kronreg_progress_fn)(void *user, size_t iteration, double fraction, double loss);
+
+/**
+ * What a field of a result holds. Skip a field whose kind you do not know.
+ */
+typedef int32_t kronreg_kind;
+
+/**
+ * The order of a contiguous array's entries in memory.
+ */
+typedef int32_t kronreg_layout;
+
+/**
+ * Success. A solver that stopped at a limit also succeeds: see the field `converged`.
+ */
+#define KRONREG_OK 0
+
+/**
+ * A pointer, a shape, an option or another argument is not acceptable.
+ */
+#define KRONREG_INVALID_ARGUMENT 1
+
+/**
+ * An input holds NaN or an infinity.
+ */
+#define KRONREG_NOT_FINITE 2
+
+/**
+ * The problem needs more memory than can be had.
+ */
+#define KRONREG_OUT_OF_MEMORY 3
+
+/**
+ * The progress callback asked to stop.
+ */
+#define KRONREG_CANCELLED 4
+
+/**
+ * The callback that supplies entries returned a value other than 0.
+ */
+#define KRONREG_CALLBACK_FAILED 5
+
+/**
+ * The result does not fit in a double, or LAPACK did not converge.
+ */
+#define KRONREG_NUMERICAL 6
+
+/**
+ * A bug in kronreg. The process is unharmed; please report the message.
+ */
+#define KRONREG_INTERNAL 7
+
+/**
+ * `double`.
+ */
+#define KRONREG_F64 1
+
+/**
+ * `float`.
+ */
+#define KRONREG_F32 2
+
+/**
+ * `int8_t`.
+ */
+#define KRONREG_I8 3
+
+/**
+ * `uint8_t`, or a one-byte boolean.
+ */
+#define KRONREG_U8 4
+
+/**
+ * `int16_t`.
+ */
+#define KRONREG_I16 5
+
+/**
+ * `uint16_t`.
+ */
+#define KRONREG_U16 6
+
+/**
+ * `int32_t`.
+ */
+#define KRONREG_I32 7
+
+/**
+ * `uint32_t`.
+ */
+#define KRONREG_U32 8
+
+/**
+ * `int64_t`, rounded to the nearest double.
+ */
+#define KRONREG_I64 9
+
+/**
+ * `uint64_t`, rounded to the nearest double.
+ */
+#define KRONREG_U64 10
+
+/**
+ * A real number, for `kronreg_result_number`.
+ */
+#define KRONREG_NUMBER 1
+
+/**
+ * A whole number, for `kronreg_result_number`.
+ */
+#define KRONREG_COUNT 2
+
+/**
+ * 0 or 1, for `kronreg_result_number`.
+ */
+#define KRONREG_FLAG 3
+
+/**
+ * A string, for `kronreg_result_text`.
+ */
+#define KRONREG_TEXT 4
+
+/**
+ * A list of strings joined by newlines, or "" for none, for `kronreg_result_text`.
+ */
+#define KRONREG_LINES 5
+
+/**
+ * An array of doubles, for `kronreg_result_array` and `kronreg_result_copy`.
+ */
+#define KRONREG_ARRAY 6
+
+/**
+ * A matrix of indices, for `kronreg_result_indices`.
+ */
+#define KRONREG_INDICES 7
+
+/**
+ * The last index runs fastest, as in C and NumPy.
+ */
+#define KRONREG_ROW_MAJOR 1
+
+/**
+ * The first index runs fastest, as in Fortran, MATLAB and Julia.
+ */
+#define KRONREG_COLUMN_MAJOR 2
+
+#ifdef __cplusplus
+extern "C" {
+#endif // __cplusplus
+
+/**
+ * The message of this thread's latest failed call, or "" before any. It is never NULL, belongs to
+ * the library, and lasts until this thread's next failed call.
+ */
+const char *kronreg_last_error(void);
+
+/**
+ * As `kronreg_last_error`, with the indices and modes in the message counted from 1, for hosts
+ * such as MATLAB, Julia and Fortran.
+ */
+const char *kronreg_last_error_one_based(void);
+
+/**
+ * Views an array with `ndim` axes, at most 32. Entry (i, j, ...) is
+ * `data[i * strides[0] + j * strides[1] + ...]`: strides count entries, not bytes, and may be
+ * negative or 0. NULL `strides` means row-major.
+ *
+ * `shape` and `strides` are copied. `data` is borrowed: it is never written, and must stay valid
+ * and unchanged while a call uses the tensor. An empty array is refused by the call that gets it.
+ * Free `*out` with `kronreg_tensor_free`.
+ */
+kronreg_status kronreg_tensor_new(const void *data,
+                                  kronreg_type type,
+                                  size_t ndim,
+                                  const size_t *shape,
+                                  const ptrdiff_t *strides,
+                                  kronreg_tensor **out);
+
+/**
+ * Makes a tensor whose entries `entries` computes on demand, so that it need never exist. The
+ * product of the shape may be beyond 2^64. `user` is passed through, and stays the caller's.
+ * Free `*out` with `kronreg_tensor_free`.
+ */
+kronreg_status kronreg_tensor_new_callback(kronreg_entries_fn entries,
+                                           void *user,
+                                           size_t ndim,
+                                           const size_t *shape,
+                                           kronreg_tensor **out);
+
+/**
+ * Frees the handle, and not the data that it views. NULL is allowed.
+ */
+void kronreg_tensor_free(kronreg_tensor *tensor);
+
+/**
+ * Makes options with every default. Free `*out` with `kronreg_options_free`.
+ */
+kronreg_status kronreg_options_new(kronreg_options **out);
+
+/**
+ * Sets any option from text, such as "method" to "sampled" or "ridge" to "1e-3". Both strings are
+ * copied. An unknown name or a bad value is `KRONREG_INVALID_ARGUMENT`, and changes nothing.
+ */
+kronreg_status kronreg_options_set(kronreg_options *options, const char *name, const char *value);
+
+/**
+ * As `kronreg_options_set`, from a number. A flag takes 0 or 1.
+ */
+kronreg_status kronreg_options_set_number(kronreg_options *options, const char *name, double value);
+
+/**
+ * Has `progress` called after every iteration, and about every 50 ms in between. NULL removes it.
+ * `user` is passed through, and stays the caller's.
+ */
+kronreg_status kronreg_options_set_progress(kronreg_options *options,
+                                            kronreg_progress_fn progress,
+                                            void *user);
+
+/**
+ * Frees the options. NULL is allowed.
+ */
+void kronreg_options_free(kronreg_options *options);
+
+/**
+ * The number of fields, or 0 for NULL.
+ */
+size_t kronreg_result_count(const kronreg_result *result);
+
+/**
+ * The name and the kind of field number `index`. The name belongs to the result. Either output
+ * may be NULL.
+ */
+kronreg_status kronreg_result_field(const kronreg_result *result,
+                                    size_t index,
+                                    const char **name,
+                                    kronreg_kind *kind);
+
+/**
+ * Reads a number, a count or a flag, such as "loss", "samples" or "converged". A missing field, or
+ * one of another kind, is `KRONREG_INVALID_ARGUMENT`, here and in the other readers.
+ */
+kronreg_status kronreg_result_number(const kronreg_result *result, const char *name, double *out);
+
+/**
+ * Reads text, such as "method" or "warnings". The string belongs to the result.
+ */
+kronreg_status kronreg_result_text(const kronreg_result *result,
+                                   const char *name,
+                                   const char **out);
+
+/**
+ * Views an array, such as "x", which is contiguous and row-major. Its entries and its shape belong
+ * to the result. Any output may be NULL.
+ */
+kronreg_status kronreg_result_array(const kronreg_result *result,
+                                    const char *name,
+                                    const double **data,
+                                    size_t *ndim,
+                                    const size_t **shape);
+
+/**
+ * Copies an array into the caller's buffer in either layout. `length`, the number of doubles at
+ * `out`, must equal the array's.
+ */
+kronreg_status kronreg_result_copy(const kronreg_result *result,
+                                   const char *name,
+                                   kronreg_layout layout,
+                                   double *out,
+                                   size_t length);
+
+/**
+ * Views a row-major matrix of indices, such as "rows", with one tuple on each of its lines. The
+ * entries belong to the result. Any output may be NULL.
+ */
+kronreg_status kronreg_result_indices(const kronreg_result *result,
+                                      const char *name,
+                                      const size_t **data,
+                                      size_t *lines,
+                                      size_t *columns);
+
+/**
+ * Frees the result, and with it every pointer that was read from it. NULL is allowed.
+ */
+void kronreg_result_free(kronreg_result *result);
+
+/**
+ * Solves min |(A_1 (x) ... (x) A_n) x - b|^2 + ridge |x|^2 for `count` factors, taking the solution
+ * of least norm where there are many.
+ *
+ * Factor n belongs to axis n of `response`, or `response` is flat, with the last factor's index
+ * running fastest. One extra trailing axis holds several right-hand sides. The result has the
+ * array "x", shaped alike, and the report: "method", "loss", "loss_is_exact", "samples",
+ * "entries_read", "iterations", "converged", "estimated_excess", "seconds" and "warnings".
+ * Free `*out` with `kronreg_result_free`.
+ */
+kronreg_status kronreg_solve(const kronreg_tensor *const *factors,
+                             size_t count,
+                             const kronreg_tensor *response,
+                             const kronreg_options *options,
+                             kronreg_result **out);
+
+/**
+ * `kronreg_solve` in one call, for contiguous row-major doubles. Factor n is `rows[n]` by
+ * `columns[n]`. `b` has the product of the rows as its length, and `x` that of the columns.
+ * `epsilon` is 0 for the exact answer. `loss` may be NULL. Nothing is kept, and nothing needs
+ * freeing.
+ */
+kronreg_status kronreg_solve_simple(const double *const *factors,
+                                    size_t count,
+                                    const size_t *rows,
+                                    const size_t *columns,
+                                    const double *b,
+                                    double ridge,
+                                    double epsilon,
+                                    double *x,
+                                    double *loss);
+
+/**
+ * Decomposes `count` factors. Of the options, only "threads" and the progress callback are used.
+ * Free `*out` with `kronreg_problem_free`.
+ */
+kronreg_status kronreg_problem_new(const kronreg_tensor *const *factors,
+                                   size_t count,
+                                   const kronreg_options *options,
+                                   kronreg_problem **out);
+
+/**
+ * As `kronreg_solve`, on the problem's factors. Free `*out` with `kronreg_result_free`.
+ */
+kronreg_status kronreg_problem_solve(const kronreg_problem *problem,
+                                     const kronreg_tensor *response,
+                                     const kronreg_options *options,
+                                     kronreg_result **out);
+
+/**
+ * Frees the problem. NULL is allowed.
+ */
+void kronreg_problem_free(kronreg_problem *problem);
+
+/**
+ * Multiplies `x` by K = A_1 (x) ... (x) A_n, without forming it. `x` is shaped or flat, as the
+ * response of `kronreg_solve` is, and the result's array "y" is shaped alike.
+ *
+ * `rows` is NULL, or a matrix of whole numbers with one column for each factor. Each of its lines
+ * names a row of K, and "y" then has one entry for each. Free `*out` with `kronreg_result_free`.
+ */
+kronreg_status kronreg_kron_mul(const kronreg_tensor *const *factors,
+                                size_t count,
+                                const kronreg_tensor *x,
+                                const kronreg_tensor *rows,
+                                const kronreg_options *options,
+                                kronreg_result **out);
+
+/**
+ * As `kronreg_kron_mul`, by the transpose. With `rows`, `x` has one entry for each of their lines,
+ * and "y" has one axis for each factor. Free `*out` with `kronreg_result_free`.
+ */
+kronreg_status kronreg_kron_mul_transpose(const kronreg_tensor *const *factors,
+                                          size_t count,
+                                          const kronreg_tensor *x,
+                                          const kronreg_tensor *rows,
+                                          const kronreg_options *options,
+                                          kronreg_result **out);
+
+/**
+ * Multiplies every fibre of `x` along axis `mode` by `matrix`, giving the array "y". Free `*out`
+ * with `kronreg_result_free`.
+ */
+kronreg_status kronreg_mode_product(const kronreg_tensor *x,
+                                    const kronreg_tensor *matrix,
+                                    size_t mode,
+                                    const kronreg_options *options,
+                                    kronreg_result **out);
+
+/**
+ * The leverage scores of A_1 (x) ... (x) A_n, or with the option "ridge" its ridge leverage scores,
+ * as the array "scores". It has one axis for each factor, or, if `rows` is given as for
+ * `kronreg_kron_mul`, one entry for each line. Free `*out` with `kronreg_result_free`.
+ */
+kronreg_status kronreg_leverage_scores(const kronreg_tensor *const *factors,
+                                       size_t count,
+                                       const kronreg_tensor *rows,
+                                       const kronreg_options *options,
+                                       kronreg_result **out);
+
+/**
+ * Draws `draws` rows of A_1 (x) ... (x) A_n by leverage score, with replacement. The result has the
+ * indices "rows", one line for each draw, and the array "weights", 1 / sqrt(draws * probability).
+ * Free `*out` with `kronreg_result_free`.
+ */
+kronreg_status kronreg_sample_rows(const kronreg_tensor *const *factors,
+                                   size_t count,
+                                   size_t draws,
+                                   const kronreg_options *options,
+                                   kronreg_result **out);
+
+/**
+ * The library's version, such as "1.2.3", as a static string.
+ */
+const char *kronreg_version(void);
+
+/**
+ * Describes the build and the machine in the fields "version", "openblas", "openblas_kernel",
+ * "openblas_linkage", "simd", "threads" and "warnings". Free `*out` with `kronreg_result_free`.
+ */
+kronreg_status kronreg_info(kronreg_result **out);
+
+/**
+ * Describes every option: one text field under each name, with its meaning and its default. Free
+ * `*out` with `kronreg_result_free`.
+ */
+kronreg_status kronreg_options_describe(kronreg_result **out);
+
+#ifdef __cplusplus
+}  // extern "C"
+#endif  // __cplusplus
+
+#endif  /* KRONREG_H */
