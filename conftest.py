@@ -1,4 +1,4 @@
-"""Fixtures for the tests of the bindings, the examples and the command. `make test` builds first."""
+"""Fixtures for the tests of the bindings, examples and command. `make test` builds first."""
 
 import json
 import os
@@ -41,7 +41,9 @@ class Command:
 
     def run(self, line, *more, **keywords):
         words = [self.program, *line.split(), *more]
-        return subprocess.run(words, cwd=self.folder, capture_output=True, text=True, timeout=120, **keywords)
+        return subprocess.run(
+            words, cwd=self.folder, capture_output=True, text=True, timeout=120, **keywords
+        )
 
     def report(self, line, *more):
         done = self.run(line, *more, "--json")

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 
+import kronreg
 import numpy as np
 from datasets import terrain
 from measure import Array, heading, row
-
-import kronreg
 
 SEEDS, EPSILON = 400, 0.1
 

@@ -17,8 +17,10 @@ Array = NDArray[Any]
 WORK = Path(__file__).resolve().parent.parent / "target" / "bench"
 
 
-def race(entrants: Mapping[str, Callable[[], Any]], rounds: int) -> tuple[dict[str, float], dict[str, Any]]:
-    """Each entrant's best time and last result. They take turns, so all meet the same noise."""
+def race(
+    entrants: Mapping[str, Callable[[], Any]], rounds: int
+) -> tuple[dict[str, float], dict[str, Any]]:
+    """Each entrant's best time and last result. They take turns, to meet the same noise."""
     times, results = dict.fromkeys(entrants, float("inf")), {}
     for _ in range(rounds):
         for name, run in entrants.items():
@@ -33,7 +35,16 @@ def compile_c(name: str, *flags: str) -> ctypes.CDLL:
     """Builds a C file of this folder for this machine."""
     WORK.mkdir(parents=True, exist_ok=True)
     source, library = Path(__file__).with_name(f"{name}.c"), WORK / f"{name}.so"
-    options = "-O3 -march=native -ffp-contract=fast -shared -fPIC -Wall -Wextra -Werror".split()
+    options = [
+        "-O3",
+        "-march=native",
+        "-ffp-contract=fast",
+        "-shared",
+        "-fPIC",
+        "-Wall",
+        "-Wextra",
+        "-Werror",
+    ]
     subprocess.run(["cc", *options, source, "-o", library, *flags], check=True)
     return ctypes.CDLL(str(library))
 

@@ -4,10 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import kronreg
 import numpy as np
 from measure import Array, heading, peak_flops, peak_memory, race, reader, require, row, speedup
-
-import kronreg
 
 N, RIDGE = 16384, 1e-3
 
@@ -45,7 +44,9 @@ def thin(b: Array, order: str, flops: float) -> None:
     require(np.allclose(results["exact"].x, results["left"], rtol=1e-6, atol=0), "x is NumPy's")
     speedup(f"exact, d = 8, {order} order", times["exact"], min(times["left"], times["right"]), 1.3)
     share, rate = times["read"] / times["exact"], b.nbytes / times["exact"] / 1e9
-    busy = 18 * b.size / times["exact"] / flops  # Eight multiply-adds for each entry, and one for |b|².
+    busy = (
+        18 * b.size / times["exact"] / flops
+    )  # Eight multiply-adds for each entry, and one for |b|².
     measured = f"{share:.0%} ({rate:.1f} of {rate / share:.1f} GB/s); {busy:.0%} of peak arithmetic"
     row("the same, as a share of the read bandwidth", measured, "70%", share >= 0.7)
 

@@ -3,10 +3,9 @@
 import importlib
 import sys
 
+import kronreg
 import threadpoolctl
 from measure import require
-
-import kronreg
 
 SUITES = ["regression", "guarantee"]
 

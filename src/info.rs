@@ -1,8 +1,7 @@
 //! What this build is, and what it runs on.
 
 use crate::report::Value;
-use crate::tensor::kernel;
-use crate::{blas, parallel};
+use crate::{blas, parallel, simd};
 
 /// The version of the library.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -10,7 +9,7 @@ pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 /// The versions, the OpenBLAS kernel, the SIMD level and the default thread count, each under its
 /// name, with `warnings` about anything that costs speed.
 pub fn info() -> Vec<(&'static str, Value)> {
-    let (blas_kernel, simd) = (blas::kernel_name(), kernel::level());
+    let (blas_kernel, simd) = (blas::kernel_name(), simd::level());
     let mut warnings = Vec::new();
     if blas_kernel.eq_ignore_ascii_case("prescott") && simd.starts_with("avx") {
         let cure = if simd == "avx512" { "SkylakeX" } else { "Haswell" };

@@ -35,6 +35,7 @@ mod regression;
 mod report;
 mod sampling;
 mod scale;
+mod simd;
 mod tensor;
 
 pub use ndarray;

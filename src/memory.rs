@@ -60,7 +60,10 @@ pub(crate) fn zeros<D: IntoDimension>(shape: D) -> Result<Array<f64, D::Dim>> {
 /// A copy in C order.
 pub(crate) fn copy<D: Dimension>(view: ArrayView<'_, f64, D>) -> Result<Array<f64, D>> {
     let mut array = zeros(view.raw_dim())?;
-    array.assign(&view);
+    match (array.as_slice_mut(), view.as_slice()) {
+        (Some(to), Some(from)) => to.copy_from_slice(from),
+        _ => array.assign(&view),
+    }
     Ok(array)
 }
 

@@ -20,8 +20,10 @@ pub struct Progress {
     pub loss: f64,
 }
 
+type Hear = dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync;
+
 #[derive(Clone)]
-pub(crate) struct Listener(pub Arc<dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync>);
+pub(crate) struct Listener(pub Arc<Hear>);
 
 impl fmt::Debug for Listener {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

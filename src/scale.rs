@@ -7,7 +7,10 @@ use crate::error::{Error, ErrorKind, Result};
 /// The largest magnitude among finite values.
 pub(crate) fn largest(values: &[f64]) -> f64 {
     // As integers, magnitudes keep their order, and the loop vectorizes.
-    f64::from_bits(values.iter().fold(0, |most, x| most.max(x.abs().to_bits())))
+    f64::from_bits(crate::simd::vectorized(
+        #[inline(always)]
+        || values.iter().fold(0, |most, x| most.max(x.abs().to_bits())),
+    ))
 }
 
 /// The `e` that brings `|value| / 2ᵉ` into [1/2, 1), or 0 for zero.

@@ -21,7 +21,12 @@ def test_solve(command, problem):
 
 
 def test_the_terrain(command, data):
-    files = [data / "dem_basis_rows.npy", data / "dem_basis_cols.npy", "--response", data / "jacksboro_dem.npy"]
+    files = [
+        data / "dem_basis_rows.npy",
+        data / "dem_basis_cols.npy",
+        "--response",
+        data / "jacksboro_dem.npy",
+    ]
     assert "3.4961071428e8" in command.run("solve", *files).stdout
     report = command.report("solve -o x.npy --method sampled --epsilon 0.1", *files)
     fitted = np.load(files[0]) @ command.load("x.npy") @ np.load(files[1]).T

@@ -1,9 +1,11 @@
 """Each example checks its own answer, and fails by its exit status."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
 
+import kronreg
 import pytest
 
 ROOT = Path(__file__).parent.parent
@@ -11,7 +13,9 @@ RELEASE = ROOT / "target" / "release"
 
 
 def examples(pattern):
-    return pytest.mark.parametrize("source", sorted(ROOT.glob(f"ffi-examples/{pattern}")), ids=lambda p: p.name)
+    return pytest.mark.parametrize(
+        "source", sorted(ROOT.glob(f"ffi-examples/{pattern}")), ids=lambda p: p.name
+    )
 
 
 @examples("c/*.c")
@@ -25,3 +29,22 @@ def test_c(source, tmp_path):
 @examples("python/*.py")
 def test_python(source):
     subprocess.run([sys.executable, source], check=True)
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
+)
+def test_the_manual(page, tmp_path):
+    """Its links lead somewhere, and its Python blocks run, one after another."""
+    text = page.read_text()
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+    program = "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
+    subprocess.run([sys.executable, "-c", program], check=True, cwd=tmp_path)
+
+
+def test_the_manual_lists_every_option():
+    table = (ROOT / "docs/options.md").read_text().split("## The report")[0]
+    assert set(re.findall(r"^\| `(\w+)` \|", table, re.MULTILINE)) == set(
+        kronreg.describe_options()
+    )

@@ -100,6 +100,14 @@ pub(crate) fn add_gram(a: ArrayView2<'_, f64>, gram: &mut Array2<f64>) -> Result
 /// `b = b r⁻¹`, for an upper triangle `r`. Both are in C order.
 pub(super) fn divide_by_triangle(mut b: ArrayViewMut2<'_, f64>, r: &Array2<f64>) -> Result<()> {
     assert!(r.dim() == (b.ncols(), b.ncols()) && r.is_standard_layout() && b.is_standard_layout());
+    if b.ncols() <= NARROW {
+        let b = b.as_slice_mut().expect("the layout was checked");
+        crate::simd::vectorized(
+            #[inline(always)]
+            || substitute(b, r),
+        );
+        return Ok(());
+    }
     let (m, n) = (int(b.nrows())?, int(b.ncols())?);
     let _permit = Permit::acquire()?;
     // SAFETY: `r` is n×n and `b` is m×n, both contiguous.
@@ -111,4 +119,32 @@ pub(super) fn divide_by_triangle(mut b: ArrayViewMut2<'_, f64>, r: &Array2<f64>)
         );
     };
     Ok(())
+}
+
+/// Up to this width, OpenBLAS's TRSM spends most of its time in scalar code.
+const NARROW: usize = 128;
+
+/// Forward substitution, with each vector running across neighbouring rows of `b`.
+#[inline(always)]
+fn substitute(b: &mut [f64], r: &Array2<f64>) {
+    const ROWS: usize = 32;
+    let width = r.ncols();
+    let mut columns = vec![[0.0; ROWS]; width];
+    for panel in b.chunks_mut(ROWS * width) {
+        for (lane, row) in panel.chunks_exact(width).enumerate() {
+            columns.iter_mut().zip(row).for_each(|(column, entry)| column[lane] = *entry);
+        }
+        for j in 0..width {
+            let mut column = columns[j];
+            for (k, earlier) in columns[..j].iter().enumerate() {
+                let weight = r[[k, j]];
+                column.iter_mut().zip(earlier).for_each(|(to, from)| *to -= weight * from);
+            }
+            let inverse = r[[j, j]].recip();
+            columns[j].iter_mut().zip(column).for_each(|(to, from)| *to = from * inverse);
+        }
+        for (lane, row) in panel.chunks_exact_mut(width).enumerate() {
+            row.iter_mut().zip(&columns).for_each(|(entry, column)| *entry = column[lane]);
+        }
+    }
 }

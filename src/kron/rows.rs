@@ -15,7 +15,7 @@ use crate::{blas, memory};
 
 const ROWS_PER_TASK: usize = 8192;
 /// How many rows ahead the right factors' rows are fetched.
-const LOOK_AHEAD: usize = 4;
+const LOOK_AHEAD: usize = 8;
 
 /// The factors on one side of the split: each one's mode, entries in C order, and rank.
 struct Side<'a> {
@@ -111,6 +111,14 @@ impl<'a> SampledRows<'a> {
         let sorted = SampledRows::new(factors, &split, &tuples)?.apply(cx, x)?;
         origins.into_iter().zip(sorted).for_each(|(origin, value)| entries[origin] = value);
         Ok(entries)
+    }
+
+    /// The first column of `K̃`.
+    pub fn first_column(&self) -> Result<Vec<f64>> {
+        let factors = || self.left.factors.iter().chain(&self.right.factors);
+        let entry =
+            |tuple: &[usize]| factors().map(|&(mode, a, rank)| a[tuple[mode] * rank]).product();
+        memory::collect(self.tuples.iter().map(entry))
     }
 
     /// `y = K̃ x`.

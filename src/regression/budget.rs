@@ -42,7 +42,9 @@ impl Budget {
         let draws = match (options.samples, options.bound_scale) {
             (Some(samples), _) => samples as f64,
             (_, Some(scale)) => (scale * paper_bound(rank, epsilon, options.delta)).ceil(),
-            _ => starting_size(rank, epsilon, options.delta).ceil(),
+            _ => {
+                starting_size(rank, problem.shrinkage.gains().sum(), epsilon, options.delta).ceil()
+            }
         };
         ensure!(
             draws >= rank || options.ridge > 0.0,
@@ -71,12 +73,13 @@ fn paper_bound(rank: f64, epsilon: f64, delta: f64) -> f64 {
     1680.0 * rank * (40.0 * rank).ln() * -delta.ln() / epsilon
 }
 
-/// The excess loss is near χ²(R) / s. The first term is its upper tail with a margin, and the second
-/// is what it takes to see every direction.
-fn starting_size(rank: f64, epsilon: f64, delta: f64) -> f64 {
+/// The excess loss is near χ²(freedom) / s, where a ridge makes the effective number of unknowns
+/// less than the rank. The sample must keep that one's upper tail within half of `epsilon`, and
+/// must also see every direction, since no estimate can tell that one was missed.
+fn starting_size(rank: f64, freedom: f64, epsilon: f64, delta: f64) -> f64 {
     let tail = -delta.ln();
-    1.25 * (rank + 2.0 * (rank * tail).sqrt() + 2.0 * tail) / epsilon
-        + 2.0 * rank * (rank.ln() + tail)
+    let accurate = 2.0 * (freedom + 2.0 * (freedom * tail).sqrt() + 2.0 * tail) / epsilon;
+    accurate.max(2.0 * rank * (rank.ln() + tail)).max(2.0 * rank)
 }
 
 /// Whether a sample of this size is better than reading everything.

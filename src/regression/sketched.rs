@@ -49,16 +49,37 @@ impl<'a> Sketched<'a> {
 
     /// Turns the values into residuals, and returns minus half the gradient.
     fn first_descent(&mut self) -> Result<Vec<f64>> {
-        let (cx, weights, values) = (self.problem.cx, self.weights, &self.residuals);
+        let (cx, weights) = (self.problem.cx, self.weights);
         let pull = if self.z.iter().all(|&z| z == 0.0) {
-            self.rows.transpose(cx, |row| weights[row] * values[row])?
+            self.fit_leading_direction()?;
+            self.rows.transpose(cx, |row| weights[row] * self.residuals[row])?
         } else {
-            let misfit = |row: usize, fit: f64| weights[row] * (values[row] - fit);
+            let misfit = |row: usize, fit: f64| weights[row] * (self.residuals[row] - fit);
             let (fit, pull) = self.rows.apply_and_transpose(cx, &self.fitted(&self.z)?, misfit)?;
             self.residuals.iter_mut().zip(fit).for_each(|(value, fit)| *value -= fit);
             pull
         };
         Ok(self.combine(pull, -1.0, &self.z))
+    }
+
+    /// Starts from the best multiple of the first singular vector. Data with a large mean lies
+    /// mostly along it, and each iteration would remove only a digit of that.
+    fn fit_leading_direction(&mut self) -> Result<()> {
+        let (column, first) = (self.rows.first_column()?, &self.problem.shrinkage.directions[0]);
+        let terms = self.weights.iter().zip(&column).zip(&self.residuals);
+        let pull: f64 = terms.map(|((weight, entry), value)| weight * entry * value).sum();
+        let curvature =
+            first.fit.powi(2) * weighted_squares(self.weights, &column) + first.penalty.powi(2);
+        // A sample that hardly sees this direction cannot judge it.
+        if curvature > 0.25 {
+            self.z[0] = first.fit * pull / curvature;
+            let multiple = first.fit * self.z[0];
+            self.residuals
+                .iter_mut()
+                .zip(column)
+                .for_each(|(value, entry)| *value -= multiple * entry);
+        }
+        Ok(())
     }
 
     fn fitted(&self, z: &[f64]) -> Result<Vec<f64>> {

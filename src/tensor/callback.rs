@@ -28,6 +28,7 @@ impl<'a> Callback<'a> {
     }
 
     /// Splits axis 0 into axes of these lengths, the last of which runs fastest.
+    #[expect(clippy::arc_with_non_send_sync, reason = "C threads clone a tensor that they share")]
     pub fn unflatten(&self, lengths: &[usize]) -> Self {
         let (flat, lengths) = (self.clone(), Dims::from(lengths));
         let shape = [&lengths, &self.shape[1..]].concat();

@@ -118,7 +118,7 @@ fn contraction_tiling(shape: &[usize], order: &[usize], ranks: &[Option<usize>])
     // A block's first product should fit in cache, and there should be blocks for every thread.
     let largest = (length / rank * 65536.0).min(4194304.0);
     let size = (volume(shape) / 16.0).min(largest).max(32768.0).max(8.0 * core);
-    let breadth = if order.last() == Some(&mode) { (12.0 * rank).max(384.0) } else { 2048.0 };
+    let breadth = if order.last() == Some(&mode) { (12.0 * rank).max(768.0) } else { 2048.0 };
     let length = (size / fibres.min(breadth)).max(32.0 * rank).min(length);
     Tiling::along(shape, order, size as usize, mode, length as usize)
 }

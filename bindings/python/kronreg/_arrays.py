@@ -7,7 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_TAGS = {"f8": 1, "f4": 2, "i1": 3, "u1": 4, "b1": 4, "i2": 5, "u2": 6, "i4": 7, "u4": 8, "i8": 9, "u8": 10}
+_TAGS = {
+    "f8": 1,
+    "f4": 2,
+    "i1": 3,
+    "u1": 4,
+    "b1": 4,
+    "i2": 5,
+    "u2": 6,
+    "i4": 7,
+    "u4": 8,
+    "i8": 9,
+    "u8": 10,
+}
 TYPES = {np.dtype(code): tag for code, tag in _TAGS.items()}
 
 

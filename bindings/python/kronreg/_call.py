@@ -82,7 +82,9 @@ class Call:
         def tell(_: int, iteration: int, fraction: float, loss: float) -> bool:
             return listener is not None and bool(listener(Progress(iteration, fraction, loss)))
 
-        check(lib.kronreg_options_set_progress(self._options, self._callback(PROGRESS_FN, tell), None))
+        check(
+            lib.kronreg_options_set_progress(self._options, self._callback(PROGRESS_FN, tell), None)
+        )
 
     def _callback(self, kind: Any, function: Callable[..., bool]) -> Any:
         """A C function that returns 1 once any callback of this call has raised."""
@@ -109,7 +111,11 @@ class Call:
             value = as_array(value, name)
             strides = (c_ssize_t * value.ndim)(*[step // value.itemsize for step in value.strides])
             address, tag = value.__array_interface__["data"][0], TYPES[value.dtype]
-            check(lib.kronreg_tensor_new(address, tag, value.ndim, sizes(value.shape), strides, handle.out))
+            check(
+                lib.kronreg_tensor_new(
+                    address, tag, value.ndim, sizes(value.shape), strides, handle.out
+                )
+            )
         self._kept += [value, handle]
         return handle
 
@@ -167,7 +173,7 @@ def _filler(entries: Entries, name: str) -> Callable[..., bool]:
         values = as_array(entries(tuples), f"what the callback of {name} returns")
         if values.shape not in ((count,), (count, 1)):
             raise ValueError(
-                f"the callback of {name} was given {count} indices, but returned shape {values.shape}"
+                f"the callback of {name} got {count} indices, but returned shape {values.shape}"
             )
         view(out, values.shape, np.float64)[...] = values
         return False

@@ -55,7 +55,9 @@ def _load() -> ctypes.CDLL:
     try:
         library = ctypes.CDLL(str(path))
     except OSError as error:
-        raise ImportError(f"cannot load libkronreg; was kronreg installed by pip? {error}") from error
+        raise ImportError(
+            f"cannot load libkronreg; was kronreg installed by pip? {error}"
+        ) from error
     for name, signature in SIGNATURES.items():
         result, arguments = signature.split(":")
         function = getattr(library, f"kronreg_{name}")

@@ -49,7 +49,9 @@ def mode_product(x: ArrayLike, matrix: ArrayLike, mode: int, **options: Any) -> 
     return y
 
 
-def leverage_scores(factors: Iterable[ArrayLike], *, rows: ArrayLike | None = None, **options: Any) -> Array:
+def leverage_scores(
+    factors: Iterable[ArrayLike], *, rows: ArrayLike | None = None, **options: Any
+) -> Array:
     """The leverage scores of ``kron(A1, ..., An)``, or with `ridge` its ridge leverage scores.
 
     They have one axis for each factor, or one entry for each line of `rows`. For a single matrix A,

@@ -52,7 +52,9 @@ def solve(factors: Iterable[ArrayLike], b: ArrayLike | Function | Entries, **opt
         For bad input. An exception in a callback comes back as itself.
     """
     call, arrays = Call(options), matrices(factors)
-    return Fit(**call.run(lib.kronreg_solve, *call.factors(arrays), _response(call, b, _rows(arrays))))
+    return Fit(
+        **call.run(lib.kronreg_solve, *call.factors(arrays), _response(call, b, _rows(arrays)))
+    )
 
 
 class Problem:
@@ -64,10 +66,14 @@ class Problem:
     def __init__(self, factors: Iterable[ArrayLike], **options: Any) -> None:
         """The options become the defaults of `solve`."""
         call, arrays = Call(options), matrices(factors)
-        self._handle = call.make(lib.kronreg_problem_new, *call.factors(arrays), free=lib.kronreg_problem_free)
+        self._handle = call.make(
+            lib.kronreg_problem_new, *call.factors(arrays), free=lib.kronreg_problem_free
+        )
         self._rows, self._options = _rows(arrays), options
 
     def solve(self, b: ArrayLike | Function | Entries, **options: Any) -> Fit:
         """As `kronreg.solve`."""
         call = Call(self._options | options)
-        return Fit(**call.run(lib.kronreg_problem_solve, self._handle, _response(call, b, self._rows)))
+        return Fit(
+            **call.run(lib.kronreg_problem_solve, self._handle, _response(call, b, self._rows))
+        )

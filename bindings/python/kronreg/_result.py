@@ -18,11 +18,18 @@ class _Memory:
     """Lends C memory to NumPy, and keeps its owner alive for as long as the array."""
 
     def __init__(self, address: int | None, shape: tuple[int, ...], dtype: str, owner: object):
-        self.__array_interface__ = {"data": (address, False), "shape": shape, "typestr": dtype, "version": 3}
+        self.__array_interface__ = {
+            "data": (address, False),
+            "shape": shape,
+            "typestr": dtype,
+            "version": 3,
+        }
         self.owner = owner
 
 
-def view(address: int | None, shape: tuple[int, ...], dtype: type, owner: object = None) -> NDArray[Any]:
+def view(
+    address: int | None, shape: tuple[int, ...], dtype: type, owner: object = None
+) -> NDArray[Any]:
     """A C-order array at `address`, without a copy."""
     return np.asarray(_Memory(address, shape, np.dtype(dtype).str, owner))
 

@@ -1,12 +1,11 @@
 import tracemalloc
 from functools import reduce
 
+import kronreg
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import solve_triangular
-
-import kronreg
 
 
 @pytest.fixture
@@ -16,7 +15,13 @@ def problem(random):
 
 @pytest.mark.parametrize(
     ("n", "d", "loss"),
-    [(1024, 8, 0.2531), (1024, 16, 0.1306), (4096, 16, 2.0915), (1024, 64, 0.0307), (16384, 64, 8.2375)],
+    [
+        (1024, 8, 0.2531),
+        (1024, 16, 0.1306),
+        (4096, 16, 2.0915),
+        (1024, 64, 0.0307),
+        (16384, 64, 8.2375),
+    ],
 )
 def test_the_losses_in_the_paper(n, d, loss):
     random = np.random.RandomState(0)
@@ -26,7 +31,9 @@ def test_the_losses_in_the_paper(n, d, loss):
     assert round(fit.loss, 4) == loss
 
 
-@pytest.mark.parametrize("shapes", [[(4, 7), (6, 2)], [(9, 5), (3, 8), (4, 4)], [(300, 40), (5, 2)]])
+@pytest.mark.parametrize(
+    "shapes", [[(4, 7), (6, 2)], [(9, 5), (3, 8), (4, 4)], [(300, 40), (5, 2)]]
+)
 def test_wide_and_deficient_factors_get_the_least_norm(random, shapes):
     factors = [random.normal(size=shape) for shape in shapes]
     factors[0][:, -1] = factors[0][:, 0] - 2 * factors[0][:, 1]
@@ -69,7 +76,9 @@ def test_condition_1e9_loses_no_more_than_qr(random, rows, graded):
     assert max(ours) < 1e-5
 
 
-@pytest.mark.parametrize("dtype", ["f8", "f4", "f2", ">f8", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "?"])
+@pytest.mark.parametrize(
+    "dtype", ["f8", "f4", "f2", ">f8", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "?"]
+)
 def test_every_dtype(problem, dtype):
     factors, b = problem
     b = np.asfortranarray(abs(10 * b).astype(int).astype(dtype))[::-1]
@@ -78,7 +87,10 @@ def test_every_dtype(problem, dtype):
 
 
 def test_the_response_is_not_copied(random):
-    factors, b = [random.normal(size=(n, 2)) for n in (1000, 500)], np.ones((1000, 1000), "f4")[:, ::2]
+    factors, b = (
+        [random.normal(size=(n, 2)) for n in (1000, 500)],
+        np.ones((1000, 1000), "f4")[:, ::2],
+    )
     tracemalloc.start()
     kronreg.solve(factors, b)
     peak = tracemalloc.get_traced_memory()[1]

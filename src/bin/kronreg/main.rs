@@ -30,7 +30,7 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    Solve(solve::Solve),
+    Solve(Box<solve::Solve>),
     /// Show the versions, the OpenBLAS kernel, the SIMD level and the number of threads
     Info,
     /// Solve generated problems, and show the loss, the entries read and the time

@@ -54,7 +54,7 @@ fn check_along<S: Simd>(simd: S, dim: (usize, usize, usize), rank: usize) {
 
 #[test]
 fn every_instruction_set_of_this_machine_agrees_with_plain_loops() {
-    available().into_iter().for_each(|(_, arch)| arch.dispatch(Check));
+    crate::simd::available().into_iter().for_each(|(_, arch)| arch.dispatch(Check));
 }
 
 #[test]

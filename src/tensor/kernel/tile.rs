@@ -18,7 +18,7 @@ pub(super) struct Tile<const ROWS: usize> {
 /// The entries in a cache line. No vector is longer.
 pub(super) const LINE: usize = 8;
 /// How many entries ahead the data is fetched, since more rows stream than the hardware follows.
-const LOOK_AHEAD: usize = 32;
+const LOOK_AHEAD: usize = 48;
 
 impl<const ROWS: usize> Tile<ROWS> {
     /// For a tile whose operands are both in cache, or whose scalars are strided.

@@ -1,8 +1,7 @@
 """One regression, solved exactly and from a sample."""
 
-import numpy as np
-
 import kronreg
+import numpy as np
 
 random = np.random.default_rng(0)
 a1, a2 = random.normal(size=(3000, 8)), random.normal(size=(2000, 6))
