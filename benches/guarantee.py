@@ -4,16 +4,10 @@ from collections.abc import Iterator
 
 import kronreg
 import numpy as np
-from datasets import terrain
+from datasets import terrain, times
 from measure import Array, heading, row
 
 SEEDS, EPSILON = 400, 0.1
-
-
-def times(factors: list[Array], x: Array) -> Array:
-    for factor in factors:
-        x = np.tensordot(x, factor, (0, 1))
-    return x
 
 
 def problems() -> Iterator[tuple[str, list[Array], Array]]:
@@ -43,7 +37,7 @@ def run() -> None:
     for name, factors, b in problems():
         best = times([np.linalg.pinv(a) for a in factors], b.astype(float))
         least = np.sum((times(factors, best) - b) ** 2)
-        triangles = [np.linalg.qr(a, mode="r") for a in factors]
+        triangles = [np.linalg.qr(a).R for a in factors]
         problem = kronreg.Problem(factors, method="sampled", epsilon=EPSILON)
         fits = [problem.solve(b, seed=seed) for seed in range(SEEDS)]
         excess = np.array([np.sum(times(triangles, fit.x - best) ** 2) / least for fit in fits])

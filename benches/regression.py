@@ -72,7 +72,8 @@ def callback_problem() -> Callable[[], kronreg.Fit]:
 
     def entries(at: Array) -> Array:
         signal: Array = signals[0][at[:, 0]] * signals[1][at[:, 1]] * signals[2][at[:, 2]]
-        return signal + np.sqrt(2) * np.sin(at @ [12.9898, 78.233, 37.719])
+        signal += np.sqrt(2) * np.sin(at @ [12.9898, 78.233, 37.719])
+        return signal
 
     return lambda: kronreg.solve(factors, entries, epsilon=0.1)
 

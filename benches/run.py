@@ -5,9 +5,9 @@ import sys
 
 import kronreg
 import threadpoolctl
-from measure import require
+from measure import keep_freed_memory, require
 
-SUITES = ["regression", "guarantee"]
+SUITES = ["regression", "guarantee", "tucker"]
 
 
 def main() -> None:
@@ -20,6 +20,7 @@ def main() -> None:
         if pool["internal_api"] == "openblas":
             print("peer: OpenBLAS {version}, {num_threads} threads, {architecture}".format(**pool))
             require(pool["num_threads"] == ours["threads"], "the peer has as many threads")
+    keep_freed_memory()
     for suite in suites:
         suite.run()
 

@@ -19,7 +19,7 @@ impl Call {
     pub fn begin(options: &Options, task: Task) -> Result<Self> {
         options.validate(task)?;
         Ok(Self {
-            context: Context::new(options),
+            context: Context::new(options.threads, options.progress.clone()),
             started: Instant::now(),
             _blas: OneThread::enter(),
         })

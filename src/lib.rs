@@ -1,4 +1,5 @@
-//! Kronecker regression, `min ‖(A₁ ⊗ … ⊗ Aₙ) x − b‖² + λ‖x‖²`, exact or by leverage-score sampling.
+//! Kronecker regression, `min ‖(A₁ ⊗ … ⊗ Aₙ) x − b‖² + λ‖x‖²`, exact or by leverage-score sampling
+//! ([`solve`]), and regularized Tucker decomposition ([`tucker`]).
 //!
 //! It implements Fahrbach, Fu and Ghadiri, "Subquadratic Kronecker Regression with Applications to
 //! Tensor Decomposition" (NeurIPS 2022). The Kronecker product is never formed, and `b` is borrowed
@@ -31,12 +32,14 @@ mod memory;
 mod options;
 mod parallel;
 mod progress;
+mod random;
 mod regression;
 mod report;
 mod sampling;
 mod scale;
 mod simd;
 mod tensor;
+mod tucker;
 
 pub use ndarray;
 
@@ -45,9 +48,10 @@ pub use info::{VERSION, info};
 pub use kron::{
     kron_mul, kron_mul_rows, kron_mul_rows_transpose, kron_mul_transpose, mode_product,
 };
-pub use options::{Iteration, Method, Missing, OptionInfo, Options, Task};
+pub use options::{Init, Iteration, Method, Missing, OptionInfo, OptionKind, Options, Task};
 pub use progress::Progress;
 pub use regression::{Fit, Problem, solve};
 pub use report::{Report, Value};
 pub use sampling::{RowSample, leverage_scores, leverage_scores_at, sample_rows};
 pub use tensor::{Element, ElementType, Layout, Tensor};
+pub use tucker::{Decomposition, Tucker, tucker};

@@ -57,6 +57,12 @@ pub(crate) fn zeros<D: IntoDimension>(shape: D) -> Result<Array<f64, D::Dim>> {
     Ok(Array::from_shape_vec(shape, data).expect("the buffer was sized for the shape"))
 }
 
+pub(crate) fn identity(size: usize) -> Result<ndarray::Array2<f64>> {
+    let mut identity = zeros((size, size))?;
+    identity.diag_mut().fill(1.0);
+    Ok(identity)
+}
+
 /// A copy in C order.
 pub(crate) fn copy<D: Dimension>(view: ArrayView<'_, f64, D>) -> Result<Array<f64, D>> {
     let mut array = zeros(view.raw_dim())?;

@@ -4,14 +4,15 @@
 //! calling thread works too, and is the only one that runs the caller's callbacks.
 
 use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Condvar, Mutex, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwapOption;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::error::{Error, Result};
-use crate::options::Options;
-use crate::progress::Monitor;
+use crate::progress::{Listener, Monitor};
 
 /// The name of the pool's threads.
 pub(crate) const WORKER_NAME: &str = "kronreg";
@@ -32,9 +33,9 @@ pub(crate) struct Context {
 }
 
 impl Context {
-    pub fn new(options: &Options) -> Self {
-        let threads = options.threads.unwrap_or_else(all_threads).min(MAX_THREADS);
-        Self { threads, monitor: options.progress.clone().map(Monitor::new) }
+    pub fn new(threads: Option<usize>, listener: Option<Listener>) -> Self {
+        let threads = threads.unwrap_or_else(all_threads).min(MAX_THREADS);
+        Self { threads, monitor: listener.map(Monitor::new) }
     }
 
     /// For work inside a task.
@@ -76,11 +77,19 @@ impl Context {
             return Ok(());
         };
         let queue = Queue::new(tasks, add, 2 * self.threads);
+        let busy = AtomicUsize::new(helpers);
         pool.threads.in_place_scope(|scope| {
             for _ in 0..helpers {
-                scope.spawn(|_| queue.work(&map, |_| Ok(())));
+                scope.spawn(|_| {
+                    queue.work(&map, |_| Ok(()));
+                    let fold = FOLDS.load(Relaxed);
+                    rayon::spawn(move || linger(|| FOLDS.load(Relaxed) == fold));
+                    busy.fetch_sub(1, Relaxed);
+                });
             }
+            FOLDS.fetch_add(1, Relaxed);
             queue.work(&map, |number| self.poll(fraction(number)));
+            linger(|| busy.load(Relaxed) > 0);
         });
         queue.finish()
     }
@@ -93,6 +102,18 @@ impl Context {
         run: impl Fn(I::Item) -> Result<()> + Sync,
     ) -> Result<()> {
         self.fold(work, tasks, run, |()| ())
+    }
+}
+
+/// Counts the parallel folds of the process.
+static FOLDS: AtomicUsize = AtomicUsize::new(0);
+
+/// Stays awake for a moment. Folds come in quick succession, and waking a thread can take longer
+/// than a small one.
+fn linger(waiting: impl Fn() -> bool) {
+    let start = Instant::now();
+    while waiting() && start.elapsed() < Duration::from_micros(500) {
+        std::thread::yield_now();
     }
 }
 
@@ -197,7 +218,7 @@ mod tests {
     use crate::error::invalid;
 
     fn four_threads() -> Context {
-        Context::new(&Options::new().threads(4))
+        Context::new(Some(4), None)
     }
 
     fn slow_first(task: usize) {

@@ -26,6 +26,12 @@ pub struct Report {
     pub seconds: f64,
     /// What the caller should know before trusting the result.
     pub warnings: Vec<String>,
+    /// For Tucker: ‖X − X̂‖ / ‖X‖, not squared.
+    pub relative_error: Option<f64>,
+    /// For Tucker: the relative error after each sweep.
+    pub history: Vec<f64>,
+    /// For Tucker: the loss after each sweep.
+    pub loss_history: Vec<f64>,
 }
 
 /// The value of one field of a [`Report`].
@@ -42,6 +48,10 @@ pub enum Value {
     Text(String),
     /// A list of sentences.
     Texts(Vec<String>),
+    /// A list of real numbers.
+    Numbers(Vec<f64>),
+    /// A list of whole numbers.
+    Counts(Vec<u64>),
 }
 
 impl Report {
@@ -58,12 +68,24 @@ impl Report {
             estimated_excess: 0.0,
             seconds: 0.0,
             warnings: Vec::new(),
+            relative_error: None,
+            history: Vec::new(),
+            loss_history: Vec::new(),
         }
+    }
+
+    pub(crate) fn finish(&mut self, entries_read: u64, seconds: f64) {
+        if self.loss.is_infinite() {
+            self.warnings.push(
+                "the loss is beyond the range of 64-bit floats, though the result is not".into(),
+            );
+        }
+        (self.entries_read, self.seconds) = (entries_read, seconds);
     }
 
     /// Every field under its name, as the command and the other languages show them.
     pub fn fields(&self) -> Vec<(&'static str, Value)> {
-        vec![
+        let mut fields = vec![
             ("method", Value::Text(self.method.as_str().into())),
             ("loss", Value::Number(self.loss)),
             ("loss_is_exact", Value::Flag(self.loss_is_exact)),
@@ -74,6 +96,14 @@ impl Report {
             ("estimated_excess", Value::Number(self.estimated_excess)),
             ("seconds", Value::Number(self.seconds)),
             ("warnings", Value::Texts(self.warnings.clone())),
-        ]
+        ];
+        if let Some(error) = self.relative_error {
+            fields.extend([
+                ("relative_error", Value::Number(error)),
+                ("history", Value::Numbers(self.history.clone())),
+                ("loss_history", Value::Numbers(self.loss_history.clone())),
+            ]);
+        }
+        fields
     }
 }

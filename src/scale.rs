@@ -1,6 +1,6 @@
 //! Scaling by powers of two, which is exact, to keep squares and products within range.
 
-use ndarray::{Array, Dimension};
+use ndarray::{Array, ArrayRef, Dimension};
 
 use crate::error::{Error, ErrorKind, Result};
 
@@ -24,7 +24,7 @@ pub(crate) fn shift(value: f64, exponent: i32) -> f64 {
 }
 
 /// Multiplies every entry by `2ᵉ`.
-pub(crate) fn shift_all<D: Dimension>(array: &mut Array<f64, D>, exponent: i32) {
+pub(crate) fn shift_all<D: Dimension>(array: &mut ArrayRef<f64, D>, exponent: i32) {
     if exponent.abs() > 1000 {
         array.mapv_inplace(|value| shift(value, exponent));
     } else if exponent != 0 {

@@ -88,8 +88,8 @@ pub(crate) fn cholesky(mut gram: Array2<f64>) -> Result<Option<Array2<f64>>> {
     Ok((status == 0).then_some(gram))
 }
 
-/// The SVD of a square matrix.
-pub(super) fn square_svd(a: ArrayView2<'_, f64>) -> Result<Svd> {
+/// The SVD of a square matrix, with whole sets of singular vectors.
+pub(crate) fn square_svd(a: ArrayView2<'_, f64>) -> Result<Svd> {
     assert!(a.is_square() && !a.is_empty());
     let (size, n) = (a.nrows(), int(a.nrows())?);
     // The workspace, of about 4n², is counted in 32 bits as well.
@@ -128,4 +128,43 @@ pub(super) fn square_svd(a: ArrayView2<'_, f64>) -> Result<Svd> {
         })?;
     }
     Ok(Svd { u: ut.reversed_axes(), sigma, v })
+}
+
+/// The `count` largest eigenvalues of a symmetric matrix, descending, and their vectors as columns.
+/// Only the upper triangle is read.
+pub(crate) fn eigen(a: ArrayView2<'_, f64>, count: usize) -> Result<(Vec<f64>, Array2<f64>)> {
+    assert!(a.is_square() && (1..=a.nrows()).contains(&count));
+    let (size, n) = (a.nrows(), int(a.nrows())?);
+    int(3 * size * size)?;
+    let (mut copy, mut values) = (memory::copy(a)?, memory::buffer::<f64>(&[size])?);
+    let (mut integers, room) = (memory::buffer(&[10, size])?, 10 * n);
+    let (a, w, iw) = (entries(&mut copy), &mut values, &mut integers);
+    // Both leave the vectors in rows, in ascending order.
+    let vectors = if 5 * count <= size {
+        let (mut vectors, mut support) =
+            (memory::zeros((count, size))?, memory::buffer(&[2, size])?);
+        let (first, z, mut found) = (n - int(count)? + 1, entries(&mut vectors), 0);
+        // SAFETY: `a` is n×n, with room for n values, `count` vectors, and 2n and 10n integers.
+        #[rustfmt::skip]
+        with_workspace("dsyevr", |work, size| unsafe {
+            lapacke::dsyevr_work(
+                ColumnMajor, b'V', b'I', b'L', n, a, n, 0.0, 0.0, first, n, 0.0,
+                &mut found, w, z, n, &mut support, work, size, iw, room,
+            )
+        })?;
+        if found as usize != count {
+            return Err(Error::new(ErrorKind::Numerical, "LAPACK's dsyevr missed an eigenvalue"));
+        }
+        values.truncate(count);
+        vectors
+    } else {
+        // SAFETY: `a` is n×n, with room for n values and more than 5n + 3 integers.
+        with_workspace("dsyevd", |work, size| unsafe {
+            lapacke::dsyevd_work(ColumnMajor, b'V', b'L', n, a, n, w, work, size, iw, room)
+        })?;
+        copy
+    };
+    values.reverse();
+    values.truncate(count);
+    Ok((values, memory::copy(vectors.slice(s![..;-1, ..]).slice(s![..count, ..]).t())?))
 }

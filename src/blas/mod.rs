@@ -13,9 +13,10 @@ mod svd;
 // These crates hold no code; naming them puts OpenBLAS on the linker's command line.
 use {blas_src as _, lapack_src as _, openblas_src as _};
 
-pub(crate) use multiply::{gemm, product};
+pub(crate) use lapack::{Qr, eigen, square_svd};
+pub(crate) use multiply::{add_gram, gemm, product};
 pub(crate) use runtime::{OneThread, configuration, kernel_name};
-pub(crate) use svd::Svd;
+pub(crate) use svd::{Svd, orthonormal};
 
 use crate::error::{Result, invalid};
 

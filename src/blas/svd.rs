@@ -1,4 +1,4 @@
-//! The thin SVD of a factor: a QR factorization, then the SVD of its small triangle.
+//! Orthonormal bases, and the thin SVD: a QR factorization, then the SVD of its small triangle.
 //!
 //! The QR is CholeskyQR2, which is all GEMM-like work and runs in parallel, wherever a check shows
 //! it to be as accurate as Householder's. Otherwise it is Householder's.
@@ -39,9 +39,10 @@ impl Svd {
             return Ok(svd);
         }
         if rows >= 2 * columns
-            && let Some(svd) = by_cholesky_qr(cx, a)?
+            && let Some(qr) = CholeskyQr::new(cx, a)?
         {
-            return Ok(svd);
+            let small = of_triangle(product(qr.second.view(), qr.first.view())?.view())?;
+            return Ok(Svd { u: qr.into_q_times(cx, Some(&small.u))?, ..small });
         }
         let qr = Qr::new(a)?;
         let small = of_triangle(qr.r()?.view())?;
@@ -62,46 +63,69 @@ fn of_triangle(r: ArrayView2<'_, f64>) -> Result<Svd> {
     square_svd(r)
 }
 
+/// The orthonormal columns that Gram-Schmidt would give, up to sign. Where a column depends on those
+/// before it, some other direction stands in. The matrix must be as for [`Svd::new`], and not wide.
+pub(crate) fn orthonormal(cx: &Context, a: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
+    match CholeskyQr::new(cx, a)? {
+        Some(qr) => qr.into_q_times(cx, None),
+        None => memory::copy(Qr::new(a)?.into_q()?.view()),
+    }
+}
+
 /// `A = Q₁ R₁` from the Gram matrix, then `Q₁ = Q R₂` to repair the orthogonality. The product is
 /// backward stable in any case, and `Q` is orthonormal to rounding if `Q₁` was nearly so.
-fn by_cholesky_qr(cx: &Context, a: ArrayView2<'_, f64>) -> Result<Option<Svd>> {
-    let columns = a.ncols();
-    let block = ((1 << 15) / columns).max(4 * columns);
-    let work = a.len() as f64 * (8 + columns) as f64;
-    let gram_of = |rows: ArrayView2<'_, f64>| {
+struct CholeskyQr {
+    q: Array2<f64>,
+    first: Array2<f64>,
+    second: Array2<f64>,
+}
+
+/// The rows for one task, and the work of all tasks.
+fn tasks(a: &ArrayView2<'_, f64>) -> (usize, f64) {
+    (((1 << 15) / a.ncols()).max(4 * a.ncols()), a.len() as f64 * (8 + a.ncols()) as f64)
+}
+
+impl CholeskyQr {
+    /// `None` where the matrix is too ill-conditioned.
+    fn new(cx: &Context, a: ArrayView2<'_, f64>) -> Result<Option<Self>> {
+        let (columns, (block, work)) = (a.ncols(), tasks(&a));
+        let gram_of = |rows: ArrayView2<'_, f64>| {
+            let mut gram = memory::zeros((columns, columns))?;
+            add_gram(rows.t(), &mut gram).map(|()| gram)
+        };
+
         let mut gram = memory::zeros((columns, columns))?;
-        add_gram(rows.t(), &mut gram).map(|()| gram)
-    };
+        cx.fold(work, a.axis_chunks_iter(Axis(0), block), gram_of, |part| gram += &part)?;
+        let Some(first) = cholesky(gram)? else { return Ok(None) };
 
-    let mut gram = memory::zeros((columns, columns))?;
-    cx.fold(work, a.axis_chunks_iter(Axis(0), block), gram_of, |part| gram += &part)?;
-    let Some(first) = cholesky(gram)? else { return Ok(None) };
+        let mut q = memory::zeros(a.dim())?;
+        let mut gram = memory::zeros((columns, columns))?;
+        cx.fold(
+            work,
+            q.axis_chunks_iter_mut(Axis(0), block).zip(a.axis_chunks_iter(Axis(0), block)),
+            |(mut q, a)| {
+                q.assign(&a);
+                divide_by_triangle(q.view_mut(), &first)?;
+                gram_of(q.view())
+            },
+            |part| gram += &part,
+        )?;
+        let departure = |((i, j), x): ((usize, usize), &f64)| (x - f64::from(i == j)).powi(2);
+        let nearly_orthonormal = gram.indexed_iter().map(departure).sum::<f64>() < 1e-2;
+        let second = if nearly_orthonormal { cholesky(gram)? } else { None };
+        Ok(second.map(|second| Self { q, first, second }))
+    }
 
-    let mut q = memory::zeros(a.dim())?;
-    let mut gram = memory::zeros((columns, columns))?;
-    cx.fold(
-        work,
-        q.axis_chunks_iter_mut(Axis(0), block).zip(a.axis_chunks_iter(Axis(0), block)),
-        |(mut q, a)| {
-            q.assign(&a);
-            divide_by_triangle(q.view_mut(), &first)?;
-            gram_of(q.view())
-        },
-        |part| gram += &part,
-    )?;
-    let departure = |((i, j), x): ((usize, usize), &f64)| (x - f64::from(i == j)).powi(2);
-    let nearly_orthonormal = gram.indexed_iter().map(departure).sum::<f64>() < 1e-2;
-    let Some(second) = (if nearly_orthonormal { cholesky(gram)? } else { None }) else {
-        return Ok(None);
-    };
-
-    let small = of_triangle(product(second.view(), first.view())?.view())?;
-    let mut inverse = memory::zeros((columns, columns))?;
-    inverse.diag_mut().fill(1.0);
-    divide_by_triangle(inverse.view_mut(), &second)?;
-    let rotation = product(inverse.view(), small.u.view())?;
-    cx.for_each(work, q.axis_chunks_iter_mut(Axis(0), block), |q| {
-        gemm(1.0, memory::copy(q.view())?.view(), rotation.view(), 0.0, q)
-    })?;
-    Ok(Some(Svd { u: q, ..small }))
+    fn into_q_times(mut self, cx: &Context, rotation: Option<&Array2<f64>>) -> Result<Array2<f64>> {
+        let mut right = memory::identity(self.second.nrows())?;
+        divide_by_triangle(right.view_mut(), &self.second)?;
+        if let Some(rotation) = rotation {
+            right = product(right.view(), rotation.view())?;
+        }
+        let (block, work) = tasks(&self.q.view());
+        cx.for_each(work, self.q.axis_chunks_iter_mut(Axis(0), block), |q| {
+            gemm(1.0, memory::copy(q.view())?.view(), right.view(), 0.0, q)
+        })?;
+        Ok(self.q)
+    }
 }

@@ -13,3 +13,4 @@ mod regression;
 mod result;
 mod status;
 mod tensor;
+mod tucker;

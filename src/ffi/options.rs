@@ -6,11 +6,22 @@ use std::ops::ControlFlow;
 
 use super::pointers::{In, Out, create};
 use super::status::{guard, kronreg_status};
+use super::tensor::kronreg_tensor;
 use crate::{Options, Progress};
 
 /// The settings of a call. Wherever one is taken, NULL means the defaults. Threads may share one
 /// while nobody sets it.
-pub struct kronreg_options(Options);
+pub struct kronreg_options {
+    options: Options<'static>,
+    /// What the caller calls the first mode.
+    base: usize,
+}
+
+impl kronreg_options {
+    fn set(&mut self, name: &str, value: &str) -> crate::Result<()> {
+        self.options.set_counting_from(self.base, name, value)
+    }
+}
 
 /// Hears how a call is going: the iterations that are finished, the fraction of the current step
 /// that is done, and the latest loss, which is NaN before the first iteration. Returns 0 to go on,
@@ -22,18 +33,26 @@ pub type kronreg_progress_fn = Option<
 /// Makes options with every default. Free `*out` with `kronreg_options_free`.
 #[unsafe(no_mangle)]
 pub extern "C" fn kronreg_options_new(out: Out<*mut kronreg_options>) -> kronreg_status {
-    create(out, || Ok(kronreg_options(Options::new())))
+    create(out, || Ok(kronreg_options { options: Options::new(), base: 0 }))
 }
 
-/// Sets any option from text, such as "method" to "sampled" or "ridge" to "1e-3". Both strings are
-/// copied. An unknown name or a bad value is `KRONREG_INVALID_ARGUMENT`, and changes nothing.
+/// As `kronreg_options_new`, for hosts such as MATLAB, Julia and Fortran: the values of options that
+/// name modes, such as "modes" and "fixed", count from 1. Arguments and results still count from 0.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_options_new_one_based(out: Out<*mut kronreg_options>) -> kronreg_status {
+    create(out, || Ok(kronreg_options { options: Options::new(), base: 1 }))
+}
+
+/// Sets any option from text, such as "method" to "sampled", "ridge" to "1e-3" or "modes" to
+/// "0,2". Both strings are copied. An unknown name or a bad value is `KRONREG_INVALID_ARGUMENT`, and
+/// changes nothing.
 #[unsafe(no_mangle)]
 pub extern "C" fn kronreg_options_set(
     mut options: Out<kronreg_options>,
     name: In<c_char>,
     value: In<c_char>,
 ) -> kronreg_status {
-    guard(|| options.handle("options")?.0.set(name.text("name")?, value.text("value")?))
+    guard(|| options.handle("options")?.set(name.text("name")?, value.text("value")?))
 }
 
 /// As `kronreg_options_set`, from a number. A flag takes 0 or 1.
@@ -48,7 +67,25 @@ pub extern "C" fn kronreg_options_set_number(
     } else {
         format!("{value:?}")
     };
-    guard(|| options.handle("options")?.0.set(name.text("name")?, &text))
+    guard(|| options.handle("options")?.set(name.text("name")?, &text))
+}
+
+/// Sets an option whose value is one array or a list of them, such as "start". A NULL among `arrays`
+/// means none for that axis, and a `count` of 0 restores the default. The handles may be freed at
+/// once, but the data that they view is borrowed, for as long as calls use the options.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_options_set_arrays(
+    mut options: Out<kronreg_options>,
+    name: In<c_char>,
+    arrays: In<In<kronreg_tensor>>,
+    count: usize,
+) -> kronreg_status {
+    guard(|| {
+        let (handle, arrays) = (options.handle("options")?, arrays.per_axis("arrays", count)?);
+        let arrays =
+            arrays.iter().map(|array| array.optional().map(|array| &array.0).into()).collect();
+        handle.options.set_arrays_counting_from(handle.base, name.text("name")?, arrays)
+    })
 }
 
 /// Has `progress` called after every iteration, and about every 50 ms in between. NULL removes it.
@@ -61,7 +98,7 @@ pub extern "C" fn kronreg_options_set_progress(
 ) -> kronreg_status {
     let user = user.expose_provenance();
     guard(|| {
-        let options = &mut options.handle("options")?.0;
+        let options = &mut options.handle("options")?.options;
         options.progress = None;
         if let Some(progress) = progress {
             *options =
@@ -85,7 +122,7 @@ pub extern "C" fn kronreg_options_free(options: Out<kronreg_options>) {
 }
 
 impl In<kronreg_options> {
-    pub(super) fn or_defaults(&self) -> Cow<'_, Options> {
-        self.optional().map_or_else(Cow::default, |options| Cow::Borrowed(&options.0))
+    pub(super) fn or_defaults(&self) -> Cow<'_, Options<'static>> {
+        self.optional().map_or_else(Cow::default, |options| Cow::Borrowed(&options.options))
     }
 }

@@ -71,6 +71,11 @@ impl kronreg_result {
                 Value::Count(count) => Field::Number(KRONREG_COUNT, count as f64),
                 Value::Flag(flag) => Field::Number(KRONREG_FLAG, flag.into()),
                 Value::Text(text) => Field::Text(KRONREG_TEXT, c_string(&text)),
+                Value::Numbers(numbers) => Field::Array(ndarray::Array1::from(numbers).into_dyn()),
+                Value::Counts(counts) => Field::Array(
+                    ndarray::Array1::from_iter(counts.into_iter().map(|count| count as f64))
+                        .into_dyn(),
+                ),
                 Value::Texts(lines) => Field::Text(KRONREG_LINES, c_string(&lines.join("\n"))),
             };
             result.with(name, field)

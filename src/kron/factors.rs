@@ -51,6 +51,11 @@ pub(crate) struct Form {
 }
 
 impl Form {
+    /// One axis for each factor, and a trailing one.
+    pub fn with_sides(sides: usize) -> Self {
+        Self { flat: false, sides: Some(sides) }
+    }
+
     /// Gives `source` one axis for each of `lengths`, the factors' `what`, plus any trailing one.
     /// Where both readings fit, the shaped one wins.
     pub fn of<'a>(source: Source<'a>, lengths: &[usize], what: &str) -> Result<(Source<'a>, Self)> {

@@ -59,6 +59,12 @@ impl Spectrum {
         Ok(Self(modes))
     }
 
+    /// Decomposes one factor anew, and keeps the others.
+    pub fn replace(&mut self, cx: &Context, mode: usize, factor: Array2<f64>) -> Result<()> {
+        self.0[mode] = Mode::new(cx, factor)?;
+        Ok(())
+    }
+
     /// The orthonormal bases `Uₙ`, in C order.
     pub fn bases(&self) -> Dims<ArrayView2<'_, f64>> {
         self.0.iter().map(|mode| mode.u.view()).collect()
@@ -102,6 +108,15 @@ impl Spectrum {
             }
         };
         Ok(Shrinkage { directions: memory::collect(sigma.iter().map(direction))?, exponent })
+    }
+
+    /// For a single factor: the ridge solution for each line of `pulls`, which holds `Uᵀb`.
+    pub fn solve_rows(&self, cx: &Context, pulls: Array2<f64>, ridge: f64) -> Result<Array2<f64>> {
+        let (shrinkage, form) = (self.shrinkage(ridge)?, Form::with_sides(pulls.nrows()));
+        let mut z = memory::copy(pulls.t().into_dyn())?;
+        shrinkage.multiply(&mut z, |direction| direction.fit);
+        let x = self.solution(cx, &shrinkage, z, form)?.reversed_axes();
+        memory::copy(x.view().into_dimensionality().expect("one factor and the sides"))
     }
 
     /// `x` from its whitened form `z`, which is shaped by the ranks and in C order.

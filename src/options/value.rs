@@ -2,10 +2,18 @@
 
 use std::fmt;
 
+use crate::error::{Name, Result, ensure};
+use crate::parallel::Context;
+use crate::tensor::{MAX_ORDER, Source, Tensor};
+
 /// A value that can be set by name.
 pub(super) trait Setting: Sized {
     fn parse(text: &str) -> Option<Self>;
     fn show(&self) -> String;
+    /// The value, where the caller calls the first mode `base`.
+    fn counted_from(self, _base: usize) -> Option<Self> {
+        Some(self)
+    }
     /// The words that the value may be, where it is one of a few.
     const CHOICES: &'static [&'static str] = &[];
 }
@@ -67,6 +75,48 @@ impl<T: Setting> Setting for Option<T> {
     }
 }
 
+/// A list of modes, or `None` for the default.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Modes(pub Option<Vec<usize>>);
+
+impl From<&[usize]> for Modes {
+    fn from(modes: &[usize]) -> Self {
+        Self(Some(modes.into()))
+    }
+}
+
+impl Setting for Modes {
+    fn parse(text: &str) -> Option<Self> {
+        let modes = text.split_terminator(',').map(|mode| usize::parse(mode.trim()));
+        if text == "auto" {
+            Some(Self(None))
+        } else {
+            modes.collect::<Option<_>>().map(Some).map(Self)
+        }
+    }
+    fn show(&self) -> String {
+        let list = |modes: &Vec<usize>| modes.iter().map(usize::show).collect::<Vec<_>>().join(",");
+        self.0.as_ref().map_or_else(|| "auto".into(), list)
+    }
+    fn counted_from(mut self, base: usize) -> Option<Self> {
+        for mode in self.0.iter_mut().flatten() {
+            *mode = mode.checked_sub(base)?;
+        }
+        Some(self)
+    }
+}
+
+/// A few numbers as the text of an option, since a host's lists of modes are arrays.
+pub(super) fn spell(arrays: Vec<Tensor<'_>>, name: Name) -> Result<String> {
+    let mut numbers = Vec::new();
+    for array in arrays.into_iter().filter(|array| !array.shape().contains(&0)) {
+        let array = Source::new(array, name)?;
+        ensure!(array.stored() <= MAX_ORDER as f64, "{name} does not take so large an array");
+        numbers.extend(array.copy(&Context::serial())?.iter().map(f64::show));
+    }
+    Ok(numbers.join(","))
+}
+
 macro_rules! choice {
     ($(#[$doc:meta])* $name:ident { $($(#[$about:meta])* $variant:ident = $word:literal,)* }) => {
         $(#[$doc])*
@@ -111,6 +161,24 @@ choice! {
         Exact = "exact",
         /// Regression on rows sampled by leverage score.
         Sampled = "sampled",
+        /// Tucker by higher-order orthogonal iteration.
+        Hooi = "hooi",
+        /// Tucker by alternating least squares, with a ridge on the core and every factor.
+        Als = "als",
+        /// Tucker by the sequentially truncated higher-order SVD.
+        Hosvd = "hosvd",
+    }
+}
+
+choice! {
+    /// How Tucker's factors are first chosen.
+    Init {
+        /// From sampled fibres, or as `hosvd` where the data turns out to be unlike the sample.
+        Auto = "auto",
+        /// By the sequentially truncated higher-order SVD.
+        Hosvd = "hosvd",
+        /// At random.
+        Random = "random",
     }
 }
 

@@ -30,6 +30,10 @@ impl Budget {
         );
         let method = options.method;
         ensure!(
+            matches!(method, Method::Auto | Method::Exact | Method::Sampled),
+            "method `{method}` is for Tucker; regression takes `exact` or `sampled`"
+        );
+        ensure!(
             !(fixed && method == Method::Exact),
             "a sample size was given, but `method` is `exact`"
         );

@@ -4,6 +4,7 @@
 //! one needs a single pass over `b`; the sampled one reads a number of entries that does not grow
 //! with the size of `b`.
 
+mod along;
 mod budget;
 mod exact;
 mod excess;
@@ -18,6 +19,7 @@ use crate::kron::{Form, Shrinkage, Spectrum};
 use crate::parallel::Context;
 use crate::report::Report;
 use crate::tensor::Source;
+pub(crate) use along::solve_along;
 pub use problem::{Fit, Problem, solve};
 
 /// One validated problem, as the methods see it.

@@ -127,11 +127,6 @@ fn fit(
             tuple(ranks)
         ));
     }
-    if report.loss.is_infinite() {
-        report
-            .warnings
-            .push("the loss is beyond the range of 64-bit floats, though x is not".into());
-    }
-    (report.entries_read, report.seconds) = (response.entries_read(), call.seconds());
+    report.finish(response.entries_read(), call.seconds());
     Ok(Fit { x, report })
 }

@@ -1,8 +1,6 @@
 //! The product distribution over the rows of a Kronecker product.
 
 use ndarray::ArrayView2;
-use rand::SeedableRng;
-use rand_chacha::ChaCha8Rng;
 use rand_distr::Distribution;
 use rand_distr::weighted::WeightedAliasIndex;
 
@@ -71,8 +69,7 @@ impl ProductDistribution {
             work,
             indices.chunks_mut(DRAWS_PER_TASK * order).enumerate(),
             |(task, indices)| {
-                let mut random = ChaCha8Rng::seed_from_u64(seed);
-                random.set_stream(round << 32 | task as u64);
+                let mut random = crate::random::stream(seed, round << 32 | task as u64);
                 for (index, marginal) in indices.iter_mut().zip(self.0.iter().cycle()) {
                     *index = marginal.table.sample(&mut random);
                 }

@@ -9,8 +9,13 @@ use super::{Dims, Matrices, kernel, product};
 use crate::error::Result;
 use crate::memory;
 
-/// With fewer inner entries than this, vectors cannot run across the fibres.
-const FEW_INNER: usize = 24;
+/// Whether vectors run across the factor's columns, and not across the fibres. That wastes the
+/// lanes beyond the rank, and the other way those beyond the inner entries.
+fn runs_along(rank: usize, inner: usize) -> bool {
+    let waste = |count: usize, unit: usize| count.next_multiple_of(unit) as f64 / count as f64;
+    let width = kernel::width();
+    inner < 24 || (inner < 200 && rank <= 64 && waste(rank, width) < 1.1 * waste(inner, 3 * width))
+}
 
 struct Step {
     mode: usize,
@@ -30,9 +35,9 @@ pub(super) struct Chain {
 /// shows that descending merit is the cheapest order.
 fn merit(length: usize, rank: usize, inner: usize) -> f64 {
     let ratio = rank as f64 / length as f64;
-    let lanes = if inner < FEW_INNER { rank.next_multiple_of(kernel::width()) } else { rank };
+    let lanes = if runs_along(rank, inner) { rank.next_multiple_of(kernel::width()) } else { rank };
     // In multiply-adds: reading an entry costs about 4, and writing one about 24.
-    let penalty = if inner < FEW_INNER { 4.0 } else { 5.0 };
+    let penalty = if runs_along(rank, inner) { 4.0 } else { 5.0 };
     (1.0 - ratio) / (lanes as f64 + penalty + 24.0 * ratio)
 }
 
@@ -59,12 +64,13 @@ impl Chain {
         let mut chain = Self { steps: Vec::new(), input_order: order.into(), order: order.into() };
         let (mut shape, mut ranks) = (Dims::from(shape), Dims::from(ranks));
         while let Some(mode) = best_mode(&shape, &chain.order, &ranks) {
-            let along = inner_size(&shape, &chain.order, mode) < FEW_INNER;
+            let rank = ranks[mode].take().expect("the best mode has a rank");
+            let along = runs_along(rank, inner_size(&shape, &chain.order, mode));
             if along {
                 chain.order.retain(|axis| *axis != mode);
                 chain.order.push(mode);
             }
-            shape[mode] = ranks[mode].take().expect("the best mode has a rank");
+            shape[mode] = rank;
             chain.steps.push(Step { mode, along });
         }
         chain

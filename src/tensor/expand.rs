@@ -27,8 +27,7 @@ impl<'a> Expansion<'a> {
         order: &[usize],
     ) -> Result<Self> {
         let ranks = Dims::from(core.shape());
-        let mut entries = memory::buffer(&ranks)?;
-        Strided::from(core).read(order, &mut entries);
+        let entries = Strided::from(core).widened(order)?;
         // Every block goes through the whole core, so it must be several times as large.
         let size = entries.len().saturating_mul(8).max(1 << 16);
         let tiling = Tiling::contiguous(&expanded_shape(&ranks, factors), order, size);

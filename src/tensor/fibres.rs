@@ -72,6 +72,15 @@ unsafe fn widen(view: &Strided<'_>, base: isize, runs: &Runs, start: usize, out:
                     // SAFETY: the caller vouches for every position that `out` has room for.
                     let read = |step| unsafe { from.offset(step).read_unaligned() }.widen();
                     if stride == 1 {
+                        // The next panel most likely lies below these rows, or after this run.
+                        let later = from.wrapping_offset(if next_length > 1 {
+                            next_length as isize * next_stride
+                        } else {
+                            part.len() as isize
+                        });
+                        for line in (0..(part.len() * size_of::<T>()).min(8192)).step_by(64) {
+                            kernel::prefetch_far(later.wrapping_byte_add(line).cast());
+                        }
                         part.iter_mut().zip(0..).for_each(|(to, step)| *to = read(step));
                     } else {
                         part.iter_mut().zip(0..).for_each(|(to, step)| *to = read(step * stride));
@@ -98,6 +107,13 @@ impl Strided<'_> {
         assert!(is_permutation(order, self.shape().len()) && runs.len() == out.len());
         // SAFETY: the runs cover each axis once, and `out` has one place for each entry.
         unsafe { widen(self, 0, &runs, 0, out) }
+    }
+
+    /// As [`Strided::read`], into a new buffer.
+    pub fn widened(&self, order: &[usize]) -> Result<Vec<f64>> {
+        let mut entries = memory::buffer(self.shape())?;
+        self.read(order, &mut entries);
+        Ok(entries)
     }
 }
 
@@ -180,9 +196,14 @@ impl<'a> Fibres<'a> {
                         widen(self.view, base, &self.slab, mode.start * full.2, out);
                         continue;
                     }
-                    for (index, out) in mode.clone().zip(out.chunks_exact_mut(dim.2)) {
-                        let base = base + index as isize * self.mode.1;
-                        widen(self.view, base, &self.inner, inner.start, out);
+                    let base = base + mode.start as isize * self.mode.1;
+                    if let Some(stride) = self.inner.stride() {
+                        let rows = Runs(Dims::from_slice(&[(dim.2, stride), (dim.1, self.mode.1)]));
+                        widen(self.view, base + inner.start as isize * stride, &rows, 0, out);
+                        continue;
+                    }
+                    for (out, row) in out.chunks_exact_mut(dim.2).zip(0..) {
+                        widen(self.view, base + row * self.mode.1, &self.inner, inner.start, out);
                     }
                 }
             }

@@ -3,13 +3,14 @@
 use std::fmt;
 use std::sync::Arc;
 
-use ndarray::{ArrayBase, ArrayView, ArrayView1, ArrayView2, Data, Dimension};
+use ndarray::{ArrayBase, ArrayD, ArrayView, ArrayView1, ArrayView2, Data, Dimension};
 
 use super::callback::Callback;
 use super::source::Store;
 use super::strided::Strided;
-use super::{Element, ElementType};
-use crate::error::{CallbackError, Result};
+use super::{Element, ElementType, Source, standard};
+use crate::error::{CallbackError, Name, Result, invalid};
+use crate::parallel::Context;
 
 /// The order of a contiguous array's entries in memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,6 +55,17 @@ impl<'a> Tensor<'a> {
     pub fn shape(&self) -> &[usize] {
         self.0.shape()
     }
+
+    /// A copy of every entry as `f64`, in C order.
+    pub fn to_array(&self) -> Result<ArrayD<f64>> {
+        if self.shape().is_empty()
+            && let Store::Array(view) = &self.0
+        {
+            return Ok(ndarray::arr0(view.widened(&[])?[0]).into_dyn());
+        }
+        let source = Source::new(self.clone(), Name::Plain("the array"))?;
+        standard(source.copy(&Context::serial())?)
+    }
 }
 
 impl fmt::Debug for Tensor<'_> {
@@ -89,5 +101,40 @@ impl<'a, T: Element> From<&'a Vec<T>> for Tensor<'a> {
 impl<'a> From<&Tensor<'a>> for Tensor<'a> {
     fn from(tensor: &Tensor<'a>) -> Self {
         tensor.clone()
+    }
+}
+
+/// `None` is an empty tensor, which stands for "none for this axis" in a list of them.
+impl<'a, T: Into<Tensor<'a>>> From<Option<T>> for Tensor<'a> {
+    fn from(tensor: Option<T>) -> Self {
+        tensor.map_or_else(|| <&[f64]>::default().into(), Into::into)
+    }
+}
+
+/// A tensor as the value of an option. Options are shared between threads, and a callback cannot
+/// be, so only the fact that it was one is kept.
+#[derive(Clone)]
+pub(crate) struct Held<'a>(Option<Strided<'a>>);
+
+impl<'a> Held<'a> {
+    pub fn new(tensor: impl Into<Tensor<'a>>) -> Self {
+        match tensor.into().0 {
+            Store::Array(view) => Self(Some(view)),
+            Store::Callback(_) => Self(None),
+        }
+    }
+
+    /// `None` for an empty tensor.
+    pub fn source(&self, name: Name) -> Result<Option<Source<'a>>> {
+        let view =
+            self.0.clone().ok_or_else(|| invalid!("{name} must be an array, not a callback"))?;
+        let present = !view.shape().contains(&0);
+        present.then(|| Source::new(Tensor(Store::Array(view)), name)).transpose()
+    }
+}
+
+impl fmt::Debug for Held<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.as_ref().map(Strided::shape).fmt(f)
     }
 }

@@ -16,9 +16,11 @@ mod product;
 mod source;
 mod strided;
 mod tiling;
+mod unfolding;
 
 pub use element::{Element, ElementType};
 pub(crate) use expand::expand;
+pub(crate) use input::Held;
 pub use input::{Layout, Tensor};
 pub(crate) use pass::standard;
 pub(crate) use source::Source;

@@ -17,6 +17,11 @@ impl Source<'_> {
         Ok(self.run_contraction(cx, matrices, false)?.0)
     }
 
+    /// Every entry, in whatever layout is quickest.
+    pub fn copy(&self, cx: &Context) -> Result<ArrayD<f64>> {
+        self.contract(cx, &Dims::from_elem(None, self.shape().len()))
+    }
+
     /// As [`Source::contract`], with the sum of the source's squares from the same pass. Fails if
     /// an entry is not finite; the sum may still overflow.
     pub fn contract_and_measure(
@@ -29,6 +34,31 @@ impl Source<'_> {
             self.largest(cx)?;
         }
         Ok((result, squares))
+    }
+
+    /// As [`Source::contract_and_measure`]. Where the sum is too large or small to be squared in
+    /// turn, the source is rescaled for good, and read again.
+    pub fn contract_in_range(
+        &self,
+        cx: &Context,
+        matrices: &Matrices<'_>,
+    ) -> Result<(ArrayD<f64>, f64)> {
+        let (result, squares) = self.run_contraction(cx, matrices, true)?;
+        if (1e-60..1e60).contains(&squares) {
+            return Ok((result, squares));
+        }
+        drop(result);
+        self.rescale(self.largest(cx)?);
+        self.run_contraction(cx, matrices, true)
+    }
+
+    /// The sum of squares alone, as [`Source::contract_in_range`] gives it.
+    pub fn squares_in_range(&self, cx: &Context) -> Result<f64> {
+        self.begin_pass()?;
+        let zero = ndarray::aview0(&0.0);
+        let nothing: Dims<_> =
+            self.shape().iter().map(|&length| zero.broadcast((length, 1))).collect();
+        Ok(self.contract_in_range(cx, &nothing)?.1)
     }
 
     fn run_contraction(
@@ -95,8 +125,7 @@ impl Source<'_> {
         let order = self.begin_pass()?;
         let check = self.checker();
         let scan = |block: &Block, view: &Strided<'_>| {
-            let mut values = memory::buffer(&block.extents)?;
-            view.read(&order, &mut values);
+            let values = view.widened(&order)?;
             check(&values, &|position| block.index(&order, position))?;
             Ok(crate::scale::largest(&values))
         };
@@ -124,7 +153,7 @@ fn contraction_tiling(shape: &[usize], order: &[usize], ranks: &[Option<usize>])
 }
 
 /// The array whose entries are contiguous with the axes in `order`, slowest first.
-fn laid_out(entries: Vec<f64>, shape: &[usize], order: &[usize]) -> ArrayD<f64> {
+pub(super) fn laid_out(entries: Vec<f64>, shape: &[usize], order: &[usize]) -> ArrayD<f64> {
     let stored: Dims = order.iter().map(|&axis| shape[axis]).collect();
     let mut places = IxDyn::zeros(order.len());
     order.iter().enumerate().for_each(|(place, &axis)| places[axis] = place);
@@ -137,10 +166,8 @@ pub(crate) fn standard(array: ArrayD<f64>) -> Result<ArrayD<f64>> {
     if array.is_standard_layout() {
         return Ok(array);
     }
-    let (mut entries, order) =
-        (memory::buffer(array.shape())?, axis_order(array.ndim(), Layout::RowMajor));
-    Strided::from(array.view()).read(&order, &mut entries);
-    Ok(laid_out(entries, array.shape(), &order))
+    let order = axis_order(array.ndim(), Layout::RowMajor);
+    Ok(laid_out(Strided::from(array.view()).widened(&order)?, array.shape(), &order))
 }
 
 /// A sum that keeps the rounding error of each addition, since `‖b‖²` is about to be cancelled.

@@ -12,8 +12,10 @@ use crate::error::Result;
 const THIN_ACROSS: usize = 20;
 /// The same for the fastest axis.
 const THIN_ALONG: usize = 64;
-/// The entries of a panel that is widened for the thin kernels.
-const PANEL: usize = 12 * 1024;
+/// The entries of a panel that is widened for the thin kernels, which should stay in L1.
+const PANEL: usize = 3 * 1024;
+/// The fewest columns that are read side by side, so that rows come in long runs.
+const BAND: usize = 1056;
 /// The entries of a panel for GEMM.
 const WIDE_PANEL: usize = 256 * 1024;
 
@@ -30,20 +32,25 @@ pub(super) fn across(
     let thin = rank <= THIN_ACROSS;
     let (depth, width) = match fibres.distance_in_place() {
         _ if !thin => (256, WIDE_PANEL / length.min(256)),
-        _ if inner <= 96 => (32, inner),
+        Some(_) if inner <= 384 => (32, inner),
         // Rows a multiple of the page size apart share a cache set, which has eight ways.
-        Some(distance) if distance % 2048 == 0 => (8, 2040),
-        Some(_) => (16, 2040),
-        None => (16, PANEL / 16),
+        Some(distance) if distance % 2048 == 0 => (8, 1536),
+        Some(_) => (16, 1056),
+        None => (32, PANEL / 32),
     };
     let mut sum = 0.0;
-    for p in 0..outer {
-        for columns in chunks(inner, width) {
-            let mut part = 0.0;
-            for rows in chunks(length, depth) {
-                let factor = factor.slice(s![rows.clone(), ..]);
-                let data = fibres.panel(p..p + 1, rows, columns.clone())?.remove_axis(Axis(0));
-                let out = out.slice_mut(s![p, .., columns.clone()]);
+    for (p, band) in (0..outer)
+        .flat_map(|p| chunks(inner, width * (BAND / width).max(1)).map(move |band| (p, band)))
+    {
+        let mut part = 0.0;
+        for rows in chunks(length, depth) {
+            let factor = factor.slice(s![rows.clone(), ..]);
+            for columns in
+                chunks(band.len(), width).map(|c| band.start + c.start..band.start + c.end)
+            {
+                let data =
+                    fibres.panel(p..p + 1, rows.clone(), columns.clone())?.remove_axis(Axis(0));
+                let out = out.slice_mut(s![p, .., columns]);
                 if thin {
                     part += kernel::run(Across { factor: factor.reborrow(), data, out, squares });
                 } else {
@@ -51,8 +58,8 @@ pub(super) fn across(
                     part += if squares { squares_by_row(data) } else { 0.0 };
                 }
             }
-            sum += part;
         }
+        sum += part;
     }
     Ok(sum)
 }
@@ -67,12 +74,23 @@ pub(super) fn along(
     let ((outer, length, inner), rank) = (fibres.dim(), factor.ncols());
     let thin = rank <= THIN_ALONG || inner > 1;
     // Long runs stream best, but the packed factor should stay in L2, and so should a panel.
-    let longest =
-        if fibres.distance_in_place().is_some() && inner == 1 { 4096 } else { PANEL / 6 / inner };
+    let longest = match fibres.distance_in_place() {
+        Some(_) => (16384 / inner).min(4096),
+        None => (8 * PANEL / inner.next_multiple_of(12)).max(16),
+    };
     let depth = if thin { (24 * 1024 / rank).max(64).min(longest) } else { 256 };
     let depth = length.div_ceil(length.div_ceil(depth.max(1))).next_multiple_of(8).min(length);
-    let room = if thin { PANEL } else { WIDE_PANEL };
-    let height = (room / (depth * inner)).max(1).next_multiple_of(6);
+    let room = if !thin {
+        WIDE_PANEL
+    } else if fibres.distance_in_place().is_some() {
+        4 * PANEL
+    } else {
+        PANEL
+    };
+    // Whole tiles of twelve fibres.
+    let height = (room / (depth * inner)).max(1).next_multiple_of(
+        12 / [12, 6, 4, 3, 2, 1].into_iter().find(|d| inner % d == 0).unwrap_or(1),
+    );
     let mut sum = 0.0;
     for rows in chunks(length, depth) {
         let factor = factor.slice(s![rows.clone(), ..]);

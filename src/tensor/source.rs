@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use ndarray::{Array2, ArrayView, Dimension};
+use ndarray::{Array2, ArrayView, Dimension, aview_mut1};
 
 use super::callback::Callback;
 use super::strided::{Strided, axis_order};
@@ -11,11 +11,15 @@ use super::{Dims, Layout, MAX_ORDER, Tensor};
 use crate::error::{Error, ErrorKind, Index, Name, Result, ensure, tuple};
 use crate::memory::{self, volume};
 use crate::parallel::Context;
+use crate::scale;
 
 /// The most entries that one pass asks of a callback: hours of work for a quick one.
 const CALLBACK_PASS_LIMIT: f64 = 1e10;
 /// The same for an array, which can be this large only by broadcasting.
 const ARRAY_PASS_LIMIT: f64 = 1e14;
+
+/// The entries of fibres that are read in one task.
+const FIBRE_BATCH: usize = 1 << 14;
 
 #[derive(Clone)]
 pub(super) enum Store<'a> {
@@ -39,6 +43,8 @@ pub(crate) struct Source<'a> {
     /// Added to the message about a NaN.
     nan_advice: &'static str,
     entries_read: Cell<u64>,
+    /// Passes and gathers see the entries divided by this power of two.
+    exponent: Cell<i32>,
 }
 
 impl<'a> Source<'a> {
@@ -50,7 +56,11 @@ impl<'a> Source<'a> {
             shape.len()
         );
         ensure!(!shape.contains(&0), "{name} is empty: its shape is {}", tuple(shape));
-        Ok(Self { store: tensor.0, name, nan_advice: "", entries_read: Cell::new(0) })
+        Ok(Self::trusted(tensor.0, name))
+    }
+
+    fn trusted(store: Store<'a>, name: Name) -> Self {
+        Self { store, name, nan_advice: "", entries_read: Cell::new(0), exponent: Cell::new(0) }
     }
 
     /// The data of a fit, where NaN may stand for a missing cell.
@@ -61,8 +71,7 @@ impl<'a> Source<'a> {
 
     /// An intermediate result.
     pub fn of<D: Dimension>(view: ArrayView<'a, f64, D>) -> Self {
-        let (store, name) = (Store::Array(view.into()), Name::Plain("an intermediate result"));
-        Self { store, name, nan_advice: "", entries_read: Cell::new(0) }
+        Self::trusted(Store::Array(view.into()), Name::Plain("an intermediate result"))
     }
 
     pub fn name(&self) -> Name {
@@ -75,6 +84,20 @@ impl<'a> Source<'a> {
 
     pub fn entries_read(&self) -> u64 {
         self.entries_read.get()
+    }
+
+    pub fn exponent(&self) -> i32 {
+        self.exponent.get()
+    }
+
+    /// From now on, entries of this magnitude are seen as near 1.
+    pub fn rescale(&self, magnitude: f64) {
+        self.exponent.set(self.exponent() + scale::exponent(magnitude));
+    }
+
+    /// How many numbers a pass reads.
+    pub fn stored(&self) -> f64 {
+        volume(self.shape())
     }
 
     /// Whether each entry has to be computed, at an unknown and maybe high price.
@@ -122,7 +145,51 @@ impl<'a> Source<'a> {
         }
         self.count(values.len() as f64);
         self.checker()(&values, &|position| indices[position * order..][..order].into())?;
+        scale::shift_all(&mut aview_mut1(&mut values), -self.exponent());
         Ok(values)
+    }
+
+    /// The fibres along `mode` through each tuple of `through`, one to a line, all finite.
+    pub fn fibres(&self, cx: &Context, mode: usize, through: &[usize]) -> Result<Array2<f64>> {
+        let (order, length) = (self.shape().len(), self.shape()[mode]);
+        let mut fibres = memory::zeros((through.len() / order, length))?;
+        let fibre = |tuple: &[usize]| {
+            let mut block = Block { origin: tuple.into(), extents: Dims::from_elem(1, order) };
+            (block.origin[mode], block.extents[mode]) = (0, length);
+            block
+        };
+        let (values, axes) = (fibres.as_slice_mut().expect("C order"), self.memory_order());
+        let step = (FIBRE_BATCH / length).max(1);
+        let (work, batches) = (
+            40.0 * values.len() as f64,
+            through.chunks(step * order).zip(values.chunks_mut(step * length)),
+        );
+        match &self.store {
+            Store::Array(view) => cx.for_each(work, batches, |(tuples, values)| {
+                for (tuple, values) in
+                    tuples.chunks_exact(order).zip(values.chunks_exact_mut(length))
+                {
+                    view.block(&fibre(tuple)).read(&axes, values);
+                }
+                Ok(())
+            })?,
+            Store::Callback(callback) => {
+                for (tuples, values) in batches {
+                    let mut indices = memory::buffer(&[values.len(), order])?;
+                    for (position, index) in indices.chunks_exact_mut(order).enumerate() {
+                        index.copy_from_slice(&tuples[position / length * order..][..order]);
+                        index[mode] = position % length;
+                    }
+                    callback.gather(cx, self.name, &indices, values)?;
+                }
+            }
+        }
+        self.count(values.len() as f64);
+        self.checker()(values, &|at| {
+            fibre(&through[at / length * order..][..order]).index(&axes, at % length)
+        })?;
+        scale::shift_all(&mut fibres, -self.exponent());
+        Ok(fibres)
     }
 
     /// A finite copy of a small source with two axes, in C order.
@@ -133,11 +200,7 @@ impl<'a> Source<'a> {
         };
         let whole = Block::whole(self.shape());
         let entries = match &self.store {
-            Store::Array(view) => {
-                let mut entries = memory::buffer(self.shape())?;
-                view.read(&[0, 1], &mut entries);
-                entries
-            }
+            Store::Array(view) => view.widened(&[0, 1])?,
             Store::Callback(callback) => callback.block(self.name, &whole, || cx.poll(0.0))?,
         };
         self.checker()(&entries, &|position| whole.index(&[0, 1], position))?;
@@ -153,8 +216,16 @@ impl<'a> Source<'a> {
         map: impl Fn(&Block, &Strided<'_>) -> Result<T> + Sync,
         mut add: impl FnMut(T) + Send,
     ) -> Result<()> {
-        let entries = volume(self.shape());
+        let (entries, exponent) = (volume(self.shape()), self.exponent());
         self.count(entries);
+        let map = |block: &Block, view: &Strided<'_>| {
+            if exponent == 0 {
+                return map(block, view);
+            }
+            let mut values = view.widened(&tiling.order)?;
+            scale::shift_all(&mut aview_mut1(&mut values), -exponent);
+            map(block, &Strided::contiguous(&values, &block.extents, &tiling.order))
+        };
         match &self.store {
             Store::Array(view) => cx.fold(
                 cost * entries,

@@ -12,7 +12,7 @@ fn noisy(random: &mut Random, shapes: &[(usize, usize)]) -> (Vec<Array2<f64>>, A
     (factors, b)
 }
 
-fn sampled() -> Options {
+fn sampled() -> Options<'static> {
     Options::new().method(Method::Sampled)
 }
 

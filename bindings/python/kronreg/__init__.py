@@ -1,4 +1,4 @@
-"""Kronecker regression, exact or by leverage-score sampling.
+"""Kronecker regression and Tucker decomposition, exact or by leverage-score sampling.
 
 Arrays are read where they lie, in their own type and layout, and the GIL is released meanwhile.
 Options are keywords; `describe_options()` lists them.
@@ -8,17 +8,20 @@ from ._call import Cancelled, Function, NumericalError, Progress
 from ._info import describe_options, info, version
 from ._products import RowSample, kron_mul, leverage_scores, mode_product, sample_rows
 from ._regression import Fit, Problem, solve
+from ._tucker import Decomposition, Tucker, tucker
 
 __version__ = version()
 
 __all__ = [
     "Cancelled",
+    "Decomposition",
     "Fit",
     "Function",
     "NumericalError",
     "Problem",
     "Progress",
     "RowSample",
+    "Tucker",
     "describe_options",
     "info",
     "kron_mul",
@@ -26,4 +29,5 @@ __all__ = [
     "mode_product",
     "sample_rows",
     "solve",
+    "tucker",
 ]

@@ -65,3 +65,10 @@ def matrices(factors: Iterable[Any]) -> list[NDArray[Any]]:
     if getattr(factors, "ndim", 3) < 3 or not isinstance(factors, Iterable):
         raise TypeError("factors must be a sequence of matrices; for one matrix A, pass [A]")
     return [as_array(factor, f"factor {mode}") for mode, factor in enumerate(factors)]
+
+
+def one_or_many(value: Any) -> list[Any]:
+    """The value of an option as a list of arrays. Nested lists of numbers are one array."""
+    if isinstance(value, list | tuple) and any(item is None or getattr(item, "ndim", 0) for item in value):
+        return list(value)
+    return [value]

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arrays import TYPES, as_array, whole
+from ._arrays import TYPES, as_array, one_or_many, whole
 from ._library import ENTRIES_FN, PROGRESS_FN, Handle, lib
 from ._result import fields, view
 
@@ -71,8 +71,18 @@ class Call:
         check(lib.kronreg_options_new(self._options.out))
         for name, value in options.items():
             if name != "progress" and value is not None:
-                check(lib.kronreg_options_set(self._options, name.encode(), _text(name, value)))
+                self._set(name, value)
         self._listen(options.get("progress"))
+
+    def _set(self, name: str, value: Any) -> None:
+        if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
+            value = value.item()
+        if isinstance(value, str | int | float):
+            text = str(value).replace("\0", "\\0")
+            check(lib.kronreg_options_set(self._options, name.encode(), text.encode()))
+        else:
+            arrays = self._handles(one_or_many(value), lambda _: f"option `{name}`")
+            check(lib.kronreg_options_set_arrays(self._options, name.encode(), *arrays))
 
     def _listen(self, listener: Callable[[Progress], object] | None) -> None:
         if listener is not None and not callable(listener):
@@ -123,9 +133,13 @@ class Call:
         return None if value is None else self.tensor(value, name)
 
     def factors(self, arrays: Sequence[Any]) -> tuple[Any, int]:
+        return self._handles(arrays, lambda mode: f"factor {mode}")
+
+    def _handles(self, arrays: Sequence[Any], name: Callable[[int], str]) -> tuple[Any, int]:
         """The C array of handles, in which None is NULL, and its length."""
-        handles = [self.optional(array, f"factor {mode}") for mode, array in enumerate(arrays)]
-        return (c_void_p * len(handles))(*[h and h._as_parameter_ for h in handles]), len(handles)
+        handles = [self.optional(array, name(number)) for number, array in enumerate(arrays)]
+        pointers = [handle._as_parameter_ if handle else c_void_p() for handle in handles]
+        return (c_void_p * len(handles))(*pointers), len(handles)
 
     def make(self, function: Any, *arguments: Any, free: Any) -> Handle:
         """Calls `function` with the arguments, the options, and a place for a new handle."""
@@ -156,14 +170,6 @@ class Call:
     def run(self, function: Any, *arguments: Any) -> dict[str, Any]:
         """As `make`, for a function that gives a result."""
         return fields(self.make(function, *arguments, free=lib.kronreg_result_free))
-
-
-def _text(name: str, value: Any) -> bytes:
-    if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if not isinstance(value, str | int | float):
-        raise TypeError(f"option `{name}` must be a number, a flag or a word, but is {value!r}")
-    return str(value).replace("\0", "\\0").encode()
 
 
 def _filler(entries: Entries, name: str) -> Callable[..., bool]:

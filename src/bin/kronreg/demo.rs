@@ -22,17 +22,40 @@ pub fn run(json: bool) -> Result<(), Failure> {
     let exact = kronreg::solve(&factors, &b, &Options::new())?.report;
     let sampled =
         kronreg::solve(&factors, &b, &Options::new().method(Method::Sampled).epsilon(0.1))?.report;
+    drop(b);
+
+    let factors = [SIDE / 10; 3].map(|side| uniform((side, RANK)));
+    let core = uniform((RANK * RANK, RANK))
+        .into_shape_with_order((RANK, RANK, RANK))
+        .expect("the size is unchanged");
+    let pixels =
+        kronreg::kron_mul(&factors, &core, &Options::new())?.mapv(|x| (128.0 + 5.0 * x) as u8);
+    let found = kronreg::tucker(&pixels, &[RANK + 1], &Options::new())?;
     if json {
-        let runs = [("exact", exact), ("sampled", sampled)]
-            .map(|(name, run)| (name, to_json(run.fields())));
-        return say(&serde_json::Value::from_iter(runs).to_string());
+        let runs = [
+            ("exact", exact.fields()),
+            ("sampled", sampled.fields()),
+            ("tucker", crate::tucker::fields(&found)),
+        ];
+        return say(
+            &serde_json::Value::from_iter(runs.map(|(name, run)| (name, to_json(run)))).to_string()
+        );
     }
     say(&format!(
         "Regression: two {SIDE} x {RANK} factors and a noisy {SIDE} x {SIDE} response\n"
     ))?;
     say(&format!("{:<10}{:>14}{:>14}{:>12}", "method", "loss", "entries read", "seconds"))?;
     say(&row(&exact))?;
-    say(&row(&sampled))
+    say(&row(&sampled))?;
+    say(&format!(
+        "\nTucker: {:?} bytes at rank {}\n\n{}",
+        pixels.shape(),
+        RANK + 1,
+        row(&found.report)
+    ))?;
+    let (error, ratio) =
+        (found.report.relative_error.unwrap_or(f64::NAN), found.model.compression_ratio());
+    say(&format!("relative error {error:.4}, from {ratio:.0} times fewer numbers"))
 }
 
 fn row(report: &Report) -> String {

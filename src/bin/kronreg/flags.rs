@@ -1,9 +1,15 @@
 //! The library's options as `--kebab-case` flags, made from its table.
 
 use std::marker::PhantomData;
+use std::path::PathBuf;
 
 use clap::{Arg, ArgMatches, Args, Command, FromArgMatches};
-use kronreg::{OptionInfo, Options, Task};
+use kronreg::{OptionInfo, OptionKind, Options, Task};
+
+use crate::failure::Failure;
+use crate::input::Input;
+use crate::model;
+use crate::progress::with_bar;
 
 /// Names the options that a subcommand takes.
 pub trait HasTask {
@@ -11,8 +17,46 @@ pub trait HasTask {
 }
 
 pub struct Flags<T> {
-    pub options: Options,
+    options: Options<'static>,
+    /// The options that are arrays, with their files.
+    files: Vec<(&'static str, Vec<PathBuf>)>,
     task: PhantomData<T>,
+}
+
+/// Stands in a list of files for an axis that has none.
+const NO_FILE: &str = "none";
+
+impl<T> Flags<T> {
+    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.files.iter().flat_map(|option| &option.1)
+    }
+
+    pub fn without_files(&self) -> &Options<'static> {
+        &self.options
+    }
+
+    /// Opens the options' files, and runs `work` under a progress bar.
+    pub fn run<R>(&self, work: impl FnOnce(&Options) -> kronreg::Result<R>) -> Result<R, Failure> {
+        let open = |(name, paths): &(&str, Vec<PathBuf>)| match &paths[..] {
+            [path] if *name == "start" && path.extension().is_some_and(|end| end == "npz") => {
+                Ok(model::open_factors(path)?.into_iter().map(Some).collect())
+            }
+            _ => paths
+                .iter()
+                .map(|path| (path != NO_FILE).then(|| Input::open(path)).transpose())
+                .collect(),
+        };
+        let inputs: Vec<Vec<Option<Input>>> =
+            self.files.iter().map(open).collect::<Result<_, _>>()?;
+        let mut options = self.options.clone();
+        for ((name, _), inputs) in self.files.iter().zip(&inputs) {
+            options.set_arrays(
+                name,
+                inputs.iter().map(|input| input.as_ref().map(Input::tensor).into()).collect(),
+            )?;
+        }
+        Ok(with_bar(options, work)?)
+    }
 }
 
 fn table<T: HasTask>() -> impl Iterator<Item = OptionInfo> {
@@ -20,12 +64,17 @@ fn table<T: HasTask>() -> impl Iterator<Item = OptionInfo> {
 }
 
 fn flag(option: OptionInfo) -> Arg {
-    let OptionInfo { name, help, default, choices, .. } = option;
-    let check = move |text: &str| Options::new().set(name, text).map(|()| text.to_owned());
-    let flag = Arg::new(name)
-        .long(name.replace('_', "-"))
-        .value_parser(check)
-        .help_heading("Solver options");
+    let OptionInfo { name, kind, help, default, choices, .. } = option;
+    let flag = Arg::new(name).long(name.replace('_', "-")).help_heading("Solver options");
+    if kind != OptionKind::Text {
+        let flag = flag.help(help).value_parser(clap::value_parser!(PathBuf));
+        return match kind {
+            OptionKind::Array => flag.value_name("FILE"),
+            _ => flag.value_name(format!("FILE|{NO_FILE},...")).value_delimiter(','),
+        };
+    }
+    let flag = flag
+        .value_parser(move |text: &str| Options::new().set(name, text).map(|()| text.to_owned()));
     match choices {
         ["false", "true"] => flag.help(help).num_args(0).default_missing_value("true"),
         [] => flag
@@ -50,13 +99,16 @@ impl<T: HasTask> Args for Flags<T> {
 
 impl<T: HasTask> FromArgMatches for Flags<T> {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        let mut flags = Self { options: Options::new(), task: PhantomData };
+        let mut flags = Self { options: Options::new(), files: Vec::new(), task: PhantomData };
         flags.update_from_arg_matches(matches).map(|()| flags)
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
-        for OptionInfo { name, .. } in table::<T>() {
-            if let Some(text) = matches.get_one::<String>(name) {
+        for OptionInfo { name, kind, .. } in table::<T>() {
+            if kind != OptionKind::Text {
+                self.files
+                    .extend(matches.get_many(name).map(|paths| (name, paths.cloned().collect())));
+            } else if let Some(text) = matches.get_one::<String>(name) {
                 let refuse = |error| clap::Error::raw(clap::error::ErrorKind::InvalidValue, error);
                 self.options.set(name, text).map_err(refuse)?;
             }

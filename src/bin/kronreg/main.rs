@@ -5,10 +5,14 @@ mod demo;
 mod failure;
 mod flags;
 mod input;
+mod model;
+mod npz;
 mod output;
 mod progress;
+mod reconstruct;
 mod report;
 mod solve;
+mod tucker;
 
 use std::process::ExitCode;
 
@@ -16,7 +20,7 @@ use clap::{Parser, Subcommand};
 
 use failure::Failure;
 
-/// Kronecker regression, exact or by leverage-score sampling.
+/// Kronecker regression and Tucker decomposition, exact or by leverage-score sampling.
 #[derive(Parser)]
 #[command(name = "kronreg", version, max_term_width = 100)]
 #[command(after_help = "Exit status: 0 for success, 2 for bad input or usage, 1 otherwise.")]
@@ -30,7 +34,9 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    Solve(Box<solve::Solve>),
+    Solve(solve::Solve),
+    Tucker(tucker::Tucker),
+    Reconstruct(reconstruct::Reconstruct),
     /// Show the versions, the OpenBLAS kernel, the SIMD level and the number of threads
     Info,
     /// Solve generated problems, and show the loss, the entries read and the time
@@ -40,6 +46,8 @@ enum Command {
 fn run(Arguments { command, json }: Arguments) -> Result<(), Failure> {
     match command {
         Command::Solve(solve) => report::print(solve.run()?, json),
+        Command::Tucker(tucker) => report::print(tucker.run()?, json),
+        Command::Reconstruct(reconstruct) => report::print(reconstruct.run()?, json),
         Command::Info => report::print(kronreg::info(), json),
         Command::Demo => demo::run(json),
     }

@@ -81,3 +81,14 @@ pub fn write_npy<T: npyz::AutoSerialize + Copy>(
     npy.extend(array.iter().copied())?;
     npy.finish()
 }
+
+/// Writes what comes before the entries of a `.npy` file of `f64` in C order.
+pub fn write_npy_header(writer: &mut impl Write, shape: &[u64]) -> io::Result<()> {
+    // The entries follow as whole blocks of bytes, which the writer has no way to take.
+    npyz::WriteOptions::<f64>::new()
+        .default_dtype()
+        .shape(shape)
+        .writer(writer)
+        .begin_nd()
+        .map(std::mem::forget)
+}

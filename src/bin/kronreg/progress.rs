@@ -7,11 +7,15 @@ use kronreg::Options;
 
 const STEPS: u64 = 1000;
 
-/// Runs `work` with a bar that shows the current step, and clears the bar afterwards.
-pub fn with_bar<T>(options: Options, work: impl FnOnce(&Options) -> T) -> T {
+pub fn bar(steps: u64) -> ProgressBar {
     let style =
         ProgressStyle::with_template("{elapsed:>4} [{bar:30}] {msg}").expect("a valid template");
-    let bar = ProgressBar::new(STEPS).with_style(style.progress_chars("=> "));
+    ProgressBar::new(steps).with_style(style.progress_chars("=> "))
+}
+
+/// Runs `work` with a bar that shows the current step, and clears the bar afterwards.
+pub fn with_bar<T>(options: Options, work: impl FnOnce(&Options) -> T) -> T {
+    let bar = bar(STEPS);
     let shown = bar.clone();
     let result = work(&options.progress(move |progress| {
         shown.set_position((progress.fraction * STEPS as f64) as u64);

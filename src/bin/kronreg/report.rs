@@ -21,6 +21,8 @@ pub fn print(fields: Fields, json: bool) -> Result<(), Failure> {
             Value::Number(number) => vec![format!("{number:.10e}")],
             Value::Text(text) => vec![text],
             Value::Texts(texts) => texts,
+            // Histories are too long for a line.
+            Value::Numbers(_) => Vec::new(),
             other => vec![json_value(other).to_string()],
         };
         lines.extend(texts.into_iter().map(|text| format!("{name:<18}{text}")));
@@ -40,6 +42,8 @@ fn json_value(value: Value) -> serde_json::Value {
         Value::Flag(flag) => json!(flag),
         Value::Text(text) => json!(text),
         Value::Texts(texts) => json!(texts),
+        Value::Numbers(numbers) => json!(numbers),
+        Value::Counts(counts) => json!(counts),
         _ => serde_json::Value::Null,
     }
 }

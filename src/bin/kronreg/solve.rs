@@ -8,7 +8,6 @@ use crate::failure::Failure;
 use crate::flags::{Flags, HasTask};
 use crate::input::Input;
 use crate::output::{Output, write_npy};
-use crate::progress::with_bar;
 use crate::report::Fields;
 
 /// Solve min |(A1 (x) ... (x) An) x - b|^2 + ridge |x|^2
@@ -39,9 +38,9 @@ impl Solve {
         let factors =
             self.factors.iter().map(|path| Input::open(path)).collect::<Result<Vec<_>, _>>()?;
         let response = Input::open(&self.response)?;
-        let inputs = self.factors.iter().chain([&self.response]);
+        let inputs = self.factors.iter().chain([&self.response]).chain(self.flags.files());
         let output = self.output.map(|path| Output::new(&path, "npy", inputs)).transpose()?;
-        let fit = with_bar(self.flags.options, |options| {
+        let fit = self.flags.run(|options| {
             kronreg::solve(factors.iter().map(Input::tensor), response.tensor(), options)
         })?;
         if let Some(output) = output {

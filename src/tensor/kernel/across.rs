@@ -35,14 +35,20 @@ impl Across<'_> {
     unsafe fn strip<S: Simd, const N: usize>(&mut self, simd: S, strip: Strip, sum: &mut S::f64s) {
         let (rank, mut row) = (self.out.nrows(), 0);
         while row < rank {
-            // Five rows go as three and two, since a single row would wait on its own sums.
-            let rows = if rank - row == 5 { 3 } else { (rank - row).min(4) };
+            // Only AVX-512 has the registers for eight rows. No single row is left over, since it
+            // would wait on its own sums.
+            let rows = match rank - row {
+                8.. if S::F64_LANES == LINE && rank - row != 9 => 8,
+                5 => 3,
+                left => left.min(4),
+            };
             // SAFETY: these rows exist, and the caller vouches for the strip.
             unsafe {
                 match rows {
                     1 => self.tile::<S, 1, N>(simd, row, &strip, sum),
                     2 => self.tile::<S, 2, N>(simd, row, &strip, sum),
                     3 => self.tile::<S, 3, N>(simd, row, &strip, sum),
+                    8 => self.tile::<S, 8, N>(simd, row, &strip, sum),
                     _ => self.tile::<S, 4, N>(simd, row, &strip, sum),
                 }
             }

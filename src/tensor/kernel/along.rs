@@ -4,7 +4,7 @@
 use ndarray::{ArrayView2, ArrayView3};
 use pulp::{Simd, WithSimd};
 
-use super::tile::{Tile, squares};
+use super::tile::{Ahead, LINE, Tile, squares};
 use crate::error::Result;
 use crate::memory;
 
@@ -53,12 +53,23 @@ impl Along<'_> {
         assert!(self.factor.dim.0 == depth && self.factor.lanes == lanes);
         assert_eq!(self.out.len(), fibres * rank);
         let strides = [0, 1, 2].map(|axis| self.data.strides()[axis]);
-        let streamed = if inner == 1 && strides[1] == 1 { fibres / ROWS * ROWS } else { 0 };
+        let fused = self.squares && inner == 1 && strides[1] == 1;
+        let squared = if fused { fibres / ROWS * ROWS } else { 0 };
 
         let mut sum = 0.0;
         let (mut slab, mut q) = (self.data.as_ptr(), 0);
         for fibre in (0..fibres).step_by(ROWS) {
             let rows = ROWS.min(fibres - fibre);
+            let later = slab.wrapping_offset(ROWS.div_ceil(inner) as isize * strides[0]);
+            // Slabs that are one run of memory are fetched in its order, which is quickest.
+            let ahead = match inner > 1 || strides[0] == depth as isize {
+                true => Ahead {
+                    first: later.wrapping_add(q * depth),
+                    row: LINE as isize,
+                    step: ROWS as isize,
+                },
+                false => Ahead { first: later, row: strides[0], step: 1 },
+            };
             // Rows beyond the last fibre read the very first one, and are dropped.
             let mut scalars = [self.data.as_ptr(); ROWS];
             for (m, scalar) in scalars.iter_mut().enumerate() {
@@ -87,19 +98,25 @@ impl Along<'_> {
                 // SAFETY: each scalar starts a fibre, each panel is padded to whole vectors, and
                 // the kept part lies within `out`.
                 unsafe {
-                    match (wide, column == 0 && fibre < streamed, self.squares) {
-                        (true, true, true) => sum += tile.stream_scalars::<S, 2, true>(simd),
-                        (true, true, false) => sum += tile.stream_scalars::<S, 2, false>(simd),
+                    match (wide, column == 0, fibre < squared) {
+                        (true, true, true) => sum += tile.stream_scalars::<S, 2, true>(simd, ahead),
+                        (true, true, false) => {
+                            sum += tile.stream_scalars::<S, 2, false>(simd, ahead)
+                        }
                         (true, false, _) => tile.run::<S, 2>(simd),
-                        (false, true, true) => sum += tile.stream_scalars::<S, 1, true>(simd),
-                        (false, true, false) => sum += tile.stream_scalars::<S, 1, false>(simd),
+                        (false, true, true) => {
+                            sum += tile.stream_scalars::<S, 1, true>(simd, ahead)
+                        }
+                        (false, true, false) => {
+                            sum += tile.stream_scalars::<S, 1, false>(simd, ahead)
+                        }
                         (false, false, _) => tile.run::<S, 1>(simd),
                     }
                 }
                 column += columns;
             }
         }
-        (sum, streamed)
+        (sum, squared)
     }
 }
 
@@ -108,7 +125,11 @@ impl WithSimd for Along<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) -> f64 {
-        let (mut sum, counted) = self.tiles::<S, 6>(simd);
+        // Rows a multiple of the page size apart share a cache set, which has eight ways.
+        let crowded = self.data.dim().2 == 1 && self.data.strides()[0] % 256 == 0;
+        let tall = S::F64_LANES == LINE && !crowded;
+        let (mut sum, counted) =
+            if tall { self.tiles::<S, 12>(simd) } else { self.tiles::<S, 6>(simd) };
         if self.squares {
             for slab in self.data.outer_iter().skip(counted) {
                 sum += match slab.as_slice() {

@@ -48,11 +48,21 @@ pub(crate) fn sum_of_squares(x: &[f64]) -> f64 {
 /// Asks for the cache line at `address`, which need not be valid.
 #[inline(always)]
 pub(crate) fn prefetch(address: *const f64) {
+    fetch::<3>(address);
+}
+
+/// The same, into L2 only.
+#[inline(always)]
+pub(super) fn prefetch_far(address: *const f64) {
+    fetch::<2>(address);
+}
+
+#[inline(always)]
+fn fetch<const LOCALITY: i32>(address: *const f64) {
     // SAFETY: a prefetch never faults.
     #[cfg(target_arch = "x86_64")]
     unsafe {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(address.cast())
+        std::arch::x86_64::_mm_prefetch::<LOCALITY>(address.cast())
     };
     let _ = address;
 }

@@ -17,8 +17,15 @@ pub(super) struct Tile<const ROWS: usize> {
 
 /// The entries in a cache line. No vector is longer.
 pub(super) const LINE: usize = 8;
-/// How many entries ahead the data is fetched, since more rows stream than the hardware follows.
-const LOOK_AHEAD: usize = 48;
+
+/// The data that a later tile will read: `first + m × row + k × step` for row m at step k. It is
+/// fetched into L2, which takes more requests at once than L1.
+#[derive(Clone, Copy)]
+pub(super) struct Ahead {
+    pub first: *const f64,
+    pub row: isize,
+    pub step: isize,
+}
 
 impl<const ROWS: usize> Tile<ROWS> {
     /// For a tile whose operands are both in cache, or whose scalars are strided.
@@ -38,7 +45,8 @@ impl<const ROWS: usize> Tile<ROWS> {
         }
     }
 
-    /// For the first look at data in the vectors. Adds up its squares if asked.
+    /// For the first look at data in the vectors, while the rows below are fetched. Adds up its
+    /// squares if asked.
     ///
     /// # Safety
     /// As for [`Tile::run`].
@@ -50,12 +58,9 @@ impl<const ROWS: usize> Tile<ROWS> {
     ) {
         let mut sums = [[simd.splat_f64s(0.0); VECTORS]; ROWS];
         for k in 0..self.depth {
-            let ahead = self
-                .vectors
-                .wrapping_offset(k as isize * self.vector_step)
-                .wrapping_add(LOOK_AHEAD);
+            let ahead = self.vectors.wrapping_offset((k + self.depth) as isize * self.vector_step);
             for line in 0..(VECTORS * S::F64_LANES).div_ceil(LINE) {
-                super::prefetch(ahead.wrapping_add(line * LINE));
+                super::prefetch_far(ahead.wrapping_add(line * LINE));
             }
             // SAFETY: the caller vouches for every address.
             let vectors = unsafe { self.step(simd, k, self.scalar_step, &mut sums) };
@@ -74,12 +79,14 @@ impl<const ROWS: usize> Tile<ROWS> {
     /// For the first look at data in the scalars. Returns the sum of its squares if asked.
     ///
     /// # Safety
-    /// As for [`Tile::run`], and `scalar_step` must be 1.
+    /// As for [`Tile::run`], and for the squares `scalar_step` must be 1.
     #[inline(always)]
     pub unsafe fn stream_scalars<S: Simd, const VECTORS: usize, const SQUARES: bool>(
         &self,
         simd: S,
+        ahead: Ahead,
     ) -> f64 {
+        let scalar_step = if SQUARES { 1 } else { self.scalar_step };
         let (lanes, zero) = (S::F64_LANES, simd.splat_f64s(0.0));
         let (mut sums, mut squares, mut rest) = ([[zero; VECTORS]; ROWS], zero, 0.0);
         let whole = self.depth / LINE * LINE;
@@ -90,10 +97,13 @@ impl<const ROWS: usize> Tile<ROWS> {
                 // together they would hold up the multiply-adds behind them.
                 macro_rules! steps {
                     ($($k:literal)*) => {$(
-                        if let Some(row) = self.scalars.get($k) {
-                            super::prefetch(row.wrapping_add(start + LOOK_AHEAD));
+                        for m in [$k, $k + LINE] {
+                            if m < ROWS {
+                                let offset = m as isize * ahead.row + start as isize * ahead.step;
+                                super::prefetch_far(ahead.first.wrapping_offset(offset));
+                            }
                         }
-                        self.step(simd, start + $k, 1, &mut sums);
+                        self.step(simd, start + $k, scalar_step, &mut sums);
                         for (m, row) in self.scalars.iter().enumerate() {
                             if SQUARES && m * lanes / ROWS == $k % lanes {
                                 let entries = load::<S>(row.add(start + $k - $k % lanes));
@@ -105,7 +115,7 @@ impl<const ROWS: usize> Tile<ROWS> {
                 steps!(0 1 2 3 4 5 6 7);
             }
             for k in whole..self.depth {
-                self.step(simd, k, 1, &mut sums);
+                self.step(simd, k, scalar_step, &mut sums);
             }
             self.store(simd, sums);
             if SQUARES {

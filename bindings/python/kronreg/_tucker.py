@@ -1,0 +1,120 @@
+"""Tucker decomposition."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import matrices, whole
+from ._call import Call, Function, sizes
+from ._library import lib
+from ._report import Report
+from ._result import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Tucker:
+    """A core times one factor for each mode. It unpacks as ``core, factors``, like TensorLy's."""
+
+    core: Array = field(repr=False)
+    factors: list[Array] = field(repr=False)
+    """One matrix for each of `modes`, with a row for each index of that axis."""
+    modes: Sequence[int] | None = None
+    """The axis of each factor. The other axes are whole in the core. None means every axis."""
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.core, self.factors))
+
+    def __getitem__(self, index: int) -> Any:
+        return (self.core, self.factors)[index]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the tensor that the model stands for."""
+        modes = range(len(self.factors)) if self.modes is None else self.modes
+        rows = {mode: len(factor) for mode, factor in zip(modes, self.factors, strict=True)}
+        return tuple(rows.get(axis, rank) for axis, rank in enumerate(np.shape(self.core)))
+
+    @property
+    def compression_ratio(self) -> float:
+        """The entries of the tensor over the numbers in the model."""
+        return math.prod(self.shape) / sum(np.size(a) for a in (self.core, *self.factors))
+
+    def _operands(self, call: Call) -> tuple[Any, ...]:
+        factors, count = call.factors(matrices(self.factors))
+        if self.modes is not None and len(self.modes) != count:
+            raise ValueError(f"there are {count} factors, but {len(self.modes)} modes")
+        modes = None if self.modes is None else sizes([whole(m, "a mode") for m in self.modes])
+        return call.tensor(self.core, "the core"), factors, modes, count
+
+    def reconstruct(self, block: Any = (), **options: Any) -> Array:
+        """The whole tensor, or only ``tensor[block]`` for slices and whole numbers.
+
+        For example ``t.reconstruct(np.s_[10, :, 5:8])``.
+        """
+        keys, shape = block if isinstance(block, tuple) else (block,), self.shape
+        if len(keys) > len(shape):
+            raise ValueError(f"the block has {len(keys)} indices, but the model has {len(shape)} axes")
+        keys += (slice(None),) * (len(shape) - len(keys))
+        picks = [range(length)[key] for length, key in zip(shape, keys, strict=True)]
+        spans = [pick if isinstance(pick, range) else range(pick, pick + 1) for pick in picks]
+        if not all(spans):
+            return np.zeros([len(pick) for pick in picks if isinstance(pick, range)])
+        first = sizes([min(span[0], span[-1]) for span in spans])
+        lengths = sizes([abs(span[-1] - span[0]) + 1 for span in spans])
+        call = Call(options)
+        y: Array = call.run(lib.kronreg_tucker_reconstruct, *self._operands(call), first, lengths, len(shape))["y"]
+        return y[tuple(slice(None, None, pick.step) if isinstance(pick, range) else 0 for pick in picks)]
+
+    def entries(self, indices: ArrayLike, **options: Any) -> Array:
+        """The entries at `indices`, which has one line for each, and one column for each axis."""
+        call = Call(options)
+        y: Array = call.run(lib.kronreg_tucker_entries, *self._operands(call), call.tensor(indices, "indices"))["y"]
+        return y
+
+    def project(self, x: ArrayLike | Function, **options: Any) -> Array:
+        """The core that best fits new data on the same factors. It takes `ridge`."""
+        call = Call(options)
+        core: Array = call.run(lib.kronreg_tucker_project, *self._operands(call), call.tensor(x, "the tensor"))["core"]
+        return core
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Decomposition(Tucker, Report):
+    """A Tucker model, with the report of how it was found."""
+
+    relative_error: float
+    """``norm(x - reconstruction) / norm(x)``, not squared."""
+    history: Array = field(repr=False)
+    """The relative error after each sweep."""
+    loss_history: Array = field(repr=False)
+    """The loss after each sweep."""
+
+
+def tucker(x: ArrayLike | Function, rank: int | Iterable[int] | None = None, **options: Any) -> Decomposition:
+    """Decompose `x` as a small core times one factor for each mode.
+
+    The loss is the squared error, plus `ridge` times the squared norms of the core and the factors.
+
+    Parameters
+    ----------
+    x
+        An array of any real type and layout, or a `Function`.
+    rank
+        One rank for each mode, or one for all. Leave it out where ``max_error=``, ``max_size=`` or
+        ``start=`` sets the ranks.
+    **options
+        Such as ``ridge=0.1``, ``method="hosvd"``, ``modes=[0, 1]``, or ``start=factors`` with
+        ``fixed=[2]``. See `describe_options`. ``progress=f`` has f called with a `Progress`.
+    """
+    if callable(x):
+        raise TypeError("a function has no shape; pass kronreg.Function(f, shape)")
+    given = [] if rank is None else list(rank) if isinstance(rank, Iterable) else [rank]
+    call, ranks = Call(options), [whole(r, f"rank {mode}") for mode, r in enumerate(given)]
+    found = call.run(lib.kronreg_tucker, call.tensor(x, "the tensor"), sizes(ranks), len(ranks))
+    del found["compression_ratio"]
+    modes = found.pop("modes")[0].tolist()
+    return Decomposition(factors=[found.pop(f"factor_{n}") for n in range(len(modes))], modes=modes, **found)

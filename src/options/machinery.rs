@@ -1,0 +1,234 @@
+//! What turns the option table into a type: builders, setting by name, help and validation.
+
+use super::Options;
+use crate::error::{Error, invalid};
+
+/// A kind of call that takes options.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Task {
+    /// [`solve`](crate::solve).
+    Regression,
+    /// [`kron_mul`](crate::kron_mul) and the other products, a Tucker model's among them.
+    Product,
+    /// [`leverage_scores`](crate::leverage_scores).
+    Leverage,
+    /// [`sample_rows`](crate::sample_rows).
+    Sampling,
+    /// [`tucker`](crate::tucker).
+    Tucker,
+    /// [`Tucker::project`](crate::Tucker::project).
+    Projection,
+}
+
+impl Task {
+    pub(super) fn noun(self) -> &'static str {
+        match self {
+            Task::Regression => "regression",
+            Task::Product => "a product",
+            Task::Leverage => "leverage scores",
+            Task::Sampling => "row sampling",
+            Task::Tucker => "a Tucker decomposition",
+            Task::Projection => "a projection",
+        }
+    }
+}
+
+/// What an option's value is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum OptionKind {
+    /// A number, a flag, a word or a list of modes, for [`Options::set`].
+    Text,
+    /// One array, for [`Options::set_arrays`].
+    Array,
+    /// A list of arrays, for [`Options::set_arrays`].
+    Arrays,
+}
+
+/// The description of one option, for building a help text or a user interface.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct OptionInfo {
+    /// The name by which it is set.
+    pub name: &'static str,
+    /// What its value is.
+    pub kind: OptionKind,
+    /// What the option means.
+    pub help: String,
+    /// The default, as text that [`Options::set`] takes; `none` for arrays.
+    pub default: String,
+    /// The words that the value may be; empty unless it is one of a few.
+    pub choices: &'static [&'static str],
+    /// The calls to which the option applies.
+    pub tasks: &'static [Task],
+}
+
+macro_rules! options {
+    (@builder $(#[doc = $doc:literal])+ $name:ident Array) => {
+        $(#[doc = $doc])+
+        #[must_use]
+        pub fn $name(mut self, array: impl Into<Tensor<'a>>) -> Self {
+            self.$name = vec![Held::new(array)];
+            self
+        }
+    };
+    (@builder $(#[doc = $doc:literal])+ $name:ident Arrays) => {
+        $(#[doc = $doc])+
+        #[must_use]
+        pub fn $name(mut self, arrays: impl IntoIterator<Item: Into<Tensor<'a>>>) -> Self {
+            self.$name = arrays.into_iter().map(Held::new).collect();
+            self
+        }
+    };
+    ($($(#[doc = $doc:literal])+
+       $name:ident($argument:ty): $type:ty = $default:expr, $rule:expr, [$($task:ident),+];)*
+     @arrays
+     $($(#[doc = $about:literal])+ $array:ident: $kind:ident, [$($use:ident),+];)*) => {
+        use std::ops::ControlFlow;
+
+        use crate::error::{Name, Result, ensure, invalid};
+        use crate::progress::{Listener, Progress};
+        use crate::tensor::{Held, Tensor};
+        use value::Setting;
+
+        /// The settings of a call. Values are checked when they are used, and an option that does
+        /// not apply to the call is an error. Options that are arrays are borrowed for `'a`.
+        ///
+        /// ```
+        /// let mut options = kronreg::Options::new().ridge(1e-3).epsilon(0.1);
+        /// options.set("seed", "7")?;
+        /// # Ok::<(), kronreg::Error>(())
+        /// ```
+        #[derive(Clone, Debug)]
+        pub struct Options<'a> {
+            $(pub(crate) $name: $type,)*
+            $(pub(crate) $array: Vec<Held<'a>>,)*
+            pub(crate) progress: Option<Listener>,
+        }
+
+        impl<'a> Options<'a> {
+            /// The defaults.
+            pub fn new() -> Self {
+                Self { $($name: $default,)* $($array: Vec::new(),)* progress: None }
+            }
+
+            $($(#[doc = $doc])+
+            #[must_use]
+            pub fn $name(mut self, value: $argument) -> Self {
+                self.$name = value.into();
+                self
+            })*
+
+            $(options!(@builder $(#[doc = $about])+ $array $kind);)*
+
+            /// Calls `listener` after every iteration, and about every 50 ms in between, always on
+            /// the calling thread. [`ControlFlow::Break`] ends the call with
+            /// [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled).
+            #[must_use]
+            pub fn progress(
+                mut self,
+                listener: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static,
+            ) -> Self {
+                self.progress = Some(Listener(std::sync::Arc::new(listener)));
+                self
+            }
+
+            /// Sets an option by name, from text. A failure changes nothing.
+            pub fn set(&mut self, name: &str, value: &str) -> Result<()> {
+                self.set_counting_from(0, name, value)
+            }
+
+            /// As `set`, where the first mode is called `base`.
+            pub(crate) fn set_counting_from(&mut self, base: usize, name: &str, value: &str) -> Result<()> {
+                match name {
+                    $(stringify!($name) => self.$name = $rule.read(name, value, base)?,)*
+                    $(stringify!($array))|* => {
+                        return Err(invalid!("option `{name}` must be an array, but is `{value}`"));
+                    }
+                    _ => return Err(machinery::unknown(name)),
+                }
+                Ok(())
+            }
+
+            /// Sets an option by name, from arrays. A failure changes nothing.
+            pub fn set_arrays(&mut self, name: &str, arrays: Vec<Tensor<'a>>) -> Result<()> {
+                self.set_arrays_counting_from(0, name, arrays)
+            }
+
+            pub(crate) fn set_arrays_counting_from(&mut self, base: usize, name: &str, arrays: Vec<Tensor<'a>>) -> Result<()> {
+                match name {
+                    $(stringify!($array) => {
+                        let (single, count) = (OptionKind::$kind == OptionKind::Array, arrays.len());
+                        ensure!(!single || count < 2, "option `{name}` must be one array, but is {count}");
+                        self.$array = arrays.into_iter().map(Held::new).collect();
+                        Ok(())
+                    })*
+                    $(stringify!($name) => {
+                        let text = value::spell(arrays, Name::Plain(concat!("option `", stringify!($name), "`")))?;
+                        self.set_counting_from(base, name, &text)
+                    })*
+                    _ => Err(machinery::unknown(name)),
+                }
+            }
+
+            /// Describes every option.
+            pub fn describe() -> Vec<OptionInfo> {
+                let defaults = Self::new();
+                vec![
+                    $(OptionInfo {
+                        name: stringify!($name),
+                        kind: OptionKind::Text,
+                        help: concat!($($doc),+).trim().to_owned(),
+                        default: defaults.$name.show(),
+                        choices: <$type as Setting>::CHOICES,
+                        tasks: &[$(Task::$task),+],
+                    },)*
+                    $(OptionInfo {
+                        name: stringify!($array),
+                        kind: OptionKind::$kind,
+                        help: concat!($($about),+).trim().to_owned(),
+                        default: "none".into(),
+                        choices: &[],
+                        tasks: &[$(Task::$use),+],
+                    },)*
+                ]
+            }
+
+            pub(crate) fn validate(&self, task: Task) -> Result<()> {
+                let applies = |name: &str, tasks: &[Task]| {
+                    ensure!(tasks.contains(&task), "option `{name}` does not apply to {}", task.noun());
+                    Ok(())
+                };
+                let defaults = Self::new();
+                $(if self.$name != defaults.$name {
+                    $rule.check(stringify!($name), &self.$name)?;
+                    applies(stringify!($name), &[$(Task::$task),+])?;
+                })*
+                $(if !self.$array.is_empty() {
+                    applies(stringify!($array), &[$(Task::$use),+])?;
+                })*
+                Ok(())
+            }
+        }
+    };
+}
+
+pub(super) use options;
+
+impl Default for Options<'_> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+pub(super) fn unknown(name: &str) -> Error {
+    let lower = name.to_lowercase();
+    if ["lambda", "alpha"].contains(&lower.as_str()) {
+        return invalid!("unknown option `{name}`; did you mean `ridge`?");
+    }
+    let likeness = |info: &OptionInfo| strsim::jaro_winkler(&lower, info.name);
+    let all = Options::describe();
+    let nearest = all.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+    invalid!("unknown option `{name}`; did you mean `{}`?", nearest.map_or("", |info| info.name))
+}

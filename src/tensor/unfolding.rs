@@ -1,0 +1,144 @@
+//! Passes over the unfolding of one mode: the matrix with a row for each index of the mode, and a
+//! column for each fibre. It is only ever formed a block at a time.
+
+use ndarray::{Array2, ArrayView2, ArrayViewD, Axis, s};
+
+use super::pass::laid_out;
+use super::strided::Strided;
+use super::tiling::{Block, Tiling};
+use super::{Dims, Source};
+use crate::blas::{self, Qr};
+use crate::error::Result;
+use crate::memory::{self, volume};
+use crate::parallel::Context;
+
+/// The fewest entries that are worth a task.
+const BLOCK: usize = 1 << 15;
+
+/// A copy of a block as a matrix with one row for each index of `mode`. The columns follow `order`.
+fn unfold(view: &Strided<'_>, order: &[usize], mode: usize) -> Result<Array2<f64>> {
+    let (shape, mut order) = (view.shape(), Dims::from(order));
+    let at = order.iter().position(|&axis| axis == mode).expect("a mode is an axis");
+    let size = |axes: &[usize]| axes.iter().map(|&axis| shape[axis]).product::<usize>();
+    let (inner, fibres) = (size(&order[at + 1..]), size(&order) / shape[mode]);
+    // Copying is quick in long runs, even strided ones.
+    let by_fibre = inner < 8 && shape[mode] > inner;
+    if by_fibre {
+        order[at..].rotate_left(1)
+    } else {
+        order[..=at].rotate_right(1)
+    }
+    let dim = ndarray::ShapeBuilder::set_f((shape[mode], fibres), by_fibre);
+    Ok(Array2::from_shape_vec(dim, view.widened(&order)?).expect("the size is the shape's"))
+}
+
+impl Source<'_> {
+    /// The length of the unfolding's shorter side. [`Source::gram`] and [`Source::triangle`] belong
+    /// to that side, so that a long axis is never squared.
+    pub fn short_side(&self, mode: usize) -> usize {
+        let length = self.shape()[mode];
+        length.min((volume(self.shape()) / length as f64) as usize)
+    }
+
+    /// Maps panels of about `height` rows. Stacked, they are the unfolding or its transpose,
+    /// whichever is tall.
+    fn panels<T: Send>(
+        &self,
+        cx: &Context,
+        mode: usize,
+        height: usize,
+        map: impl Fn(ArrayView2<'_, f64>) -> Result<T> + Sync,
+        add: impl FnMut(T) + Send,
+    ) -> Result<()> {
+        let (order, shape, side) = (self.begin_pass()?, self.shape(), self.short_side(mode));
+        let (height, of_fibres) = (height.max(BLOCK / side), side == shape[mode]);
+        let tiling = Tiling::along(
+            shape,
+            &order,
+            side * height,
+            mode,
+            if of_fibres { side } else { height },
+        );
+        let panel = |_: &Block, view: &Strided<'_>| {
+            let block = unfold(view, &order, mode)?;
+            map(if of_fibres { block.t() } else { block.view() })
+        };
+        self.visit(cx, &tiling, 8.0 + side as f64, panel, add)
+    }
+
+    /// The upper triangle of the Gram matrix of the short side.
+    pub fn gram(&self, cx: &Context, mode: usize) -> Result<Array2<f64>> {
+        let side = self.short_side(mode);
+        let mut gram = memory::zeros((side, side))?;
+        let part = |panel: ArrayView2<'_, f64>| {
+            let mut part = memory::zeros((side, side))?;
+            blas::add_gram(panel.t(), &mut part).map(|()| part)
+        };
+        self.panels(cx, mode, 768, part, |part| gram += &part)?;
+        Ok(gram)
+    }
+
+    /// A triangle `r` with `rᵀ r` the Gram matrix, which keeps the digits that squaring would lose.
+    pub fn triangle(&self, cx: &Context, mode: usize) -> Result<Array2<f64>> {
+        let side = self.short_side(mode);
+        let reduce = |panel: ArrayView2<'_, f64>| {
+            if panel.nrows() > side { Qr::new(panel)?.r() } else { memory::copy(panel) }
+        };
+        let mut triangle = memory::zeros((side, side));
+        self.panels(cx, mode, 6 * side, reduce, |part| {
+            if let Ok(above) = &triangle {
+                triangle = stack(above.view(), part.view()).and_then(|both| reduce(both.view()));
+            }
+        })?;
+        triangle
+    }
+
+    /// The unfolding times the transpose of `other`'s, which differs in shape only in this mode.
+    pub fn cross(
+        &self,
+        cx: &Context,
+        mode: usize,
+        other: ArrayViewD<'_, f64>,
+    ) -> Result<Array2<f64>> {
+        let (order, shape, rank) = (self.begin_pass()?, self.shape(), other.len_of(Axis(mode)));
+        let (other, mut product) = (Strided::from(other), memory::zeros((shape[mode], rank))?);
+        let (size, fibres) = (BLOCK.max(2048 * rank), volume(shape) as usize / shape[mode]);
+        let tiling = Tiling::along(shape, &order, size, mode, (size / fibres).max(512));
+        let part = |block: &Block, view: &Strided<'_>| {
+            let mut facing = block.clone();
+            (facing.origin[mode], facing.extents[mode]) = (0, rank);
+            let (left, right) =
+                (unfold(view, &order, mode)?, unfold(&other.block(&facing), &order, mode)?);
+            Ok((block.range(mode), blas::product(left.view(), right.t())?))
+        };
+        self.visit(cx, &tiling, 8.0 + 2.0 * rank as f64, part, |(rows, part)| {
+            let mut target = product.slice_mut(s![rows, ..]);
+            target += &part;
+        })?;
+        Ok(product)
+    }
+
+    /// The unfolding times `columns`, which have an entry for each fibre, in the order that
+    /// [`Source::gram`] gives them where the fibres are the short side.
+    pub fn unfolding_times(
+        &self,
+        cx: &Context,
+        mode: usize,
+        columns: ArrayView2<'_, f64>,
+    ) -> Result<Array2<f64>> {
+        let (mut order, mut shape) = (self.memory_order(), Dims::from(self.shape()));
+        order.retain(|axis| *axis != mode);
+        order.push(mode);
+        shape[mode] = columns.ncols();
+        let entries = memory::copy(columns)?.into_raw_vec_and_offset().0;
+        self.cross(cx, mode, laid_out(entries, &shape, &order).view())
+    }
+}
+
+fn stack(above: ArrayView2<'_, f64>, below: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
+    let mut both = memory::zeros((above.nrows() + below.nrows(), above.ncols()))?;
+    let (mut top, mut bottom) = both.view_mut().split_at(Axis(0), above.nrows());
+    top.assign(&above);
+    bottom.assign(&below);
+    Ok(both)
+}

@@ -1,0 +1,218 @@
+//! The paper's `TuckerALS`: the core and each factor in turn solve their own ridge regression.
+//!
+//! A factor is kept as `Aₙ = Uₙ Mₙ`, with `Uₙ` orthonormal. Then all but the new `Uₙ` is found from
+//! small matrices, on the same projections of the data that HOOI uses.
+
+use ndarray::{Array2, ArrayD, ArrayView2, s};
+
+use super::bases::{Bases, Basis};
+use super::model::Tucker;
+use super::request::Request;
+use super::sweep::Rule;
+use super::unfolded::Unfolded;
+use super::{canonical, contract, leading, only, squares};
+use crate::blas::{self, Svd};
+use crate::error::Result;
+use crate::kron::{Factors, Spectrum};
+use crate::parallel::Context;
+use crate::regression::solve_along;
+use crate::tensor::{Dims, Source};
+use crate::{memory, scale};
+
+/// How often a factor and the core alternate on one projection, which is far cheaper than a pass.
+const ALTERNATIONS: usize = 3;
+const MAX_BALANCING_ROUNDS: usize = 40;
+
+pub(super) struct Als {
+    axes: Vec<usize>,
+    free: Vec<usize>,
+    /// The `Mₙ`, in the order of `axes`, and their SVDs.
+    small: Vec<Array2<f64>>,
+    spectrum: Spectrum,
+    /// `None` before the first projection.
+    core: Option<ArrayD<f64>>,
+    /// In the source's scale, which the core and each free factor share equally.
+    ridge: f64,
+    unit: f64,
+    fixed_penalty: f64,
+}
+
+impl Als {
+    pub fn new(
+        cx: &Context,
+        x: &Source<'_>,
+        request: &Request,
+        bases: &mut Bases,
+        ridge: f64,
+    ) -> Result<Self> {
+        let free: Vec<usize> =
+            request.modes.iter().filter(|mode| !mode.fixed).map(|mode| mode.axis).collect();
+        let (exponent, blocks) = (f64::from(x.exponent()), free.len() as f64 + 1.0);
+        let (unit, mut small, mut fixed_penalty) = ((exponent / blocks).exp2(), Vec::new(), 0.0);
+        for mode in &request.modes {
+            let basis = match &mut bases.0[mode.axis] {
+                Some(basis) => basis,
+                whole => whole.insert(memory::identity(mode.rank())?.into()),
+            };
+            let mut within = match &mode.start {
+                Some(factor) => blas::product(basis.view().t(), factor.view())?,
+                None => memory::identity(mode.rank())?,
+            };
+            match mode.fixed {
+                true if ridge > 0.0 => {
+                    fixed_penalty += scale::shift(ridge * squares(&within), -2 * x.exponent())
+                }
+                true => {}
+                false => drop(scale::normalize(&mut within)),
+            }
+            small.push(within);
+        }
+        // Beyond the bound the model is zero in any case.
+        let ridge = (ridge.log2() + 2.0 * exponent * (blocks.recip() - 1.0)).exp2().min(1e150);
+        let spectrum = Spectrum::new(cx, Factors::new(cx, &small)?)?;
+        Ok(Self {
+            axes: request.axes(),
+            free,
+            small,
+            spectrum,
+            core: None,
+            ridge,
+            unit,
+            fixed_penalty,
+        })
+    }
+
+    fn core(&self) -> &ArrayD<f64> {
+        self.core.as_ref().expect("the rule settles before anything else")
+    }
+
+    fn number(&self, axis: usize) -> usize {
+        self.axes.iter().position(|&mode| mode == axis).expect("the axis is a mode")
+    }
+
+    fn set(&mut self, cx: &Context, axis: usize, small: Array2<f64>) -> Result<()> {
+        let number = self.number(axis);
+        self.spectrum.replace(cx, number, memory::copy(small.view())?)?;
+        self.small[number] = small;
+        Ok(())
+    }
+
+    fn update_core(&mut self, cx: &Context, projected: &ArrayD<f64>, ridge: f64) -> Result<()> {
+        self.core = Some(solve_along(
+            cx,
+            &self.spectrum,
+            &self.axes,
+            &Source::of(projected.view()),
+            ridge,
+        )?);
+        Ok(())
+    }
+
+    /// The core times the `Mₙ` that are `wanted`.
+    fn expanded(&self, cx: &Context, wanted: impl Fn(usize) -> bool) -> Result<ArrayD<f64>> {
+        let mut matrices = Dims::from_elem(None, self.core().ndim());
+        for (&axis, small) in self.axes.iter().zip(&self.small).filter(|(axis, _)| wanted(**axis)) {
+            matrices[axis] = Some(small.t());
+        }
+        contract(cx, self.core(), &matrices)
+    }
+
+    /// The factor that minimizes `‖projected − design ×ₙ A‖² + λ‖A‖²`.
+    fn best_factor(
+        &self,
+        cx: &Context,
+        projected: &Source<'_>,
+        axis: usize,
+    ) -> Result<Array2<f64>> {
+        let design = Unfolded::new(self.expanded(cx, |other| other != axis)?, axis)?;
+        let spectrum = Spectrum::new(cx, Factors(vec![design.fibres]))?;
+        let basis = Unfolded { fibres: memory::copy(spectrum.bases()[0])?, ..design }.fold();
+        let pulls = projected.cross(cx, axis, basis.view())?;
+        spectrum.solve_rows(cx, pulls, self.ridge)
+    }
+
+    fn penalty(&self) -> f64 {
+        let factors = self.free.iter().map(|&axis| squares(&self.small[self.number(axis)]));
+        self.ridge * (squares(self.core()) + factors.sum::<f64>())
+    }
+
+    /// Of all ways to split the product of the core and one factor, the least penalty is paid when
+    /// each takes the root of the singular values.
+    fn balance(&mut self, cx: &Context, axis: usize) -> Result<()> {
+        let mut product = Unfolded::new(self.expanded(cx, |other| other == axis)?, axis)?;
+        let root = (f64::from(scale::normalize(&mut product.fibres)) / 2.0).exp2();
+        let Svd { u, sigma, v } = Svd::new(cx, product.fibres.view())?;
+        let scaled = |vectors: ArrayView2<'_, f64>| {
+            let mut padded = memory::zeros((vectors.nrows(), v.nrows()))?;
+            padded.slice_mut(s![.., ..sigma.len()]).assign(&vectors);
+            padded
+                .columns_mut()
+                .into_iter()
+                .zip(&sigma)
+                .for_each(|(mut column, sigma)| column *= root * sigma.sqrt());
+            Ok::<_, crate::Error>(padded)
+        };
+        self.core = Some(Unfolded { fibres: scaled(u.view())?, ..product }.fold());
+        self.set(cx, axis, scaled(v.view())?)
+    }
+
+    /// Balances every mode until the penalty stops falling by `enough` of itself.
+    fn balance_all(&mut self, cx: &Context, enough: f64) -> Result<()> {
+        for _ in 0..MAX_BALANCING_ROUNDS {
+            let before = self.penalty();
+            self.free.clone().into_iter().try_for_each(|axis| self.balance(cx, axis))?;
+            if before - self.penalty() <= enough * before {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn into_model(mut self, request: Request, bases: &Bases) -> Result<Tucker> {
+        let mut factors = Vec::new();
+        for (mode, small) in request.modes.into_iter().zip(&self.small) {
+            let basis = bases.0[mode.axis].as_ref().expect("ALS gives every mode a basis");
+            factors.push(match mode.start.filter(|_| mode.fixed) {
+                Some(factor) => factor,
+                None => blas::product(basis.view(), small.view())? * self.unit,
+            });
+        }
+        let core = self.core.take().expect("the rule has settled") * self.unit;
+        canonical::finish(Tucker { core, factors, modes: self.axes }, &self.free)
+    }
+}
+
+impl Rule for Als {
+    fn update(
+        &mut self,
+        cx: &Context,
+        projected: &Source<'_>,
+        axis: usize,
+        _: Option<&Basis>,
+        _: f64,
+    ) -> Result<Basis> {
+        let mut basis = Array2::zeros((0, 0));
+        for _ in 0..ALTERNATIONS {
+            let factor = self.best_factor(cx, projected, axis)?;
+            basis = leading::span(cx, memory::copy(factor.view())?)?;
+            self.set(cx, axis, blas::product(basis.t(), factor.view())?)?;
+            let core =
+                projected.contract(cx, &only(projected.shape().len(), axis, basis.view()))?;
+            self.update_core(cx, &core, self.ridge)?;
+        }
+        Ok(basis.into())
+    }
+
+    fn settle(&mut self, cx: &Context, projected: &ArrayD<f64>) -> Result<(f64, f64)> {
+        // Zero is a local minimum, and a ridge on factors of the wrong scale would head for it.
+        if self.core.is_none() {
+            self.update_core(cx, projected, 0.0)?;
+        }
+        self.balance_all(cx, 1e-7)?;
+        self.update_core(cx, projected, self.ridge)?;
+        Ok((
+            squares(&(self.expanded(cx, |_| true)? - projected)),
+            self.penalty() + self.fixed_penalty,
+        ))
+    }
+}

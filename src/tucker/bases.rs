@@ -1,0 +1,40 @@
+//! The orthonormal basis of each factor, which is the state of the exact methods.
+
+use ndarray::{Array2, ArrayView2, s};
+
+use crate::tensor::Dims;
+
+pub(super) struct Basis {
+    /// Columns beyond the rank are the next best directions, kept to speed up the next update.
+    pub vectors: Array2<f64>,
+    pub rank: usize,
+}
+
+impl Basis {
+    pub fn view(&self) -> ArrayView2<'_, f64> {
+        self.vectors.slice(s![.., ..self.rank])
+    }
+}
+
+impl From<Array2<f64>> for Basis {
+    fn from(vectors: Array2<f64>) -> Self {
+        Self { rank: vectors.ncols(), vectors }
+    }
+}
+
+/// One for each axis. `None` leaves the axis whole: it has no factor, or not yet, or one of full rank.
+pub(super) struct Bases(pub Vec<Option<Basis>>);
+
+impl Bases {
+    pub fn none(order: usize) -> Self {
+        Self((0..order).map(|_| None).collect())
+    }
+
+    /// The bases of the axes that are `wanted`.
+    pub fn matrices(&self, wanted: impl Fn(usize) -> bool) -> Dims<Option<ArrayView2<'_, f64>>> {
+        let bases = self.0.iter().enumerate();
+        bases
+            .map(|(axis, basis)| basis.as_ref().filter(|_| wanted(axis)).map(Basis::view))
+            .collect()
+    }
+}

@@ -1,0 +1,90 @@
+//! The one form of a model that does not depend on how it was found.
+
+use ndarray::{Array2, ArrayD, Axis};
+
+use super::bases::Bases;
+use super::model::Tucker;
+use super::request::Request;
+use super::{contract, leading, only};
+use crate::error::Result;
+use crate::kron::{Factors, Spectrum};
+use crate::parallel::Context;
+use crate::regression::solve_along;
+use crate::tensor::{Source, standard};
+use crate::{blas, scale};
+
+/// Turns the bases of `axes` so that the core's slices along each are orthogonal and descend in norm.
+pub(super) fn rotate(
+    cx: &Context,
+    mut core: ArrayD<f64>,
+    axes: &[usize],
+    bases: &mut Bases,
+) -> Result<ArrayD<f64>> {
+    for &axis in axes {
+        let rotation = leading::direct(cx, &Source::of(core.view()), axis, core.shape()[axis])?;
+        core = contract(cx, &core, &only(core.ndim(), axis, rotation.view()))?;
+        bases.0[axis] = Some(match &bases.0[axis] {
+            Some(basis) => blas::product(basis.view(), rotation.view())?.into(),
+            None => rotation,
+        });
+    }
+    Ok(core)
+}
+
+/// The model with orthonormal factors, but for the fixed ones, which are as the caller gave them.
+pub(super) fn orthogonal(
+    cx: &Context,
+    x: &Source<'_>,
+    request: Request,
+    mut bases: Bases,
+    mut core: ArrayD<f64>,
+) -> Result<Tucker> {
+    let modes = request.axes();
+    let free: Vec<usize> =
+        request.modes.iter().filter(|mode| !mode.fixed).map(|mode| mode.axis).collect();
+    core = rotate(cx, core, &free, &mut bases)?;
+    let mut factors = Vec::new();
+    for mode in request.modes {
+        let basis = bases.0[mode.axis].take().expect("every mode has a basis by now");
+        factors.push(match mode.start.filter(|_| mode.fixed) {
+            Some(factor) => {
+                let within = Factors(vec![blas::product(basis.view().t(), factor.view())?]);
+                let (spectrum, projected) = (Spectrum::new(cx, within)?, core);
+                core =
+                    solve_along(cx, &spectrum, &[mode.axis], &Source::of(projected.view()), 0.0)?;
+                factor
+            }
+            None => basis.vectors,
+        });
+    }
+    scale::shift_all(&mut core, x.exponent());
+    finish(Tucker { core, factors, modes }, &free)
+}
+
+/// Makes the largest entry of each column of the `free` factors positive.
+pub(super) fn finish(mut model: Tucker, free: &[usize]) -> Result<Tucker> {
+    for (factor, &mode) in
+        model.factors.iter_mut().zip(&model.modes).filter(|(_, mode)| free.contains(mode))
+    {
+        for (column, sign) in signs(factor).into_iter().enumerate().filter(|(_, sign)| *sign < 0.0)
+        {
+            factor.column_mut(column).mapv_inplace(|entry| sign * entry);
+            model.core.index_axis_mut(Axis(mode), column).mapv_inplace(|entry| sign * entry);
+        }
+    }
+    scale::ensure_in_range(&model.core, "the core")?;
+    Ok(Tucker { core: standard(model.core)?, ..model })
+}
+
+/// Entries that tie but for rounding, as in a symmetric column, are told apart by their place.
+fn signs(factor: &Array2<f64>) -> Vec<f64> {
+    let mut leaders = vec![0f64; factor.ncols()];
+    for row in factor.rows() {
+        for (leader, &entry) in leaders.iter_mut().zip(row) {
+            if entry.abs() > leader.abs() * (1.0 + 1e-8) {
+                *leader = entry;
+            }
+        }
+    }
+    leaders.into_iter().map(f64::signum).collect()
+}

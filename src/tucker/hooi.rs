@@ -1,0 +1,34 @@
+//! Higher-order orthogonal iteration: each basis becomes the leading singular vectors of the data
+//! projected on the others.
+
+use ndarray::ArrayD;
+
+use super::bases::Basis;
+use super::leading::{self, Effort};
+use super::sweep::Rule;
+use crate::error::Result;
+use crate::parallel::Context;
+use crate::tensor::Source;
+
+pub(super) struct Hooi {
+    pub seed: u64,
+}
+
+impl Rule for Hooi {
+    fn update(
+        &mut self,
+        cx: &Context,
+        projected: &Source<'_>,
+        axis: usize,
+        old: Option<&Basis>,
+        negligible: f64,
+    ) -> Result<Basis> {
+        let old = old.expect("HOOI updates only the modes that have a basis");
+        let effort = Effort { seed: self.seed, max_steps: 4, negligible };
+        leading::iterate(cx, projected, axis, old.rank, Some(old.vectors.view()), effort)
+    }
+
+    fn settle(&mut self, _: &Context, _: &ArrayD<f64>) -> Result<(f64, f64)> {
+        Ok((0.0, 0.0))
+    }
+}

@@ -1,0 +1,190 @@
+//! A Tucker model, and what can be read from it.
+
+use std::ops::Range;
+
+use ndarray::{Array1, Array2, ArrayD, ArrayView2, Axis, Slice, s};
+
+use super::request::check_modes;
+use crate::call::Call;
+use crate::error::{Index, Name, Result, ensure, tuple};
+use crate::kron::{Factors, SampledRows, Spectrum, Tuples};
+use crate::memory::{self, volume};
+use crate::options::{Options, Task};
+use crate::parallel::Context;
+use crate::regression::solve_along;
+use crate::scale;
+use crate::tensor::{Dims, Source, Tensor, expand, standard};
+
+/// `core ×₁ A₁ … ×ₙ Aₙ`. Axes that are not among the modes have no factor, and are whole in the core.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Tucker {
+    pub(super) core: ArrayD<f64>,
+    pub(super) factors: Vec<Array2<f64>>,
+    pub(super) modes: Vec<usize>,
+}
+
+impl Tucker {
+    /// A checked copy of a model. Factor k belongs to axis `modes[k]`; `None` means one for each axis.
+    pub fn new<'a, 'b>(
+        core: impl Into<Tensor<'a>>,
+        factors: impl IntoIterator<Item: Into<Tensor<'b>>>,
+        modes: Option<&[usize]>,
+    ) -> Result<Self> {
+        let cx = Context::serial();
+        let (core, Factors(factors)) =
+            (Source::new(core.into(), Name::Plain("the core"))?, Factors::new(&cx, factors)?);
+        let modes = check_modes(modes, &core)?;
+        let (count, wanted) = (factors.len(), modes.len());
+        ensure!(count == wanted, "there are {count} factors, but {wanted} modes");
+        for (number, (factor, &mode)) in factors.iter().zip(&modes).enumerate() {
+            ensure!(
+                factor.ncols() == core.shape()[mode],
+                "factor {} has {} columns, but axis {} of the core has {} entries",
+                Index(number),
+                factor.ncols(),
+                Index(mode),
+                core.shape()[mode]
+            );
+        }
+        let (core, _) = core.contract_and_measure(&cx, &vec![None; core.shape().len()])?;
+        Ok(Self { core: standard(core)?, factors, modes })
+    }
+
+    /// The core, in C order.
+    pub fn core(&self) -> &ArrayD<f64> {
+        &self.core
+    }
+
+    /// One matrix in C order for each of [`Tucker::modes`], with a row for each index of that axis.
+    pub fn factors(&self) -> &[Array2<f64>] {
+        &self.factors
+    }
+
+    /// The axis of each factor.
+    pub fn modes(&self) -> &[usize] {
+        &self.modes
+    }
+
+    /// The core and the factors.
+    pub fn into_parts(self) -> (ArrayD<f64>, Vec<Array2<f64>>) {
+        (self.core, self.factors)
+    }
+
+    /// The shape of the tensor that the model stands for.
+    pub fn shape(&self) -> Vec<usize> {
+        let mut shape = self.core.shape().to_vec();
+        self.modes
+            .iter()
+            .zip(&self.factors)
+            .for_each(|(&mode, factor)| shape[mode] = factor.nrows());
+        shape
+    }
+
+    /// The entries of the tensor over the numbers in the model.
+    pub fn compression_ratio(&self) -> f64 {
+        volume(&self.shape())
+            / (self.core.len() + self.factors.iter().map(Array2::len).sum::<usize>()) as f64
+    }
+
+    /// The whole tensor, in C order.
+    pub fn reconstruct(&self, options: &Options) -> Result<ArrayD<f64>> {
+        self.block(&self.shape().into_iter().map(|length| 0..length).collect::<Vec<_>>(), options)
+    }
+
+    /// The part of the tensor within one range for each axis, without forming the whole.
+    pub fn block(&self, ranges: &[Range<usize>], options: &Options) -> Result<ArrayD<f64>> {
+        let (cx, shape) = (Call::begin(options, Task::Product)?, self.shape());
+        ensure!(
+            ranges.len() == shape.len(),
+            "there are {} ranges, but the model has {} axes",
+            ranges.len(),
+            shape.len()
+        );
+        for (axis, (range, length)) in ranges.iter().zip(shape).enumerate() {
+            ensure!(
+                range.start < range.end && range.end <= length,
+                "axis {} has {length} entries, so a block cannot take {} of them from index {}",
+                Index(axis),
+                range.len(),
+                Index(range.start)
+            );
+        }
+        let (mut core, mut rows) = (self.core.view(), self.matrices());
+        for (axis, (rows, range)) in rows.iter_mut().zip(ranges).enumerate() {
+            match rows {
+                Some(rows) => rows.slice_collapse(s![range.clone(), ..]),
+                None => core.slice_axis_inplace(Axis(axis), range.clone().into()),
+            }
+        }
+        let block = expand(&cx, core, &rows)?;
+        scale::ensure_in_range(&block, "the reconstruction")?;
+        Ok(block)
+    }
+
+    /// The entries at `indices`, which has one line for each, and one column for each axis.
+    pub fn entries(
+        &self,
+        indices: ArrayView2<'_, usize>,
+        options: &Options,
+    ) -> Result<Array1<f64>> {
+        let (cx, shape) = (Call::begin(options, Task::Product)?, self.shape());
+        let whole: Dims = (0..shape.len()).filter(|axis| !self.modes.contains(axis)).collect();
+        let factors: Dims<_> = self.matrices().into_iter().flatten().collect();
+        let (tuples, origins) = Tuples::checked(indices, &shape)?.sorted(&shape, &whole)?;
+        let mut entries = memory::zeros(origins.len())?;
+        // Entries that agree in the axes without a factor share one slice of the core.
+        let same = |a: &usize, b: &usize| {
+            whole.iter().all(|&axis| indices[[*a, axis]] == indices[[*b, axis]])
+        };
+        let (modes, mut done) =
+            ((0..shape.len()).filter(|axis| !whole.contains(axis)).collect::<Dims>(), 0);
+        for lines in origins.chunk_by(same) {
+            let at = tuples.get(done);
+            let core = memory::copy(self.core.slice_each_axis(|axis| match axis.axis.index() {
+                axis if whole.contains(&axis) => Slice::from(at[axis]..=at[axis]),
+                _ => Slice::from(..),
+            }))?;
+            let rows = (0..lines.len() * modes.len())
+                .map(|k| tuples.get(done + k / modes.len())[modes[k % modes.len()]]);
+            let rows = Tuples { indices: memory::collect(rows)?, order: modes.len() }.into_array();
+            let values = SampledRows::entries(
+                &cx,
+                &factors,
+                core.as_slice().expect("a copy is in C order"),
+                rows.view(),
+            )?;
+            lines.iter().zip(values).for_each(|(&line, value)| entries[line] = value);
+            done += lines.len();
+        }
+        scale::ensure_in_range(&entries, "an entry")?;
+        Ok(entries)
+    }
+
+    /// The core that best fits new data on the same factors, with the option `ridge` if it is set.
+    /// Axes without a factor may have any length, and there may be more of them at the end.
+    pub fn project<'a>(&self, x: impl Into<Tensor<'a>>, options: &Options) -> Result<ArrayD<f64>> {
+        let cx = Call::begin(options, Task::Projection)?;
+        let x = Source::new(x.into(), Name::Plain("the tensor"))?;
+        for (factor, &mode) in self.factors.iter().zip(&self.modes) {
+            ensure!(
+                x.shape().get(mode) == Some(&factor.nrows()),
+                "the factor of mode {} has {} rows, but the tensor has shape {}",
+                Index(mode),
+                factor.nrows(),
+                tuple(x.shape())
+            );
+        }
+        let spectrum = Spectrum::new(&cx, Factors::new(&cx, &self.factors)?)?;
+        standard(solve_along(&cx, &spectrum, &self.modes, &x, options.ridge)?)
+    }
+
+    /// The factor of each axis.
+    pub(super) fn matrices(&self) -> Dims<Option<ArrayView2<'_, f64>>> {
+        let mut matrices = Dims::from_elem(None, self.core.ndim());
+        self.modes
+            .iter()
+            .zip(&self.factors)
+            .for_each(|(&mode, factor)| matrices[mode] = Some(factor.view()));
+        matrices
+    }
+}

@@ -1,0 +1,132 @@
+//! Choosing ranks: for an error, or for a size.
+
+use ndarray::{ArrayD, Axis};
+
+use super::bases::{Bases, Basis};
+use super::canonical::rotate;
+use super::hosvd::{self, Allowance};
+use super::leading::Singular;
+use super::request::Request;
+use super::start::Start;
+use crate::error::{Result, ensure};
+use crate::memory::{self, volume};
+use crate::parallel::Context;
+use crate::tensor::{Dims, Source};
+
+/// The numbers in a model whose core has this shape.
+fn size(shape: &[usize], axes: &[usize], core: &[usize]) -> f64 {
+    volume(core) + axes.iter().map(|&axis| (shape[axis] * core[axis]) as f64).sum::<f64>()
+}
+
+/// Of the modes whose rank may drop by one, that which loses least for each number saved.
+fn cheapest_cut(
+    shape: &[usize],
+    axes: &[usize],
+    core: &[usize],
+    loss: impl Fn(usize) -> Option<f64>,
+) -> Option<usize> {
+    let saved = |axis: usize| volume(core) / core[axis] as f64 + shape[axis] as f64;
+    let cuts = axes
+        .iter()
+        .filter(|&&axis| core[axis] > 1)
+        .filter_map(|&axis| Some((axis, loss(axis)? / saved(axis))));
+    cuts.min_by(|a, b| a.1.total_cmp(&b.1)).map(|cut| cut.0)
+}
+
+/// Sets the ranks by a truncated HOSVD within `max_error`, and returns that as the start.
+pub(super) fn for_error(
+    cx: &Context,
+    x: &Source<'_>,
+    request: &mut Request,
+    max_error: f64,
+) -> Result<Start> {
+    let (shape, total) = (x.shape(), x.squares_in_range(cx)?);
+    let axes = hosvd::order(shape, &request.modes.iter().collect::<Vec<_>>());
+    let (mut bases, mut allowance) =
+        (Bases::none(shape.len()), Allowance::new(max_error, total, axes.len()));
+    let core =
+        hosvd::sequentially(cx, x, &axes, &mut bases, |x, axis| allowance.spend(cx, x, axis))?;
+    let core = core.map_or_else(|| x.copy(cx), Ok)?;
+    let core = trim(shape, &axes, rotate(cx, core, &axes, &mut bases)?, allowance.left())?;
+    for mode in &mut request.modes {
+        mode.rank = Some(core.len_of(Axis(mode.axis)));
+        bases.0[mode.axis] =
+            bases.0[mode.axis].take().map(|basis| Basis { rank: mode.rank(), ..basis });
+    }
+    Ok(Start { bases, total, core, first_pass: None })
+}
+
+/// Later modes leave the earlier ones' last slices with less energy than they had. This drops
+/// slices while the energy lost stays within `left`.
+fn trim(shape: &[usize], axes: &[usize], core: ArrayD<f64>, mut left: f64) -> Result<ArrayD<f64>> {
+    let mut view = core.view();
+    loop {
+        let last = |axis| {
+            view.index_axis(Axis(axis), view.shape()[axis] - 1).fold(0.0, |sum, x| sum + x * x)
+        };
+        let Some(axis) = cheapest_cut(shape, axes, view.shape(), |axis| {
+            Some(last(axis)).filter(|&lost| lost <= left)
+        }) else {
+            return memory::copy(view);
+        };
+        left -= last(axis);
+        view.slice_axis_inplace(Axis(axis), (..-1).into());
+    }
+}
+
+/// Sets the ranks that lose least of each mode's energy within `max_size` numbers.
+pub(super) fn for_size(
+    cx: &Context,
+    x: &Source<'_>,
+    request: &mut Request,
+    max_size: usize,
+) -> Result<()> {
+    let (shape, axes) = (x.shape(), request.axes());
+    let fits = |core: &[usize]| size(shape, &axes, core) <= max_size as f64;
+    let mut core = Dims::from(shape);
+    axes.iter().for_each(|&axis| core[axis] = 1);
+    ensure!(
+        fits(&core),
+        "`max_size` is {max_size}, but a model of rank 1 holds {} numbers",
+        size(shape, &axes, &core)
+    );
+
+    x.squares_in_range(cx)?;
+    let mut energies = vec![Vec::new(); shape.len()];
+    for &axis in &axes {
+        let most = (max_size / shape[axis]).max(1);
+        energies[axis] =
+            Singular::new(cx, x, axis, most, |energies, _| energies[energies.len() - 1])?.energies;
+        core[axis] = energies[axis].len();
+    }
+    // A rank beyond the product of the others adds nothing.
+    let worth = |core: &[usize], axis: usize| {
+        if (core[axis] as f64).powi(2) > volume(core) {
+            0.0
+        } else {
+            energies[axis][core[axis] - 1]
+        }
+    };
+    while !fits(&core) {
+        let axis = cheapest_cut(shape, &axes, &core, |axis| Some(worth(&core, axis)))
+            .expect("rank 1 fits");
+        core[axis] -= 1;
+    }
+    // The last cut may have left room for a cheaper mode to grow again.
+    loop {
+        let grown = axes.iter().filter(|&&axis| core[axis] < energies[axis].len()).map(|&axis| {
+            let mut grown = core.clone();
+            grown[axis] += 1;
+            (worth(&grown, axis), grown)
+        });
+        match grown
+            .filter(|(gain, grown)| *gain > 0.0 && fits(grown))
+            .max_by(|a, b| a.0.total_cmp(&b.0))
+        {
+            Some((_, grown)) => core = grown,
+            None => break,
+        }
+    }
+    request.modes.iter_mut().for_each(|mode| mode.rank = Some(core[mode.axis]));
+    Ok(())
+}

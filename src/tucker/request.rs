@@ -1,0 +1,138 @@
+//! The door: ranks, modes and starting factors, checked against the data and each other.
+
+use ndarray::Array2;
+
+use crate::error::{Index, Name, Result, ensure, invalid, tuple};
+use crate::options::{Method, Options};
+use crate::parallel::Context;
+use crate::tensor::Source;
+
+/// One mode that gets a factor.
+pub(super) struct Mode {
+    pub axis: usize,
+    /// `None` until `max_error` or `max_size` has chosen it.
+    pub rank: Option<usize>,
+    pub start: Option<Array2<f64>>,
+    pub fixed: bool,
+}
+
+pub(super) struct Request {
+    pub modes: Vec<Mode>,
+    /// Never `auto`.
+    pub method: Method,
+}
+
+impl Request {
+    pub fn new(cx: &Context, x: &Source<'_>, ranks: &[usize], options: &Options) -> Result<Self> {
+        let axes = check_modes(options.modes.0.as_deref(), x)?;
+        let (count, starts) = (axes.len(), options.start.len());
+        ensure!(
+            [0, 1, count].contains(&ranks.len()),
+            "there are {} ranks, but {count} modes",
+            ranks.len()
+        );
+        ensure!(
+            [0, count].contains(&starts),
+            "`start` has {starts} factors, but there are {count} modes"
+        );
+        let fixed = options.fixed.0.as_deref().unwrap_or_default();
+        if let Some(&stray) = fixed.iter().find(|mode| !axes.contains(mode)) {
+            return Err(invalid!("`fixed` names mode {}, which gets no factor", Index(stray)));
+        }
+        let chosen = options.max_error.is_some() || options.max_size.is_some();
+        let ways = [!ranks.is_empty(), options.max_error.is_some(), options.max_size.is_some()];
+        ensure!(
+            ways.iter().filter(|&&given| given).count() <= 1,
+            "give only one of the ranks, `max_error` and `max_size`"
+        );
+        ensure!(
+            !chosen || starts == 0,
+            "`start` sets the ranks, so it cannot go with `max_error` or `max_size`"
+        );
+
+        let mut modes = Vec::new();
+        for (number, axis) in axes.into_iter().enumerate() {
+            let name = Name::Numbered("the start of mode", axis);
+            let start =
+                options.start.get(number).map(|start| start.source(name)).transpose()?.flatten();
+            let start = start.map(|start| start.to_matrix(cx)).transpose()?;
+            let rank =
+                ranks.get(number).or(ranks.first()).copied().or(start.as_ref().map(Array2::ncols));
+            let mode = Mode { axis, rank, start, fixed: fixed.contains(&axis) };
+            ensure!(
+                chosen || rank.is_some(),
+                "mode {} has no rank; give the ranks, `max_error` or `max_size`",
+                Index(axis)
+            );
+            mode.check(x.shape()[axis])?;
+            modes.push(mode);
+        }
+        Ok(Self { modes, method: method(options)? })
+    }
+
+    pub fn axes(&self) -> Vec<usize> {
+        self.modes.iter().map(|mode| mode.axis).collect()
+    }
+}
+
+impl Mode {
+    fn check(&self, length: usize) -> Result<()> {
+        let (mode, rank) = (Index(self.axis), self.rank.unwrap_or(1));
+        ensure!(
+            (1..=length).contains(&rank),
+            "the rank of mode {mode} is {rank}, but must be from 1 to its length, {length}"
+        );
+        ensure!(
+            !self.fixed || self.start.is_some(),
+            "mode {mode} is fixed, but `start` has no factor for it"
+        );
+        let shape = self.start.as_ref().map_or((length, rank), Array2::dim);
+        ensure!(
+            shape == (length, rank),
+            "the start of mode {mode} has shape {shape:?}, but must have ({length}, {rank})"
+        );
+        Ok(())
+    }
+
+    /// The rank, once it is chosen.
+    pub fn rank(&self) -> usize {
+        self.rank.expect("the ranks are chosen before any other step")
+    }
+}
+
+fn method(options: &Options) -> Result<Method> {
+    let regularized = options.ridge > 0.0;
+    ensure!(
+        !regularized || options.max_error.is_none(),
+        "`max_error` cannot be kept under a `ridge`; give the ranks"
+    );
+    match options.method {
+        Method::Auto if regularized => Ok(Method::Als),
+        Method::Auto if options.max_error.is_some() => Ok(Method::Hosvd),
+        Method::Auto => Ok(Method::Hooi),
+        method @ (Method::Hooi | Method::Hosvd) if regularized => {
+            Err(invalid!("method `{method}` takes no `ridge`; use `als`"))
+        }
+        method @ (Method::Hooi | Method::Hosvd | Method::Als) => Ok(method),
+        method => Err(invalid!(
+            "method `{method}` is for regression; Tucker takes `hooi`, `als` or `hosvd`"
+        )),
+    }
+}
+
+/// The given modes of `x`, or all of them.
+pub(super) fn check_modes(modes: Option<&[usize]>, x: &Source<'_>) -> Result<Vec<usize>> {
+    let (name, shape) = (x.name(), x.shape());
+    let Some(modes) = modes else { return Ok((0..shape.len()).collect()) };
+    ensure!(!modes.is_empty(), "`modes` is empty");
+    for (number, &mode) in modes.iter().enumerate() {
+        ensure!(
+            mode < shape.len(),
+            "there is no mode {} in {name}, of shape {}",
+            Index(mode),
+            tuple(shape)
+        );
+        ensure!(!modes[..number].contains(&mode), "`modes` names mode {} twice", Index(mode));
+    }
+    Ok(modes.into())
+}

@@ -1,0 +1,130 @@
+//! The loop that HOOI and ALS share: pass, update, measure, and stop.
+
+use ndarray::ArrayD;
+
+use super::bases::{Bases, Basis};
+use super::schedule::Schedule;
+use super::start::Start;
+use super::{only, squares, with_contracted};
+use crate::error::Result;
+use crate::parallel::Context;
+use crate::report::Report;
+use crate::scale;
+use crate::tensor::{Dims, Source};
+
+/// `‖X‖² − ‖core‖²` has fewer than six good digits below this share of `‖X‖²`.
+const CANCELLED: f64 = 1e-9;
+/// A residual below this share of `‖X‖²` is the rounding of the data.
+const ROUNDING: f64 = 1e-29;
+
+/// A method's own part of a sweep.
+pub(super) trait Rule {
+    /// A better basis for `axis`, given the data projected on all the other bases. Energy below
+    /// `negligible` is not worth finding.
+    fn update(
+        &mut self,
+        cx: &Context,
+        projected: &Source<'_>,
+        axis: usize,
+        old: Option<&Basis>,
+        negligible: f64,
+    ) -> Result<Basis>;
+
+    /// Hears the data projected on every basis, before the first update and after each pass.
+    /// Returns what the model loses within the bases: its squared distance from that, and its penalty.
+    fn settle(&mut self, cx: &Context, core: &ArrayD<f64>) -> Result<(f64, f64)>;
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Limits {
+    pub max_sweeps: usize,
+    pub tolerance: f64,
+}
+
+/// The energy of `x` outside the bases, given its projection on them.
+pub(super) fn residual(
+    cx: &Context,
+    x: &Source<'_>,
+    total: f64,
+    core: &ArrayD<f64>,
+    bases: &Bases,
+) -> Result<f64> {
+    let matrices = bases.matrices(|_| true);
+    match total - squares(core) {
+        residual if residual > CANCELLED * total => Ok(residual),
+        _ if total == 0.0 || matrices.iter().all(Option::is_none) => Ok(0.0),
+        _ => x.squared_distance(cx, core.view(), &matrices),
+    }
+}
+
+/// Writes a squared error and a penalty, both in the source's scale, into the report.
+pub(super) fn record(report: &mut Report, x: &Source<'_>, total: f64, error: f64, penalty: f64) {
+    let relative = if total > 0.0 { (error / total).sqrt() } else { 0.0 };
+    (report.loss, report.relative_error) =
+        (scale::shift(error + penalty, 2 * x.exponent()), Some(relative));
+    report.history.push(relative);
+    report.loss_history.push(report.loss);
+}
+
+/// Sweeps until a pass gains too little. Returns the bases, and the data projected on them.
+pub(super) fn run(
+    cx: &Context,
+    x: &Source<'_>,
+    start: Start,
+    mut schedule: Schedule,
+    rule: &mut impl Rule,
+    limits: Limits,
+    report: &mut Report,
+) -> Result<(Bases, ArrayD<f64>)> {
+    let Start { mut bases, total, mut core, mut first_pass } = start;
+    let (inside, penalty) = rule.settle(cx, &core)?;
+    if schedule.free().is_empty() {
+        record(report, x, total, residual(cx, x, total, &core, &bases)? + inside, penalty);
+        return Ok((bases, core));
+    }
+    let mut loss = (total - squares(&core)).max(0.0) + inside + penalty;
+    let (mut due, mut swept) = (Dims::from(schedule.free()), false);
+    loop {
+        let pass = schedule.advance();
+        let small = match first_pass.take() {
+            Some(small) => Some(small),
+            None if pass.pivots.is_empty() => None,
+            None => Some(x.contract(cx, &bases.matrices(|axis| pass.pivots.contains(&axis)))?),
+        };
+        let held = small.as_ref().map(|small| Source::of(small.view()));
+        for &axis in &pass.updates {
+            let others = bases.matrices(|other| other != axis && !pass.pivots.contains(&other));
+            let basis = with_contracted(cx, held.as_ref().unwrap_or(x), &others, |projected| {
+                let basis = rule.update(
+                    cx,
+                    projected,
+                    axis,
+                    bases.0[axis].as_ref(),
+                    limits.tolerance * loss / 8.0,
+                )?;
+                if pass.updates.last() == Some(&axis) {
+                    core = projected.contract(cx, &only(others.len(), axis, basis.view()))?;
+                }
+                Ok(basis)
+            })?;
+            drop(others);
+            bases.0[axis] = Some(basis);
+        }
+        let (inside, penalty) = rule.settle(cx, &core)?;
+        let error = residual(cx, x, total, &core, &bases)? + inside;
+        let gain = std::mem::replace(&mut loss, error + penalty) - loss;
+
+        due.retain(|axis| !pass.updates.contains(axis));
+        swept |= due.is_empty();
+        report.converged = swept && (gain <= limits.tolerance * loss || loss <= ROUNDING * total);
+        if due.is_empty() || report.converged {
+            due = schedule.free().into();
+            report.iterations += 1;
+            record(report, x, total, error, penalty);
+            cx.finish_iteration(report.loss)?;
+            if report.converged || report.iterations == limits.max_sweeps {
+                return Ok((bases, core));
+            }
+        }
+    }
+}
