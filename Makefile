@@ -36,6 +36,7 @@ test:
 # A SIMD level that the machine lacks falls back to the best that it has.
 test-rust: test-packages
 	$(CARGO_TEST)
+	$(subst cargo test,cargo run,$(CARGO_TEST)) --example compress
 	for level in avx2 scalar; do KRONREG_SIMD=$$level $(CARGO_TEST) --test suite properties || exit; done
 
 test-hosts: python

@@ -4,14 +4,13 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
+import kronreg
 import numpy as np
 import pyttb
 import tensorly.decomposition
 from datasets import generated, load, times, video
 from measure import Array, heading, peak_memory, race, reader, require, row, speedup
 from plots import bars
-
-import kronreg
 
 Rank = tuple[int, ...]
 Model = tuple[Array, list[Array]]
@@ -62,9 +61,18 @@ def against_peers(name: str, x: Array, rank: Rank, target: float) -> dict[str, f
     seconds = again | {peer: min(first, again.get(peer, first)) for peer, first in seconds.items()}
 
     direct, direct_error = seconds.pop("pyttb hosvd"), errors.pop("pyttb hosvd")
-    best, ratio = min(errors, key=seconds.__getitem__), error(x, models["auto"]) / min(errors.values())
+    best, ratio = (
+        min(errors, key=seconds.__getitem__),
+        error(x, models["auto"]) / min(errors.values()),
+    )
     require(ratio <= 1.001, f"on {name} the error is at most 1.001 of the peers' best")
-    speedup(f"{name}, rank {rank}", seconds["auto"], seconds[best], target, f"{best}; error {ratio:.4f} of their best")
+    speedup(
+        f"{name}, rank {rank}",
+        seconds["auto"],
+        seconds[best],
+        target,
+        f"{best}; error {ratio:.4f} of their best",
+    )
     ratio = error(x, models["hosvd"]) / direct_error
     speedup("the same by `hosvd`", seconds["hosvd"], direct, 5, f"pyttb; error {ratio:.4f} of its")
     return {"kronreg": seconds["auto"]} | {peer: seconds[peer] for peer in errors}
@@ -84,10 +92,17 @@ def sweeps(x: Array) -> None:
 
 def storage(x: Array) -> None:
     forms = {"float64": x, "uint8": video(), "Fortran order": np.asfortranarray(x)}
-    seconds, _ = race({form: partial(kronreg.tucker, x, VIDEO_RANK) for form, x in forms.items()}, 7)
+    seconds, _ = race(
+        {form: partial(kronreg.tucker, x, VIDEO_RANK) for form, x in forms.items()}, 7
+    )
     for form in "uint8", "Fortran order":
         ratio = seconds[form] / seconds["float64"]
-        row(f"the video in {form}", f"{ratio:.2f} of the time in float64 and C order", "1.15", ratio <= 1.15)
+        row(
+            f"the video in {form}",
+            f"{ratio:.2f} of the time in float64 and C order",
+            "1.15",
+            ratio <= 1.15,
+        )
 
 
 def video_problem() -> Callable[[], Any]:

@@ -275,8 +275,15 @@ void kronreg_tensor_free(kronreg_tensor *tensor);
 kronreg_status kronreg_options_new(kronreg_options **out);
 
 /**
- * Sets any option from text, such as "method" to "sampled" or "ridge" to "1e-3". Both strings are
- * copied. An unknown name or a bad value is `KRONREG_INVALID_ARGUMENT`, and changes nothing.
+ * As `kronreg_options_new`, for hosts such as MATLAB, Julia and Fortran: the values of options that
+ * name modes, such as "modes" and "fixed", count from 1. Arguments and results still count from 0.
+ */
+kronreg_status kronreg_options_new_one_based(kronreg_options **out);
+
+/**
+ * Sets any option from text, such as "method" to "sampled", "ridge" to "1e-3" or "modes" to
+ * "0,2". Both strings are copied. An unknown name or a bad value is `KRONREG_INVALID_ARGUMENT`, and
+ * changes nothing.
  */
 kronreg_status kronreg_options_set(kronreg_options *options, const char *name, const char *value);
 
@@ -284,6 +291,16 @@ kronreg_status kronreg_options_set(kronreg_options *options, const char *name, c
  * As `kronreg_options_set`, from a number. A flag takes 0 or 1.
  */
 kronreg_status kronreg_options_set_number(kronreg_options *options, const char *name, double value);
+
+/**
+ * Sets an option whose value is one array or a list of them, such as "start". A NULL among `arrays`
+ * means none for that axis, and a `count` of 0 restores the default. The handles may be freed at
+ * once, but the data that they view is borrowed, for as long as calls use the options.
+ */
+kronreg_status kronreg_options_set_arrays(kronreg_options *options,
+                                          const char *name,
+                                          const kronreg_tensor *const *arrays,
+                                          size_t count);
 
 /**
  * Has `progress` called after every iteration, and about every 50 ms in between. NULL removes it.
@@ -413,6 +430,63 @@ kronreg_status kronreg_problem_solve(const kronreg_problem *problem,
  * Frees the problem. NULL is allowed.
  */
 void kronreg_problem_free(kronreg_problem *problem);
+
+/**
+ * Decomposes `x` as a core times one factor for each mode.
+ *
+ * `ranks` has `count` entries: one for each mode, or one for all. `count` is 0 where the option
+ * "max_error", "max_size" or "start" sets the ranks. The result has the arrays "core", "factor_0",
+ * "factor_1" and so on; the indices "modes", one line with the axis of each factor; the report of
+ * `kronreg_solve`; the numbers "relative_error" and "compression_ratio"; and the arrays "history"
+ * and "loss_history". Free `*out` with `kronreg_result_free`.
+ */
+kronreg_status kronreg_tucker(const kronreg_tensor *x,
+                              const size_t *ranks,
+                              size_t count,
+                              const kronreg_options *options,
+                              kronreg_result **out);
+
+/**
+ * Computes the tensor that a model stands for, or a block of it, as the array "y".
+ *
+ * The model is `core` and `count` factors, of which factor k belongs to axis `modes[k]`. NULL
+ * `modes` means one factor for each axis. `first` and `lengths` have `ndim` entries, one for each
+ * axis, and `ndim` is 0 for the whole tensor. Free `*out` with `kronreg_result_free`.
+ */
+kronreg_status kronreg_tucker_reconstruct(const kronreg_tensor *core,
+                                          const kronreg_tensor *const *factors,
+                                          const size_t *modes,
+                                          size_t count,
+                                          const size_t *first,
+                                          const size_t *lengths,
+                                          size_t ndim,
+                                          const kronreg_options *options,
+                                          kronreg_result **out);
+
+/**
+ * Computes single entries of a model, given as for `kronreg_tucker_reconstruct`, as the array "y".
+ * `indices` is a matrix of whole numbers, with one line for each entry and one column for each
+ * axis. Free `*out` with `kronreg_result_free`.
+ */
+kronreg_status kronreg_tucker_entries(const kronreg_tensor *core,
+                                      const kronreg_tensor *const *factors,
+                                      const size_t *modes,
+                                      size_t count,
+                                      const kronreg_tensor *indices,
+                                      const kronreg_options *options,
+                                      kronreg_result **out);
+
+/**
+ * Finds the array "core" that best fits new data `x` on the factors of a model, given as for
+ * `kronreg_tucker_reconstruct`. It takes the option "ridge". Free `*out` with `kronreg_result_free`.
+ */
+kronreg_status kronreg_tucker_project(const kronreg_tensor *core,
+                                      const kronreg_tensor *const *factors,
+                                      const size_t *modes,
+                                      size_t count,
+                                      const kronreg_tensor *x,
+                                      const kronreg_options *options,
+                                      kronreg_result **out);
 
 /**
  * Multiplies `x` by K = A_1 (x) ... (x) A_n, without forming it. `x` is shaped or flat, as the

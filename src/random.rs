@@ -7,10 +7,18 @@ use rand_chacha::ChaCha8Rng;
 use crate::error::Result;
 use crate::memory;
 
+#[derive(Clone, Copy)]
+pub(crate) enum Use {
+    Rows,
+    Subspace,
+    Start,
+    Fibres,
+}
+
 /// The generator gives the same values on every machine and in every version.
-pub(crate) fn stream(seed: u64, number: u64) -> ChaCha8Rng {
+pub(crate) fn stream(seed: u64, purpose: Use, number: u64) -> ChaCha8Rng {
     let mut random = ChaCha8Rng::seed_from_u64(seed);
-    random.set_stream(number);
+    random.set_stream((purpose as u64) << 56 | number);
     random
 }
 

@@ -53,3 +53,50 @@ def test_bad_input_exits_2_and_keeps_the_output(command, problem):
     command.refuses(SOLVE.replace("x.npy", "b.npy"), "overwrite an input")
     command.refuses(SOLVE.replace("x.npy", "no/x.npy"), "cannot write")
     assert command.load("x.npy") == [42.0]
+
+
+def test_tucker_and_reconstruct(command, random):
+    x = random.integers(0, 255, (12, 11, 10), "u1")
+    command.save(x=x)
+    report = command.report("tucker x.npy --rank 4,3,2 -o model.npz")
+    model = command.load("model.npz")
+    whole = np.einsum(
+        "abc,ia,jb,kc->ijk", *(model[name] for name in ("core", "factor_0", "factor_1", "factor_2"))
+    )
+    assert (model["format_version"], list(model["modes"]), report["ranks"]) == (
+        1,
+        [0, 1, 2],
+        [4, 3, 2],
+    )
+    assert report["relative_error"] == pytest.approx(np.linalg.norm(whole - x) / np.linalg.norm(x))
+
+    command.report("reconstruct model.npz -o whole.npy")
+    assert_allclose(command.load("whole.npy"), whole)
+    command.report("reconstruct model.npz --block 2:5,7 -o part.npy")
+    assert_allclose(command.load("part.npy"), whole[2:5, 7])
+    command.refuses(
+        "reconstruct model.npz --block 0:13 -o part.npy", "axis 0, which has 12 entries"
+    )
+
+    warm = command.report("tucker x.npy --start model.npz --fixed 0,1,2")
+    assert warm["relative_error"] == pytest.approx(report["relative_error"])
+    assert command.report("tucker x.npy --modes 2 --max-error 0.4")["relative_error"] <= 0.4
+    command.refuses("tucker x.npy --rank 4,3,20", "rank of mode 2")
+
+
+def test_models_from_numpy(command, random):
+    core, factor = random.normal(size=(3, 2)), random.normal(size=(3_000_000, 2))
+    model = {"format_version": 1, "core": core, "factor_0": factor, "modes": [1]}
+    np.savez(command.folder / "model.npz", **model)
+    command.report("reconstruct model.npz -o x.npy")
+    assert_allclose(command.load("x.npy"), core @ factor.T, atol=1e-13)
+
+    model["factor_0"] = factor[:5]
+    for change, words in [
+        ({"format_version": 2}, "upgrade kronreg"),
+        ({"modes": [0]}, "factor 0 has 2 columns"),
+        ({"modes": [0, 1]}, "1 factors, but 2 modes"),
+        ({"core": core * np.nan}, "NaN"),
+    ]:
+        np.savez_compressed(command.folder / "model.npz", **model | change)
+        command.refuses("reconstruct model.npz -o x.npy", words)

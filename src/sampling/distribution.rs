@@ -69,7 +69,11 @@ impl ProductDistribution {
             work,
             indices.chunks_mut(DRAWS_PER_TASK * order).enumerate(),
             |(task, indices)| {
-                let mut random = crate::random::stream(seed, round << 32 | task as u64);
+                let mut random = crate::random::stream(
+                    seed,
+                    crate::random::Use::Rows,
+                    round << 32 | task as u64,
+                );
                 for (index, marginal) in indices.iter_mut().zip(self.0.iter().cycle()) {
                     *index = marginal.table.sample(&mut random);
                 }

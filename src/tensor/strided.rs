@@ -153,6 +153,23 @@ impl<'a> Strided<'a> {
         Self { shape: [lengths, &self.shape[1..]].concat().into(), strides, ..self.clone() }
     }
 
+    /// The unfolding of `mode` as a view, if the other axes, counted in `order`, are one run.
+    pub fn as_matrix(&self, order: &[usize], mode: usize) -> Option<Self> {
+        let (mut length, mut stride) = (1, 0);
+        for &axis in order.iter().rev().filter(|&&axis| axis != mode && self.shape[axis] > 1) {
+            stride = if length == 1 { self.strides[axis] } else { stride };
+            if self.strides[axis] != stride * length as isize {
+                return None;
+            }
+            length *= self.shape[axis];
+        }
+        let (shape, strides) = (
+            Dims::from_slice(&[self.shape[mode], length]),
+            Dims::from_slice(&[self.strides[mode], stride]),
+        );
+        Some(Self { shape, strides, ..self.clone() })
+    }
+
     /// Reads one entry for each tuple of `indices`.
     pub fn gather(&self, indices: &[usize], values: &mut [f64]) {
         struct Gather<'g>(&'g Strided<'g>, &'g [usize], &'g mut [f64]);

@@ -3,6 +3,7 @@
 
 use ndarray::{Array2, ArrayView2, ArrayViewD, Axis, s};
 
+use super::chain::Chain;
 use super::pass::laid_out;
 use super::strided::Strided;
 use super::tiling::{Block, Tiling};
@@ -102,14 +103,24 @@ impl Source<'_> {
     ) -> Result<Array2<f64>> {
         let (order, shape, rank) = (self.begin_pass()?, self.shape(), other.len_of(Axis(mode)));
         let (other, mut product) = (Strided::from(other), memory::zeros((shape[mode], rank))?);
-        let (size, fibres) = (BLOCK.max(2048 * rank), volume(shape) as usize / shape[mode]);
+        let (size, fibres) = (
+            (volume(shape) as usize / 8).clamp(BLOCK, 1 << 19),
+            volume(shape) as usize / shape[mode],
+        );
         let tiling = Tiling::along(shape, &order, size, mode, (size / fibres).max(512));
         let part = |block: &Block, view: &Strided<'_>| {
             let mut facing = block.clone();
             (facing.origin[mode], facing.extents[mode]) = (0, rank);
-            let (left, right) =
-                (unfold(view, &order, mode)?, unfold(&other.block(&facing), &order, mode)?);
-            Ok((block.range(mode), blas::product(left.view(), right.t())?))
+            let right = unfold(&other.block(&facing), &order, mode)?;
+            let Some(left) = view.as_matrix(&order, mode) else {
+                return Ok((
+                    block.range(mode),
+                    blas::product(unfold(view, &order, mode)?.view(), right.t())?.into_dyn(),
+                ));
+            };
+            let chain = Chain::cheapest(left.shape(), &left.memory_order(), &[None, Some(rank)]);
+            let (entries, _) = chain.apply(&left, &[None, Some(right.t())], false)?;
+            Ok((block.range(mode), laid_out(entries, &[left.shape()[0], rank], &chain.order)))
         };
         self.visit(cx, &tiling, 8.0 + 2.0 * rank as f64, part, |(rows, part)| {
             let mut target = product.slice_mut(s![rows, ..]);

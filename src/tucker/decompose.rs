@@ -103,7 +103,7 @@ fn exact(
             start,
             schedule,
             &mut Hooi { seed: options.seed },
-            limits(5e-4),
+            limits(super::TOLERANCE),
             report,
         )?,
     };

@@ -1,13 +1,16 @@
 //! The sequentially truncated higher-order SVD: each mode's basis comes from the data as the
 //! earlier modes have shrunk it.
 
-use ndarray::ArrayD;
+use ndarray::{ArrayD, s};
 
 use super::bases::{Bases, Basis};
+use super::guess::Guess;
 use super::leading::{self, Effort, GRAM_FLOOR, LONGEST_SQUARED, Singular};
-use super::only;
 use super::request::Mode;
+use super::{TOLERANCE, only};
 use crate::error::Result;
+use crate::memory::volume;
+use crate::options::Options;
 use crate::parallel::Context;
 use crate::tensor::{Dims, Source};
 
@@ -34,15 +37,27 @@ pub(super) fn sequentially(
     Ok(shrunk)
 }
 
-/// The order of least work. A mode costs its length for each entry, and saves what it cuts off.
+/// The order of least work. A mode saves what it cuts off.
 pub(super) fn order(shape: &[usize], modes: &[&Mode]) -> Dims {
     let price = |mode: &Mode| {
-        let length = shape[mode.axis] as f64;
-        (length + 30.0) / (1.0 - mode.rank.unwrap_or(0) as f64 / length)
+        let (gram, iteration) = costs(shape, mode.axis, mode.rank);
+        gram.min(iteration) / (1.0 - mode.rank.unwrap_or(0) as f64 / shape[mode.axis] as f64)
     };
     let mut modes = modes.to_vec();
     modes.sort_by(|a, b| price(a).total_cmp(&price(b)));
     modes.iter().map(|mode| mode.axis).collect()
+}
+
+/// The operations for each entry, by the Gram matrix and by iteration. Small data is not worth
+/// the iteration's error.
+fn costs(shape: &[usize], axis: usize, rank: Option<usize>) -> (f64, f64) {
+    let iterates = |&rank: &usize| volume(shape) >= 1e7 && Guess::samples(shape, axis, rank);
+    (
+        shape[axis] as f64 + 60.0,
+        rank.filter(iterates).map_or(f64::INFINITY, |rank| {
+            8.0 * leading::width(rank) as f64 + shape[axis] as f64 / 16.0
+        }),
+    )
 }
 
 /// One mode's basis of a given rank. `total` is the data's sum of squares.
@@ -52,19 +67,40 @@ pub(super) fn of_rank(
     axis: usize,
     rank: usize,
     total: f64,
-    seed: u64,
+    options: &Options,
 ) -> Result<Basis> {
+    let ((gram, iteration), tolerance) =
+        (costs(x.shape(), axis, Some(rank)), options.tolerance.unwrap_or(TOLERANCE));
+    let mut effort = Effort { seed: options.seed, max_steps: 30, negligible: 1e-12 * total };
+    if iteration < gram && tolerance > 0.0 {
+        let guess = Guess::new(
+            cx,
+            x,
+            axis,
+            rank,
+            1.0 / 32.0,
+            Effort { max_steps: 5, negligible: 0.0, ..effort },
+        )?;
+        effort.negligible = tolerance * guess.missed(x);
+        // The last vector is left random, to find what the sample has missed altogether.
+        return leading::iterate(
+            cx,
+            x,
+            axis,
+            rank,
+            Some(
+                guess
+                    .basis
+                    .vectors
+                    .slice(s![.., ..guess.basis.vectors.ncols().saturating_sub(1).max(rank)]),
+            ),
+            effort,
+        );
+    }
     if x.short_side(axis) <= LONGEST_SQUARED.max(8 * rank) {
         return leading::direct(cx, x, axis, rank);
     }
-    leading::iterate(
-        cx,
-        x,
-        axis,
-        rank,
-        None,
-        Effort { seed, max_steps: 30, negligible: 1e-12 * total },
-    )
+    leading::iterate(cx, x, axis, rank, None, effort)
 }
 
 /// The energy that may still be cut off, shared equally among the modes to come.

@@ -89,6 +89,11 @@ pub(super) struct Effort {
     pub negligible: f64,
 }
 
+/// The vectors that are iterated. The spare ones speed up the convergence of the others.
+pub(super) fn width(rank: usize) -> usize {
+    (rank + 4 + rank / 16).next_multiple_of(4)
+}
+
 /// Subspace iteration from `start`, whose captured energy it never lowers, or from random vectors.
 pub(super) fn iterate(
     cx: &Context,
@@ -98,19 +103,19 @@ pub(super) fn iterate(
     start: Option<ArrayView2<'_, f64>>,
     effort: Effort,
 ) -> Result<Basis> {
-    let (length, side, width) =
-        (x.shape()[mode], x.short_side(mode), (rank + 4 + rank / 8).next_multiple_of(4));
+    let (length, side, width) = (x.shape()[mode], x.short_side(mode), width(rank));
     if side <= 2 * width {
         return direct(cx, x, mode, rank);
     }
     let mut vectors = match start {
-        Some(start) if start.ncols() == width => memory::copy(start)?,
+        Some(start) if start.ncols() >= width => memory::copy(start.slice(s![.., ..width]))?,
         _ => {
-            let mut vectors =
-                random::matrix(&mut random::stream(effort.seed, mode as u64), length, width)?;
-            start.inspect(|start| {
-                vectors.slice_mut(s![.., ..rank]).assign(&start.slice(s![.., ..rank]))
-            });
+            let mut vectors = random::matrix(
+                &mut random::stream(effort.seed, random::Use::Subspace, mode as u64),
+                length,
+                width,
+            )?;
+            start.inspect(|start| vectors.slice_mut(s![.., ..start.ncols()]).assign(start));
             orthonormal(cx, vectors.view())?
         }
     };

@@ -7,6 +7,7 @@ mod als;
 mod bases;
 mod canonical;
 mod decompose;
+mod guess;
 mod hooi;
 mod hosvd;
 mod leading;
@@ -26,6 +27,9 @@ use ndarray::{ArrayD, ArrayView2};
 use crate::error::Result;
 use crate::parallel::Context;
 use crate::tensor::{Dims, Matrices, Source, kernel};
+
+/// The default share of the loss that is not worth another pass.
+const TOLERANCE: f64 = 5e-4;
 
 /// `matrix` for one mode, and none for the others.
 fn only<'a>(

@@ -1,20 +1,20 @@
 //! The first bases.
 
-use ndarray::{Array2, ArrayD};
-use rand::RngExt;
+use ndarray::ArrayD;
 
-use super::bases::{Bases, Basis};
-use super::leading::{self, Effort};
+use super::bases::Bases;
+use super::guess::Guess;
+use super::leading::Effort;
 use super::request::{Mode, Request};
 use super::schedule::Schedule;
-use super::{hosvd, only, squares, with_contracted};
+use super::{hosvd, leading, squares, with_contracted};
 use crate::error::Result;
 use crate::kron::{Factors, Spectrum};
-use crate::memory::{self, volume};
+use crate::memory;
 use crate::options::{Init, Method, Options};
 use crate::parallel::Context;
+use crate::random::{self, Use};
 use crate::tensor::{Dims, Source};
-use crate::{random, scale};
 
 pub(super) struct Start {
     pub bases: Bases,
@@ -73,7 +73,7 @@ impl Start {
         let (axes, mut found) = (request.lacking(x, &bases), Bases::none(x.shape().len()));
         let core = with_contracted(cx, x, &bases.matrices(|_| true), |x| {
             let find = |x: &Source<'_>, axis| {
-                hosvd::of_rank(cx, x, axis, request.rank_of(axis), total, options.seed).map(Some)
+                hosvd::of_rank(cx, x, axis, request.rank_of(axis), total, options).map(Some)
             };
             let core = hosvd::sequentially(cx, x, &axes, &mut found, find)?;
             core.map_or_else(|| x.copy(cx), Ok)
@@ -91,39 +91,39 @@ impl Start {
         options: &Options,
         pivots: &[usize],
     ) -> Result<Option<Self>> {
-        if pivots.is_empty() {
+        let (mut bases, guess) = (given(cx, x, request, options)?, |x: &Source<'_>, axis| {
+            Guess::new(
+                cx,
+                x,
+                axis,
+                request.rank_of(axis),
+                1.0 / 256.0,
+                Effort { seed: options.seed, max_steps: 3, negligible: 0.0 },
+            )
+        });
+        let lacking = request.lacking(x, &bases);
+        let guessed: Dims = lacking.iter().copied().filter(|axis| pivots.contains(axis)).collect();
+        if pivots.is_empty()
+            || !guessed.iter().all(|&axis| Guess::samples(x.shape(), axis, request.rank_of(axis)))
+        {
             return Ok(None);
         }
-        let (mut bases, effort) = (
-            given(cx, x, request, options)?,
-            Effort { seed: options.seed, max_steps: 3, negligible: 0.0 },
-        );
-        let (lacking, mut guesses) = (request.lacking(x, &bases), Vec::new());
-        for &axis in lacking.iter().filter(|axis| pivots.contains(axis)) {
-            let Some((basis, missed)) = from_fibres(cx, x, axis, request.rank_of(axis), effort)?
-            else {
-                return Ok(None);
-            };
-            bases.0[axis] = Some(basis);
-            guesses.push(missed);
-        }
-        let (first, total) =
-            x.contract_in_range(cx, &bases.matrices(|axis| pivots.contains(&axis)))?;
-        let mut expected: f64 =
-            guesses.iter().map(|&(missed, e)| scale::shift(missed, 2 * (e - x.exponent()))).sum();
+        let guesses = guessed.iter().map(|&axis| guess(x, axis)).collect::<Result<Vec<_>>>()?;
+        let mut matrices = bases.matrices(|axis| pivots.contains(&axis)).to_vec();
+        guessed
+            .iter()
+            .zip(&guesses)
+            .for_each(|(&axis, guess)| matrices[axis] = Some(guess.basis.view()));
+        let (first, total) = x.contract_in_range(cx, &matrices)?;
+        let mut expected: f64 = guesses.iter().map(|guess| guess.missed(x)).sum();
+        guessed.iter().zip(guesses).for_each(|(&axis, guess)| bases.0[axis] = Some(guess.basis));
 
         let (small, others) = (Source::of(first.view()), request.lacking(x, &bases));
         let known = |axis| !pivots.contains(&axis) && !others.contains(&axis);
         let find = |x: &Source<'_>, axis| {
-            let rank = request.rank_of(axis);
-            let (basis, (missed, exponent)) = match from_fibres(cx, x, axis, rank, effort)? {
-                Some(guess) => guess,
-                None => {
-                    with_missed(cx, x, axis, leading::iterate(cx, x, axis, rank, None, effort)?)?
-                }
-            };
-            expected += scale::shift(missed, 2 * exponent);
-            Ok(Some(basis))
+            let guess = guess(x, axis)?;
+            expected += guess.missed(x);
+            Ok(Some(guess.basis))
         };
         let shrunk = hosvd::sequentially(cx, &small, &others, &mut bases, find)?;
         let core = super::contract(cx, shrunk.as_ref().unwrap_or(&first), &bases.matrices(known))?;
@@ -146,7 +146,7 @@ fn given(cx: &Context, x: &Source<'_>, request: &Request, options: &Options) -> 
             }
             Some(factor) if free => leading::span(cx, memory::copy(factor.view())?)?,
             None if free && options.init == Init::Random => {
-                let mut random = random::stream(options.seed, RANDOM_START + axis as u64);
+                let mut random = random::stream(options.seed, Use::Start, axis as u64);
                 leading::span(cx, random::matrix(&mut random, x.shape()[axis], mode.rank())?)?
             }
             _ => continue,
@@ -154,44 +154,4 @@ fn given(cx: &Context, x: &Source<'_>, request: &Request, options: &Options) -> 
         bases.0[axis] = Some(vectors.into());
     }
     Ok(bases)
-}
-
-/// The numbers of random streams, each followed by one for every axis.
-const RANDOM_START: u64 = 100;
-const FIBRES: u64 = 200;
-
-/// A basis, and the energy of the whole data that it is expected to miss, times `4⁻ᵉ`, with `e`.
-type Guess = (Basis, (f64, i32));
-
-fn from_fibres(
-    cx: &Context,
-    x: &Source<'_>,
-    axis: usize,
-    rank: usize,
-    effort: Effort,
-) -> Result<Option<Guess>> {
-    let shape = x.shape();
-    let fibres = volume(shape) / shape[axis] as f64;
-    let count = ((fibres / 256.0) as usize).min(400_000 / shape[axis]).max(64 + 12 * rank);
-    if fibres < 4.0 * count as f64 {
-        return Ok(None);
-    }
-    let mut random = random::stream(effort.seed, FIBRES + axis as u64);
-    let through: Vec<usize> = shape
-        .iter()
-        .cycle()
-        .take(count * shape.len())
-        .map(|&length| random.random_range(0..length))
-        .collect();
-    let mut sample: Array2<f64> = x.fibres(cx, axis, &through)?;
-    let exponent = x.exponent() + scale::normalize(&mut sample);
-    let sample = Source::of(sample.view());
-    let (basis, (missed, _)) =
-        with_missed(cx, &sample, 1, leading::iterate(cx, &sample, 1, rank, None, effort)?)?;
-    Ok(Some((basis, (missed * fibres / count as f64, exponent))))
-}
-
-fn with_missed(cx: &Context, x: &Source<'_>, axis: usize, basis: Basis) -> Result<Guess> {
-    let (kept, total) = x.contract_and_measure(cx, &only(x.shape().len(), axis, basis.view()))?;
-    Ok((basis, (total - squares(&kept), 0)))
 }

@@ -4,3 +4,4 @@ mod bad_input;
 mod properties;
 mod regression;
 mod support;
+mod tucker;

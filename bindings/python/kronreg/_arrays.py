@@ -69,6 +69,8 @@ def matrices(factors: Iterable[Any]) -> list[NDArray[Any]]:
 
 def one_or_many(value: Any) -> list[Any]:
     """The value of an option as a list of arrays. Nested lists of numbers are one array."""
-    if isinstance(value, list | tuple) and any(item is None or getattr(item, "ndim", 0) for item in value):
+    if isinstance(value, list | tuple) and any(
+        item is None or getattr(item, "ndim", 0) for item in value
+    ):
         return list(value)
     return [value]

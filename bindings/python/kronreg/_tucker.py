@@ -57,7 +57,9 @@ class Tucker:
         """
         keys, shape = block if isinstance(block, tuple) else (block,), self.shape
         if len(keys) > len(shape):
-            raise ValueError(f"the block has {len(keys)} indices, but the model has {len(shape)} axes")
+            raise ValueError(
+                f"the block has {len(keys)} indices, but the model has {len(shape)} axes"
+            )
         keys += (slice(None),) * (len(shape) - len(keys))
         picks = [range(length)[key] for length, key in zip(shape, keys, strict=True)]
         spans = [pick if isinstance(pick, range) else range(pick, pick + 1) for pick in picks]
@@ -66,19 +68,27 @@ class Tucker:
         first = sizes([min(span[0], span[-1]) for span in spans])
         lengths = sizes([abs(span[-1] - span[0]) + 1 for span in spans])
         call = Call(options)
-        y: Array = call.run(lib.kronreg_tucker_reconstruct, *self._operands(call), first, lengths, len(shape))["y"]
-        return y[tuple(slice(None, None, pick.step) if isinstance(pick, range) else 0 for pick in picks)]
+        y: Array = call.run(
+            lib.kronreg_tucker_reconstruct, *self._operands(call), first, lengths, len(shape)
+        )["y"]
+        return y[
+            tuple(slice(None, None, pick.step) if isinstance(pick, range) else 0 for pick in picks)
+        ]
 
     def entries(self, indices: ArrayLike, **options: Any) -> Array:
         """The entries at `indices`, which has one line for each, and one column for each axis."""
         call = Call(options)
-        y: Array = call.run(lib.kronreg_tucker_entries, *self._operands(call), call.tensor(indices, "indices"))["y"]
+        y: Array = call.run(
+            lib.kronreg_tucker_entries, *self._operands(call), call.tensor(indices, "indices")
+        )["y"]
         return y
 
     def project(self, x: ArrayLike | Function, **options: Any) -> Array:
         """The core that best fits new data on the same factors. It takes `ridge`."""
         call = Call(options)
-        core: Array = call.run(lib.kronreg_tucker_project, *self._operands(call), call.tensor(x, "the tensor"))["core"]
+        core: Array = call.run(
+            lib.kronreg_tucker_project, *self._operands(call), call.tensor(x, "the tensor")
+        )["core"]
         return core
 
 
@@ -94,7 +104,9 @@ class Decomposition(Tucker, Report):
     """The loss after each sweep."""
 
 
-def tucker(x: ArrayLike | Function, rank: int | Iterable[int] | None = None, **options: Any) -> Decomposition:
+def tucker(
+    x: ArrayLike | Function, rank: int | Iterable[int] | None = None, **options: Any
+) -> Decomposition:
     """Decompose `x` as a small core times one factor for each mode.
 
     The loss is the squared error, plus `ridge` times the squared norms of the core and the factors.
@@ -117,4 +129,6 @@ def tucker(x: ArrayLike | Function, rank: int | Iterable[int] | None = None, **o
     found = call.run(lib.kronreg_tucker, call.tensor(x, "the tensor"), sizes(ranks), len(ranks))
     del found["compression_ratio"]
     modes = found.pop("modes")[0].tolist()
-    return Decomposition(factors=[found.pop(f"factor_{n}") for n in range(len(modes))], modes=modes, **found)
+    return Decomposition(
+        factors=[found.pop(f"factor_{n}") for n in range(len(modes))], modes=modes, **found
+    )
