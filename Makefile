@@ -7,6 +7,15 @@ PYTHON := $(VENV)/bin/python
 CARGO_TEST := cargo test --release --locked --config profile.release.package.kronreg.overflow-checks=true \
   --config profile.release.package.kronreg.debug-assertions=true
 
+PREFIX ?= /usr/local
+LIBDIR ?= $(PREFIX)/lib
+VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
+FILL := sed -e 's|@PREFIX@|$(PREFIX)|' -e 's|@LIBDIR@|$(LIBDIR)|' -e 's|@VERSION@|$(VERSION)|'
+TOP := $(DESTDIR)$(PREFIX)
+LIB := $(DESTDIR)$(LIBDIR)
+WARNINGS := -pedantic -Wall -Wextra -Werror -fsyntax-only -Iinclude
+
+.PHONY: install uninstall mex test-outside
 .PHONY: build demo test test-rust test-hosts lint bench header python test-packages
 
 build:
@@ -16,6 +25,27 @@ build:
 
 demo: build
 	$(RELEASE)/kronreg demo
+
+# Under sudo, cargo may not be on the PATH; what `make` has built is then installed as it is.
+install: $(if $(shell command -v cargo),build)
+	install -d "$(TOP)/bin" "$(TOP)/include" "$(TOP)/share/doc/kronreg" "$(LIB)/pkgconfig" "$(LIB)/cmake/kronreg"
+	install $(RELEASE)/kronreg "$(TOP)/bin"
+	install $(RELEASE)/libkronreg.so "$(LIB)/libkronreg.so.1"
+	ln -sf libkronreg.so.1 "$(LIB)/libkronreg.so"
+	install -m 644 include/kronreg.h include/kronreg.hpp "$(TOP)/include"
+	install -m 644 LICENSE-* "$(TOP)/share/doc/kronreg"
+	$(FILL) packaging/kronreg.pc.in > "$(LIB)/pkgconfig/kronreg.pc"
+	$(FILL) packaging/kronreg-config.cmake.in > "$(LIB)/cmake/kronreg/kronreg-config.cmake"
+	$(FILL) packaging/kronreg-config-version.cmake.in > "$(LIB)/cmake/kronreg/kronreg-config-version.cmake"
+
+uninstall:
+	rm -f "$(TOP)/bin/kronreg" "$(TOP)/include/kronreg.h" "$(TOP)/include/kronreg.hpp"
+	rm -f "$(LIB)/libkronreg.so" "$(LIB)/libkronreg.so.1" "$(LIB)/pkgconfig/kronreg.pc"
+	rm -rf "$(TOP)/share/doc/kronreg" "$(LIB)/cmake/kronreg"
+
+mex: build
+	@scripts/setup.sh mex
+	octave-cli --norc --no-history --path bindings/matlab --eval build_kronreg
 
 test-packages:
 	@scripts/setup.sh test
@@ -32,6 +62,7 @@ python: $(VENV)/ready build
 test:
 	$(MAKE) test-rust
 	$(MAKE) test-hosts
+	$(MAKE) test-outside
 
 # A SIMD level that the machine lacks falls back to the best that it has.
 test-rust: test-packages
@@ -39,8 +70,12 @@ test-rust: test-packages
 	$(subst cargo test,cargo run,$(CARGO_TEST)) --example compress
 	for level in avx2 scalar; do KRONREG_SIMD=$$level $(CARGO_TEST) --test suite properties || exit; done
 
-test-hosts: python
+test-hosts: python mex
 	$(PYTHON) -m pytest -q
+
+# Installs the last commit in every way that a user can.
+test-outside: $(VENV)/ready build
+	scripts/outside.sh
 
 lint: $(VENV)/ready
 	cargo fmt --check
@@ -49,7 +84,9 @@ lint: $(VENV)/ready
 	$(VENV)/bin/ruff check
 	$(VENV)/bin/ruff format --check
 	$(VENV)/bin/mypy
-	git ls-files '*.c' | xargs $(CC) -std=c99 -pedantic -Wall -Wextra -Werror -fopenmp -fsyntax-only -Iinclude
+	git ls-files '*.c' | xargs $(CC) -std=c99 -fopenmp $(WARNINGS)
+	git ls-files '*.cpp' | xargs $(CXX) -std=c++17 $(WARNINGS) \
+	  $$( (pkg-config --cflags-only-I eigen3; mkoctfile -p INCFLAGS) | sed 's/-I/-isystem /g')
 
 # `make bench ONLY=regression` runs one suite.
 bench: python

@@ -51,7 +51,7 @@ def times(factors: list[Array], x: Array) -> Array:
 
 
 def generated(shape: tuple[int, ...], rank: tuple[int, ...]) -> Array:
-    """A tensor with no gap at `rank`: its spectra fall as 1 / k to twice that, under 10% of noise."""
+    """No gap at `rank`: the spectra fall as 1 / k to twice that, under 10% of noise."""
     random = np.random.default_rng(0)
     inner = [min(2 * r, n) for r, n in zip(rank, shape, strict=True)]
     factors = [

@@ -18,7 +18,7 @@ WORK = Path(__file__).resolve().parent.parent / "target" / "bench"
 
 
 def keep_freed_memory() -> None:
-    """Fresh pages can cost a virtual machine seconds, which would be charged to the peers' copies."""
+    """Fresh pages can cost a virtual machine seconds, charged to the peers' copies."""
     trim_threshold, mmap_max = -1, -4
     ctypes.CDLL(None).mallopt(trim_threshold, -1)
     ctypes.CDLL(None).mallopt(mmap_max, 0)

@@ -20,6 +20,7 @@ def run() -> None:
         images = {"band 30 of the data": x[:, :, 30]}
         for rank in (64, 64, 12), (16, 16, 8):
             t = kronreg.tucker(x, rank)
-            title = f"rank {rank}\n{t.compression_ratio:.0f} times smaller, error {t.relative_error:.3f}"
+            ratio, error = t.compression_ratio, t.relative_error
+            title = f"rank {rank}\n{ratio:.0f} times smaller, error {error:.3f}"
             images[title] = t.reconstruct((slice(None), slice(None), 30))
         side_by_side("pines", images, clim=(x[:, :, 30].min(), x[:, :, 30].max()))

@@ -1,14 +1,16 @@
 #!/usr/bin/env bash
 # Installs the system packages that a target needs, and says so first.
-# Usage: scripts/setup.sh build|test
+# Usage: scripts/setup.sh build|mex|test
 set -euo pipefail
 
 build=(build-essential pkg-config libopenblas-dev liblapacke-dev)
-test=(python3-venv)
+mex=(octave octave-dev)
+test=(python3-venv git cmake libeigen3-dev "${mex[@]}")
 case "${1:-}" in
   build) wanted=("${build[@]}") ;;
+  mex) wanted=("${mex[@]}") ;;
   test) wanted=("${build[@]}" "${test[@]}") ;;
-  *) echo "usage: $0 build|test" >&2; exit 2 ;;
+  *) echo "usage: $0 build|mex|test" >&2; exit 2 ;;
 esac
 
 if ! command -v cargo >/dev/null; then

@@ -35,6 +35,10 @@ pub(crate) fn buffer<T: Zeroable>(shape: &[usize]) -> Result<Vec<T>> {
     let bytes = volume(shape) * size_of::<T>() as f64;
     admit(bytes)?;
     let length = volume(shape) as usize;
+    // `calloc` passes by the allocator's cache of small blocks.
+    if bytes <= 1024.0 {
+        return Ok(std::iter::repeat_with(T::zeroed).take(length).collect());
+    }
     let mut data = bytemuck::allocation::try_zeroed_vec(length).map_err(|()| exhausted(bytes))?;
     advise_huge_pages(&mut data);
     Ok(data)

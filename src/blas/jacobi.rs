@@ -54,9 +54,9 @@ fn sweep(lines: &mut [f64], width: usize, rows: usize, negligible: f64) -> bool 
                 continue;
             }
             let half = (qq - pp) / 2.0;
-            let tangent = pq / (half + (half * half + pq * pq).sqrt().copysign(half));
-            let cosine = (1.0 + tangent * tangent).sqrt().recip();
-            let sine = cosine * tangent;
+            let adjacent = half + (half * half + pq * pq).sqrt().copysign(half);
+            let inverse = (adjacent * adjacent + pq * pq).sqrt().copysign(half).recip();
+            let (cosine, sine) = (adjacent * inverse, pq * inverse);
             for (x, y) in p.iter_mut().zip(q) {
                 (*x, *y) = (cosine * *x - sine * *y, sine * *x + cosine * *y);
             }

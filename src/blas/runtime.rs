@@ -40,7 +40,7 @@ static THREADED: AtomicBool = AtomicBool::new(false);
 
 impl OneThread {
     pub fn enter() -> Self {
-        MEMORY_CAPPED.store(is_capped(libc::RLIMIT_AS) || is_capped(libc::RLIMIT_DATA), SeqCst);
+        MEMORY_CAP.store(UNKNOWN, SeqCst);
         if openblas_get_num_threads() > 1 {
             THREADED.store(true, SeqCst);
         }
@@ -69,6 +69,15 @@ impl Drop for OneThread {
     }
 }
 
+fn memory_is_capped() -> bool {
+    let mut capped = MEMORY_CAP.load(SeqCst);
+    if capped == UNKNOWN {
+        capped = usize::from(is_capped(libc::RLIMIT_AS) || is_capped(libc::RLIMIT_DATA));
+        MEMORY_CAP.store(capped, SeqCst);
+    }
+    capped == 1
+}
+
 fn is_capped(resource: impl TryInto<c_int>) -> bool {
     let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: 0 };
     // SAFETY: `limit` is a valid place to write.
@@ -81,7 +90,9 @@ const BUFFER_BYTES: usize = 129 << 20;
 /// It has at least 50 slots for them, and ends the process when it runs out.
 const MAX_CALLS: usize = 48;
 
-static MEMORY_CAPPED: AtomicBool = AtomicBool::new(false);
+/// 0 or 1. It is looked up once in each call, and only if the call enters OpenBLAS.
+static MEMORY_CAP: AtomicUsize = AtomicUsize::new(UNKNOWN);
+const UNKNOWN: usize = 2;
 static CALLS: AtomicUsize = AtomicUsize::new(0);
 static MOST_CALLS: AtomicUsize = AtomicUsize::new(0);
 
@@ -98,7 +109,7 @@ impl Permit {
         };
         let permit = Self(calls);
         // OpenBLAS retries a failed mapping for ever, so see first that one would succeed.
-        if MEMORY_CAPPED.load(SeqCst) {
+        if memory_is_capped() {
             probe(calls.saturating_sub(MOST_CALLS.load(SeqCst)).max(1) * BUFFER_BYTES)?;
         }
         Ok(permit)

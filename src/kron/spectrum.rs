@@ -101,7 +101,15 @@ impl Spectrum {
             }
             filled *= mode.sigma.len();
         }
-        let direction = |&sigma: &f64| match if root > 0.0 { sigma.hypot(root) } else { sigma } {
+        // Both are at most 1, so only their squares' underflow needs the slow function.
+        let length = |sigma: f64| {
+            if sigma.max(root) > 1e-150 {
+                (sigma * sigma + root * root).sqrt()
+            } else {
+                sigma.hypot(root)
+            }
+        };
+        let direction = |&sigma: &f64| match length(sigma) {
             0.0 => Direction { fit: 0.0, penalty: 1.0, inverse: 0.0 },
             length => {
                 Direction { fit: sigma / length, penalty: root / length, inverse: length.recip() }

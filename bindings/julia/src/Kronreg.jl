@@ -1,0 +1,28 @@
+"""
+Kronecker regression and Tucker decomposition, over `libkronreg`.
+
+Arrays are read where they lie, and indices count from 1. Options are keywords: see
+[`describe_options`](@ref). Results are named tuples.
+"""
+module Kronreg
+
+using Libdl
+
+export KronregError, Computed, Problem, tucker, kron_mul
+
+const libkronreg = "libkronreg.so.1"
+
+# Once the file is loaded, the dynamic linker finds it under its soname.
+function __init__()
+    haskey(ENV, "KRONREG_LIBRARY") && Libdl.dlopen(ENV["KRONREG_LIBRARY"])
+    return nothing
+end
+
+include("handles.jl")
+include("call.jl")
+include("result.jl")
+include("regression.jl")
+include("tucker.jl")
+include("products.jl")
+
+end

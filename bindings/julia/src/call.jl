@@ -1,0 +1,135 @@
+"""
+    Computed(f, shape)
+
+A tensor whose entries are computed on demand. `f` maps a k×n matrix of indices to k values.
+"""
+struct Computed
+    f::Any
+    shape::Vector{Int}
+    Computed(f, shape) = new(f, collect(Int, shape))
+end
+
+"One call into the library: its handles, what they point to, and what a callback threw."
+mutable struct Call
+    options::Opaque
+    tensors::Vector{Opaque}
+    kept::Vector{Any}
+    thrown::Any
+end
+
+mutable struct Callback
+    f::Any
+    call::Call
+end
+
+"Runs `body` on the callback at `user`. No exception may unwind into the library."
+function guarded(body, user::Opaque)::Int32
+    callback = unsafe_pointer_to_objref(user)::Callback
+    try
+        return body(callback.f) === true ? 1 : 0
+    catch thrown
+        callback.call.thrown = thrown
+        return 1
+    end
+end
+
+function fill_entries(user::Opaque, indices::Ptr{Csize_t}, count::Csize_t, ndim::Csize_t,
+    values::Ptr{Cdouble})::Int32
+    return guarded(user) do f
+        given = f(index_matrix(indices, count, ndim))
+        if length(given) != count
+            throw(DimensionMismatch("the function got $count indices, but returned $(length(given)) values"))
+        end
+        copyto!(unsafe_wrap(Array, values, Int(count)), given)
+        false
+    end
+end
+
+function tell_progress(user::Opaque, iteration::Csize_t, fraction::Cdouble, loss::Cdouble)::Int32
+    return guarded(f -> f((; iteration = Int(iteration), fraction, loss)), user)
+end
+
+function user_pointer(call::Call, f)::Opaque
+    push!(call.kept, Callback(f, call))
+    return pointer_from_objref(call.kept[end])
+end
+
+function adopt(create, call::Call)::Opaque
+    push!(call.tensors, new_handle(create))
+    return call.tensors[end]
+end
+
+tensor(::Call, ::Nothing)::Opaque = C_NULL
+
+function tensor(call::Call, x::Computed)::Opaque
+    filler = @cfunction(fill_entries, Int32, (Opaque, Ptr{Csize_t}, Csize_t, Csize_t, Ptr{Cdouble}))
+    return adopt(call) do out
+        ccall((:kronreg_tensor_new_callback, libkronreg), Int32,
+            (Opaque, Opaque, Csize_t, Ptr{Csize_t}, Ref{Opaque}),
+            filler, user_pointer(call, x.f), length(x.shape), sizes(x.shape), out)
+    end
+end
+
+function tensor(call::Call, x::AbstractArray{<:Real})::Opaque
+    stored = x isa StridedArray && haskey(TYPES, eltype(x)) ? x : Array{Float64}(x)
+    push!(call.kept, stored)
+    return adopt(call) do out
+        ccall((:kronreg_tensor_new, libkronreg), Int32,
+            (Opaque, Int32, Csize_t, Ptr{Csize_t}, Ptr{Cptrdiff_t}, Ref{Opaque}),
+            pointer(stored), TYPES[eltype(stored)], ndims(stored), sizes(size(stored)),
+            Cptrdiff_t[strides(stored)...], out)
+    end
+end
+
+tensors(call::Call, arrays)::Vector{Opaque} = Opaque[tensor(call, array) for array in arrays]
+
+"A matrix of index tuples, as the library counts them."
+function index_tensor(call::Call, indices)::Opaque
+    return tensor(call, indices === nothing ? nothing : Int.(indices) .- 1)
+end
+
+function set_option(call::Call, name::String, value)
+    if name == "progress"
+        listener = @cfunction(tell_progress, Int32, (Opaque, Csize_t, Cdouble, Cdouble))
+        check(ccall((:kronreg_options_set_progress, libkronreg), Int32, (Opaque, Opaque, Opaque),
+            call.options, listener, user_pointer(call, value)))
+    elseif value isa Union{Real,AbstractString,Symbol}
+        text = string(value isa Union{Integer,AbstractString,Symbol} ? value : Float64(value))
+        check(ccall((:kronreg_options_set, libkronreg), Int32, (Opaque, Cstring, Cstring),
+            call.options, name, text))
+    else
+        listed = value isa Tuple ? collect(value) : value
+        arrays = tensors(call, listed isa AbstractArray{<:Real} ? (listed,) : listed)
+        check(ccall((:kronreg_options_set_arrays, libkronreg), Int32,
+            (Opaque, Cstring, Ptr{Opaque}, Csize_t), call.options, name, arrays, length(arrays)))
+    end
+end
+
+"Runs `create(call, out)` with these options, and returns the handle that it made."
+function with_call(create, options)::Opaque
+    handle = new_handle() do out
+        ccall((:kronreg_options_new_one_based, libkronreg), Int32, (Ref{Opaque},), out)
+    end
+    call = Call(handle, Opaque[], Any[], nothing)
+    try
+        return GC.@preserve call begin
+            for (name, value) in pairs(options)
+                value === nothing || set_option(call, String(name), value)
+            end
+            new_handle() do out
+                status = create(call, out)
+                call.thrown === nothing || throw(call.thrown)
+                status
+            end
+        end
+    finally
+        foreach(free_tensor, call.tensors)
+        free_options(call.options)
+    end
+end
+
+"As `with_call`, for a function that gives a result."
+result_of(create, options)::NamedTuple = take_fields(with_call(create, options))
+
+"One field of that result."
+field_of(create, name::Symbol, options) = result_of(create, options)[name]

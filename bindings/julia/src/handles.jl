@@ -1,0 +1,39 @@
+const Opaque = Ptr{Cvoid}
+
+"A failed call. `status` is one of the `KRONREG_` numbers of `kronreg.h`."
+struct KronregError <: Exception
+    status::Int32
+    message::String
+end
+
+Base.showerror(io::IO, error::KronregError) = print(io, "KronregError: ", error.message)
+
+function check(status::Int32)
+    status == 0 && return nothing
+    message = ccall((:kronreg_last_error_one_based, libkronreg), Cstring, ())
+    throw(KronregError(status, unsafe_string(message)))
+end
+
+"Runs `create` with a place for a new handle, and returns the handle."
+function new_handle(create)::Opaque
+    out = Ref{Opaque}(C_NULL)
+    check(create(out))
+    return out[]
+end
+
+free_tensor(handle::Opaque) = ccall((:kronreg_tensor_free, libkronreg), Cvoid, (Opaque,), handle)
+free_options(handle::Opaque) = ccall((:kronreg_options_free, libkronreg), Cvoid, (Opaque,), handle)
+free_result(handle::Opaque) = ccall((:kronreg_result_free, libkronreg), Cvoid, (Opaque,), handle)
+free_problem(handle::Opaque) = ccall((:kronreg_problem_free, libkronreg), Cvoid, (Opaque,), handle)
+
+const TYPES = Dict{DataType,Int32}(
+    Float64 => 1, Float32 => 2, Int8 => 3, UInt8 => 4, Bool => 4, Int16 => 5, UInt16 => 6,
+    Int32 => 7, UInt32 => 8, Int64 => 9, UInt64 => 10,
+)
+
+sizes(values)::Vector{Csize_t} = Csize_t[value for value in values]
+
+"The library's index tuples, one to a row and counted from 1."
+function index_matrix(indices::Ptr{Csize_t}, lines::Integer, columns::Integer)::Matrix{Int}
+    return permutedims(Int.(unsafe_wrap(Array, indices, (Int(columns), Int(lines))))) .+ 1
+end

@@ -1,0 +1,44 @@
+"""
+    kron_mul(factors, x; transpose = false, rows = nothing, options...)
+
+`K * x` or `K' * x` for `K = kron(A1, …, An)`, without forming it. `x` is shaped or flat, as for
+[`solve`](@ref). With `rows`, a k×n matrix of indices, `K` is only those rows.
+"""
+function kron_mul(factors, x; transpose::Bool = false, rows = nothing, options...)
+    return field_of(:y, options) do call, out
+        handles, operand, chosen = tensors(call, factors), tensor(call, x), index_tensor(call, rows)
+        if transpose
+            ccall((:kronreg_kron_mul_transpose, libkronreg), Int32,
+                (Ptr{Opaque}, Csize_t, Opaque, Opaque, Opaque, Ref{Opaque}),
+                handles, length(handles), operand, chosen, call.options, out)
+        else
+            ccall((:kronreg_kron_mul, libkronreg), Int32,
+                (Ptr{Opaque}, Csize_t, Opaque, Opaque, Opaque, Ref{Opaque}),
+                handles, length(handles), operand, chosen, call.options, out)
+        end
+    end
+end
+
+"Multiply every fibre of `x` along dimension `mode` by `matrix`."
+function mode_product(x, matrix::AbstractMatrix, mode::Integer; options...)
+    return field_of(:y, options) do call, out
+        ccall((:kronreg_mode_product, libkronreg), Int32, (Opaque, Opaque, Csize_t, Opaque, Ref{Opaque}),
+            tensor(call, x), tensor(call, matrix), mode - 1, call.options, out)
+    end
+end
+
+"The leverage scores of `kron(A1, …, An)`, for all rows or for `rows`. It takes `ridge`."
+function leverage_scores(factors; rows = nothing, options...)
+    return field_of(:scores, options) do call, out
+        ccall((:kronreg_leverage_scores, libkronreg), Int32, (Ptr{Opaque}, Csize_t, Opaque, Opaque, Ref{Opaque}),
+            tensors(call, factors), length(factors), index_tensor(call, rows), call.options, out)
+    end
+end
+
+"Draw `count` rows of `kron(A1, …, An)` by leverage score. The result has `rows` and `weights`."
+function sample_rows(factors, count::Integer; options...)
+    return result_of(options) do call, out
+        ccall((:kronreg_sample_rows, libkronreg), Int32, (Ptr{Opaque}, Csize_t, Csize_t, Opaque, Ref{Opaque}),
+            tensors(call, factors), length(factors), count, call.options, out)
+    end
+end

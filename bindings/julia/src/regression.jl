@@ -1,0 +1,47 @@
+rows_of(factors)::Vector{Int} = Int[size(factor, 1) for factor in factors]
+
+function response(call::Call, b, rows::Vector{Int})::Opaque
+    return tensor(call, b isa Function ? Computed(b, rows) : b)
+end
+
+"""
+    solve(factors, b; options...)
+
+Minimize `‖kron(A1, …, An) x − b‖² + ridge ‖x‖²`. The result has `x` and the report.
+
+Dimension n of `b` belongs to factor n, and one more dimension holds several right-hand sides. A
+vector `b` means `kron(A1, …, An) * x`, which is not `vec` of the shaped `b`: its last dimension runs
+fastest. `b` may also be a function from a k×n matrix of indices to k values.
+"""
+function solve(factors, b; options...)
+    return result_of(options) do call, out
+        ccall((:kronreg_solve, libkronreg), Int32, (Ptr{Opaque}, Csize_t, Opaque, Opaque, Ref{Opaque}),
+            tensors(call, factors), length(factors), response(call, b, rows_of(factors)), call.options, out)
+    end
+end
+
+"""
+    Problem(factors)
+
+Factors that are decomposed once. Pass it to [`solve`](@ref) in their place.
+"""
+mutable struct Problem
+    handle::Opaque
+    rows::Vector{Int}
+
+    function Problem(factors; options...)
+        handle = with_call(options) do call, out
+            ccall((:kronreg_problem_new, libkronreg), Int32, (Ptr{Opaque}, Csize_t, Opaque, Ref{Opaque}),
+                tensors(call, factors), length(factors), call.options, out)
+        end
+        return finalizer(problem -> free_problem(problem.handle), new(handle, rows_of(factors)))
+    end
+end
+
+function solve(problem::Problem, b; options...)
+    return result_of(options) do call, out
+        push!(call.kept, problem)
+        ccall((:kronreg_problem_solve, libkronreg), Int32, (Opaque, Opaque, Opaque, Ref{Opaque}),
+            problem.handle, response(call, b, problem.rows), call.options, out)
+    end
+end

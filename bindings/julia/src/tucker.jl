@@ -1,0 +1,57 @@
+"""
+    tucker(x, ranks = (); options...)
+
+Decompose `x` as a small core times one factor for each mode. The result has `core`, `factors`,
+`modes` and the report, and unpacks as `core, factors = tucker(…)`. Leave out the ranks where
+`max_error`, `max_size` or `start` sets them.
+"""
+function tucker(x, ranks = (); options...)
+    found = result_of(options) do call, out
+        ccall((:kronreg_tucker, libkronreg), Int32, (Opaque, Ptr{Csize_t}, Csize_t, Opaque, Ref{Opaque}),
+            tensor(call, x), sizes([ranks...]), length(ranks), call.options, out)
+    end
+    numbered = [Symbol("factor_", number - 1) for number in 1:length(found.modes)]
+    model = (; core = found.core, factors = [found[name] for name in numbered], modes = vec(found.modes))
+    return merge(model, [name => found[name] for name in keys(found) if !(name in numbered || name == :modes)])
+end
+
+function modes_of(model)::Vector{Csize_t}
+    modes = hasproperty(model, :modes) ? model.modes : eachindex(model.factors)
+    length(modes) == length(model.factors) || throw(DimensionMismatch("each factor needs one mode"))
+    return sizes(modes .- 1)
+end
+
+"""
+    reconstruct(model, ranges...; options...)
+
+The tensor that a model stands for, or with one unit range for each dimension a block of it. The
+model is a result of [`tucker`](@ref), or any `(; core, factors)`.
+"""
+function reconstruct(model, ranges::AbstractUnitRange...; options...)
+    return field_of(:y, options) do call, out
+        ccall((:kronreg_tucker_reconstruct, libkronreg), Int32,
+            (Opaque, Ptr{Opaque}, Ptr{Csize_t}, Csize_t, Ptr{Csize_t}, Ptr{Csize_t}, Csize_t, Opaque, Ref{Opaque}),
+            tensor(call, model.core), tensors(call, model.factors), modes_of(model), length(model.factors),
+            sizes(first.(ranges) .- 1), sizes(length.(ranges)), length(ranges), call.options, out)
+    end
+end
+
+"The entries of a model at `indices`, which has one row for each."
+function entries(model, indices::AbstractMatrix{<:Integer}; options...)
+    return field_of(:y, options) do call, out
+        ccall((:kronreg_tucker_entries, libkronreg), Int32,
+            (Opaque, Ptr{Opaque}, Ptr{Csize_t}, Csize_t, Opaque, Opaque, Ref{Opaque}),
+            tensor(call, model.core), tensors(call, model.factors), modes_of(model), length(model.factors),
+            index_tensor(call, indices), call.options, out)
+    end
+end
+
+"The core that best fits new data on a model's factors. It takes `ridge`."
+function project(model, x; options...)
+    return field_of(:core, options) do call, out
+        ccall((:kronreg_tucker_project, libkronreg), Int32,
+            (Opaque, Ptr{Opaque}, Ptr{Csize_t}, Csize_t, Opaque, Opaque, Ref{Opaque}),
+            tensor(call, model.core), tensors(call, model.factors), modes_of(model), length(model.factors),
+            tensor(call, x), call.options, out)
+    end
+end

@@ -1,0 +1,32 @@
+using Kronreg, LinearAlgebra, Test
+
+@testset "regression" begin
+    A, B, b = randn(9, 4), randn(7, 3), randn(9, 7)
+    K = kron(A, B)
+    x = (K' * K + 0.5I) \ (K' * vec(b'))
+    X = permutedims(reshape(x, 3, 4))
+    @test Kronreg.solve([A, B], vec(permutedims(b)); ridge = 0.5).x ≈ x
+    @test Kronreg.solve([A, B], view(vcat(b, b), 1:9, :); ridge = 0.5).x ≈ X
+    @test Kronreg.solve([A, B], at -> [b[row...] for row in eachrow(at)]; ridge = 0.5).x ≈ X
+    @test Kronreg.solve(Problem([A, B]), b; ridge = 0.5).x ≈ X
+    @test kron_mul([A, B], x) ≈ K * x
+    @test kron_mul([A, B], X; rows = [9 1; 2 7]) ≈ K[[57, 14], :] * x
+    @test Kronreg.mode_product(b, B', 2) ≈ b * B
+    @test sum(Kronreg.leverage_scores([A, B])) ≈ 12
+    @test size(Kronreg.sample_rows([A, B], 5).rows) == (5, 2)
+    @test_throws "factor 1 has 9 rows" Kronreg.solve([A, B], b')
+    @test_throws DomainError Kronreg.solve([A, B], at -> sqrt(-1.0))
+end
+
+@testset "Tucker" begin
+    x = randn(Float32, 12, 10, 8)
+    t = tucker(x, (4, 3, 2))
+    whole = reshape(kron(reverse(t.factors)...) * vec(t.core), size(x))
+    @test t.relative_error ≈ norm(whole - x) / norm(Float64.(x))
+    @test Kronreg.reconstruct(t) ≈ whole
+    @test Kronreg.reconstruct(t, 2:5, 1:10, 8:8) ≈ whole[2:5, :, 8:8]
+    @test Kronreg.entries(t, [12 1 3]) ≈ [whole[12, 1, 3]]
+    @test Kronreg.project(t, x) ≈ t.core
+    @test size(tucker(x, (2, 5); modes = [3, 1]).core) == (5, 10, 2)
+    @test_throws KronregError tucker(x, 2; progress = state -> true)
+end

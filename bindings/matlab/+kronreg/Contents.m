@@ -1,0 +1,14 @@
+% kronreg: Kronecker regression and Tucker decomposition.
+%
+%   solve            - Kronecker regression, exact or sampled.
+%   Problem          - Factors that are decomposed once, for many solves.
+%   tucker           - Tucker decomposition.
+%   reconstruct      - The tensor of a Tucker model, or a block of it.
+%   entries          - Single entries of a Tucker model.
+%   project          - The core of new data on a model's factors.
+%   kron_mul         - Multiply by a Kronecker product or its transpose.
+%   mode_product     - Multiply one dimension by a matrix.
+%   leverage_scores  - Leverage scores of a Kronecker product.
+%   sample_rows      - Draw rows by leverage score.
+%   describe_options - Every option, with its default.
+%   info             - Versions, kernels and threads.

@@ -1,0 +1,31 @@
+function [core, factors, report] = tucker(x, varargin)
+%TUCKER Decompose an array as a small core times one factor for each dimension.
+%   [CORE, FACTORS, REPORT] = kronreg.tucker(X, RANKS) takes one rank for each dimension, or one for
+%   all. X may be of any real numeric class, and is not copied. For the Tensor Toolbox, the result
+%   is ttensor(tensor(CORE, RANKS), FACTORS).
+%
+%   kronreg.tucker(X, 'max_error', 0.05) or 'max_size' chooses the ranks. Other options include
+%   'ridge', 'method', 'modes', and 'start' (a cell array of factors) with 'fixed'.
+%
+%   kronreg.tucker(F, RANKS, 'shape', SHAPE) takes a function handle, from a k-by-n matrix of
+%   indices to k values.
+%
+%   See also kronreg.reconstruct, kronreg.describe_options.
+[ranks, options] = deal([], varargin);
+if ~isempty(options) && isnumeric(options{1})
+    [ranks, options] = deal(double(options{1}), options(2:end));
+end
+[shape, options] = kronreg.internal.take(options, 'shape', []);
+if isa(x, 'function_handle') && isempty(shape)
+    error('kronreg:invalidArgument', 'a function handle needs the option `shape`');
+elseif isempty(shape)
+    order = max(numel(ranks), numel(kronreg.internal.take(options, 'start', {})));
+    shape = [size(x), ones(1, order - ndims(x))];
+end
+result = kronreg.internal.call('tucker', options, kronreg.internal.shaped(x, shape), ranks);
+[core, report] = kronreg.internal.detach(result, 'core');
+factors = cell(numel(report.modes), 1);
+for k = 1:numel(factors)
+    [factors{k}, report] = kronreg.internal.detach(report, sprintf('factor_%d', k - 1));
+end
+end

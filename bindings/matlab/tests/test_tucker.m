@@ -1,0 +1,24 @@
+rng(0);
+x = randn(12, 10, 8);
+[core, factors, report] = kronreg.tucker(x, [4 3 2]);
+whole = reshape(kron(factors{3}, kron(factors{2}, factors{1})) * core(:), size(x));
+near(report.relative_error, norm(whole(:) - x(:)) / norm(x(:)));
+near(kronreg.reconstruct(core, factors), whole);
+near(kronreg.reconstruct(core, factors, 'block', {[5 2], ':', 8}), whole([5 2], :, 8));
+near(kronreg.entries(core, factors, [12 1 3; 2 10 8]), [whole(12, 1, 3); whole(2, 10, 8)]);
+near(kronreg.project(core, factors, 2 * x), 2 * core);
+near(kronreg.tucker(x, 'start', factors, 'fixed', 1:3), core);
+near(kronreg.tucker(@(at) x((at - 1) * [1; 12; 120] + 1), [4 3 2], 'shape', size(x)), core);
+
+[core, factors, report] = kronreg.tucker(x, [1 5], 'modes', [3 1]);
+assert(isequal(size(core), [5 10]) && isequal(report.modes, [3 1]));
+whole = kronreg.reconstruct(core, factors, 'modes', report.modes);
+near(report.relative_error, norm(whole(:) - x(:)) / norm(x(:)));
+[~, factors] = kronreg.tucker(x(:, :, 1), [2 2 1]);
+assert(isequal(factors{3}, 1));
+[~, ~, report] = kronreg.tucker(single(x), 'max_error', 0.5);
+assert(report.relative_error <= 0.5);
+
+refuses('kronreg:invalidArgument', 'the rank of mode 3 is 9', @() kronreg.tucker(x, [2 2 9]));
+refuses('kronreg:invalidArgument', '`modes`', @() kronreg.tucker(x, 2, 'modes', 0));
+refuses('kronreg:invalidArgument', 'whole numbers', @() kronreg.tucker(x, 2.5));

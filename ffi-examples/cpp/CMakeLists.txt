@@ -1,0 +1,6 @@
+cmake_minimum_required(VERSION 3.16)
+project(kronreg_example CXX)
+find_package(kronreg REQUIRED)
+add_executable(lambda lambda.cpp)
+target_compile_features(lambda PRIVATE cxx_std_17)
+target_link_libraries(lambda PRIVATE kronreg::kronreg)

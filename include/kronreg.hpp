@@ -1,0 +1,407 @@
+// kronreg for C++17: kronreg.h with RAII, exceptions and lambdas. MIT OR Apache-2.0.
+// kronreg.h documents each call, its fields and its threading rules. Indices count from 0.
+#ifndef KRONREG_HPP
+#define KRONREG_HPP
+
+#include <kronreg.h>
+
+#include <exception>
+#include <functional>
+#include <memory>
+#include <stdexcept>
+#include <string>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
+namespace kronreg {
+
+using Sizes = std::vector<std::size_t>;
+using Strides = std::vector<std::ptrdiff_t>;
+
+enum class Layout { row_major = KRONREG_ROW_MAJOR, column_major = KRONREG_COLUMN_MAJOR };
+
+/// A failed call. An exception in a callback is not wrapped: it comes back as itself.
+class Error : public std::runtime_error {
+public:
+    Error(kronreg_status status, const std::string &message)
+        : std::runtime_error(message), status_(status) {}
+    kronreg_status status() const noexcept { return status_; }
+
+private:
+    kronreg_status status_;
+};
+
+namespace detail {
+
+// Callbacks run on the calling thread, so what one throws waits here until the C call returns.
+inline thread_local std::exception_ptr pending;
+
+template <class Body> int32_t guarded(Body body) noexcept {
+    try {
+        return body() ? 1 : 0;
+    } catch (...) {
+        pending = std::current_exception();
+        return 1;
+    }
+}
+
+inline void check(kronreg_status status) {
+    if (pending) std::rethrow_exception(std::exchange(pending, nullptr));
+    if (status != KRONREG_OK) throw Error(status, kronreg_last_error());
+}
+
+inline void require(bool holds, const char *message) {
+    if (!holds) throw Error(KRONREG_INVALID_ARGUMENT, message);
+}
+
+template <class Handle, class Function, class... Arguments>
+std::shared_ptr<Handle> make(void (*free)(Handle *), Function function, Arguments... arguments) {
+    Handle *handle = nullptr;
+    check(function(arguments..., &handle));
+    return {handle, free};
+}
+
+template <class T> constexpr kronreg_type type_of() {
+    static_assert(std::is_arithmetic_v<T> && sizeof(T) <= 8, "entries must be real numbers");
+    constexpr bool sign = std::is_signed_v<T>;
+    if (std::is_floating_point_v<T>) return sizeof(T) == 8 ? KRONREG_F64 : KRONREG_F32;
+    if (sizeof(T) == 1) return sign ? KRONREG_I8 : KRONREG_U8;
+    if (sizeof(T) == 2) return sign ? KRONREG_I16 : KRONREG_U16;
+    if (sizeof(T) == 4) return sign ? KRONREG_I32 : KRONREG_U32;
+    return sign ? KRONREG_I64 : KRONREG_U64;
+}
+
+inline Strides contiguous(const Sizes &shape, Layout layout) {
+    Strides strides(shape.size());
+    std::size_t stride = 1;
+    for (std::size_t step = 0; step < shape.size(); step++) {
+        const std::size_t axis = layout == Layout::row_major ? shape.size() - 1 - step : step;
+        strides[axis] = static_cast<std::ptrdiff_t>(stride);
+        stride *= shape[axis];
+    }
+    return strides;
+}
+
+}  // namespace detail
+
+/// A contiguous row-major array: the field `name` of a result, which it keeps alive.
+template <class T> struct Array {
+    std::shared_ptr<kronreg_result> result;
+    std::string name;
+    const T *first;
+    Sizes shape;
+
+    const T *data() const { return first; }
+    std::size_t size() const {
+        std::size_t count = 1;
+        for (std::size_t length : shape) count *= length;
+        return count;
+    }
+    const T *begin() const { return data(); }
+    const T *end() const { return data() + size(); }
+    const T &operator[](std::size_t position) const { return data()[position]; }
+
+    /// `out` must have room for `size()` entries.
+    void copy_to(double *out, Layout layout) const {
+        const auto order = static_cast<kronreg_layout>(layout);
+        detail::check(kronreg_result_copy(result.get(), name.c_str(), order, out, size()));
+    }
+};
+
+/// Input: a view of the caller's memory, which must outlive it, or a function. Copies are cheap.
+class Tensor {
+public:
+    /// No tensor, such as "none for this axis" in a list.
+    Tensor() = default;
+
+    /// Strides count entries, not bytes.
+    template <class T> Tensor(const T *data, const Sizes &shape, const Strides &strides) {
+        detail::require(strides.size() == shape.size(), "there must be one stride for each axis");
+        handle_ = detail::make(kronreg_tensor_free, kronreg_tensor_new, data, detail::type_of<T>(),
+                               shape.size(), shape.data(), strides.data());
+    }
+
+    template <class T>
+    Tensor(const T *data, const Sizes &shape, Layout layout = Layout::row_major)
+        : Tensor(data, shape, detail::contiguous(shape, layout)) {}
+
+    template <class T> Tensor(const std::vector<T> &flat) : Tensor(flat.data(), {flat.size()}) {}
+
+    template <class T> Tensor(const Array<T> &array) : Tensor(array.data(), array.shape) {
+        owned_ = array.result;
+    }
+
+    /// A matrix, map or block of Eigen, or anything else with the same five methods.
+    template <class M, class = decltype(std::declval<const M &>().rowStride())>
+    Tensor(const M &matrix)
+        : Tensor(matrix.data(), {std::size_t(matrix.rows()), std::size_t(matrix.cols())},
+                 Strides{matrix.rowStride(), matrix.colStride()}) {}
+
+    /// Fills `values` for `count` index tuples, which lie one after another.
+    using Batch = std::function<void(const size_t *indices, size_t count, double *values)>;
+
+    /// Entries computed on demand, a batch at a time.
+    static Tensor from_batches(const Sizes &shape, Batch batch) {
+        const auto owned = std::make_shared<Batch>(std::move(batch));
+        const kronreg_entries_fn fill = [](void *user, const size_t *indices, size_t count, size_t,
+                                           double *values) {
+            return detail::guarded([&] {
+                (*static_cast<Batch *>(user))(indices, count, values);
+                return false;
+            });
+        };
+        Tensor tensor;
+        tensor.handle_ = detail::make(kronreg_tensor_free, kronreg_tensor_new_callback, fill,
+                                      owned.get(), shape.size(), shape.data());
+        tensor.owned_ = owned;
+        return tensor;
+    }
+
+    /// Entries computed one at a time, by `double entry(const size_t *index)`.
+    template <class Entry> static Tensor from_function(const Sizes &shape, Entry entry) {
+        const size_t ndim = shape.size();
+        return from_batches(shape, [=](const size_t *at, size_t count, double *values) mutable {
+            for (size_t k = 0; k < count; k++) values[k] = entry(at + k * ndim);
+        });
+    }
+
+    const kronreg_tensor *get() const { return handle_.get(); }
+
+private:
+    std::shared_ptr<kronreg_tensor> handle_;
+    std::shared_ptr<const void> owned_;
+};
+
+using Tensors = std::vector<Tensor>;
+
+namespace detail {
+
+inline std::vector<const kronreg_tensor *> handles(const Tensors &tensors) {
+    std::vector<const kronreg_tensor *> pointers;
+    for (const Tensor &tensor : tensors) pointers.push_back(tensor.get());
+    return pointers;
+}
+
+}  // namespace detail
+
+/// The settings of a call, by name: `Options().set("ridge", 1e-3).set("method", "sampled")`.
+class Options {
+public:
+    /// Returns true to cancel the call.
+    using Listener = std::function<bool(size_t iteration, double fraction, double loss)>;
+
+    explicit Options(decltype(&kronreg_options_new) create = kronreg_options_new)
+        : handle_(detail::make(kronreg_options_free, create)) {}
+
+    Options &set(const std::string &name, const std::string &value) {
+        detail::check(kronreg_options_set(handle_.get(), name.c_str(), value.c_str()));
+        return *this;
+    }
+
+    template <class T, class = std::enable_if_t<std::is_arithmetic_v<T>>>
+    Options &set(const std::string &name, T value) {
+        if constexpr (std::is_integral_v<T>) return set(name, std::to_string(value));
+        detail::check(kronreg_options_set_number(handle_.get(), name.c_str(), double(value)));
+        return *this;
+    }
+
+    /// For an option that is one array or a list of them. Their memory must outlive the options.
+    Options &set_arrays(const std::string &name, const Tensors &arrays) {
+        detail::check(kronreg_options_set_arrays(handle_.get(), name.c_str(),
+                                                 detail::handles(arrays).data(), arrays.size()));
+        arrays_.insert(arrays_.end(), arrays.begin(), arrays.end());
+        return *this;
+    }
+
+    Options &progress(Listener listener) {
+        listener_ = std::make_unique<Listener>(std::move(listener));
+        const kronreg_progress_fn tell = [](void *user, size_t iteration, double part, double loss) {
+            const Listener &hear = *static_cast<Listener *>(user);
+            return detail::guarded([&] { return hear(iteration, part, loss); });
+        };
+        detail::check(kronreg_options_set_progress(handle_.get(), tell, listener_.get()));
+        return *this;
+    }
+
+    const kronreg_options *get() const { return handle_.get(); }
+
+private:
+    std::shared_ptr<kronreg_options> handle_;
+    std::unique_ptr<Listener> listener_;
+    Tensors arrays_;
+};
+
+/// The arrays and the report of a call, read by name. Copies are cheap.
+class Result {
+public:
+    /// Calls a C function whose last argument is the place for a result.
+    template <class Function, class... Arguments>
+    static Result of(Function function, Arguments... arguments) {
+        Result result;
+        result.handle_ = detail::make(kronreg_result_free, function, arguments...);
+        return result;
+    }
+
+    /// The name and the kind of every field.
+    std::vector<std::pair<std::string, kronreg_kind>> fields() const {
+        std::vector<std::pair<std::string, kronreg_kind>> all;
+        for (std::size_t index = 0; index < kronreg_result_count(get()); index++) {
+            const char *name = nullptr;
+            kronreg_kind kind = 0;
+            detail::check(kronreg_result_field(get(), index, &name, &kind));
+            all.emplace_back(name, kind);
+        }
+        return all;
+    }
+
+    /// A number, a count or a flag.
+    double number(const std::string &name) const {
+        double value = 0;
+        detail::check(kronreg_result_number(get(), name.c_str(), &value));
+        return value;
+    }
+
+    std::string text(const std::string &name) const {
+        const char *value = nullptr;
+        detail::check(kronreg_result_text(get(), name.c_str(), &value));
+        return value;
+    }
+
+    Array<double> array(const std::string &name) const {
+        const double *data = nullptr;
+        const std::size_t *shape = nullptr;
+        std::size_t ndim = 0;
+        detail::check(kronreg_result_array(get(), name.c_str(), &data, &ndim, &shape));
+        return {handle_, name, data, Sizes(shape, shape + ndim)};
+    }
+
+    Array<std::size_t> indices(const std::string &name) const {
+        const std::size_t *data = nullptr;
+        Sizes shape(2);
+        detail::check(kronreg_result_indices(get(), name.c_str(), &data, &shape[0], &shape[1]));
+        return {handle_, name, data, shape};
+    }
+
+    const kronreg_result *get() const { return handle_.get(); }
+
+private:
+    std::shared_ptr<kronreg_result> handle_;
+};
+
+namespace detail {
+
+// Calls a C function that starts with the factors and their number.
+template <class Function, class... Arguments>
+Result on(const Tensors &factors, Function function, Arguments... arguments) {
+    return Result::of(function, handles(factors).data(), factors.size(), arguments...);
+}
+
+}  // namespace detail
+
+/// Kronecker regression. The result has the array "x" and the report.
+inline Result solve(const Tensors &factors, const Tensor &b, const Options &options = Options()) {
+    return detail::on(factors, kronreg_solve, b.get(), options.get());
+}
+
+/// Factors that are decomposed once, to be solved for many responses and options.
+class Problem {
+public:
+    explicit Problem(const Tensors &factors, const Options &options = Options())
+        : handle_(detail::make(kronreg_problem_free, kronreg_problem_new,
+                               detail::handles(factors).data(), factors.size(), options.get())) {}
+
+    Result solve(const Tensor &b, const Options &options = Options()) const {
+        return Result::of(kronreg_problem_solve, handle_.get(), b.get(), options.get());
+    }
+
+private:
+    std::shared_ptr<kronreg_problem> handle_;
+};
+
+/// K x, or with `rows` only those entries of it.
+inline Array<double> kron_mul(const Tensors &factors, const Tensor &x, const Tensor &rows = {},
+                              const Options &options = Options()) {
+    return detail::on(factors, kronreg_kron_mul, x.get(), rows.get(), options.get()).array("y");
+}
+
+inline Array<double> kron_mul_transpose(const Tensors &factors, const Tensor &x,
+                                        const Tensor &rows = {}, const Options &options = Options()) {
+    return detail::on(factors, kronreg_kron_mul_transpose, x.get(), rows.get(), options.get())
+        .array("y");
+}
+
+inline Array<double> mode_product(const Tensor &x, const Tensor &matrix, std::size_t mode,
+                                  const Options &options = Options()) {
+    return Result::of(kronreg_mode_product, x.get(), matrix.get(), mode, options.get()).array("y");
+}
+
+inline Array<double> leverage_scores(const Tensors &factors, const Tensor &rows = {},
+                                     const Options &options = Options()) {
+    return detail::on(factors, kronreg_leverage_scores, rows.get(), options.get()).array("scores");
+}
+
+/// The result has the indices "rows" and the array "weights".
+inline Result sample_rows(const Tensors &factors, size_t count, const Options &options = Options()) {
+    return detail::on(factors, kronreg_sample_rows, count, options.get());
+}
+
+/// Tucker decomposition. The result has "core", "factor_0" and so on, and the report.
+inline Result tucker(const Tensor &x, const Sizes &ranks, const Options &options = Options()) {
+    return Result::of(kronreg_tucker, x.get(), ranks.data(), ranks.size(), options.get());
+}
+
+/// A Tucker model: a core, and a factor for each of `modes`, or with no `modes` for each axis.
+class Tucker {
+public:
+    Tucker(Tensor core, Tensors factors, Sizes modes = {})
+        : core_(std::move(core)), factors_(std::move(factors)), modes_(std::move(modes)) {
+        detail::require(modes_.empty() || modes_.size() == factors_.size(),
+                        "there must be one mode for each factor");
+    }
+
+    /// The model in a result of `tucker`.
+    explicit Tucker(const Result &result) : core_(result.array("core")) {
+        for (std::size_t mode : result.indices("modes")) {
+            factors_.push_back(result.array("factor_" + std::to_string(modes_.size())));
+            modes_.push_back(mode);
+        }
+    }
+
+    const Tensors &factors() const { return factors_; }
+
+    /// The whole tensor, or the block that starts at `first` and has these `lengths`.
+    Array<double> reconstruct(const Sizes &first = {}, const Sizes &lengths = {},
+                              const Options &options = Options()) const {
+        detail::require(first.size() == lengths.size(), "there must be one length for each index");
+        return call(kronreg_tucker_reconstruct, first.data(), lengths.data(), first.size(),
+                    options.get()).array("y");
+    }
+
+    Array<double> entries(const Tensor &indices, const Options &options = Options()) const {
+        return call(kronreg_tucker_entries, indices.get(), options.get()).array("y");
+    }
+
+    /// The core that best fits new data on the same factors.
+    Array<double> project(const Tensor &x, const Options &options = Options()) const {
+        return call(kronreg_tucker_project, x.get(), options.get()).array("core");
+    }
+
+private:
+    template <class Function, class... Arguments>
+    Result call(Function function, Arguments... arguments) const {
+        return Result::of(function, core_.get(), detail::handles(factors_).data(),
+                          modes_.empty() ? nullptr : modes_.data(), factors_.size(), arguments...);
+    }
+
+    Tensor core_;
+    Tensors factors_;
+    Sizes modes_;
+};
+
+inline Result info() { return Result::of(kronreg_info); }
+inline Result describe_options() { return Result::of(kronreg_options_describe); }
+
+}  // namespace kronreg
+
+#endif
