@@ -138,6 +138,19 @@ public:
         : Tensor(matrix.data(), {std::size_t(matrix.rows()), std::size_t(matrix.cols())},
                  Strides{matrix.rowStride(), matrix.colStride()}) {}
 
+    /// A sparse matrix in compressed rows or columns. The three arrays are copied.
+    static Tensor from_compressed(size_t rows, size_t columns, Layout layout, const Tensor &starts,
+                                  const Tensor &indices, const Tensor &values) {
+        return made(kronreg_tensor_new_compressed, rows, columns, static_cast<kronreg_layout>(layout),
+                    starts.get(), indices.get(), values.get());
+    }
+
+    /// A sparse tensor, with one line of `indices` for each of `values`. Both are copied.
+    static Tensor from_coordinates(const Sizes &shape, const Tensor &indices, const Tensor &values) {
+        return made(kronreg_tensor_new_coordinates, shape.size(), shape.data(), indices.get(),
+                    values.get());
+    }
+
     /// Fills `values` for `count` index tuples, which lie one after another.
     using Batch = std::function<void(const size_t *indices, size_t count, double *values)>;
 
@@ -151,9 +164,7 @@ public:
                 return false;
             });
         };
-        Tensor tensor;
-        tensor.handle_ = detail::make(kronreg_tensor_free, kronreg_tensor_new_callback, fill,
-                                      owned.get(), shape.size(), shape.data());
+        Tensor tensor = made(kronreg_tensor_new_callback, fill, owned.get(), shape.size(), shape.data());
         tensor.owned_ = owned;
         return tensor;
     }
@@ -169,6 +180,12 @@ public:
     const kronreg_tensor *get() const { return handle_.get(); }
 
 private:
+    template <class... Arguments> static Tensor made(Arguments... arguments) {
+        Tensor tensor;
+        tensor.handle_ = detail::make(kronreg_tensor_free, arguments...);
+        return tensor;
+    }
+
     std::shared_ptr<kronreg_tensor> handle_;
     std::shared_ptr<const void> owned_;
 };
@@ -302,6 +319,17 @@ Result on(const Tensors &factors, Function function, Arguments... arguments) {
 /// Kronecker regression. The result has the array "x" and the report.
 inline Result solve(const Tensors &factors, const Tensor &b, const Options &options = Options()) {
     return detail::on(factors, kronreg_solve, b.get(), options.get());
+}
+
+/// The entries that a sampled solve needs, one line of indices for each.
+inline Array<size_t> ask(const Tensors &factors, const Options &options = Options()) {
+    return detail::on(factors, kronreg_ask, options.get()).indices("rows");
+}
+
+/// As `solve`, from those entries' values.
+inline Result tell(const Tensors &factors, const Tensor &rows, const Tensor &values,
+                   const Options &options = Options()) {
+    return detail::on(factors, kronreg_tell, rows.get(), values.get(), options.get());
 }
 
 /// Factors that are decomposed once, to be solved for many responses and options.

@@ -48,9 +48,12 @@ pub use info::{VERSION, info};
 pub use kron::{
     kron_mul, kron_mul_rows, kron_mul_rows_transpose, kron_mul_transpose, mode_product,
 };
-pub use options::{Init, Iteration, Method, Missing, OptionInfo, OptionKind, Options, Task};
+pub use options::{
+    CoreUpdate, FactorUpdate, Init, Iteration, Method, Missing, OptionInfo, OptionKind, Options,
+    Task,
+};
 pub use progress::Progress;
-pub use regression::{Fit, Problem, solve};
+pub use regression::{Fit, Problem, ask, solve, tell};
 pub use report::{Report, Value};
 pub use sampling::{RowSample, leverage_scores, leverage_scores_at, sample_rows};
 pub use tensor::{Element, ElementType, Layout, Tensor};

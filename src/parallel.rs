@@ -43,6 +43,11 @@ impl Context {
         Self { threads: 1, monitor: None }
     }
 
+    /// For a solver within a solver, whose iterations the listener should not count.
+    pub fn quiet(&self) -> Self {
+        Self { threads: self.threads, monitor: None }
+    }
+
     /// Gives the listener its chance to cancel.
     pub fn poll(&self, fraction: f64) -> Result<()> {
         self.monitor.as_ref().map_or(Ok(()), |monitor| monitor.poll(fraction))

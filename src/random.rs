@@ -13,6 +13,9 @@ pub(crate) enum Use {
     Subspace,
     Start,
     Fibres,
+    Embedding,
+    Projection,
+    Updates,
 }
 
 /// The generator gives the same values on every machine and in every version.
@@ -25,4 +28,11 @@ pub(crate) fn stream(seed: u64, purpose: Use, number: u64) -> ChaCha8Rng {
 /// A matrix with entries from −1 to 1.
 pub(crate) fn matrix(random: &mut ChaCha8Rng, rows: usize, columns: usize) -> Result<Array2<f64>> {
     Ok(memory::zeros((rows, columns))?.mapv_into(|_| random.random_range(-1.0..1.0)))
+}
+
+/// `count` uniform index tuples, one after another.
+pub(crate) fn tuples(random: &mut ChaCha8Rng, shape: &[usize], count: usize) -> Result<Vec<usize>> {
+    memory::collect(
+        (0..count * shape.len()).map(|k| random.random_range(0..shape[k % shape.len()])),
+    )
 }

@@ -32,10 +32,15 @@ pub(crate) fn shift_all<D: Dimension>(array: &mut ArrayRef<f64, D>, exponent: i3
     }
 }
 
+/// The exponent of the largest value, or 0 if that is not extreme.
+pub(crate) fn extreme_exponent(values: &[f64]) -> i32 {
+    Some(exponent(largest(values))).filter(|e| e.abs() > 64).unwrap_or(0)
+}
+
 /// Brings a contiguous array of extreme scale near 1, and returns the `e` that restores it.
 pub(crate) fn normalize<D: Dimension>(array: &mut Array<f64, D>) -> i32 {
     let entries = array.as_slice_memory_order().expect("an owned array is contiguous");
-    let exponent = Some(exponent(largest(entries))).filter(|e| e.abs() > 64).unwrap_or(0);
+    let exponent = extreme_exponent(entries);
     shift_all(array, -exponent);
     exponent
 }

@@ -100,3 +100,15 @@ def test_models_from_numpy(command, random):
     ]:
         np.savez_compressed(command.folder / "model.npz", **model | change)
         command.refuses("reconstruct model.npz -o x.npy", words)
+
+
+def test_constraints_then_ask_and_tell(command, problem):
+    k, _ = problem
+    command.save(n=np.ones(12))
+    command.report(SOLVE, "--constraints", "n.npy")
+    assert abs(command.load("x.npy").sum()) < 1e-14
+
+    command.report("ask a1.npy a2.npy --samples 300 -o rows.npy")
+    command.save(values=k[command.load("rows.npy") @ [7, 1], 5])
+    command.report("tell a1.npy a2.npy --samples 300 --rows rows.npy --values values.npy -o x.npy")
+    assert_allclose(command.load("x.npy").ravel(), np.eye(12)[5], atol=1e-12)

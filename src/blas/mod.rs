@@ -8,15 +8,17 @@ mod jacobi;
 mod lapack;
 mod multiply;
 mod runtime;
+mod stacked;
 mod svd;
 
 // These crates hold no code; naming them puts OpenBLAS on the linker's command line.
 use {blas_src as _, lapack_src as _, openblas_src as _};
 
-pub(crate) use lapack::{Qr, eigen, square_svd};
+pub(crate) use lapack::{Qr, cholesky, eigen, square_svd};
 pub(crate) use multiply::{add_gram, gemm, product};
 pub(crate) use runtime::{OneThread, configuration, kernel_name};
-pub(crate) use svd::{Svd, orthonormal};
+pub(crate) use stacked::{Triangle, add_wide_gram, solve_cholesky, stack};
+pub(crate) use svd::{Svd, orthonormal, span};
 
 use crate::error::{Result, invalid};
 

@@ -48,6 +48,9 @@ pub(crate) fn gemm(
     mut c: ArrayViewMut2<'_, f64>,
 ) -> Result<()> {
     assert_eq!((a.nrows(), b.ncols(), a.ncols()), (c.nrows(), c.ncols(), b.nrows()));
+    if c.is_empty() {
+        return Ok(());
+    }
     let Some(distance) = row_distance(&c.view()) else {
         if row_distance(&c.t()).is_some() {
             return gemm(alpha, b.t(), a.t(), beta, c.reversed_axes());

@@ -3,14 +3,14 @@
 //! The QR is CholeskyQR2, which is all GEMM-like work and runs in parallel, wherever a check shows
 //! it to be as accurate as Householder's. Otherwise it is Householder's.
 
-use ndarray::{Array2, ArrayView2, Axis};
+use ndarray::{Array2, ArrayView2, Axis, s};
 
 use super::lapack::{Qr, cholesky, square_svd};
 use super::multiply::{add_gram, divide_by_triangle};
 use super::{gemm, jacobi, product};
 use crate::error::Result;
-use crate::memory;
 use crate::parallel::Context;
+use crate::{memory, scale};
 
 /// `A = u diag(sigma) vᵀ`, with `sigma` descending.
 pub(crate) struct Svd {
@@ -50,6 +50,33 @@ impl Svd {
     }
 }
 
+impl Svd {
+    /// The SVD without the values below `floor(largest)`, for a finite matrix of any scale. It may be empty.
+    pub fn truncated(
+        cx: &Context,
+        mut matrix: Array2<f64>,
+        floor: impl Fn(f64) -> f64,
+    ) -> Result<Svd> {
+        if matrix.is_empty() {
+            return Ok(Svd {
+                u: Array2::zeros((matrix.nrows(), 0)),
+                sigma: Vec::new(),
+                v: Array2::zeros((matrix.ncols(), 0)),
+            });
+        }
+        let exponent = scale::normalize(&mut matrix);
+        let Svd { u, mut sigma, v } = Svd::new(cx, matrix.view())?;
+        sigma.iter_mut().for_each(|value| *value = scale::shift(*value, exponent));
+        let least = floor(sigma[0]);
+        sigma.retain(|&value| value > least);
+        Ok(Svd {
+            u: u.slice_move(s![.., ..sigma.len()]),
+            v: v.slice_move(s![.., ..sigma.len()]),
+            sigma,
+        })
+    }
+}
+
 fn of_triangle(r: ArrayView2<'_, f64>) -> Result<Svd> {
     let squares = r.columns().into_iter().map(|column| column.dot(&column));
     let (least, most) = squares.fold((f64::MAX, 0f64), |(a, b), x| (a.min(x), b.max(x)));
@@ -70,6 +97,12 @@ pub(crate) fn orthonormal(cx: &Context, a: ArrayView2<'_, f64>) -> Result<Array2
         Some(qr) => qr.into_q_times(cx, None),
         None => memory::copy(Qr::new(a)?.into_q()?.view()),
     }
+}
+
+/// An orthonormal basis of columns of any scale.
+pub(crate) fn span(cx: &Context, mut columns: Array2<f64>) -> Result<Array2<f64>> {
+    scale::normalize(&mut columns);
+    orthonormal(cx, columns.view())
 }
 
 /// `A = Q₁ R₁` from the Gram matrix, then `Q₁ = Q R₂` to repair the orthogonality. The product is

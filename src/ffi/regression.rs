@@ -14,7 +14,8 @@ pub struct kronreg_problem(Problem);
 
 impl From<Fit> for kronreg_result {
     fn from(fit: Fit) -> Self {
-        Self::default().array("x", fit.x).values(fit.report.fields())
+        let result = Self::default().array("x", fit.x);
+        fit.y.into_iter().fold(result, |result, y| result.array("y", y)).values(fit.report.fields())
     }
 }
 
@@ -24,8 +25,8 @@ impl From<Fit> for kronreg_result {
 /// Factor n belongs to axis n of `response`, or `response` is flat, with the last factor's index
 /// running fastest. One extra trailing axis holds several right-hand sides. The result has the
 /// array "x", shaped alike, and the report: "method", "loss", "loss_is_exact", "samples",
-/// "entries_read", "iterations", "converged", "estimated_excess", "seconds" and "warnings".
-/// Free `*out` with `kronreg_result_free`.
+/// "entries_read", "iterations", "converged", "estimated_excess", "seconds" and "warnings". With
+/// the option "subspace" it also has the array "y". Free `*out` with `kronreg_result_free`.
 #[unsafe(no_mangle)]
 pub extern "C" fn kronreg_solve(
     factors: In<In<kronreg_tensor>>,
@@ -112,4 +113,38 @@ pub extern "C" fn kronreg_problem_solve(
 #[unsafe(no_mangle)]
 pub extern "C" fn kronreg_problem_free(problem: Out<kronreg_problem>) {
     problem.free();
+}
+
+/// The entries of the response that a sampled solve with these options needs, as the indices "rows",
+/// one line for each. Measure them, and call `kronreg_tell`. Free `*out` with `kronreg_result_free`.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_ask(
+    factors: In<In<kronreg_tensor>>,
+    count: usize,
+    options: In<kronreg_options>,
+    out: Out<*mut kronreg_result>,
+) -> kronreg_status {
+    create(out, || {
+        Ok(kronreg_result::default()
+            .indices("rows", crate::ask(factors.factors(count)?, &options.or_defaults())?))
+    })
+}
+
+/// As `kronreg_solve`, from the `rows` that `kronreg_ask` gave for the same factors and options.
+/// `values` has one entry for each of their lines, or one line of several right-hand sides. Free
+/// `*out` with `kronreg_result_free`.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_tell(
+    factors: In<In<kronreg_tensor>>,
+    count: usize,
+    rows: In<kronreg_tensor>,
+    values: In<kronreg_tensor>,
+    options: In<kronreg_options>,
+    out: Out<*mut kronreg_result>,
+) -> kronreg_status {
+    create(out, || {
+        let (factors, rows) = (factors.factors(count)?, rows.indices("rows")?);
+        crate::tell(factors, rows.view(), values.tensor("values")?, &options.or_defaults())
+            .map(Into::into)
+    })
 }

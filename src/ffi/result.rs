@@ -6,6 +6,7 @@ use ndarray::{Array, Array2, ArrayD, ArrayViewMut, Dimension, ShapeBuilder};
 
 use super::pointers::{In, Out};
 use super::status::{c_string, guard, kronreg_status};
+use super::tensor::{kronreg_layout, layout_of};
 use crate::Value;
 use crate::error::{Error, Result, ensure, invalid};
 
@@ -38,14 +39,6 @@ pub const KRONREG_LINES: kronreg_kind = 5;
 pub const KRONREG_ARRAY: kronreg_kind = 6;
 /// A matrix of indices, for `kronreg_result_indices`.
 pub const KRONREG_INDICES: kronreg_kind = 7;
-
-/// The order of a contiguous array's entries in memory.
-pub type kronreg_layout = i32;
-
-/// The last index runs fastest, as in C and NumPy.
-pub const KRONREG_ROW_MAJOR: kronreg_layout = 1;
-/// The first index runs fastest, as in Fortran, MATLAB and Julia.
-pub const KRONREG_COLUMN_MAJOR: kronreg_layout = 2;
 
 impl kronreg_result {
     fn with(mut self, name: &str, field: Field) -> Self {
@@ -200,15 +193,14 @@ pub extern "C" fn kronreg_result_copy(
 ) -> kronreg_status {
     guard(|| {
         let array = result.array(&name)?;
-        let known = [KRONREG_ROW_MAJOR, KRONREG_COLUMN_MAJOR].contains(&layout);
-        ensure!(known, "`layout` is {layout}, which is not a kronreg_layout");
+        let layout = layout_of(layout)?;
         ensure!(
             length == array.len(),
             "`length` is {length}, but the array has {} entries",
             array.len()
         );
         if length > 0 {
-            let shape = array.raw_dim().set_f(layout == KRONREG_COLUMN_MAJOR);
+            let shape = array.raw_dim().set_f(layout == crate::Layout::ColumnMajor);
             let target = ArrayViewMut::from_shape(shape, out.places("out", length)?);
             array.assign_to(target.expect("the length was checked"));
         }

@@ -6,13 +6,11 @@ use ndarray::{Array2, ArrayView2};
 
 use super::pointers::{In, Out, create};
 use super::status::kronreg_status;
-use crate::error::{Index, Name, Result, ensure, invalid, tuple};
-use crate::parallel::Context;
-use crate::tensor::Source;
-use crate::{ElementType, Tensor, memory};
+use crate::error::{Index, Result, invalid};
+use crate::{ElementType, Layout, Tensor};
 
-/// Input data: a view of the caller's array, or a callback that computes entries. Factors are
-/// tensors with two axes. It never changes, so threads may share it.
+/// Input data: a view of the caller's array, a callback that computes entries, or a sparse tensor.
+/// Factors are tensors with two axes. It never changes, so threads may share it.
 pub struct kronreg_tensor(pub(super) Tensor<'static>);
 
 /// How each entry of an array is stored, in the machine's byte order.
@@ -38,6 +36,22 @@ pub const KRONREG_U32: kronreg_type = 8;
 pub const KRONREG_I64: kronreg_type = 9;
 /// `uint64_t`, rounded to the nearest double.
 pub const KRONREG_U64: kronreg_type = 10;
+
+/// The order of a contiguous array's entries in memory.
+pub type kronreg_layout = i32;
+
+/// The last index runs fastest, as in C and NumPy.
+pub const KRONREG_ROW_MAJOR: kronreg_layout = 1;
+/// The first index runs fastest, as in Fortran, MATLAB and Julia.
+pub const KRONREG_COLUMN_MAJOR: kronreg_layout = 2;
+
+pub(super) fn layout_of(tag: kronreg_layout) -> Result<Layout> {
+    match tag {
+        KRONREG_ROW_MAJOR => Ok(Layout::RowMajor),
+        KRONREG_COLUMN_MAJOR => Ok(Layout::ColumnMajor),
+        _ => Err(invalid!("`layout` is {tag}, which is not a kronreg_layout")),
+    }
+}
 
 /// Computes `count` entries. `indices` holds `count` tuples of `ndim` indices, one tuple after
 /// another, and entry k goes to `values[k]`. Returns 0, or anything else to fail the call with
@@ -118,6 +132,50 @@ pub extern "C" fn kronreg_tensor_new_callback(
     })
 }
 
+/// Makes a sparse matrix of `rows` by `columns`, from compressed rows (`KRONREG_ROW_MAJOR`, CSR) or
+/// compressed columns (`KRONREG_COLUMN_MAJOR`, CSC). Row or column k has the `indices` and `values`
+/// from `starts[k]` up to `starts[k + 1]`, all counted from 0, in any order; repeated cells are
+/// added. The three may have any element types, and are copied. Free `*out` with
+/// `kronreg_tensor_free`.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_tensor_new_compressed(
+    rows: usize,
+    columns: usize,
+    layout: kronreg_layout,
+    starts: In<kronreg_tensor>,
+    indices: In<kronreg_tensor>,
+    values: In<kronreg_tensor>,
+    out: Out<*mut kronreg_tensor>,
+) -> kronreg_status {
+    create(out, || {
+        let (starts, indices, values) =
+            (starts.tensor("starts")?, indices.tensor("indices")?, values.tensor("values")?);
+        Tensor::from_compressed([rows, columns], layout_of(layout)?, starts, indices, values)
+            .map(kronreg_tensor)
+    })
+}
+
+/// Makes a sparse tensor, whose other entries are zeros. `indices` is a matrix of whole numbers, with
+/// one line for each of `values` and `ndim` columns; repeated cells are added. All is copied. Free
+/// `*out` with `kronreg_tensor_free`.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_tensor_new_coordinates(
+    ndim: usize,
+    shape: In<usize>,
+    indices: In<kronreg_tensor>,
+    values: In<kronreg_tensor>,
+    out: Out<*mut kronreg_tensor>,
+) -> kronreg_status {
+    create(out, || {
+        Tensor::from_coordinates(
+            shape.per_axis("shape", ndim)?,
+            indices.tensor("indices")?,
+            values.tensor("values")?,
+        )
+        .map(kronreg_tensor)
+    })
+}
+
 /// Frees the handle, and not the data that it views. NULL is allowed.
 #[unsafe(no_mangle)]
 pub extern "C" fn kronreg_tensor_free(tensor: Out<kronreg_tensor>) {
@@ -131,19 +189,7 @@ impl In<kronreg_tensor> {
 
     /// A matrix of whole numbers, of any element type, with one index tuple on each line.
     pub(super) fn indices(&self, name: &str) -> Result<Array2<usize>> {
-        let tensor = self.tensor(name)?;
-        if let [0, order @ ..=crate::tensor::MAX_ORDER] = *tensor.shape() {
-            return Ok(Array2::zeros((0, order)));
-        }
-        let numbers = Source::new(tensor.into(), Name::Plain("the array of indices"))?;
-        let numbers = numbers.to_matrix(&Context::serial())?;
-        for ((line, axis), &number) in numbers.indexed_iter() {
-            let place = || tuple([Index(line), Index(axis)]);
-            ensure!(number.fract() == 0.0, "the index at {} is not a whole number", place());
-            ensure!(number >= 0.0, "the index at {} is below {}", place(), Index(0));
-        }
-        let indices = memory::collect(numbers.iter().map(|&number| number as usize))?;
-        Ok(Array2::from_shape_vec(numbers.dim(), indices).expect("the size is unchanged"))
+        self.tensor(name)?.to_indices()
     }
 }
 

@@ -1,14 +1,64 @@
 //! The door for factors, and for the arrays that they act on.
 
-use ndarray::{Array2, ArrayD, ArrayView2};
+use std::sync::Arc;
+
+use ndarray::{Array2, ArrayD};
 
 use crate::error::{Index, Name, Result, ensure, invalid, tuple};
 use crate::memory::volume;
 use crate::parallel::Context;
-use crate::tensor::{Dims, MAX_ORDER, Source, Tensor, standard};
+use crate::scale;
+use crate::tensor::{Dims, MAX_ORDER, Matrix, Source, Sparse, Tensor, standard};
 
-/// From 1 to [`MAX_ORDER`] finite matrices in C order, none of them empty.
-pub(crate) struct Factors(pub Vec<Array2<f64>>);
+/// A sparse factor with up to this many cells is taken as dense, which is more accurate.
+const SMALL: f64 = 262_144.0;
+
+/// A finite matrix that is not empty. A dense one is in C order.
+pub(crate) enum Factor {
+    Dense(Array2<f64>),
+    Sparse(Arc<Sparse>),
+}
+
+impl Factor {
+    pub fn new(cx: &Context, source: &Source<'_>) -> Result<Self> {
+        match source.sparse() {
+            Some(sparse) if sparse.shape.len() == 2 && volume(&sparse.shape) > SMALL => {
+                Ok(Self::Sparse(sparse.clone()))
+            }
+            _ => source.to_matrix(cx).map(Self::Dense),
+        }
+    }
+
+    pub fn matrix(&self) -> Matrix<'_> {
+        match self {
+            Self::Dense(dense) => dense.view().into(),
+            Self::Sparse(sparse) => sparse.as_ref().into(),
+        }
+    }
+
+    pub fn into_dense(self) -> Result<Array2<f64>> {
+        match self {
+            Self::Dense(dense) => Ok(dense),
+            Self::Sparse(sparse) => super::mode::dense_rows(&sparse, 0..sparse.shape[0]),
+        }
+    }
+
+    /// As [`scale::normalize`].
+    pub fn normalize(&mut self) -> Result<i32> {
+        let sparse = match self {
+            Self::Dense(dense) => return Ok(scale::normalize(dense)),
+            Self::Sparse(sparse) => sparse,
+        };
+        let exponent = scale::extreme_exponent(&sparse.values);
+        if exponent != 0 {
+            *sparse = Arc::new(sparse.map(|_, value| scale::shift(value, -exponent))?);
+        }
+        Ok(exponent)
+    }
+}
+
+/// From 1 to [`MAX_ORDER`] of them.
+pub(crate) struct Factors(pub Vec<Factor>);
 
 impl Factors {
     pub fn new<'a>(
@@ -25,21 +75,32 @@ impl Factors {
             "there are {count} factors, but must be from 1 to {MAX_ORDER}"
         );
         let read =
-            |(mode, factor)| Source::new(factor, Name::Numbered("factor", mode))?.to_matrix(cx);
+            |(mode, factor)| Factor::new(cx, &Source::new(factor, Name::Numbered("factor", mode))?);
         factors.into_iter().enumerate().map(read).collect::<Result<_>>().map(Self)
     }
 
-    pub fn views(&self) -> Dims<ArrayView2<'_, f64>> {
-        self.0.iter().map(|a| a.view()).collect()
+    /// The matrices must be finite, and in C order.
+    pub fn dense(factors: Vec<Array2<f64>>) -> Self {
+        Self(factors.into_iter().map(Factor::Dense).collect())
+    }
+
+    pub fn views(&self) -> Dims<Matrix<'_>> {
+        self.0.iter().map(Factor::matrix).collect()
     }
 
     pub fn rows(&self) -> Dims {
-        self.0.iter().map(Array2::nrows).collect()
+        self.0.iter().map(|factor| factor.matrix().nrows()).collect()
     }
 
     pub fn columns(&self) -> Dims {
-        self.0.iter().map(Array2::ncols).collect()
+        self.0.iter().map(|factor| factor.matrix().ncols()).collect()
     }
+}
+
+/// An array as a matrix in C order, whose columns are its trailing axis of length `sides`.
+pub(crate) fn into_matrix(array: ArrayD<f64>, sides: usize) -> Result<Array2<f64>> {
+    let dim = (array.len() / sides, sides);
+    Ok(standard(array)?.into_shape_with_order(dim).expect("the size is unchanged"))
 }
 
 /// How the caller shaped an operand. The result is shaped alike.
@@ -51,9 +112,9 @@ pub(crate) struct Form {
 }
 
 impl Form {
-    /// One axis for each factor, and a trailing one.
+    /// One axis for each factor, and a trailing one where there are several right-hand sides.
     pub fn with_sides(sides: usize) -> Self {
-        Self { flat: false, sides: Some(sides) }
+        Self { flat: false, sides: (sides > 1).then_some(sides) }
     }
 
     /// Gives `source` one axis for each of `lengths`, the factors' `what`, plus any trailing one.
@@ -88,11 +149,23 @@ impl Form {
     }
 
     /// One matrix for each axis of the operand: none for the trailing one.
-    pub fn matrices<'a>(
-        self,
-        views: impl IntoIterator<Item = ArrayView2<'a, f64>>,
-    ) -> Dims<Option<ArrayView2<'a, f64>>> {
+    pub fn matrices<M>(self, views: impl IntoIterator<Item = M>) -> Dims<Option<M>> {
         views.into_iter().map(Some).chain(self.sides.map(|_| None)).collect()
+    }
+
+    /// The number of right-hand sides.
+    pub fn count(self) -> usize {
+        self.sides.unwrap_or(1)
+    }
+
+    /// The reverse of [`into_matrix`].
+    pub fn shaped(
+        self,
+        matrix: Array2<f64>,
+        lengths: impl IntoIterator<Item = usize>,
+    ) -> ArrayD<f64> {
+        let shape: Dims = lengths.into_iter().chain(self.sides).collect();
+        matrix.into_shape_with_order(&shape[..]).expect("the size is unchanged")
     }
 
     /// Puts a shaped result in C order, and flattens it if the operand was flat.

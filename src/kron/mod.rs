@@ -4,13 +4,15 @@
 //! the same entries with the last index running fastest.
 
 mod factors;
+mod mode;
 mod multiply;
 mod rows;
+mod side;
 mod spectrum;
 mod split;
 mod tuples;
 
-pub(crate) use factors::{Factors, Form};
+pub(crate) use factors::{Factor, Factors, Form, into_matrix};
 pub use multiply::{
     kron_mul, kron_mul_rows, kron_mul_rows_transpose, kron_mul_transpose, mode_product,
 };

@@ -2,12 +2,12 @@
 
 use ndarray::{Array2, ArrayD, ArrayView2, Axis};
 
-use super::{Factors, Form, SampledRows, Split, Tuples};
+use super::{Factor, Factors, Form, SampledRows, Split, Tuples};
 use crate::call::Call;
 use crate::error::{Index, Name, Result, ensure, tuple};
 use crate::options::{Options, Task};
 use crate::parallel::Context;
-use crate::tensor::{Dims, Matrices, Source, Tensor, expand, standard};
+use crate::tensor::{Dims, Matrix, Source, Tensor, expand, standard};
 use crate::{memory, scale};
 
 /// `(A₁ ⊗ … ⊗ Aₙ) x`, as a sequence of mode products.
@@ -30,7 +30,7 @@ pub fn kron_mul<'a, 'b>(
     let cx = Call::begin(options, Task::Product)?;
     let factors = Factors::new(&cx, factors)?;
     let (x, form) = Form::of(Source::new(x.into(), X)?, &factors.columns(), "columns")?;
-    form.restore(multiply(&cx, &x, &form.matrices(factors.0.iter().map(|a| a.t())))?)
+    form.restore(multiply(&cx, &x, &form.matrices(factors.views().into_iter().map(Matrix::t)))?)
 }
 
 /// `(A₁ ⊗ … ⊗ Aₙ)ᵀ x`, with `x` shaped as for [`kron_mul`].
@@ -54,7 +54,8 @@ pub fn mode_product<'a, 'b>(
 ) -> Result<ArrayD<f64>> {
     let cx = Call::begin(options, Task::Product)?;
     let x = Source::new(x.into(), X)?;
-    let matrix = Source::new(matrix.into(), Name::Plain("the matrix"))?.to_matrix(&cx)?;
+    let factor = Factor::new(&cx, &Source::new(matrix.into(), Name::Plain("the matrix"))?)?;
+    let matrix = factor.matrix();
     let (shape, columns) = (x.shape(), matrix.ncols());
     ensure!(mode < shape.len(), "there is no mode {} in x, of shape {}", Index(mode), tuple(shape));
     ensure!(
@@ -71,11 +72,14 @@ pub fn mode_product<'a, 'b>(
 const X: Name = Name::Plain("x");
 
 /// Contracts the modes that shrink in a pass over `x`, and then expands the others.
-fn multiply(cx: &Context, x: &Source<'_>, matrices: &Matrices<'_>) -> Result<ArrayD<f64>> {
-    let grows = |a: &ArrayView2<'_, f64>| a.ncols() > a.nrows();
+fn multiply(cx: &Context, x: &Source<'_>, matrices: &[Option<Matrix<'_>>]) -> Result<ArrayD<f64>> {
+    // A sparse matrix can be cut only by its own rows.
+    let grows = |a: &Matrix<'_>| match *a {
+        Matrix::Dense(a) => a.ncols() > a.nrows(),
+        Matrix::Sparse { transposed, .. } => transposed,
+    };
     let shrinking: Dims<_> = matrices.iter().map(|a| a.filter(|a| !grows(a))).collect();
-    let growing: Dims<_> =
-        matrices.iter().map(|a| Some(a.filter(grows)?.reversed_axes())).collect();
+    let growing: Dims<_> = matrices.iter().map(|a| Some(a.filter(grows)?.t())).collect();
     let (mut result, _) = x.contract_and_measure(cx, &shrinking)?;
     if growing.iter().any(Option::is_some) {
         result = expand(cx, result.view(), &growing)?;
@@ -149,7 +153,7 @@ pub fn kron_mul_rows_transpose<'a, 'b>(
 
 /// A finite copy with one contiguous line for each index of the trailing axis.
 fn by_side(cx: &Context, source: &Source<'_>, sides: Option<usize>) -> Result<Array2<f64>> {
-    let (mut copy, _) = source.contract_and_measure(cx, &vec![None; source.shape().len()])?;
+    let (mut copy, _) = source.contract_and_measure(cx, &source.no_matrices())?;
     if sides.is_some() {
         let mut axes: Vec<usize> = (0..copy.ndim()).collect();
         axes.rotate_right(1);

@@ -7,67 +7,16 @@ use std::ops::Range;
 
 use ndarray::{Array2, ArrayView2, s};
 
+use super::side::{Entries, Side};
 use super::{Split, Tuples};
 use crate::error::Result;
 use crate::parallel::Context;
-use crate::tensor::{Dims, chunks, kernel};
+use crate::tensor::{Dims, Matrix, Operand, chunks, kernel};
 use crate::{blas, memory};
 
 const ROWS_PER_TASK: usize = 8192;
 /// How many rows ahead the right factors' rows are fetched.
 const LOOK_AHEAD: usize = 8;
-
-/// The factors on one side of the split: each one's mode, entries in C order, and rank.
-struct Side<'a> {
-    factors: Vec<(usize, &'a [f64], usize)>,
-    rank: usize,
-}
-
-impl<'a> Side<'a> {
-    fn new(factors: &[ArrayView2<'a, f64>], modes: &[usize]) -> Self {
-        let entry = |&mode: &usize| {
-            (mode, factors[mode].to_slice().expect("factors are in C order"), factors[mode].ncols())
-        };
-        let factors: Vec<_> = modes.iter().map(entry).collect();
-        Self { rank: factors.iter().map(|factor| factor.2).product(), factors }
-    }
-
-    /// Writes the Kronecker product of this side's rows.
-    #[inline(always)]
-    fn write(&self, tuple: &[usize], out: &mut [f64]) {
-        let mut rows =
-            self.factors.iter().rev().map(|&(mode, a, rank)| &a[tuple[mode] * rank..][..rank]);
-        let fastest = rows.next().unwrap_or(&[1.0]);
-        let mut length = fastest.len();
-        out[..length].copy_from_slice(fastest);
-        for row in rows {
-            let (tail, copies) = out.split_at_mut(length);
-            for (copy, weight) in copies.chunks_exact_mut(length).zip(&row[1..]) {
-                copy.iter_mut().zip(&*tail).for_each(|(to, from)| *to = weight * from);
-            }
-            tail.iter_mut().for_each(|entry| *entry *= row[0]);
-            length *= row.len();
-        }
-    }
-
-    /// The same, without a copy for a single factor.
-    #[inline(always)]
-    fn row<'r>(&'r self, tuple: &[usize], scratch: &'r mut [f64]) -> &'r [f64] {
-        if let [(mode, entries, rank)] = self.factors[..] {
-            return &entries[tuple[mode] * rank..][..rank];
-        }
-        self.write(tuple, scratch);
-        scratch
-    }
-
-    #[inline(always)]
-    fn prefetch(&self, tuple: &[usize]) {
-        for &(mode, entries, rank) in &self.factors {
-            let row = &entries[tuple[mode] * rank..][..rank];
-            row.chunks(8).take(16).for_each(|line| kernel::prefetch(line.as_ptr()));
-        }
-    }
-}
 
 /// Coefficients are flat, with the last factor's index running fastest.
 pub(crate) struct SampledRows<'a> {
@@ -81,7 +30,12 @@ pub(crate) struct SampledRows<'a> {
 
 impl<'a> SampledRows<'a> {
     /// The factors are in C order. The tuples should be sorted by [`Split::modes`], for speed.
-    pub fn new(factors: &[ArrayView2<'a, f64>], split: &Split, tuples: &'a Tuples) -> Result<Self> {
+    pub fn new<'m: 'a>(
+        factors: &[impl Operand<'m>],
+        split: &Split,
+        tuples: &'a Tuples,
+    ) -> Result<Self> {
+        let factors: &Dims<Matrix<'m>> = &factors.iter().map(|&factor| factor.into()).collect();
         let ranks: Dims = factors.iter().map(|factor| factor.ncols()).collect();
         let mut places = memory::buffer::<usize>(&ranks)?;
         let mut filled = 1;
@@ -97,13 +51,14 @@ impl<'a> SampledRows<'a> {
     }
 
     /// The entries of `K x` at the caller's `rows`, in the caller's order.
-    pub fn entries(
+    pub fn entries<'m>(
         cx: &Context,
-        factors: &[ArrayView2<'_, f64>],
+        factors: &[impl Operand<'m>],
         x: &[f64],
         rows: ArrayView2<'_, usize>,
     ) -> Result<Vec<f64>> {
-        let (lengths, ranks): (Dims, Dims) = factors.iter().map(|factor| factor.dim()).unzip();
+        let factors: &Dims<Matrix<'_>> = &factors.iter().map(|&factor| factor.into()).collect();
+        let (lengths, ranks): (Dims, Dims) = factors.iter().map(Matrix::dim).unzip();
         let split = Split::cheapest(&lengths, &ranks, rows.nrows() as f64);
         let (tuples, origins) =
             Tuples::checked(rows, &lengths)?.sorted(&lengths, &split.modes())?;
@@ -113,12 +68,38 @@ impl<'a> SampledRows<'a> {
         Ok(entries)
     }
 
+    pub fn columns(&self) -> usize {
+        self.places.len()
+    }
+
+    /// One row of `K̃`.
+    pub fn row(&self, row: usize) -> Result<Vec<f64>> {
+        let (mut halves, mut entries) = (
+            memory::buffer(&[self.left.rank + self.right.rank])?,
+            memory::buffer(&[self.columns()])?,
+        );
+        let (left, right) = halves.split_at_mut(self.left.rank);
+        self.left.write(self.tuples.get(row), left);
+        self.right.write(self.tuples.get(row), right);
+        for (places, left) in self.places.chunks_exact(right.len()).zip(left) {
+            places.iter().zip(&*right).for_each(|(&place, right)| entries[place] = *left * right);
+        }
+        Ok(entries)
+    }
+
     /// The first column of `K̃`.
     pub fn first_column(&self) -> Result<Vec<f64>> {
+        let entry = |row: usize, entries, rank| match entries {
+            Entries::Dense(entries) => entries[row * rank],
+            Entries::Sparse(entries) => {
+                entries.row(row).next().filter(|entry| entry.0 == 0).map_or(0.0, |entry| entry.1)
+            }
+        };
         let factors = || self.left.factors.iter().chain(&self.right.factors);
-        let entry =
-            |tuple: &[usize]| factors().map(|&(mode, a, rank)| a[tuple[mode] * rank]).product();
-        memory::collect(self.tuples.iter().map(entry))
+        let product = |tuple: &[usize]| {
+            factors().map(|&(mode, entries, rank)| entry(tuple[mode], entries, rank)).product()
+        };
+        memory::collect(self.tuples.iter().map(product))
     }
 
     /// `y = K̃ x`.

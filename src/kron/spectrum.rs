@@ -1,77 +1,137 @@
 //! The SVD of a Kronecker product, `K = (⊗Uₙ)(⊗Σₙ)(⊗Vₙ)ᵀ`, from those of its factors.
 
-use ndarray::{Array2, ArrayD, ArrayView2, s};
+use ndarray::{Array, Array2, ArrayView2, Dimension};
 
-use super::{Factors, Form};
-use crate::blas::Svd;
+use super::mode::Mode;
+use super::{Factor, Factors, Form, into_matrix};
 use crate::error::Result;
 use crate::parallel::Context;
-use crate::tensor::{Dims, expand};
+use crate::tensor::{Dims, Matrix, expand};
 use crate::{memory, scale};
 
-/// A factor's SVD cut to its numerical rank, as `2ᵉ u diag(sigma) vᵀ` with `sigma` below 1.
-/// A zero factor keeps one direction, whose `u` and `sigma` are zero.
-struct Mode {
-    u: Array2<f64>,
-    sigma: Vec<f64>,
-    v: Array2<f64>,
-    exponent: i32,
-}
-
-impl Mode {
-    fn new(cx: &Context, mut factor: Array2<f64>) -> Result<Self> {
-        let outer = scale::normalize(&mut factor);
-        let Svd { mut u, mut sigma, mut v } = Svd::new(cx, factor.view())?;
-        // NumPy's cut-off, except that it stops growing with the long side: rounding does too.
-        let (short, long) = (sigma.len(), factor.nrows().max(factor.ncols()));
-        let cutoff = sigma[0] * f64::EPSILON * long.min(4096).max(short) as f64;
-        let rank = sigma.iter().take_while(|&&value| value > cutoff).count().max(1);
-        if rank < short || !u.is_standard_layout() {
-            u = memory::copy(u.slice(s![.., ..rank]))?;
-        }
-        v.slice_collapse(s![.., ..rank]);
-        sigma.truncate(rank);
-        if sigma[0] == 0.0 {
-            u.fill(0.0);
-        }
-        let inner = scale::exponent(sigma[0]);
-        sigma.iter_mut().for_each(|value| *value = scale::shift(*value, -inner));
-        Ok(Self { u, sigma, v, exponent: outer + inner })
-    }
-}
-
 /// The rank cut-off is applied to each factor, so the condition numbers do not multiply into it.
+///
+/// Small quantities are matrices in C order: flat, with one column for each right-hand side.
 pub(crate) struct Spectrum(Vec<Mode>);
 
 impl Spectrum {
     pub fn new(cx: &Context, factors: Factors) -> Result<Self> {
-        let mut modes = Vec::with_capacity(factors.0.len());
+        Self::sketched(cx, factors, None)
+    }
+
+    /// With a `seed`, factors may be sketched. That serves as a preconditioner, and for sampling.
+    pub fn sketched(cx: &Context, factors: Factors, seed: Option<u64>) -> Result<Self> {
+        let (mut modes, dims): (_, Dims<_>) = (
+            Vec::with_capacity(factors.0.len()),
+            factors.views().iter().map(Matrix::dim).collect(),
+        );
         // A tall factor's decomposition is parallel in itself.
-        if factors.0.iter().any(|a| a.nrows() >= 64 * a.ncols() && a.len() >= 1 << 17) {
+        if dims.iter().any(|&(rows, columns)| rows >= 64 * columns && rows * columns >= 1 << 17) {
             for factor in factors.0 {
-                modes.push(Mode::new(cx, factor)?);
+                modes.push(Mode::new(cx, factor, seed)?);
             }
         } else {
-            let work = factors.0.iter().map(|a| 8.0 * a.len() as f64 * a.ncols() as f64).sum();
-            let decompose = |factor| Mode::new(&Context::serial(), factor);
+            let work = dims
+                .iter()
+                .map(|&(rows, columns)| 8.0 * rows as f64 * (columns as f64).powi(2))
+                .sum();
+            let decompose = |factor| Mode::new(&Context::serial(), factor, seed);
             cx.fold(work, factors.0.into_iter(), decompose, |mode| modes.push(mode))?;
         }
         Ok(Self(modes))
     }
 
+    pub fn is_sketched(&self) -> bool {
+        self.0.iter().any(|mode| mode.sketched)
+    }
+
+    pub fn exact(self, cx: &Context) -> Result<Self> {
+        self.0.into_iter().map(|mode| mode.exact(cx)).collect::<Result<_>>().map(Self)
+    }
+
     /// Decomposes one factor anew, and keeps the others.
     pub fn replace(&mut self, cx: &Context, mode: usize, factor: Array2<f64>) -> Result<()> {
-        self.0[mode] = Mode::new(cx, factor)?;
+        self.0[mode] = Mode::new(cx, Factor::Dense(factor), None)?;
         Ok(())
     }
 
-    /// The orthonormal bases `Uₙ`, in C order.
+    /// Whether each carrier is the basis itself, as it is for dense factors without a sketch.
+    pub fn is_explicit(&self) -> bool {
+        self.implicit_condition().is_none()
+    }
+
+    /// The largest condition number of a factor whose basis is not explicit.
+    pub fn implicit_condition(&self) -> Option<f64> {
+        let implicit = self.0.iter().filter(|mode| mode.coefficients.is_some());
+        implicit.map(|mode| mode.sigma[0] / mode.sigma[mode.sigma.len() - 1]).reduce(f64::max)
+    }
+
+    /// The orthonormal bases `Uₙ` of an explicit spectrum, in C order.
     pub fn bases(&self) -> Dims<ArrayView2<'_, f64>> {
-        self.0.iter().map(|mode| mode.u.view()).collect()
+        let basis =
+            |carrier| if let Matrix::Dense(basis) = carrier { basis } else { unreachable!() };
+        assert!(self.is_explicit());
+        self.carriers().into_iter().map(basis).collect()
+    }
+
+    /// Each `Uₙ` with its entries squared.
+    pub fn squared_bases(&self) -> Result<Factors> {
+        self.0
+            .iter()
+            .map(|mode| Ok(mode.dense_basis()?.mapv_into(|u| u * u)))
+            .collect::<Result<_>>()
+            .map(Factors::dense)
+    }
+
+    /// The leverage scores of each factor. With a `seed`, they may be estimates.
+    pub fn leverage(&self, cx: &Context, seed: Option<u64>) -> Result<Vec<Vec<f64>>> {
+        self.0.iter().map(|mode| mode.leverage(cx, seed)).collect()
+    }
+
+    /// Matrices that span the bases: `U c = carriers × onto_carriers(c)`.
+    pub fn carriers(&self) -> Dims<Matrix<'_>> {
+        self.0.iter().map(|mode| mode.carrier.matrix()).collect()
+    }
+
+    pub fn onto_carriers(&self, cx: &Context, c: Array2<f64>) -> Result<Array2<f64>> {
+        self.multiply(cx, c, |mode| {
+            mode.coefficients.as_ref().map(|coefficients| coefficients.view())
+        })
+    }
+
+    /// The transpose of [`Spectrum::onto_carriers`].
+    pub fn off_carriers(&self, cx: &Context, c: Array2<f64>) -> Result<Array2<f64>> {
+        self.multiply(cx, c, |mode| mode.coefficients.as_ref().map(|coefficients| coefficients.t()))
+    }
+
+    /// The product with a Kronecker product, in which a missing matrix is the identity on the rank.
+    fn multiply(
+        &self,
+        cx: &Context,
+        c: Array2<f64>,
+        matrix: impl Fn(&Mode) -> Option<ArrayView2<'_, f64>>,
+    ) -> Result<Array2<f64>> {
+        if c.is_empty() || self.0.iter().all(|mode| matrix(mode).is_none()) {
+            let rows = self
+                .0
+                .iter()
+                .map(|mode| matrix(mode).map_or(mode.sigma.len(), |matrix| matrix.nrows()));
+            return Ok(if c.is_empty() { Array2::zeros((rows.product(), 0)) } else { c });
+        }
+        let (sides, form) = (c.ncols(), Form::with_sides(c.ncols()));
+        let c = form.shaped(
+            c,
+            self.0
+                .iter()
+                .map(|mode| matrix(mode).map_or(mode.sigma.len(), |matrix| matrix.ncols())),
+        );
+        let matrices: Dims<_> =
+            self.0.iter().map(&matrix).chain(form.sides.map(|_| None)).collect();
+        into_matrix(expand(cx, c.view(), &matrices)?, sides)
     }
 
     pub fn rows(&self) -> Dims {
-        self.0.iter().map(|mode| mode.u.nrows()).collect()
+        self.carriers().iter().map(Matrix::nrows).collect()
     }
 
     pub fn columns(&self) -> Dims {
@@ -120,26 +180,92 @@ impl Spectrum {
 
     /// For a single factor: the ridge solution for each line of `pulls`, which holds `Uᵀb`.
     pub fn solve_rows(&self, cx: &Context, pulls: Array2<f64>, ridge: f64) -> Result<Array2<f64>> {
-        let (shrinkage, form) = (self.shrinkage(ridge)?, Form::with_sides(pulls.nrows()));
-        let mut z = memory::copy(pulls.t().into_dyn())?;
-        shrinkage.multiply(&mut z, |direction| direction.fit);
-        let x = self.solution(cx, &shrinkage, z, form)?.reversed_axes();
-        memory::copy(x.view().into_dimensionality().expect("one factor and the sides"))
+        memory::copy(self.solve(cx, memory::copy(pulls.t())?, ridge)?.t())
     }
 
-    /// `x` from its whitened form `z`, which is shaped by the ranks and in C order.
+    /// The ridge solution, from `Uᵀb`.
+    pub fn solve(
+        &self,
+        cx: &Context,
+        mut projection: Array2<f64>,
+        ridge: f64,
+    ) -> Result<Array2<f64>> {
+        let shrinkage = self.shrinkage(ridge)?;
+        shrinkage.multiply(&mut projection, |direction| direction.fit);
+        self.solution(cx, &shrinkage, projection)
+    }
+
+    /// `x` from its whitened form `z`.
     pub fn solution(
         &self,
         cx: &Context,
         shrinkage: &Shrinkage,
-        mut z: ArrayD<f64>,
-        form: Form,
-    ) -> Result<ArrayD<f64>> {
+        mut z: Array2<f64>,
+    ) -> Result<Array2<f64>> {
         shrinkage.multiply(&mut z, |direction| direction.inverse);
-        let mut x = expand(cx, z.view(), &form.matrices(self.0.iter().map(|mode| mode.v.view())))?;
+        let mut x = self.multiply(cx, z, |mode| Some(mode.v.view()))?;
         scale::shift_all(&mut x, -shrinkage.exponent);
         scale::ensure_in_range(&x, "the solution")?;
         Ok(x)
+    }
+
+    /// The transpose of [`Spectrum::solution`].
+    pub fn unwhiten_transpose(
+        &self,
+        cx: &Context,
+        shrinkage: &Shrinkage,
+        x: ArrayView2<'_, f64>,
+    ) -> Result<Array2<f64>> {
+        self.rotated(cx, shrinkage, x, |direction| direction.inverse, -shrinkage.exponent)
+    }
+
+    /// `z` from `x`.
+    pub fn whiten(
+        &self,
+        cx: &Context,
+        shrinkage: &Shrinkage,
+        x: ArrayView2<'_, f64>,
+    ) -> Result<Array2<f64>> {
+        self.rotated(
+            cx,
+            shrinkage,
+            x,
+            |d| if d.inverse > 0.0 { d.inverse.recip() } else { 0.0 },
+            shrinkage.exponent,
+        )
+    }
+
+    /// The part of `x` that no `z` gives.
+    pub fn null_part(
+        &self,
+        cx: &Context,
+        shrinkage: &Shrinkage,
+        x: Array2<f64>,
+    ) -> Result<Array2<f64>> {
+        let kept = self.rotated(
+            cx,
+            shrinkage,
+            x.view(),
+            |direction| f64::from(direction.inverse > 0.0),
+            0,
+        )?;
+        Ok(x - self.multiply(cx, kept, |mode| Some(mode.v.view()))?)
+    }
+
+    /// `2ᵉ by ∘ Vᵀx`.
+    fn rotated(
+        &self,
+        cx: &Context,
+        shrinkage: &Shrinkage,
+        x: ArrayView2<'_, f64>,
+        by: impl Fn(&Direction) -> f64,
+        exponent: i32,
+    ) -> Result<Array2<f64>> {
+        let mut z = self.multiply(cx, memory::copy(x)?, |mode| Some(mode.v.t()))?;
+        shrinkage.multiply(&mut z, by);
+        scale::shift_all(&mut z, exponent);
+        scale::ensure_in_range(&z, "a dense term, on the scale of the factors,")?;
+        Ok(z)
     }
 }
 
@@ -164,12 +290,21 @@ pub(crate) struct Shrinkage {
 
 impl Shrinkage {
     /// Scales an array in C order that is shaped by the ranks, with or without a trailing axis.
-    pub fn multiply(&self, array: &mut ArrayD<f64>, by: impl Fn(&Direction) -> f64) {
-        let sides = array.len() / self.directions.len();
+    pub fn multiply<D: Dimension>(
+        &self,
+        array: &mut Array<f64, D>,
+        by: impl Fn(&Direction) -> f64,
+    ) {
+        let sides = (array.len() / self.directions.len()).max(1);
         let entries = array.as_slice_mut().expect("the array is in C order");
         for (entries, direction) in entries.chunks_exact_mut(sides).zip(&self.directions) {
             entries.iter_mut().for_each(|entry| *entry *= by(direction));
         }
+    }
+
+    /// The size of an `x` whose `z` is near 1.
+    pub fn unit(&self) -> f64 {
+        scale::shift(1.0, -self.exponent)
     }
 
     /// The eigenvalues of the hat matrix, `σ² / (σ² + λ)`.

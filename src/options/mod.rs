@@ -8,41 +8,41 @@ use machinery::options;
 pub use machinery::{OptionInfo, OptionKind, Task};
 use rule::*;
 use value::Modes;
-pub use value::{Init, Iteration, Method, Missing};
+pub use value::{CoreUpdate, FactorUpdate, Init, Iteration, Method, Missing};
 
 options! {
     /// The strength of the L2 penalty, lambda.
     ridge(f64): f64 = 0.0, AT_LEAST_ZERO, [Regression, Leverage, Tucker, Projection];
     /// The accepted excess loss, as a fraction of the least loss. 0 asks for the exact answer.
-    epsilon(f64): f64 = 0.0, AT_LEAST_ZERO, [Regression];
+    epsilon(f64): f64 = 0.0, AT_LEAST_ZERO, [Regression, Tucker];
     /// The accepted probability of missing `epsilon`.
-    delta(f64): f64 = 0.01, PROBABILITY, [Regression];
-    /// The algorithm: `exact` or `sampled` for regression, and `hooi`, `als` or `hosvd` for Tucker.
-    /// `auto` takes the cheapest that meets the request. A sampled method named without `epsilon`
-    /// takes 0.1.
+    delta(f64): f64 = 0.01, PROBABILITY, [Regression, Tucker];
+    /// The algorithm: `exact`, `sampled` or `sketch-direct` for regression, and `hooi`, `als`,
+    /// `hosvd` or `sampled` for Tucker. `auto` takes the cheapest that meets the request. A sampled
+    /// method named without `epsilon` takes 0.1.
     method(Method): Method = Method::Auto, Rule::ANY, [Regression, Tucker];
-    /// A fixed number of rows to sample. `auto` grows the sample until it meets `epsilon`.
-    samples(usize): Option<usize> = None, COUNT, [Regression];
+    /// A fixed number of rows to sample, in Tucker for each core. `auto` follows `epsilon`.
+    samples(usize): Option<usize> = None, COUNT, [Regression, Tucker];
     /// Sample this multiple of the paper's bound, 1680 R ln(40 R) ln(1/delta) / epsilon rows for R
     /// unknowns. The paper's experiments use 1e-5.
     bound_scale(f64): Option<f64> = None, POSITIVE, [Regression];
     /// The share of uniform sampling that is mixed into each factor's leverage scores. The paper
     /// uses 0.
-    uniform_share(f64): f64 = 0.1, SHARE, [Regression, Sampling];
+    uniform_share(f64): f64 = 0.1, SHARE, [Regression, Sampling, Tucker];
     /// How the sampled problem is solved.
-    iteration(Iteration): Iteration = Iteration::Cg, Rule::ANY, [Regression];
+    iteration(Iteration): Iteration = Iteration::Cg, Rule::ANY, [Regression, Tucker];
     /// The only source of randomness.
     seed(u64): u64 = 0, WHOLE, [Regression, Sampling, Tucker];
     /// The number of threads. `auto` uses every core. The result does not depend on it.
     threads(usize): Option<usize> = None, COUNT,
         [Regression, Product, Leverage, Sampling, Tucker, Projection];
-    /// The most iterations. `auto` is 200 on one sample, or 100 Tucker sweeps.
+    /// The most iterations. `auto` is 200 on one sample, and 100 Tucker sweeps or 30 sampled ones.
     max_iterations(usize): Option<usize> = None, COUNT, [Regression, Tucker];
     /// Stop iterating when the loss gains less than this fraction of itself. `auto` depends on the
     /// method.
     tolerance(f64): Option<f64> = None, FRACTION, [Regression, Tucker];
     /// After a sampled solve, read all the data once to report the exact loss.
-    exact_loss(bool): bool = false, Rule::ANY, [Regression];
+    exact_loss(bool): bool = false, Rule::ANY, [Regression, Tucker];
     /// What NaN in the data means.
     missing(Missing): Missing = Missing::Reject, Rule::ANY, [Regression, Tucker];
     /// Choose the ranks so that the relative error is at most this.
@@ -55,9 +55,23 @@ options! {
     fixed(&[usize]): Modes = Modes(None), MODES, [Tucker];
     /// How the factors that `start` does not give are first chosen.
     init(Init): Init = Init::Auto, Rule::ANY, [Tucker];
+    /// How the sampled method updates the core.
+    core_update(CoreUpdate): CoreUpdate = CoreUpdate::Sampled, Rule::ANY, [Tucker];
+    /// How the sampled method updates a factor.
+    factor_update(FactorUpdate): FactorUpdate = FactorUpdate::Fibres, Rule::ANY, [Tucker];
+    /// A fixed number of fibres to sample for each factor. `auto` follows `epsilon`.
+    fibres(usize): Option<usize> = None, COUNT, [Tucker];
 
     @arrays
 
+    /// A dense matrix B that is never sampled. It adds |B x - d|^2 to the loss, for the flat x.
+    block: Array, [Regression];
+    /// The d of `block`, with one column for each right-hand side. Without it, d is zero.
+    block_response: Array, [Regression];
+    /// A matrix N. The flat x is held to N x = 0.
+    constraints: Array, [Regression];
+    /// A matrix M. The flat x is held to M y, and the ridge applies to y.
+    subspace: Array, [Regression];
     /// The factors to start from, one for each of `modes`. An empty one is chosen by `init`.
     start: Arrays, [Tucker];
 }

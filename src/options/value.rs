@@ -159,8 +159,10 @@ choice! {
         Auto = "auto",
         /// Regression in one pass over the response.
         Exact = "exact",
-        /// Regression on rows sampled by leverage score.
+        /// Regression, or Tucker's ALS, on rows sampled by leverage score.
         Sampled = "sampled",
+        /// Regression on the same sample by a direct solve, after Diao et al. A slow baseline.
+        SketchDirect = "sketch-direct",
         /// Tucker by higher-order orthogonal iteration.
         Hooi = "hooi",
         /// Tucker by alternating least squares, with a ridge on the core and every factor.
@@ -197,5 +199,27 @@ choice! {
     Missing {
         /// It is an error.
         Reject = "reject",
+    }
+}
+
+choice! {
+    /// How the sampled Tucker method updates the core.
+    CoreUpdate {
+        /// From sampled entries.
+        Sampled = "sampled",
+        /// From a pass over the data.
+        Exact = "exact",
+    }
+}
+
+choice! {
+    /// How the sampled Tucker method updates a factor.
+    FactorUpdate {
+        /// From one sample of fibres that all its rows share.
+        Fibres = "fibres",
+        /// By the paper's `FastFactorMatrixUpdate`, with a sample for each row.
+        Rows = "rows",
+        /// From a pass over the data.
+        Exact = "exact",
     }
 }

@@ -1,12 +1,15 @@
-//! The exact solution where only some axes have factors, as Tucker's core and factors need it.
+//! Regression as Tucker's core needs it.
 
 use ndarray::{ArrayD, IxDyn};
 
+use super::budget::Budget;
+use super::{Instance, sampled};
 use crate::error::Result;
-use crate::kron::{Form, Spectrum};
+use crate::kron::{Form, Spectrum, into_matrix};
+use crate::options::Options;
 use crate::parallel::Context;
 use crate::scale;
-use crate::tensor::{Dims, Source, standard};
+use crate::tensor::{Dims, Source};
 
 /// The `x` that minimizes `‖x ×ₘ Aₘ … − data‖² + ridge ‖x‖²`, with one factor for each of `modes`.
 /// The other axes hold right-hand sides. It is in whatever layout is quickest.
@@ -26,15 +29,32 @@ pub(crate) fn solve_along(
     let others: Dims = (0..order).filter(|axis| !modes.contains(axis)).collect();
     let (axes, lengths) =
         ([modes, &others].concat(), others.iter().map(|&axis| data.shape()[axis]));
-    let sides = lengths.clone().product();
-    let flat: Dims = spectrum.ranks().into_iter().chain([sides]).collect();
-    let z = standard(projection.permuted_axes(&axes[..]))?.into_shape_with_order(&flat[..]);
-    let (mut z, shrinkage) = (z.expect("the size is unchanged"), spectrum.shrinkage(ridge)?);
-    shrinkage.multiply(&mut z, |direction| direction.fit);
-    let x = spectrum.solution(cx, &shrinkage, z, Form::with_sides(sides))?;
+    let x = spectrum.solve(
+        cx,
+        into_matrix(projection.permuted_axes(&axes[..]), lengths.clone().product())?,
+        ridge,
+    )?;
 
     let shape: Dims = spectrum.columns().into_iter().chain(lengths).collect();
     let mut places = IxDyn::zeros(order);
     axes.iter().enumerate().for_each(|(place, &axis)| places[axis] = place);
     Ok(x.into_shape_with_order(&shape[..]).expect("the size is unchanged").permuted_axes(places))
+}
+
+/// The solution from one sample of the size that the options give, with a factor for every axis.
+pub(crate) fn solve_from_sample(
+    cx: &Context,
+    spectrum: &Spectrum,
+    response: &Source<'_>,
+    options: &Options,
+) -> Result<ArrayD<f64>> {
+    let (shrinkage, form) = (&spectrum.shrinkage(options.ridge)?, Form::with_sides(1));
+    let problem = Instance { cx, spectrum, shrinkage, patch: None, response, form };
+    // The caller's limits are those of its own iteration.
+    let mut options = options.clone().method(crate::Method::Sampled);
+    (options.max_iterations, options.tolerance) = (None, Some(1e-4));
+    let budget = Budget::new(&problem, &options, true)?.expect("a single sample is always taken");
+    let (z, _) =
+        sampled::solve(&problem, &budget, &options)?.expect("a fixed sample gives a solution");
+    Ok(form.shaped(spectrum.solution(cx, shrinkage, z)?, spectrum.columns()))
 }

@@ -7,7 +7,7 @@ use crate::memory::{self, volume};
 use crate::options::{Method, Options};
 
 /// The `epsilon` of a sampled method that was asked for without one.
-const DEFAULT_EPSILON: f64 = 0.1;
+pub(crate) const DEFAULT_EPSILON: f64 = 0.1;
 /// An adaptive sample grows to at most this multiple of its first size.
 const MAX_GROWTH: usize = 32;
 
@@ -20,24 +20,36 @@ pub(super) struct Budget {
     pub fixed: bool,
 }
 
+/// Whether the options ask for a sample, or at least allow one.
+pub(super) fn wants_sample(options: &Options) -> bool {
+    let sized = options.samples.is_some() || options.bound_scale.is_some();
+    options.method != Method::Exact
+        && (options.method != Method::Auto || options.epsilon > 0.0 || sized)
+}
+
 impl Budget {
-    /// `None` where the exact method is to be used.
-    pub fn new(problem: &Instance<'_>, options: &Options) -> Result<Option<Self>> {
-        let fixed = options.samples.is_some() || options.bound_scale.is_some();
+    /// `None` where the exact method is to be used. With `once`, the first sample is the only one.
+    pub fn new(problem: &Instance<'_>, options: &Options, once: bool) -> Result<Option<Self>> {
+        let (method, fixed) =
+            (options.method, once || options.samples.is_some() || options.bound_scale.is_some());
         ensure!(
             options.samples.is_none() || options.bound_scale.is_none(),
             "options `samples` and `bound_scale` both set the sample size; give only one"
         );
-        let method = options.method;
         ensure!(
-            matches!(method, Method::Auto | Method::Exact | Method::Sampled),
-            "method `{method}` is for Tucker; regression takes `exact` or `sampled`"
+            matches!(method, Method::Auto | Method::Exact | Method::Sampled | Method::SketchDirect),
+            "method `{method}` is for Tucker; regression takes `exact`, `sampled` or `sketch-direct`"
         );
         ensure!(
             !(fixed && method == Method::Exact),
-            "a sample size was given, but `method` is `exact`"
+            "a sample is asked for, but `method` is `exact`"
         );
-        if method == Method::Exact || (method == Method::Auto && options.epsilon == 0.0 && !fixed) {
+        if !once && !wants_sample(options) {
+            ensure!(
+                problem.response.allows_pass(),
+                "an exact solve would read all {:.1e} entries of the response; set `epsilon`, say to 0.1, to solve from a sample",
+                volume(problem.response.shape())
+            );
             return Ok(None);
         }
 
@@ -46,13 +58,13 @@ impl Budget {
         let draws = match (options.samples, options.bound_scale) {
             (Some(samples), _) => samples as f64,
             (_, Some(scale)) => (scale * paper_bound(rank, epsilon, options.delta)).ceil(),
-            _ => {
-                starting_size(rank, problem.shrinkage.gains().sum(), epsilon, options.delta).ceil()
-            }
+            _ => sample_size(rank, problem.freedom(), epsilon, options.delta).ceil(),
         };
+        let blocked = problem.patch.map_or(0, |patch| patch.block_rows);
+        let unknowns = problem.patch.map_or(rank, |patch| rank.min(patch.freedom() as f64));
         ensure!(
-            draws >= rank || options.ridge > 0.0,
-            "{draws} samples cannot determine {rank} unknowns; take more, or set `ridge`"
+            draws + blocked as f64 >= unknowns || options.ridge > 0.0,
+            "{draws} samples cannot determine {unknowns} unknowns; take more, or set `ridge`"
         );
         if !fixed && !pays(problem, method, draws) {
             return Ok(None);
@@ -80,7 +92,7 @@ fn paper_bound(rank: f64, epsilon: f64, delta: f64) -> f64 {
 /// The excess loss is near χ²(freedom) / s, where a ridge makes the effective number of unknowns
 /// less than the rank. The sample must keep that one's upper tail within half of `epsilon`, and
 /// must also see every direction, since no estimate can tell that one was missed.
-fn starting_size(rank: f64, freedom: f64, epsilon: f64, delta: f64) -> f64 {
+pub(crate) fn sample_size(rank: f64, freedom: f64, epsilon: f64, delta: f64) -> f64 {
     let tail = -delta.ln();
     let accurate = 2.0 * (freedom + 2.0 * (freedom * tail).sqrt() + 2.0 * tail) / epsilon;
     accurate.max(2.0 * rank * (rank.ln() + tail)).max(2.0 * rank)

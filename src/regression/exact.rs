@@ -1,12 +1,13 @@
 //! The exact solution, `z = fit ∘ Uᵀb`, from one pass over `b`.
 
-use ndarray::ArrayD;
+use ndarray::Array2;
 
 use super::{Instance, Whitened};
 use crate::error::Result;
+use crate::kron::into_matrix;
 use crate::options::Method;
 use crate::report::Report;
-use crate::tensor::{kernel, standard};
+use crate::tensor::kernel::squared_norm;
 use crate::{memory, scale};
 
 /// `‖b‖² − ‖z‖²` carries a rounding error of about 1e-15 ‖b‖², so below this share of `‖b‖²` it has
@@ -14,28 +15,42 @@ use crate::{memory, scale};
 const CANCELLED: f64 = 1e-9;
 
 pub(super) fn solve(problem: &Instance<'_>) -> Result<Whitened> {
-    let bases = problem.form.matrices(problem.spectrum.bases());
-    let (projection, squares) = problem.response.contract_and_measure(problem.cx, &bases)?;
-    let mut z = standard(projection)?;
+    let Instance { cx, spectrum, form, .. } = *problem;
+    let (projection, mut squares) =
+        problem.response.contract_and_measure(cx, &form.matrices(spectrum.carriers()))?;
+    let mut z = spectrum.off_carriers(cx, into_matrix(projection, form.count())?)?;
     scale::ensure_in_range(&z, "the response")?;
     problem.shrinkage.multiply(&mut z, |direction| direction.fit);
+    if let Some(patch) = problem.patch {
+        z = patch.transpose(z, patch.target.view())?;
+        squares += squared_norm(&patch.target);
+    }
 
     let loss = if squares.is_finite() { (squares - squared_norm(&z)).max(0.0) } else { squares };
     let mut report = Report::new(Method::Exact, loss);
-    report.loss_is_exact = loss > CANCELLED * squares || squares == 0.0;
+    // Any basis but an explicit one is less exactly orthonormal.
+    let cancelled =
+        if spectrum.is_explicit() && problem.patch.is_none() { CANCELLED } else { 1e4 * CANCELLED };
+    report.loss_is_exact = loss > cancelled * squares || squares == 0.0;
     Ok((z, report))
 }
 
-/// The loss of any `z`, from the residuals themselves, in one more pass.
-pub(super) fn loss(problem: &Instance<'_>, z: &ArrayD<f64>) -> Result<f64> {
-    let (mut fitted, mut penalized) = (memory::copy(z.view())?, memory::copy(z.view())?);
-    problem.shrinkage.multiply(&mut fitted, |direction| direction.fit);
-    problem.shrinkage.multiply(&mut penalized, |direction| direction.penalty);
-    let bases = problem.form.matrices(problem.spectrum.bases());
-    Ok(problem.response.squared_distance(problem.cx, fitted.view(), &bases)?
-        + squared_norm(&penalized))
-}
-
-fn squared_norm(array: &ArrayD<f64>) -> f64 {
-    kernel::sum_of_squares(array.as_slice().expect("the array is in C order"))
+/// The loss of any value of the variable, from the residuals themselves, in one more pass.
+pub(super) fn loss(problem: &Instance<'_>, variable: &Array2<f64>) -> Result<f64> {
+    let Instance { cx, spectrum, shrinkage, form, .. } = *problem;
+    let mut fitted = problem.lift(variable.view())?;
+    let mut penalized = memory::copy(fitted.view())?;
+    shrinkage.multiply(&mut fitted, |direction| direction.fit);
+    shrinkage.multiply(&mut penalized, |direction| direction.penalty);
+    let carriers = spectrum.carriers();
+    let fitted = form.shaped(
+        spectrum.onto_carriers(cx, fitted)?,
+        carriers.iter().map(|carrier| carrier.ncols()),
+    );
+    let rows = problem
+        .patch
+        .map(|patch| patch.rows(variable.view()).map(|rows| squared_norm(&(rows - &patch.target))));
+    let distance =
+        problem.response.squared_distance(cx, fitted.view(), &form.matrices(carriers))?;
+    Ok(distance + squared_norm(&penalized) + rows.transpose()?.unwrap_or(0.0))
 }

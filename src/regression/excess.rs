@@ -33,7 +33,7 @@ impl Estimate {
     ) -> Self {
         let (mut misfit, mut variance, mut largest) = (0.0, 0.0, [0.0; TRIMMED]);
         for (row, (weight, residual)) in
-            sketched.weights.iter().zip(&sketched.residuals).enumerate()
+            sketched.sample.weights.iter().zip(&sketched.residuals).enumerate()
         {
             let term = weight * residual * residual;
             misfit += term;

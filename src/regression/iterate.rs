@@ -1,14 +1,16 @@
-//! The one iteration driver: conjugate gradients or Richardson, on a whitened quadratic.
+//! The one iteration driver: conjugate gradients or Richardson, with a preconditioner.
 
 use crate::error::Result;
-use crate::memory;
+use crate::options::Iteration;
 use crate::parallel::Context;
 use crate::tensor::kernel::dot;
 
-/// A least-squares loss whose Hessian `H` is near the identity, at a current point.
+/// A least-squares loss with Hessian `H`, at a current point.
 pub(super) trait Quadratic {
     /// `H direction`. The direction is remembered for [`Quadratic::advance`].
     fn curvature(&mut self, direction: &[f64]) -> Result<Vec<f64>>;
+    /// Roughly `H⁻¹ descent`.
+    fn precondition(&self, descent: &[f64]) -> Result<Vec<f64>>;
     /// Moves the current point by `step × direction`.
     fn advance(&mut self, direction: &[f64], step: f64);
     /// The loss at the current point.
@@ -18,7 +20,7 @@ pub(super) trait Quadratic {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Plan {
+pub(crate) struct Plan {
     /// Richardson's step, or `None` for conjugate gradients.
     pub step: Option<f64>,
     pub max_iterations: usize,
@@ -26,7 +28,16 @@ pub(super) struct Plan {
     pub tolerance: f64,
 }
 
-pub(super) struct Outcome {
+impl Plan {
+    /// For a sampled problem that may exceed the least loss by `epsilon`.
+    pub fn new(epsilon: f64, iteration: Iteration) -> Self {
+        // The paper's analysis of Richardson's step holds up to ε = 1/4.
+        let step = (iteration == Iteration::Richardson).then(|| 1.0 - epsilon.min(0.25).sqrt());
+        Self { step, tolerance: epsilon.min(1.0) / 50.0, max_iterations: 200 }
+    }
+}
+
+pub(crate) struct Outcome {
     pub iterations: usize,
     pub converged: bool,
     /// The loss still to gain.
@@ -41,9 +52,9 @@ pub(super) fn minimize(
     noise: f64,
     plan: Plan,
 ) -> Result<Outcome> {
-    let mut direction = memory::collect(descent.iter().copied())?;
-    // The gain is descentᵀ H⁻¹ descent, and H is near the identity.
-    let (mut gain, mut iterations) = (dot(&descent, &descent), 0);
+    let mut direction = quadratic.precondition(&descent)?;
+    // The gain is descentᵀ H⁻¹ descent.
+    let (mut gain, mut iterations) = (dot(&descent, &direction), 0);
     loop {
         let converged = gain <= plan.tolerance * quadratic.loss() + noise;
         if converged || iterations == plan.max_iterations {
@@ -58,9 +69,10 @@ pub(super) fn minimize(
         let step = plan.step.filter(|&step| step < 1.9 * best).unwrap_or(best);
         quadratic.advance(&direction, step);
         descent.iter_mut().zip(&image).for_each(|(descent, image)| *descent -= step * image);
-        let previous = std::mem::replace(&mut gain, dot(&descent, &descent));
+        let steepest = quadratic.precondition(&descent)?;
+        let previous = std::mem::replace(&mut gain, dot(&descent, &steepest));
         let momentum = if plan.step.is_some() { 0.0 } else { gain / previous };
-        direction.iter_mut().zip(&descent).for_each(|(d, descent)| *d = descent + momentum * *d);
+        direction.iter_mut().zip(steepest).for_each(|(d, steepest)| *d = steepest + momentum * *d);
         iterations += 1;
         cx.finish_iteration(quadratic.shown_loss())?;
     }

@@ -2,16 +2,19 @@
 
 use std::fmt;
 
-use ndarray::ArrayD;
+use ndarray::{Array2, ArrayD, Axis};
 
-use super::budget::Budget;
-use super::{Instance, exact, sampled};
+use super::budget::{self, Budget};
+use super::patch::Patch;
+use super::terms::Terms;
+use super::{Instance, Whitened, exact, sampled};
 use crate::call::Call;
 use crate::error::{Result, ensure, tuple};
 use crate::kron::{Factors, Form, Spectrum};
 use crate::memory::volume;
 use crate::options::{Options, Task};
 use crate::report::Report;
+use crate::scale;
 use crate::tensor::{Source, Tensor};
 
 /// The solution of a regression.
@@ -21,6 +24,8 @@ pub struct Fit {
     /// The coefficients in C order: one axis for each factor, or flat if the response was, plus
     /// the response's trailing axis if it had one.
     pub x: ArrayD<f64>,
+    /// With the option `subspace`, the `y` for which the flat `x` is `M y`.
+    pub y: Option<ArrayD<f64>>,
     /// How it was reached, and how good it is.
     pub report: Report,
 }
@@ -46,9 +51,24 @@ pub fn solve<'a, 'b>(
     options: &Options,
 ) -> Result<Fit> {
     let call = Call::begin(options, Task::Regression)?;
-    let factors = Factors::new(&call, factors)?;
-    let (response, form) = admit(response.into(), &factors.rows())?;
-    fit(&call, &Spectrum::new(&call, factors)?, &response, form, options)
+    solve_with(&call, Factors::new(&call, factors)?, response.into(), options, false)
+}
+
+/// With `once`, the response is read only at one sample, which does not grow.
+pub(super) fn solve_with(
+    call: &Call,
+    factors: Factors,
+    response: Tensor<'_>,
+    options: &Options,
+    once: bool,
+) -> Result<Fit> {
+    let request = Request::new(call, response, &factors.rows(), options, once)?;
+    let may_sketch = (once || budget::wants_sample(options)) && !Terms::given(options);
+    let spectrum = Spectrum::sketched(call, factors, may_sketch.then_some(options.seed))?;
+    match request.fit(&spectrum)? {
+        Some(fit) => Ok(fit),
+        None => request.fit_exactly(&spectrum.exact(call)?),
+    }
 }
 
 /// Factors that are decomposed once, to be solved for many responses and options. It holds no
@@ -70,8 +90,8 @@ impl Problem {
     /// As [`solve`].
     pub fn solve<'b>(&self, response: impl Into<Tensor<'b>>, options: &Options) -> Result<Fit> {
         let call = Call::begin(options, Task::Regression)?;
-        let (response, form) = admit(response.into(), &self.spectrum.rows())?;
-        fit(&call, &self.spectrum, &response, form, options)
+        let request = Request::new(&call, response.into(), &self.spectrum.rows(), options, false)?;
+        Ok(request.fit(&self.spectrum)?.expect("a prepared spectrum is not sketched"))
     }
 }
 
@@ -82,51 +102,95 @@ impl fmt::Debug for Problem {
     }
 }
 
-fn admit<'b>(response: Tensor<'b>, rows: &[usize]) -> Result<(Source<'b>, Form)> {
-    Form::of(Source::data(response, "the response")?, rows, "rows")
+struct Request<'a> {
+    call: &'a Call,
+    response: Source<'a>,
+    form: Form,
+    options: &'a Options<'a>,
+    once: bool,
 }
 
-fn fit(
-    call: &Call,
-    spectrum: &Spectrum,
-    response: &Source<'_>,
-    form: Form,
-    options: &Options,
-) -> Result<Fit> {
-    let shrinkage = &spectrum.shrinkage(options.ridge)?;
-    let problem = Instance { cx: call, spectrum, shrinkage, response, form };
-    let budget = Budget::new(&problem, options)?;
-    let entries = volume(response.shape());
-    ensure!(
-        response.allows_pass() || budget.is_some(),
-        "an exact solve would read all {entries:.1e} entries of the response; set `epsilon`, \
-         say to 0.1, to solve from a sample"
-    );
-    ensure!(
-        response.allows_pass() || !options.exact_loss,
-        "`exact_loss` would read all {entries:.1e} entries of the response"
-    );
-
-    let attempt = budget.map(|budget| sampled::solve(&problem, &budget, options)).transpose()?;
-    let (z, mut report) = match attempt.flatten() {
-        Some(solution) => solution,
-        None => exact::solve(&problem)?,
-    };
-    // An exact solve whose loss cancelled reads an array again unasked, but not a callback.
-    let cancelled = report.samples == 0 && !response.is_computed();
-    if !report.loss_is_exact && (options.exact_loss || cancelled) {
-        (report.loss, report.loss_is_exact) = (exact::loss(&problem, &z)?, true);
+impl<'a> Request<'a> {
+    fn new<'b: 'a>(
+        call: &'a Call,
+        response: Tensor<'b>,
+        rows: &[usize],
+        options: &'a Options,
+        once: bool,
+    ) -> Result<Self> {
+        let (response, form) = Form::of(Source::data(response, "the response")?, rows, "rows")?;
+        ensure!(
+            !options.exact_loss || (response.allows_pass() && !once),
+            "`exact_loss` would read all {:.1e} entries of the response",
+            volume(response.shape())
+        );
+        Ok(Self { call, response, form, options, once })
     }
-    let x = form.restore(spectrum.solution(call, shrinkage, z, form)?)?;
 
-    let (ranks, columns) = (spectrum.numerical_ranks(), spectrum.columns());
-    if ranks != columns && options.ridge == 0.0 {
-        report.warnings.push(format!(
-            "the factors have {} columns but ranks {}, so this is the solution of least norm",
-            tuple(columns),
-            tuple(ranks)
-        ));
+    /// `None` where the exact method turns out to be needed, and the spectrum is sketched.
+    fn fit(&self, spectrum: &Spectrum) -> Result<Option<Fit>> {
+        self.with_instance(spectrum, |problem| {
+            let budget = Budget::new(problem, self.options, self.once)?;
+            let attempt =
+                budget.map(|budget| sampled::solve(problem, &budget, self.options)).transpose()?;
+            match attempt.flatten() {
+                Some(solution) => self.finish(problem, solution).map(Some),
+                None if spectrum.is_sketched() => Ok(None),
+                None => self.finish(problem, exact::solve(problem)?).map(Some),
+            }
+        })
     }
-    report.finish(response.entries_read(), call.seconds());
-    Ok(Fit { x, report })
+
+    fn fit_exactly(&self, spectrum: &Spectrum) -> Result<Fit> {
+        self.with_instance(spectrum, |problem| self.finish(problem, exact::solve(problem)?))
+    }
+
+    fn with_instance<T>(
+        &self,
+        spectrum: &Spectrum,
+        then: impl FnOnce(&Instance<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let Self { call: cx, ref response, form, options, .. } = *self;
+        let terms = Terms::given(options)
+            .then(|| Terms::new(cx, options, &spectrum.columns(), form.count()))
+            .transpose()?;
+        let on_y = terms.as_ref().is_some_and(|terms| terms.subspace.is_some());
+        let shrinkage = &spectrum.shrinkage(if on_y { 0.0 } else { options.ridge })?;
+        let patch = terms
+            .map(|terms| Patch::new(cx, spectrum, shrinkage, terms, options.ridge))
+            .transpose()?;
+        then(&Instance { cx, spectrum, shrinkage, patch: patch.as_ref(), response, form })
+    }
+
+    fn finish(&self, problem: &Instance<'_>, (variable, mut report): Whitened) -> Result<Fit> {
+        let Instance { cx, spectrum, shrinkage, form, response, .. } = *problem;
+        // An exact solve whose loss cancelled reads an array again unasked, but not a callback.
+        let cancelled = report.samples == 0 && !response.is_computed();
+        if !report.loss_is_exact && (self.options.exact_loss || cancelled) {
+            (report.loss, report.loss_is_exact) = (exact::loss(problem, &variable)?, true);
+        }
+        let x = spectrum.solution(cx, shrinkage, problem.lift(variable.view())?)?;
+        let (x, y) = match problem.patch {
+            Some(patch) => patch.finish(x, variable.view())?,
+            None => (x, None),
+        };
+        scale::ensure_in_range(&x, "the solution")?;
+
+        let (ranks, columns) = (spectrum.numerical_ranks(), spectrum.columns());
+        if ranks != columns && self.options.ridge == 0.0 && problem.patch.is_none() {
+            let (columns, ranks) = (tuple(&columns), tuple(ranks));
+            report.warnings.push(format!("the factors have {columns} columns but ranks {ranks}, so this is the solution of least norm"));
+        }
+        if report.samples == 0
+            && let Some(condition) =
+                spectrum.implicit_condition().filter(|&condition| condition > 1e4)
+        {
+            report.warnings.push(format!("a sparse factor has condition {condition:.0e}, so x may have lost twice that many digits; a dense one would lose half"));
+        }
+        report.finish(response.entries_read(), self.call.seconds());
+        let sided = |y: Array2<f64>| {
+            if form.sides.is_some() { y.into_dyn() } else { y.remove_axis(Axis(1)).into_dyn() }
+        };
+        Ok(Fit { x: form.restore(form.shaped(x, columns))?, y: y.map(sided), report })
+    }
 }

@@ -5,15 +5,15 @@ use ndarray::Array2;
 use super::budget::Budget;
 use super::excess::Estimate;
 use super::iterate::Plan;
-use super::sketched::Sketched;
+use super::sketched::Sample;
 use super::{Instance, Whitened};
 use crate::error::Result;
 use crate::kron::{SampledRows, Split};
 use crate::memory;
 use crate::options::{Iteration, Method, Options};
 use crate::report::Report;
-use crate::sampling::{ProductDistribution, Sketch, squared_bases};
-use crate::tensor::Dims;
+use crate::sampling::{ProductDistribution, Sketch};
+use crate::tensor::{Dims, Matrix};
 
 /// The sample doubles while the estimated excess is above this share of `epsilon`.
 const MARGIN: f64 = 0.6;
@@ -24,29 +24,50 @@ pub(super) fn solve(
     budget: &Budget,
     options: &Options,
 ) -> Result<Option<Whitened>> {
-    let Instance { cx, spectrum, shrinkage, response, form } = *problem;
-    let distribution = ProductDistribution::new(cx, &spectrum.bases(), options.uniform_share)?;
-    let split = Split::cheapest(&spectrum.rows(), &spectrum.ranks(), budget.draws as f64);
+    let Instance { cx, spectrum, response, form, .. } = *problem;
+    let distribution = ProductDistribution::new(
+        cx,
+        spectrum.leverage(cx, Some(options.seed))?,
+        options.uniform_share,
+    )?;
+    let carriers = spectrum.carriers();
+    let split = Split::cheapest(
+        &spectrum.rows(),
+        &carriers.iter().map(Matrix::ncols).collect::<Dims>(),
+        budget.draws as f64,
+    );
     let mut sketch = Sketch::new(&distribution, options.seed, split.modes());
-    let sides = form.sides.unwrap_or(1);
     let (mut z, mut values) =
-        (memory::zeros((shrinkage.directions.len(), sides))?, memory::zeros((0, sides))?);
-    let (plan, freedom) = (plan(budget.epsilon, options), shrinkage.gains().sum::<f64>());
-    let mut report = Report { loss_is_exact: false, ..Report::new(Method::Sampled, 0.0) };
+        (memory::zeros((problem.variables(), form.count()))?, memory::zeros((0, form.count()))?);
+    let direct = options.method == Method::SketchDirect;
+    let mut plan =
+        Plan::new(budget.epsilon, if direct { Iteration::Cg } else { options.iteration });
+    plan.tolerance = options.tolerance.unwrap_or(if direct { 1e-12 } else { plan.tolerance });
+    plan.max_iterations = options.max_iterations.unwrap_or(plan.max_iterations);
+    let mut report = Report {
+        loss_is_exact: false,
+        ..Report::new(if direct { Method::SketchDirect } else { Method::Sampled }, 0.0)
+    };
 
     let settled = loop {
         let earlier = sketch.grow(cx, budget.draws.max(2 * sketch.draws))?;
         values = read_new_rows(problem, &sketch, &earlier, &values)?;
-        let rows = SampledRows::new(&spectrum.bases(), &split, &sketch.tuples)?;
+        let rows = SampledRows::new(&carriers, &split, &sketch.tuples)?;
         let (weights, leverage) =
             (sketch.weights()?, leverage(problem, &distribution, &split, &sketch)?);
 
+        let sample =
+            Sample { cx, whitening: problem, rows: &rows, weights: &weights, factor: None };
+        let factor = direct.then(|| sample.factorize(z.nrows())).transpose()?;
+        let sample = Sample { factor: factor.as_ref(), ..sample };
+
         let mut worst = 0f64;
         (report.loss, report.estimated_excess, report.converged) = (0.0, 0.0, true);
-        for (values, mut z) in values.columns().into_iter().zip(z.columns_mut()) {
-            let (sketched, outcome) =
-                Sketched::solve(problem, &rows, &weights, values.iter().copied(), &mut z, plan)?;
-            let freedom = freedom / sketch.draws as f64;
+        for (side, z) in z.columns_mut().into_iter().enumerate() {
+            let target =
+                problem.patch.map_or(ndarray::aview1(&[]), |patch| patch.target.column(side));
+            let (sketched, outcome) = sample.solve(values.column(side), target, z, plan)?;
+            let freedom = problem.freedom() / sketch.draws as f64;
             let estimate =
                 Estimate::new(&sketched, &sketch.counts, &leverage, freedom, outcome.gain);
             report.loss += estimate.least_loss * (1.0 + estimate.excess);
@@ -75,8 +96,7 @@ pub(super) fn solve(
         report.warnings.push(too_few(&report, budget));
     }
     report.samples = sketch.draws;
-    let shape: Dims = spectrum.ranks().into_iter().chain(form.sides).collect();
-    Ok(Some((z.into_shape_with_order(&shape[..]).expect("the size is unchanged"), report)))
+    Ok(Some((z, report)))
 }
 
 fn too_few(report: &Report, budget: &Budget) -> String {
@@ -84,13 +104,6 @@ fn too_few(report: &Report, budget: &Budget) -> String {
     format!(
         "the sample is too small to vouch for epsilon = {epsilon}; the estimated excess is {excess:.2e}"
     )
-}
-
-fn plan(epsilon: f64, options: &Options) -> Plan {
-    // The paper's analysis of Richardson's step holds up to ε = 1/4.
-    let step = (options.iteration == Iteration::Richardson).then(|| 1.0 - epsilon.min(0.25).sqrt());
-    let tolerance = options.tolerance.unwrap_or(epsilon.min(1.0) / 50.0);
-    Plan { step, tolerance, max_iterations: options.max_iterations.unwrap_or(200) }
 }
 
 /// The response at every row of the sketch, one column for each side. No entry is read twice.
@@ -123,7 +136,7 @@ fn read_new_rows(
 }
 
 /// The ridge leverage score of each row of the sketch. The plain score, which costs nothing and
-/// bounds it from above, stands in where the ridge hardly matters.
+/// bounds it from above, stands in where the ridge hardly matters or the bases are not at hand.
 fn leverage(
     problem: &Instance<'_>,
     distribution: &ProductDistribution,
@@ -131,9 +144,14 @@ fn leverage(
     sketch: &Sketch<'_>,
 ) -> Result<Vec<f64>> {
     let gains = memory::collect(problem.shrinkage.gains())?;
-    if gains.iter().sum::<f64>() > 0.75 * gains.len() as f64 {
-        return memory::collect(sketch.tuples.iter().map(|tuple| distribution.leverage(tuple)));
+    // A patch takes directions away, on average evenly from all rows.
+    let (all, kept) = (gains.iter().sum::<f64>(), problem.freedom());
+    if all > 0.75 * gains.len() as f64 || !problem.spectrum.is_explicit() {
+        let share = if kept < all { kept / all } else { 1.0 };
+        return memory::collect(
+            sketch.tuples.iter().map(|tuple| share * distribution.leverage(tuple)),
+        );
     }
-    let squares = squared_bases(problem.spectrum)?;
+    let squares = problem.spectrum.squared_bases()?;
     SampledRows::new(&squares.views(), split, &sketch.tuples)?.apply(problem.cx, &gains)
 }

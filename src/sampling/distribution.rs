@@ -7,7 +7,7 @@ use rand_distr::weighted::WeightedAliasIndex;
 use crate::error::{Result, invalid};
 use crate::memory;
 use crate::parallel::Context;
-use crate::tensor::{Dims, kernel};
+use crate::tensor::Dims;
 
 /// Each task draws this many rows from a random stream of its own.
 const DRAWS_PER_TASK: usize = 8192;
@@ -21,9 +21,7 @@ struct Marginal {
 }
 
 impl Marginal {
-    fn new(basis: ArrayView2<'_, f64>, uniform_share: f64) -> Result<Self> {
-        let rows = basis.to_slice().expect("bases are in C order").chunks_exact(basis.ncols());
-        let leverage = memory::collect(rows.map(|row| kernel::dot(row, row)))?;
+    fn new(leverage: Vec<f64>, uniform_share: f64) -> Result<Self> {
         let (rank, length) = (leverage.iter().sum::<f64>(), leverage.len());
         let (slope, share) =
             if rank > 0.0 { ((1.0 - uniform_share) / rank, uniform_share) } else { (0.0, 1.0) };
@@ -41,13 +39,29 @@ impl Marginal {
 pub(crate) struct ProductDistribution(Vec<Marginal>);
 
 impl ProductDistribution {
-    /// `bases` are orthonormal and in C order.
-    pub fn new(cx: &Context, bases: &[ArrayView2<'_, f64>], uniform_share: f64) -> Result<Self> {
-        let work = bases.iter().map(|basis| (basis.len() * 4 + basis.nrows() * 100) as f64).sum();
-        let mut marginals = Vec::new();
-        let build = |basis: &ArrayView2<'_, f64>| Marginal::new(*basis, uniform_share);
-        cx.fold(work, bases.iter(), build, |marginal| marginals.push(marginal))?;
+    /// From the leverage scores of each factor.
+    pub fn new(cx: &Context, scores: Vec<Vec<f64>>, uniform_share: f64) -> Result<Self> {
+        let (work, mut marginals) =
+            (scores.iter().map(|scores| 100.0 * scores.len() as f64).sum(), Vec::new());
+        cx.fold(
+            work,
+            scores.into_iter(),
+            |scores| Marginal::new(scores, uniform_share),
+            |marginal| marginals.push(marginal),
+        )?;
         Ok(Self(marginals))
+    }
+
+    /// From orthonormal bases.
+    pub fn of_bases(
+        cx: &Context,
+        bases: &[ArrayView2<'_, f64>],
+        uniform_share: f64,
+    ) -> Result<Self> {
+        let scores = |basis: &ArrayView2<'_, f64>| {
+            memory::collect(basis.outer_iter().map(|row| row.dot(&row)))
+        };
+        Self::new(cx, bases.iter().map(scores).collect::<Result<_>>()?, uniform_share)
     }
 
     pub fn lengths(&self) -> Dims {

@@ -38,11 +38,13 @@ pub fn leverage_scores_at<'a>(
 
 fn terms(cx: &Context, factors: Factors, ridge: f64) -> Result<(Factors, Vec<f64>)> {
     let spectrum = Spectrum::new(cx, factors)?;
-    Ok((squared_bases(&spectrum)?, memory::collect(spectrum.shrinkage(ridge)?.gains())?))
-}
-
-/// Each `Uₙ` with its entries squared.
-pub(crate) fn squared_bases(spectrum: &Spectrum) -> Result<Factors> {
-    let square = |basis| memory::copy(basis).map(|basis| basis.mapv_into(|u: f64| u * u));
-    spectrum.bases().into_iter().map(square).collect::<Result<_>>().map(Factors)
+    if ridge > 0.0 {
+        return Ok((
+            spectrum.squared_bases()?,
+            memory::collect(spectrum.shrinkage(ridge)?.gains())?,
+        ));
+    }
+    // Every gain is 1, so the sum splits into one for each factor.
+    let column = |scores: Vec<f64>| ndarray::Array1::from(scores).insert_axis(ndarray::Axis(1));
+    Ok((Factors::dense(spectrum.leverage(cx, None)?.into_iter().map(column).collect()), vec![1.0]))
 }

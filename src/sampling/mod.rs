@@ -8,7 +8,6 @@ mod leverage;
 mod sketch;
 
 pub(crate) use distribution::ProductDistribution;
-pub(crate) use leverage::squared_bases;
 pub use leverage::{leverage_scores, leverage_scores_at};
 pub(crate) use sketch::Sketch;
 pub use sketch::{RowSample, sample_rows};

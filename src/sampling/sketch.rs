@@ -32,7 +32,8 @@ pub fn sample_rows<'a>(
     let cx = Call::begin(options, Task::Sampling)?;
     ensure!(count > 0, "the number of rows to draw must be 1 or more, but is 0");
     let spectrum = Spectrum::new(&cx, Factors::new(&cx, factors)?)?;
-    let distribution = ProductDistribution::new(&cx, &spectrum.bases(), options.uniform_share)?;
+    let distribution =
+        ProductDistribution::new(&cx, spectrum.leverage(&cx, None)?, options.uniform_share)?;
     let order = spectrum.rows().len();
     let mut tuples = Tuples { indices: memory::buffer(&[count, order])?, order };
     distribution.draw(&cx, options.seed, 0, &mut tuples.indices)?;

@@ -1,11 +1,9 @@
 //! Several mode products of one block, each while the last one's result is still in cache.
 
-use ndarray::s;
-
 use super::fibres::Fibres;
 use super::strided::Strided;
 use super::tiling::Block;
-use super::{Dims, Matrices, kernel, product};
+use super::{Dims, Matrix, kernel, product};
 use crate::error::Result;
 use crate::memory;
 
@@ -90,10 +88,10 @@ impl Chain {
     pub fn apply(
         &self,
         view: &Strided<'_>,
-        matrices: &Matrices<'_>,
+        matrices: &[Option<Matrix<'_>>],
         squares: bool,
     ) -> Result<(Vec<f64>, f64)> {
-        let length = |(axis, matrix): (usize, &Option<ndarray::ArrayView2<'_, f64>>)| {
+        let length = |(axis, matrix): (usize, &Option<Matrix<'_>>)| {
             matrix.map_or(view.shape()[axis], |matrix| matrix.ncols())
         };
         let mut out = memory::buffer(&matrices.iter().enumerate().map(length).collect::<Dims>())?;
@@ -105,7 +103,7 @@ impl Chain {
     pub fn apply_into(
         &self,
         view: &Strided<'_>,
-        matrices: &Matrices<'_>,
+        matrices: &[Option<Matrix<'_>>],
         squares: bool,
         out: &mut [f64],
     ) -> Result<f64> {
@@ -125,11 +123,22 @@ impl Chain {
             shape[step.mode] = factor.ncols();
             let mut next = if last { Vec::new() } else { memory::buffer(&shape)? };
             let target = if last { &mut *out } else { &mut next };
+            let squares = squares && first;
+            sum += match factor {
+                Matrix::Dense(factor) if step.along => {
+                    product::along(fibres, factor, target, squares)?
+                }
+                Matrix::Dense(factor) => product::across(fibres, factor, target, squares)?,
+                Matrix::Sparse { entries, first, count, transposed } => product::sparse(
+                    fibres,
+                    (entries, first, count, transposed),
+                    step.along,
+                    target,
+                    squares,
+                )?,
+            };
             if step.along {
-                sum += product::along(fibres, factor, target, squares && first)?;
                 order[at..].rotate_left(1);
-            } else {
-                sum += product::across(fibres, factor, target, squares && first)?;
             }
             drop(input);
             entries = next;
@@ -140,11 +149,12 @@ impl Chain {
 
 /// The rows of each matrix that belong to a block.
 pub(super) fn rows_of<'a>(
-    matrices: &Matrices<'a>,
+    matrices: &[Option<Matrix<'a>>],
     block: &Block,
-) -> Dims<Option<ndarray::ArrayView2<'a, f64>>> {
-    let rows = |(axis, matrix): (usize, &Option<ndarray::ArrayView2<'a, f64>>)| {
-        matrix.map(|matrix| matrix.slice_move(s![block.range(axis), ..]))
-    };
-    matrices.iter().enumerate().map(rows).collect()
+) -> Dims<Option<Matrix<'a>>> {
+    matrices
+        .iter()
+        .enumerate()
+        .map(|(axis, matrix)| matrix.map(|matrix| matrix.rows(block.range(axis))))
+        .collect()
 }

@@ -5,7 +5,7 @@ use ndarray::{ArrayD, ArrayViewD};
 use super::chain::{Chain, rows_of};
 use super::strided::{Strided, axis_order};
 use super::tiling::{Block, Tiling};
-use super::{Dims, Layout, Matrices};
+use super::{Dims, Layout, Matrix, Operand};
 use crate::error::Result;
 use crate::memory;
 use crate::parallel::Context;
@@ -14,7 +14,7 @@ use crate::parallel::Context;
 pub(super) struct Expansion<'a> {
     core: Vec<f64>,
     ranks: Dims,
-    factors: &'a Matrices<'a>,
+    factors: Dims<Option<Matrix<'a>>>,
     chain: Chain,
     pub tiling: Tiling,
 }
@@ -23,14 +23,14 @@ impl<'a> Expansion<'a> {
     /// Each factor has one row for each index of the large tensor.
     pub fn new(
         core: ArrayViewD<'_, f64>,
-        factors: &'a Matrices<'a>,
+        factors: &[Option<impl Operand<'a>>],
         order: &[usize],
     ) -> Result<Self> {
-        let ranks = Dims::from(core.shape());
+        let (ranks, factors) = (Dims::from(core.shape()), Operand::all(factors));
         let entries = Strided::from(core).widened(order)?;
         // Every block goes through the whole core, so it must be several times as large.
         let size = entries.len().saturating_mul(8).max(1 << 16);
-        let tiling = Tiling::contiguous(&expanded_shape(&ranks, factors), order, size);
+        let tiling = Tiling::contiguous(&expanded_shape(&ranks, &factors), order, size);
         let lengths = factors.iter().zip(&tiling.extents).map(|(a, &n)| a.map(|_| n));
         let chain = Chain::growing(&ranks, order, &lengths.collect::<Dims<_>>());
         Ok(Self { core: entries, ranks, factors, chain, tiling })
@@ -43,13 +43,13 @@ impl<'a> Expansion<'a> {
             (part.origin[axis], part.extents[axis]) = (block.origin[axis], block.extents[axis]);
         }
         let core = Strided::contiguous(&self.core, &self.ranks, &self.tiling.order).block(&part);
-        let rows = rows_of(self.factors, block);
-        let matrices: Dims<_> = rows.iter().map(|a| a.map(|a| a.reversed_axes())).collect();
+        let rows = rows_of(&self.factors, block);
+        let matrices: Dims<_> = rows.iter().map(|a| a.map(Matrix::t)).collect();
         self.chain.apply_into(&core, &matrices, false, out).map(drop)
     }
 }
 
-fn expanded_shape(ranks: &[usize], factors: &Matrices<'_>) -> Dims {
+fn expanded_shape(ranks: &[usize], factors: &[Option<Matrix<'_>>]) -> Dims {
     ranks.iter().zip(factors).map(|(&rank, a)| a.map_or(rank, |a| a.nrows())).collect()
 }
 
@@ -57,9 +57,9 @@ fn expanded_shape(ranks: &[usize], factors: &Matrices<'_>) -> Dims {
 pub(crate) fn expand<'a>(
     cx: &Context,
     core: ArrayViewD<'_, f64>,
-    factors: &'a Matrices<'a>,
+    factors: &[Option<impl Operand<'a>>],
 ) -> Result<ArrayD<f64>> {
-    let mut out = memory::zeros(&expanded_shape(core.shape(), factors)[..])?;
+    let mut out = memory::zeros(&expanded_shape(core.shape(), &Operand::all(factors))[..])?;
     let order = axis_order(core.ndim(), Layout::RowMajor);
     let expansion = Expansion::new(core, factors, &order)?;
     let work = 20.0 * out.len() as f64;

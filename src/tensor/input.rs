@@ -8,7 +8,7 @@ use ndarray::{ArrayBase, ArrayD, ArrayView, ArrayView1, ArrayView2, Data, Dimens
 use super::callback::Callback;
 use super::source::Store;
 use super::strided::Strided;
-use super::{Element, ElementType, Source, standard};
+use super::{Element, ElementType, Source, Sparse, standard};
 use crate::error::{CallbackError, Name, Result, invalid};
 use crate::parallel::Context;
 
@@ -21,8 +21,8 @@ pub enum Layout {
     ColumnMajor,
 }
 
-/// Borrowed input: an array of any [`Element`] type and any strides, or a function that computes
-/// entries. It is never written, and never copied whole.
+/// Input: a borrowed array of any [`Element`] type and any strides, a function that computes
+/// entries, or a sparse tensor. An array is never written, and never copied whole.
 ///
 /// References to `ndarray` arrays, views and slices all convert, so this type is seldom named.
 #[derive(Clone)]
@@ -54,6 +54,19 @@ impl<'a> Tensor<'a> {
     /// The length of each axis.
     pub fn shape(&self) -> &[usize] {
         self.0.shape()
+    }
+
+    /// A matrix of whole numbers as index tuples, one to a line.
+    pub fn to_indices(&self) -> Result<ndarray::Array2<usize>> {
+        let &[lines, order] = self.shape() else {
+            return Err(invalid!(
+                "the indices must be a matrix, but have shape {}",
+                crate::error::tuple(self.shape())
+            ));
+        };
+        let indices = super::sparse::whole_numbers(self.clone(), "the array of indices")?;
+        ndarray::Array2::from_shape_vec((lines, order), indices)
+            .map_err(|_| invalid!("there are too many indices"))
     }
 
     /// A copy of every entry as `f64`, in C order.
@@ -114,27 +127,34 @@ impl<'a, T: Into<Tensor<'a>>> From<Option<T>> for Tensor<'a> {
 /// A tensor as the value of an option. Options are shared between threads, and a callback cannot
 /// be, so only the fact that it was one is kept.
 #[derive(Clone)]
-pub(crate) struct Held<'a>(Option<Strided<'a>>);
+pub(crate) enum Held<'a> {
+    Array(Strided<'a>),
+    Sparse(Arc<Sparse>),
+    Other,
+}
 
 impl<'a> Held<'a> {
     pub fn new(tensor: impl Into<Tensor<'a>>) -> Self {
         match tensor.into().0 {
-            Store::Array(view) => Self(Some(view)),
-            Store::Callback(_) => Self(None),
+            Store::Array(view) => Self::Array(view),
+            Store::Sparse(sparse) => Self::Sparse(sparse),
+            _ => Self::Other,
         }
     }
 
     /// `None` for an empty tensor.
     pub fn source(&self, name: Name) -> Result<Option<Source<'a>>> {
-        let view =
-            self.0.clone().ok_or_else(|| invalid!("{name} must be an array, not a callback"))?;
-        let present = !view.shape().contains(&0);
-        present.then(|| Source::new(Tensor(Store::Array(view)), name)).transpose()
+        let tensor = Tensor(match self.clone() {
+            Self::Array(view) => Store::Array(view),
+            Self::Sparse(sparse) => Store::Sparse(sparse),
+            Self::Other => return Err(invalid!("{name} must be an array or a sparse tensor")),
+        });
+        (!tensor.shape().contains(&0)).then(|| Source::new(tensor, name)).transpose()
     }
 }
 
 impl fmt::Debug for Held<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.as_ref().map(Strided::shape).fmt(f)
+        f.write_str("Tensor")
     }
 }

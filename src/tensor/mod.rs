@@ -11,9 +11,11 @@ mod expand;
 mod fibres;
 mod input;
 pub(crate) mod kernel;
+mod matrix;
 mod pass;
 mod product;
 mod source;
+mod sparse;
 mod strided;
 mod tiling;
 mod unfolding;
@@ -22,8 +24,10 @@ pub use element::{Element, ElementType};
 pub(crate) use expand::expand;
 pub(crate) use input::Held;
 pub use input::{Layout, Tensor};
+pub(crate) use matrix::{Matrix, Operand};
 pub(crate) use pass::standard;
 pub(crate) use source::Source;
+pub(crate) use sparse::Sparse;
 pub(crate) use tiling::chunks;
 
 /// The most axes that a tensor may have.
@@ -32,6 +36,5 @@ pub(crate) const MAX_ORDER: usize = 32;
 /// One number for each axis.
 pub(crate) type Dims<T = usize> = smallvec::SmallVec<[T; 6]>;
 
-/// For each mode, a matrix with one row for each index of that mode, or `None` to leave it alone.
-/// The mode's new length is the number of columns.
+/// One dense [`Operand`] for each mode.
 pub(crate) type Matrices<'a> = [Option<ndarray::ArrayView2<'a, f64>>];

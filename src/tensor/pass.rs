@@ -6,30 +6,34 @@ use super::chain::{Chain, best_mode, rows_of};
 use super::expand::Expansion;
 use super::strided::{Strided, axis_order};
 use super::tiling::{Block, Tiling};
-use super::{Dims, Layout, Matrices, Source, kernel};
+use super::{Dims, Layout, Matrix, Operand, Source, kernel};
 use crate::error::Result;
 use crate::memory::{self, volume};
 use crate::parallel::Context;
 
 impl Source<'_> {
     /// The source times the transpose of each matrix, in whatever layout is quickest.
-    pub fn contract(&self, cx: &Context, matrices: &Matrices<'_>) -> Result<ArrayD<f64>> {
-        Ok(self.run_contraction(cx, matrices, false)?.0)
+    pub fn contract<'m>(
+        &self,
+        cx: &Context,
+        matrices: &[Option<impl Operand<'m>>],
+    ) -> Result<ArrayD<f64>> {
+        Ok(self.run_contraction(cx, &Operand::all(matrices), false)?.0)
     }
 
     /// Every entry, in whatever layout is quickest.
     pub fn copy(&self, cx: &Context) -> Result<ArrayD<f64>> {
-        self.contract(cx, &Dims::from_elem(None, self.shape().len()))
+        self.contract(cx, &self.no_matrices())
     }
 
     /// As [`Source::contract`], with the sum of the source's squares from the same pass. Fails if
     /// an entry is not finite; the sum may still overflow.
-    pub fn contract_and_measure(
+    pub fn contract_and_measure<'m>(
         &self,
         cx: &Context,
-        matrices: &Matrices<'_>,
+        matrices: &[Option<impl Operand<'m>>],
     ) -> Result<(ArrayD<f64>, f64)> {
-        let (result, squares) = self.run_contraction(cx, matrices, true)?;
+        let (result, squares) = self.run_contraction(cx, &Operand::all(matrices), true)?;
         if !squares.is_finite() {
             self.largest(cx)?;
         }
@@ -38,33 +42,46 @@ impl Source<'_> {
 
     /// As [`Source::contract_and_measure`]. Where the sum is too large or small to be squared in
     /// turn, the source is rescaled for good, and read again.
-    pub fn contract_in_range(
+    pub fn contract_in_range<'m>(
         &self,
         cx: &Context,
-        matrices: &Matrices<'_>,
+        matrices: &[Option<impl Operand<'m>>],
     ) -> Result<(ArrayD<f64>, f64)> {
-        let (result, squares) = self.run_contraction(cx, matrices, true)?;
+        let (result, squares) = self.run_contraction(cx, &Operand::all(matrices), true)?;
         if (1e-60..1e60).contains(&squares) {
             return Ok((result, squares));
         }
         drop(result);
         self.rescale(self.largest(cx)?);
-        self.run_contraction(cx, matrices, true)
+        self.run_contraction(cx, &Operand::all(matrices), true)
     }
 
     /// The sum of squares alone, as [`Source::contract_in_range`] gives it.
     pub fn squares_in_range(&self, cx: &Context) -> Result<f64> {
         self.begin_pass()?;
-        let zero = ndarray::aview0(&0.0);
-        let nothing: Dims<_> =
-            self.shape().iter().map(|&length| zero.broadcast((length, 1))).collect();
-        Ok(self.contract_in_range(cx, &nothing)?.1)
+        Ok(self.contract_in_range(cx, &self.no_columns())?.1)
+    }
+
+    /// The matrices that leave every mode alone.
+    pub fn no_matrices(&self) -> Dims<Option<Matrix<'static>>> {
+        Dims::from_elem(None, self.shape().len())
+    }
+
+    /// The matrices for a pass that only measures.
+    pub fn no_columns(&self) -> Dims<Option<Matrix<'static>>> {
+        let zeros = |&length: &usize| {
+            ndarray::ArrayView2::from_shape(
+                ndarray::ShapeBuilder::strides((length, 1), (0, 0)),
+                &[0.0],
+            )
+        };
+        self.shape().iter().map(|length| zeros(length).ok().map(Matrix::Dense)).collect()
     }
 
     fn run_contraction(
         &self,
         cx: &Context,
-        matrices: &Matrices<'_>,
+        matrices: &[Option<Matrix<'_>>],
         squares: bool,
     ) -> Result<(ArrayD<f64>, f64)> {
         let order = self.begin_pass()?;
@@ -98,7 +115,7 @@ impl Source<'_> {
         &self,
         cx: &Context,
         core: ArrayViewD<'_, f64>,
-        factors: &'m Matrices<'m>,
+        factors: &[Option<impl Operand<'m>>],
     ) -> Result<f64> {
         let order = self.begin_pass()?;
         let model = Expansion::new(core, factors, &order)?;

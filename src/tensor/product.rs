@@ -2,6 +2,7 @@
 
 use ndarray::{ArrayView2, ArrayViewMut3, Axis, s};
 
+use super::Sparse;
 use super::fibres::Fibres;
 use super::kernel::{self, Across, Along, Packed};
 use super::tiling::chunks;
@@ -115,4 +116,42 @@ pub(super) fn along(
 fn squares_by_row(data: ArrayView2<'_, f64>) -> f64 {
     let rows = data.rows().into_iter();
     rows.map(|row| kernel::sum_of_squares(row.as_slice().expect("panel rows are contiguous"))).sum()
+}
+
+/// As [`across`], or as [`along`] if `rank_last`, with `count` rows of a sparse matrix from `first`
+/// on, or with their transpose.
+pub(super) fn sparse(
+    mut fibres: Fibres<'_>,
+    (entries, first, count, transposed): (&Sparse, usize, usize, bool),
+    rank_last: bool,
+    out: &mut [f64],
+    squares: bool,
+) -> Result<f64> {
+    let (outer, length, inner) = fibres.dim();
+    let rank = out.len() / outer / inner;
+    let (rank_step, inner_step) = if rank_last { (1, rank) } else { (inner, 1) };
+    let (depth, mut sum) = (if transposed { length } else { 4 * PANEL / inner.min(256) }, 0.0);
+    for (p, out) in out.chunks_exact_mut(rank * inner).enumerate() {
+        for (columns, rows) in chunks(inner, 256)
+            .flat_map(|c| chunks(length, depth).map(move |rows| (c.clone(), rows)))
+        {
+            let data = fibres.panel(p..p + 1, rows.clone(), columns.clone())?.remove_axis(Axis(0));
+            sum += if squares { data.fold(0.0, |sum, x| sum + x * x) } else { 0.0 };
+            for row in if transposed { 0..count } else { rows.clone() } {
+                for (column, value) in entries.row(first + row) {
+                    let (from, to) =
+                        if transposed { (column, row) } else { (row - rows.start, column) };
+                    let out = &mut out[to * rank_step + columns.start * inner_step..];
+                    match data.row(from).to_slice() {
+                        Some(line) if inner_step == 1 => {
+                            out.iter_mut().zip(line).for_each(|(to, from)| *to += value * from)
+                        }
+                        _ => (0..columns.len())
+                            .for_each(|q| out[q * inner_step] += value * data[[from, q]]),
+                    }
+                }
+            }
+        }
+    }
+    Ok(sum)
 }

@@ -1,13 +1,15 @@
 //! A tensor inside one call: checked, named for messages, and counting what is read.
 
+use std::borrow::Cow;
 use std::cell::Cell;
+use std::sync::Arc;
 
 use ndarray::{Array2, ArrayView, Dimension, aview_mut1};
 
 use super::callback::Callback;
 use super::strided::{Strided, axis_order};
 use super::tiling::{Block, Tiling};
-use super::{Dims, Layout, MAX_ORDER, Tensor};
+use super::{Dims, Layout, MAX_ORDER, Sparse, Tensor};
 use crate::error::{Error, ErrorKind, Index, Name, Result, ensure, tuple};
 use crate::memory::{self, volume};
 use crate::parallel::Context;
@@ -25,13 +27,24 @@ const FIBRE_BATCH: usize = 1 << 14;
 pub(super) enum Store<'a> {
     Array(Strided<'a>),
     Callback(Callback<'a>),
+    Sparse(Arc<Sparse>),
 }
 
-impl Store<'_> {
+impl<'a> Store<'a> {
+    /// Any store but an array gives single entries as a callback does.
+    fn callback(&self) -> Cow<'_, Callback<'a>> {
+        match self {
+            Store::Array(_) => unreachable!("an array is read directly"),
+            Store::Callback(callback) => Cow::Borrowed(callback),
+            Store::Sparse(sparse) => Cow::Owned(sparse.callback()),
+        }
+    }
+
     pub fn shape(&self) -> &[usize] {
         match self {
             Store::Array(view) => view.shape(),
             Store::Callback(callback) => &callback.shape,
+            Store::Sparse(sparse) => &sparse.shape,
         }
     }
 }
@@ -95,6 +108,10 @@ impl<'a> Source<'a> {
         self.exponent.set(self.exponent() + scale::exponent(magnitude));
     }
 
+    pub fn sparse(&self) -> Option<&Arc<Sparse>> {
+        if let Store::Sparse(sparse) = &self.store { Some(sparse) } else { None }
+    }
+
     /// How many numbers a pass reads.
     pub fn stored(&self) -> f64 {
         volume(self.shape())
@@ -115,7 +132,7 @@ impl<'a> Source<'a> {
     pub fn memory_order(&self) -> Dims {
         match &self.store {
             Store::Array(view) => view.memory_order(),
-            Store::Callback(callback) => axis_order(callback.shape.len(), Layout::RowMajor),
+            other => axis_order(other.shape().len(), Layout::RowMajor),
         }
     }
 
@@ -123,7 +140,7 @@ impl<'a> Source<'a> {
     pub fn unflatten(self, lengths: &[usize]) -> Self {
         let store = match &self.store {
             Store::Array(view) => Store::Array(view.unflatten(lengths)),
-            Store::Callback(callback) => Store::Callback(callback.unflatten(lengths)),
+            other => Store::Callback(other.callback().unflatten(lengths)),
         };
         Self { store, ..self }
     }
@@ -141,7 +158,7 @@ impl<'a> Source<'a> {
                     Ok(())
                 })?;
             }
-            Store::Callback(callback) => callback.gather(cx, self.name, indices, &mut values)?,
+            other => other.callback().gather(cx, self.name, indices, &mut values)?,
         }
         self.count(values.len() as f64);
         self.checker()(&values, &|position| indices[position * order..][..order].into())?;
@@ -173,7 +190,8 @@ impl<'a> Source<'a> {
                 }
                 Ok(())
             })?,
-            Store::Callback(callback) => {
+            other => {
+                let callback = other.callback();
                 for (tuples, values) in batches {
                     let mut indices = memory::buffer(&[values.len(), order])?;
                     for (position, index) in indices.chunks_exact_mut(order).enumerate() {
@@ -201,6 +219,7 @@ impl<'a> Source<'a> {
         let whole = Block::whole(self.shape());
         let entries = match &self.store {
             Store::Array(view) => view.widened(&[0, 1])?,
+            Store::Sparse(sparse) => sparse.block(&whole)?,
             Store::Callback(callback) => callback.block(self.name, &whole, || cx.poll(0.0))?,
         };
         self.checker()(&entries, &|position| whole.index(&[0, 1], position))?;
@@ -233,6 +252,15 @@ impl<'a> Source<'a> {
                 |block| map(&block, &view.block(&block)),
                 add,
             ),
+            Store::Sparse(sparse) => {
+                let dense = |block: Block| {
+                    map(
+                        &block,
+                        &Strided::contiguous(&sparse.block(&block)?, &block.extents, &tiling.order),
+                    )
+                };
+                cx.fold(cost * entries, tiling.blocks(), dense, add)
+            }
             Store::Callback(callback) => {
                 let (blocks, order) = (tiling.blocks(), self.memory_order());
                 let count = blocks.len() as f64;

@@ -14,7 +14,7 @@ use crate::memory::volume;
 
 /// For every index within `shape`, `first + Σ index × stride` elements is readable for `'a`.
 #[derive(Clone)]
-pub(super) struct Strided<'a> {
+pub(crate) struct Strided<'a> {
     first: *const u8,
     element: ElementType,
     shape: Dims,

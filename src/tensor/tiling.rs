@@ -6,7 +6,7 @@ use super::Dims;
 
 /// A box of indices.
 #[derive(Clone)]
-pub(super) struct Block {
+pub(crate) struct Block {
     pub origin: Dims,
     pub extents: Dims,
 }

@@ -82,16 +82,9 @@ impl Source<'_> {
     /// A triangle `r` with `rᵀ r` the Gram matrix, which keeps the digits that squaring would lose.
     pub fn triangle(&self, cx: &Context, mode: usize) -> Result<Array2<f64>> {
         let side = self.short_side(mode);
-        let reduce = |panel: ArrayView2<'_, f64>| {
-            if panel.nrows() > side { Qr::new(panel)?.r() } else { memory::copy(panel) }
-        };
-        let mut triangle = memory::zeros((side, side));
-        self.panels(cx, mode, 6 * side, reduce, |part| {
-            if let Ok(above) = &triangle {
-                triangle = stack(above.view(), part.view()).and_then(|both| reduce(both.view()));
-            }
-        })?;
-        triangle
+        let mut triangle = blas::Triangle::new(side);
+        self.panels(cx, mode, 6 * side, Qr::reduce, |part| triangle.add(part.view()))?;
+        triangle.finish()
     }
 
     /// The unfolding times the transpose of `other`'s, which differs in shape only in this mode.
@@ -119,7 +112,7 @@ impl Source<'_> {
                 ));
             };
             let chain = Chain::cheapest(left.shape(), &left.memory_order(), &[None, Some(rank)]);
-            let (entries, _) = chain.apply(&left, &[None, Some(right.t())], false)?;
+            let (entries, _) = chain.apply(&left, &[None, Some(right.t().into())], false)?;
             Ok((block.range(mode), laid_out(entries, &[left.shape()[0], rank], &chain.order)))
         };
         self.visit(cx, &tiling, 8.0 + 2.0 * rank as f64, part, |(rows, part)| {
@@ -144,12 +137,4 @@ impl Source<'_> {
         let entries = memory::copy(columns)?.into_raw_vec_and_offset().0;
         self.cross(cx, mode, laid_out(entries, &shape, &order).view())
     }
-}
-
-fn stack(above: ArrayView2<'_, f64>, below: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
-    let mut both = memory::zeros((above.nrows() + below.nrows(), above.ncols()))?;
-    let (mut top, mut bottom) = both.view_mut().split_at(Axis(0), above.nrows());
-    top.assign(&above);
-    bottom.assign(&below);
-    Ok(both)
 }

@@ -10,7 +10,7 @@ use super::model::Tucker;
 use super::request::Request;
 use super::sweep::Rule;
 use super::unfolded::Unfolded;
-use super::{canonical, contract, leading, only, squares};
+use super::{canonical, contract, only, squares};
 use crate::blas::{self, Svd};
 use crate::error::Result;
 use crate::kron::{Factors, Spectrum};
@@ -97,6 +97,38 @@ impl Als {
         Ok(())
     }
 
+    /// The `Mₙ` of an axis.
+    pub fn small(&self, axis: usize) -> ArrayView2<'_, f64> {
+        self.small[self.number(axis)].view()
+    }
+
+    pub fn ridge(&self) -> f64 {
+        self.ridge
+    }
+
+    /// Takes a new factor, and returns its basis.
+    pub fn set_factor(
+        &mut self,
+        cx: &Context,
+        axis: usize,
+        factor: Array2<f64>,
+    ) -> Result<Array2<f64>> {
+        let basis = blas::span(cx, memory::copy(factor.view())?)?;
+        self.set(cx, axis, blas::product(basis.t(), factor.view())?)?;
+        Ok(basis)
+    }
+
+    /// Takes a core that was found elsewhere, and balances it against the factors.
+    pub fn set_core(&mut self, cx: &Context, core: ArrayD<f64>) -> Result<()> {
+        self.core = Some(core);
+        self.balance_all(cx, 1e-4)
+    }
+
+    /// With that of the fixed factors.
+    pub fn whole_penalty(&self) -> f64 {
+        self.penalty() + self.fixed_penalty
+    }
+
     fn update_core(&mut self, cx: &Context, projected: &ArrayD<f64>, ridge: f64) -> Result<()> {
         self.core = Some(solve_along(
             cx,
@@ -109,7 +141,7 @@ impl Als {
     }
 
     /// The core times the `Mₙ` that are `wanted`.
-    fn expanded(&self, cx: &Context, wanted: impl Fn(usize) -> bool) -> Result<ArrayD<f64>> {
+    pub fn expanded(&self, cx: &Context, wanted: impl Fn(usize) -> bool) -> Result<ArrayD<f64>> {
         let mut matrices = Dims::from_elem(None, self.core().ndim());
         for (&axis, small) in self.axes.iter().zip(&self.small).filter(|(axis, _)| wanted(**axis)) {
             matrices[axis] = Some(small.t());
@@ -118,14 +150,14 @@ impl Als {
     }
 
     /// The factor that minimizes `‖projected − design ×ₙ A‖² + λ‖A‖²`.
-    fn best_factor(
+    pub fn best_factor(
         &self,
         cx: &Context,
         projected: &Source<'_>,
         axis: usize,
     ) -> Result<Array2<f64>> {
         let design = Unfolded::new(self.expanded(cx, |other| other != axis)?, axis)?;
-        let spectrum = Spectrum::new(cx, Factors(vec![design.fibres]))?;
+        let spectrum = Spectrum::new(cx, Factors::dense(vec![design.fibres]))?;
         let basis = Unfolded { fibres: memory::copy(spectrum.bases()[0])?, ..design }.fold();
         let pulls = projected.cross(cx, axis, basis.view())?;
         spectrum.solve_rows(cx, pulls, self.ridge)
@@ -194,8 +226,7 @@ impl Rule for Als {
         let mut basis = Array2::zeros((0, 0));
         for _ in 0..ALTERNATIONS {
             let factor = self.best_factor(cx, projected, axis)?;
-            basis = leading::span(cx, memory::copy(factor.view())?)?;
-            self.set(cx, axis, blas::product(basis.t(), factor.view())?)?;
+            basis = self.set_factor(cx, axis, factor)?;
             let core =
                 projected.contract(cx, &only(projected.shape().len(), axis, basis.view()))?;
             self.update_core(cx, &core, self.ridge)?;
@@ -210,9 +241,6 @@ impl Rule for Als {
         }
         self.balance_all(cx, 1e-7)?;
         self.update_core(cx, projected, self.ridge)?;
-        Ok((
-            squares(&(self.expanded(cx, |_| true)? - projected)),
-            self.penalty() + self.fixed_penalty,
-        ))
+        Ok((squares(&(self.expanded(cx, |_| true)? - projected)), self.whole_penalty()))
     }
 }

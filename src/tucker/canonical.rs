@@ -48,7 +48,7 @@ pub(super) fn orthogonal(
         let basis = bases.0[mode.axis].take().expect("every mode has a basis by now");
         factors.push(match mode.start.filter(|_| mode.fixed) {
             Some(factor) => {
-                let within = Factors(vec![blas::product(basis.view().t(), factor.view())?]);
+                let within = Factors::dense(vec![blas::product(basis.view().t(), factor.view())?]);
                 let (spectrum, projected) = (Spectrum::new(cx, within)?, core);
                 core =
                     solve_along(cx, &spectrum, &[mode.axis], &Source::of(projected.view()), 0.0)?;

@@ -50,7 +50,9 @@ pub fn tucker<'a>(
         ranks::for_size(&call, &x, &mut request, max_size)?;
     }
     let mut report = Report::new(request.method, 0.0);
-    let model = exact(&call, &x, request, options, &mut report)?;
+    let decompose =
+        if request.method == Method::Sampled { super::sampled::decompose } else { exact };
+    let model = decompose(&call, &x, request, options, &mut report)?;
 
     if !report.converged {
         report

@@ -1,7 +1,5 @@
 //! A mode's basis, guessed from a sample of its fibres.
 
-use rand::RngExt;
-
 use super::bases::Basis;
 use super::leading::{self, Effort};
 use super::{only, squares};
@@ -35,12 +33,7 @@ impl Guess {
             return Self::measured(cx, x, axis, leading::iterate(cx, x, axis, rank, None, effort)?);
         }
         let mut random = random::stream(seed, Use::Fibres, axis as u64);
-        let through = shape
-            .iter()
-            .cycle()
-            .take(count * shape.len())
-            .map(|&length| random.random_range(0..length));
-        let mut sample = x.fibres(cx, axis, &through.collect::<Vec<_>>())?;
+        let mut sample = x.fibres(cx, axis, &random::tuples(&mut random, shape, count)?)?;
         let exponent = x.exponent() + scale::normalize(&mut sample);
         let sample = Source::of(sample.view());
         let Self { basis, missed, .. } =

@@ -4,11 +4,11 @@ use ndarray::{Array2, ArrayView2, s};
 
 use super::bases::Basis;
 use super::only;
-use crate::blas::{self, orthonormal};
+use crate::blas::{self, orthonormal, span};
 use crate::error::Result;
 use crate::parallel::Context;
 use crate::tensor::Source;
-use crate::{memory, random, scale};
+use crate::{memory, random};
 
 /// Below this share of the whole, a squared singular value has too few digits left in a Gram matrix.
 pub(super) const GRAM_FLOOR: f64 = 1e-10;
@@ -64,12 +64,6 @@ impl Singular {
         columns.slice_mut(s![.., ..known]).assign(&x.unfolding_times(cx, mode, vectors)?);
         span(cx, columns)
     }
-}
-
-/// An orthonormal basis of columns of any scale.
-pub(super) fn span(cx: &Context, mut columns: Array2<f64>) -> Result<Array2<f64>> {
-    scale::normalize(&mut columns);
-    orthonormal(cx, columns.view())
 }
 
 /// The leading vectors to rounding.

@@ -7,6 +7,7 @@ mod als;
 mod bases;
 mod canonical;
 mod decompose;
+mod factor_update;
 mod guess;
 mod hooi;
 mod hosvd;
@@ -14,6 +15,7 @@ mod leading;
 mod model;
 mod ranks;
 mod request;
+mod sampled;
 mod schedule;
 mod start;
 mod sweep;
@@ -26,7 +28,8 @@ use ndarray::{ArrayD, ArrayView2};
 
 use crate::error::Result;
 use crate::parallel::Context;
-use crate::tensor::{Dims, Matrices, Source, kernel};
+use crate::tensor::kernel::squared_norm as squares;
+use crate::tensor::{Dims, Matrices, Source};
 
 /// The default share of the loss that is not worth another pass.
 const TOLERANCE: f64 = 5e-4;
@@ -56,8 +59,4 @@ fn with_contracted<T>(
         return then(x);
     }
     then(&Source::of(x.contract(cx, matrices)?.view()))
-}
-
-fn squares<D: ndarray::Dimension>(array: &ndarray::Array<f64, D>) -> f64 {
-    kernel::sum_of_squares(array.as_slice_memory_order().expect("an owned array is contiguous"))
 }

@@ -7,7 +7,7 @@ use ndarray::{Array1, Array2, ArrayD, ArrayView2, Axis, Slice, s};
 use super::request::check_modes;
 use crate::call::Call;
 use crate::error::{Index, Name, Result, ensure, tuple};
-use crate::kron::{Factors, SampledRows, Spectrum, Tuples};
+use crate::kron::{Factor, Factors, SampledRows, Spectrum, Tuples};
 use crate::memory::{self, volume};
 use crate::options::{Options, Task};
 use crate::parallel::Context;
@@ -31,8 +31,12 @@ impl Tucker {
         modes: Option<&[usize]>,
     ) -> Result<Self> {
         let cx = Context::serial();
-        let (core, Factors(factors)) =
-            (Source::new(core.into(), Name::Plain("the core"))?, Factors::new(&cx, factors)?);
+        let core = Source::new(core.into(), Name::Plain("the core"))?;
+        let factors = Factors::new(&cx, factors)?
+            .0
+            .into_iter()
+            .map(Factor::into_dense)
+            .collect::<Result<Vec<_>>>()?;
         let modes = check_modes(modes, &core)?;
         let (count, wanted) = (factors.len(), modes.len());
         ensure!(count == wanted, "there are {count} factors, but {wanted} modes");
@@ -46,7 +50,7 @@ impl Tucker {
                 core.shape()[mode]
             );
         }
-        let (core, _) = core.contract_and_measure(&cx, &vec![None; core.shape().len()])?;
+        let (core, _) = core.contract_and_measure(&cx, &core.no_matrices())?;
         Ok(Self { core: standard(core)?, factors, modes })
     }
 

@@ -3,7 +3,7 @@
 use ndarray::Array2;
 
 use crate::error::{Index, Name, Result, ensure, invalid, tuple};
-use crate::options::{Method, Options};
+use crate::options::{CoreUpdate, FactorUpdate, Init, Method, Options};
 use crate::parallel::Context;
 use crate::tensor::Source;
 
@@ -67,7 +67,7 @@ impl Request {
             mode.check(x.shape()[axis])?;
             modes.push(mode);
         }
-        Ok(Self { modes, method: method(options)? })
+        Ok(Self { modes, method: method(options, x)? })
     }
 
     pub fn axes(&self) -> Vec<usize> {
@@ -100,7 +100,33 @@ impl Mode {
     }
 }
 
-fn method(options: &Options) -> Result<Method> {
+fn method(options: &Options, x: &Source<'_>) -> Result<Method> {
+    let tuned = options.samples.is_some()
+        || options.fibres.is_some()
+        || options.core_update != CoreUpdate::Sampled
+        || options.factor_update != FactorUpdate::Fibres;
+    let chosen = options.max_error.is_some() || options.max_size.is_some();
+    // A stored tensor is read whole faster than it is sampled.
+    let dear = (x.is_computed() || !x.allows_pass()) && options.modes.0.is_none() && !chosen;
+    if options.method == Method::Sampled
+        || (options.method == Method::Auto && (tuned || (options.epsilon > 0.0 && dear)))
+    {
+        ensure!(!chosen, "the sampled method cannot choose the ranks; give them");
+        ensure!(
+            options.init != Init::Hosvd,
+            "`init = hosvd` reads all the data, so the sampled method does not take it"
+        );
+        return Ok(Method::Sampled);
+    }
+    ensure!(
+        !tuned,
+        "`samples`, `fibres`, `core_update` and `factor_update` are for method `sampled`"
+    );
+    ensure!(
+        x.allows_pass(),
+        "an exact method would read all {:.1e} entries of the tensor; set `epsilon`, say to 0.1, to work from samples",
+        x.stored()
+    );
     let regularized = options.ridge > 0.0;
     ensure!(
         !regularized || options.max_error.is_none(),
@@ -115,7 +141,7 @@ fn method(options: &Options) -> Result<Method> {
         }
         method @ (Method::Hooi | Method::Hosvd | Method::Als) => Ok(method),
         method => Err(invalid!(
-            "method `{method}` is for regression; Tucker takes `hooi`, `als` or `hosvd`"
+            "method `{method}` is for regression; Tucker takes `hooi`, `als`, `hosvd` or `sampled`"
         )),
     }
 }

@@ -7,7 +7,7 @@ use super::guess::Guess;
 use super::leading::Effort;
 use super::request::{Mode, Request};
 use super::schedule::Schedule;
-use super::{hosvd, leading, squares, with_contracted};
+use super::{hosvd, squares, with_contracted};
 use crate::error::Result;
 use crate::kron::{Factors, Spectrum};
 use crate::memory;
@@ -136,7 +136,12 @@ impl Start {
 }
 
 /// The bases that need no look at the data.
-fn given(cx: &Context, x: &Source<'_>, request: &Request, options: &Options) -> Result<Bases> {
+pub(super) fn given(
+    cx: &Context,
+    x: &Source<'_>,
+    request: &Request,
+    options: &Options,
+) -> Result<Bases> {
     let (mut bases, iterative) = (Bases::none(x.shape().len()), request.method != Method::Hosvd);
     for mode in &request.modes {
         let (axis, free) = (mode.axis, iterative && mode.is_free(x.shape()));
@@ -144,10 +149,10 @@ fn given(cx: &Context, x: &Source<'_>, request: &Request, options: &Options) -> 
             Some(factor) if mode.fixed => {
                 memory::copy(Spectrum::new(cx, Factors::new(cx, [factor])?)?.bases()[0])?
             }
-            Some(factor) if free => leading::span(cx, memory::copy(factor.view())?)?,
+            Some(factor) if free => crate::blas::span(cx, memory::copy(factor.view())?)?,
             None if free && options.init == Init::Random => {
                 let mut random = random::stream(options.seed, Use::Start, axis as u64);
-                leading::span(cx, random::matrix(&mut random, x.shape()[axis], mode.rank())?)?
+                crate::blas::span(cx, random::matrix(&mut random, x.shape()[axis], mode.rank())?)?
             }
             _ => continue,
         };

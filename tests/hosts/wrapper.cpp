@@ -38,6 +38,11 @@ int main() {
     EXPECT(sample_rows({a}, 4, Options().set("seed", UINT64_MAX)).indices("rows").size() == 4);
     EXPECT(info().text("version") == kronreg_version() && describe_options().fields().size() > 10);
 
+    const Tensor csr = Tensor::from_compressed(3, 2, Layout::row_major, std::vector{0, 1, 3, 5},
+                                               std::vector{0, 1, 0, 0, 1}, std::vector{1, 1, 1, 1, 2});
+    const auto asked = ask({csr});
+    EXPECT(near(tell({csr}, asked, kron_mul({csr}, x, asked)).array("x"), {1, 2}));
+
     const Tucker model(tucker(a, {2, 2}, Options().set_arrays("start", {a, {}}).set("fixed", "0")));
     const size_t corner[] = {2, 1};
     EXPECT(near(model.reconstruct(), {1, 0, 1, 1, 1, 2}));

@@ -6,9 +6,9 @@ Arrays are read where they lie, and indices count from 1. Options are keywords: 
 """
 module Kronreg
 
-using Libdl
+using Libdl, SparseArrays
 
-export KronregError, Computed, Problem, tucker, kron_mul
+export KronregError, Computed, Sparse, Problem, tucker, kron_mul
 
 const libkronreg = "libkronreg.so.1"
 

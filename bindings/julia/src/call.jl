@@ -9,6 +9,17 @@ struct Computed
     Computed(f, shape) = new(f, collect(Int, shape))
 end
 
+"""
+    Sparse(indices, values, shape)
+
+A tensor that is zero but for `values`, each at one row of `indices`.
+"""
+struct Sparse
+    indices::AbstractMatrix{<:Integer}
+    values::AbstractVector{<:Real}
+    shape::Tuple
+end
+
 "One call into the library: its handles, what they point to, and what a callback threw."
 mutable struct Call
     options::Opaque
@@ -78,6 +89,24 @@ function tensor(call::Call, x::AbstractArray{<:Real})::Opaque
             (Opaque, Int32, Csize_t, Ptr{Csize_t}, Ptr{Cptrdiff_t}, Ref{Opaque}),
             pointer(stored), TYPES[eltype(stored)], ndims(stored), sizes(size(stored)),
             Cptrdiff_t[strides(stored)...], out)
+    end
+end
+
+function tensor(call::Call, x::SparseMatrixCSC{<:Real})::Opaque
+    starts, rows, values = tensors(call, (x.colptr .- 1, rowvals(x)[1:nnz(x)] .- 1, nonzeros(x)[1:nnz(x)]))
+    return adopt(call) do out
+        ccall((:kronreg_tensor_new_compressed, libkronreg), Int32,
+            (Csize_t, Csize_t, Int32, Opaque, Opaque, Opaque, Ref{Opaque}),
+            size(x, 1), size(x, 2), COLUMN_MAJOR, starts, rows, values, out)
+    end
+end
+
+function tensor(call::Call, x::Sparse)::Opaque
+    indices, values = index_tensor(call, x.indices), tensor(call, x.values)
+    return adopt(call) do out
+        ccall((:kronreg_tensor_new_coordinates, libkronreg), Int32,
+            (Csize_t, Ptr{Csize_t}, Opaque, Opaque, Ref{Opaque}),
+            length(x.shape), sizes(x.shape), indices, values, out)
     end
 end
 

@@ -45,3 +45,20 @@ function solve(problem::Problem, b; options...)
             problem.handle, response(call, b, problem.rows), call.options, out)
     end
 end
+
+"The entries of `b` that a sampled solve needs, one row of indices for each. See [`tell`](@ref)."
+function ask(factors; options...)
+    return field_of(:rows, options) do call, out
+        ccall((:kronreg_ask, libkronreg), Int32, (Ptr{Opaque}, Csize_t, Opaque, Ref{Opaque}),
+            tensors(call, factors), length(factors), call.options, out)
+    end
+end
+
+"Solve from the `rows` that [`ask`](@ref) gave for the same factors and options, and their `values`."
+function tell(factors, rows::AbstractMatrix{<:Integer}, values; options...)
+    return result_of(options) do call, out
+        ccall((:kronreg_tell, libkronreg), Int32, (Ptr{Opaque}, Csize_t, Opaque, Opaque, Opaque, Ref{Opaque}),
+            tensors(call, factors), length(factors), index_tensor(call, rows), tensor(call, values),
+            call.options, out)
+    end
+end

@@ -1,4 +1,4 @@
-using Kronreg, LinearAlgebra, Test
+using Kronreg, LinearAlgebra, SparseArrays, Test
 
 @testset "regression" begin
     A, B, b = randn(9, 4), randn(7, 3), randn(9, 7)
@@ -9,6 +9,9 @@ using Kronreg, LinearAlgebra, Test
     @test Kronreg.solve([A, B], view(vcat(b, b), 1:9, :); ridge = 0.5).x ≈ X
     @test Kronreg.solve([A, B], at -> [b[row...] for row in eachrow(at)]; ridge = 0.5).x ≈ X
     @test Kronreg.solve(Problem([A, B]), b; ridge = 0.5).x ≈ X
+    @test Kronreg.solve((sparse(A), B), b; ridge = 0.5).x ≈ X
+    rows = Kronreg.ask([A, B])
+    @test Kronreg.tell([A, B], rows, kron_mul([A, B], X; rows)).x ≈ X
     @test kron_mul([A, B], x) ≈ K * x
     @test kron_mul([A, B], X; rows = [9 1; 2 7]) ≈ K[[57, 14], :] * x
     @test Kronreg.mode_product(b, B', 2) ≈ b * B

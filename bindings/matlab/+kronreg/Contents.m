@@ -2,6 +2,7 @@
 %
 %   solve            - Kronecker regression, exact or sampled.
 %   Problem          - Factors that are decomposed once, for many solves.
+%   ask, tell        - A sampled solve whose entries are measured elsewhere.
 %   tucker           - Tucker decomposition.
 %   reconstruct      - The tensor of a Tucker model, or a block of it.
 %   entries          - Single entries of a Tucker model.

@@ -90,7 +90,14 @@ inline kronreg::Tensor tensor(const mxArray *array, const std::string &name) {
     if (!(mxIsNumeric(array) || mxIsLogical(array)) || mxIsComplex(array))
         refuse(name + " must be an array of real numbers, but is " +
                (mxIsComplex(array) ? "complex" : mxGetClassName(array)));
-    if (mxIsSparse(array)) refuse(name + " must not be sparse");
+    if (mxIsSparse(array)) {
+        const size_t columns = mxGetN(array), count = mxGetJc(array)[columns];
+        const kronreg::Tensor starts(mxGetJc(array), {columns + 1}), rows(mxGetIr(array), {count});
+        const auto values = mxIsLogical(array) ? kronreg::Tensor(mxGetLogicals(array), {count})
+                                               : kronreg::Tensor(doubles(array), {count});
+        return kronreg::Tensor::from_compressed(mxGetM(array), columns, kronreg::Layout::column_major,
+                                                starts, rows, values);
+    }
     const auto view = [&](auto entry) {
         const auto *first = static_cast<const decltype(entry) *>(mxGetData(array));
         return kronreg::Tensor(first, shape, kronreg::Layout::column_major);

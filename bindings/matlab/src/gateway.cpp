@@ -51,6 +51,8 @@ const std::map<std::string, Command> commands = {
     COMMAND(info, 0, info()),
     COMMAND(describe_options, 0, describe_options()),
     COMMAND(solve, 2, solve(factors(a[0]), response(a[1]), o)),
+    COMMAND(ask, 1, ask(factors(a[0]), o)),
+    COMMAND(tell, 3, tell(factors(a[0]), rows(a[1]), tensor(a[2], "the values"), o)),
     COMMAND(problem_new, 1, keep(Problem(factors(a[0]), o))),
     COMMAND(problem_solve, 2, problem(a[0]).solve(response(a[1]), o)),
     COMMAND(problem_free, 1, mxCreateLogicalScalar(problems.erase(size(a[0], "the problem")))),

@@ -40,3 +40,10 @@ refuses(bad, 'below 1', @() kronreg.kron_mul({A, B}, X, 'rows', [0 1]));
 refuses(bad, 'returned 1 values', @() kronreg.solve({A, B}, @(at) 1));
 b(2, 3) = NaN;
 refuses('kronreg:notFinite', 'NaN at (2, 3)', @() kronreg.solve({A, B}, b));
+
+S = sprandn(40000, 8, 0.2); b = randn(40000, 7);
+near(kronreg.solve({S, B}, b), full(S) \ b / B');
+[x, report] = kronreg.solve({A, B}, flat, 'subspace', eye(12, 5));
+near(report.y, K(:, 1:5) \ flat);
+rows = kronreg.ask({A, B}, 'samples', 500);
+near(kronreg.tell({A, B}, rows, kronreg.kron_mul({A, B}, X, 'rows', rows), 'samples', 500), X);

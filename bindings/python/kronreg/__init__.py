@@ -4,10 +4,10 @@ Arrays are read where they lie, in their own type and layout, and the GIL is rel
 Options are keywords; `describe_options()` lists them.
 """
 
-from ._call import Cancelled, Function, NumericalError, Progress
+from ._call import Cancelled, Function, NumericalError, Progress, Sparse
 from ._info import describe_options, info, version
 from ._products import RowSample, kron_mul, leverage_scores, mode_product, sample_rows
-from ._regression import Fit, Problem, solve
+from ._regression import Fit, Problem, ask, solve, tell
 from ._tucker import Decomposition, Tucker, tucker
 
 __version__ = version()
@@ -21,7 +21,9 @@ __all__ = [
     "Problem",
     "Progress",
     "RowSample",
+    "Sparse",
     "Tucker",
+    "ask",
     "describe_options",
     "info",
     "kron_mul",
@@ -29,5 +31,6 @@ __all__ = [
     "mode_product",
     "sample_rows",
     "solve",
+    "tell",
     "tucker",
 ]

@@ -29,7 +29,7 @@ def as_array(value: Any, name: str) -> NDArray[Any]:
         if np.ma.is_masked(value):
             raise ValueError(f"{name} has masked entries, which would be taken as data")
         try:
-            value = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+            value = np.asarray(value)
         except ValueError as error:
             raise ValueError(f"{name} is not an array: {error}") from None
     array: NDArray[Any] = value
@@ -60,11 +60,16 @@ def axis(value: Any, order: int, name: str) -> int:
     return whole(value + order if counts_back else value, name)
 
 
-def matrices(factors: Iterable[Any]) -> list[NDArray[Any]]:
-    """The factors as arrays."""
+def is_sparse(value: Any) -> bool:
+    """Whether it is from scipy.sparse, which need not be installed."""
+    return hasattr(value, "tocsr")
+
+
+def matrices(factors: Iterable[Any]) -> list[Any]:
+    """The factors as arrays or sparse matrices."""
     if getattr(factors, "ndim", 3) < 3 or not isinstance(factors, Iterable):
         raise TypeError("factors must be a sequence of matrices; for one matrix A, pass [A]")
-    return [as_array(factor, f"factor {mode}") for mode, factor in enumerate(factors)]
+    return [a if is_sparse(a) else as_array(a, f"factor {mode}") for mode, a in enumerate(factors)]
 
 
 def one_or_many(value: Any) -> list[Any]:

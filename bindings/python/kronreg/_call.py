@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arrays import TYPES, as_array, one_or_many, whole
+from ._arrays import TYPES, as_array, is_sparse, one_or_many, whole
 from ._library import ENTRIES_FN, PROGRESS_FN, Handle, lib
 from ._result import fields, view
 
@@ -44,6 +44,15 @@ class Function:
     """
 
     entries: Entries
+    shape: Sequence[int]
+
+
+@dataclass(frozen=True, eq=False)
+class Sparse:
+    """A tensor of `shape` that is zero but for `values`, each at one line of `indices`."""
+
+    indices: ArrayLike
+    values: ArrayLike
     shape: Sequence[int]
 
 
@@ -117,6 +126,11 @@ class Call:
             shape = [whole(length, f"each length of {name}") for length in value.shape]
             fill = self._callback(ENTRIES_FN, _filler(value.entries, name))
             check(lib.kronreg_tensor_new_callback(fill, None, len(shape), sizes(shape), handle.out))
+        elif isinstance(value, Sparse) or is_sparse(value):
+            try:
+                check(self._sparse(value, name, handle))
+            except ValueError as error:
+                raise ValueError(f"{name}: {error}") from None
         else:
             value = as_array(value, name)
             strides = (c_ssize_t * value.ndim)(*[step // value.itemsize for step in value.strides])
@@ -128,6 +142,18 @@ class Call:
             )
         self._kept += [value, handle]
         return handle
+
+    def _sparse(self, value: Any, name: str, handle: Handle) -> Any:
+        shape = [whole(length, "each length") for length in value.shape]
+        if is_sparse(value) and len(shape) == 2:
+            matrix, layout = (value, 2) if value.format == "csc" else (value.tocsr(), 1)
+            parts = [self.tensor(part, name) for part in (matrix.indptr, matrix.indices, matrix.data)]
+            return lib.kronreg_tensor_new_compressed(*shape, layout, *parts, handle.out)
+        if is_sparse(value):
+            listed = value.tocoo()
+            value = Sparse(np.transpose(listed.coords), listed.data, shape)
+        parts = [self.tensor(part, name) for part in (value.indices, value.values)]
+        return lib.kronreg_tensor_new_coordinates(len(shape), sizes(shape), *parts, handle.out)
 
     def optional(self, value: Any, name: str) -> Handle | None:
         return None if value is None else self.tensor(value, name)

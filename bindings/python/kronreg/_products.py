@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arrays import as_array, axis, matrices, whole
+from ._arrays import axis, matrices, whole
 from ._call import Call
 from ._library import lib
 from ._result import Array
@@ -43,8 +43,8 @@ def kron_mul(
 
 def mode_product(x: ArrayLike, matrix: ArrayLike, mode: int, **options: Any) -> Array:
     """Multiply every fibre of `x` along axis `mode` by `matrix`."""
-    call, x = Call(options), as_array(x, "x")
-    operands = call.tensor(x, "x"), call.tensor(matrix, "the matrix"), axis(mode, x.ndim, "mode")
+    call = Call(options)
+    operands = call.tensor(x, "x"), call.tensor(matrix, "the matrix"), axis(mode, np.ndim(x), "mode")
     y: Array = call.run(lib.kronreg_mode_product, *operands)["y"]
     return y
 

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import matrices
 from ._call import Call, Entries, Function
@@ -19,6 +20,8 @@ class Fit(Report):
 
     x: Array = field(repr=False)
     """The coefficients, shaped as the response was."""
+    y: Array | None = field(default=None, repr=False)
+    """With `subspace`, the y for which the flat x is ``subspace @ y``."""
 
 
 def _response(call: Call, b: ArrayLike | Function | Entries, rows: Sequence[int]) -> Handle:
@@ -37,7 +40,7 @@ def solve(factors: Iterable[ArrayLike], b: ArrayLike | Function | Entries, **opt
     Parameters
     ----------
     factors
-        The matrices A1, ..., An.
+        The matrices A1, ..., An: arrays, or from scipy.sparse.
     b
         An array whose axis n belongs to factor n, or a flat one in C order. One extra trailing axis
         holds several right-hand sides. It may also be a function from a (k, n) array of indices to
@@ -77,3 +80,21 @@ class Problem:
         return Fit(
             **call.run(lib.kronreg_problem_solve, self._handle, _response(call, b, self._rows))
         )
+
+
+def ask(factors: Iterable[ArrayLike], **options: Any) -> NDArray[np.intp]:
+    """The entries of b that a sampled solve needs: one line of indices for each.
+
+    Measure them, and pass the values to `tell`. If that warns that the sample was too small, ask
+    again with more `samples`: the earlier lines are among the new ones.
+    """
+    call = Call(options)
+    rows: NDArray[np.intp] = call.run(lib.kronreg_ask, *call.factors(matrices(factors)))["rows"]
+    return rows
+
+
+def tell(factors: Iterable[ArrayLike], rows: ArrayLike, values: ArrayLike, **options: Any) -> Fit:
+    """Solve from the `rows` that `ask` gave for the same factors and options, and their `values`."""
+    call = Call(options)
+    operands = call.tensor(rows, "rows"), call.tensor(values, "values")
+    return Fit(**call.run(lib.kronreg_tell, *call.factors(matrices(factors)), *operands))

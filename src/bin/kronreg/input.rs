@@ -60,6 +60,10 @@ impl Input {
         Self::parse(bytes).map_err(|cause| Failure::bad_file(path, cause))
     }
 
+    pub fn open_all(paths: &[std::path::PathBuf]) -> Result<Vec<Self>, Failure> {
+        paths.iter().map(|path| Self::open(path)).collect()
+    }
+
     pub fn parse(bytes: Bytes) -> Result<Self, String> {
         let start = header_end(&bytes)?;
         // The header's parser multiplies the lengths unchecked.

@@ -5,6 +5,7 @@ mod demo;
 mod failure;
 mod flags;
 mod input;
+mod measure;
 mod model;
 mod npz;
 mod output;
@@ -37,6 +38,8 @@ enum Command {
     Solve(solve::Solve),
     Tucker(tucker::Tucker),
     Reconstruct(reconstruct::Reconstruct),
+    Ask(measure::Ask),
+    Tell(measure::Tell),
     /// Show the versions, the OpenBLAS kernel, the SIMD level and the number of threads
     Info,
     /// Solve generated problems, and show the loss, the entries read and the time
@@ -48,6 +51,8 @@ fn run(Arguments { command, json }: Arguments) -> Result<(), Failure> {
         Command::Solve(solve) => report::print(solve.run()?, json),
         Command::Tucker(tucker) => report::print(tucker.run()?, json),
         Command::Reconstruct(reconstruct) => report::print(reconstruct.run()?, json),
+        Command::Ask(ask) => report::print(ask.run()?, json),
+        Command::Tell(tell) => report::print(tell.run()?, json),
         Command::Info => report::print(kronreg::info(), json),
         Command::Demo => demo::run(json),
     }

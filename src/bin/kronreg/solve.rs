@@ -35,17 +35,22 @@ impl HasTask for Solve {
 
 impl Solve {
     pub fn run(self) -> Result<Fields, Failure> {
-        let factors =
-            self.factors.iter().map(|path| Input::open(path)).collect::<Result<Vec<_>, _>>()?;
+        let factors = Input::open_all(&self.factors)?;
         let response = Input::open(&self.response)?;
         let inputs = self.factors.iter().chain([&self.response]).chain(self.flags.files());
         let output = self.output.map(|path| Output::new(&path, "npy", inputs)).transpose()?;
         let fit = self.flags.run(|options| {
             kronreg::solve(factors.iter().map(Input::tensor), response.tensor(), options)
         })?;
-        if let Some(output) = output {
-            output.write(|file| write_npy(file, fit.x.view()))?;
-        }
-        Ok(fit.report.fields())
+        deliver(fit, output)
     }
+}
+
+/// Writes `x`, and returns the report.
+pub fn deliver(fit: kronreg::Fit, output: Option<Output>) -> Result<Fields, Failure> {
+    if let Some(output) = output {
+        output.write(|file| write_npy(file, fit.x.view()))?;
+    }
+    let y = fit.y.map(|y| ("y", kronreg::Value::Numbers(y.into_iter().collect())));
+    Ok(fit.report.fields().into_iter().chain(y).collect())
 }

@@ -66,3 +66,8 @@ fn fetch<const LOCALITY: i32>(address: *const f64) {
     };
     let _ = address;
 }
+
+/// The sum of the squares of an array that has no gaps.
+pub(crate) fn squared_norm<D: ndarray::Dimension>(array: &ndarray::Array<f64, D>) -> f64 {
+    sum_of_squares(array.as_slice_memory_order().expect("an owned array is contiguous"))
+}

@@ -1,0 +1,75 @@
+"""Sparse and very tall factors, against their dense forms."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+from scipy.interpolate import BSpline
+
+import kronreg
+
+
+def splines(rows, count):
+    knots = np.r_[[0] * 3, np.linspace(0, 1, count - 2), [1] * 3]
+    return BSpline.design_matrix(np.linspace(0, 1, rows), knots, 3)
+
+
+@pytest.mark.parametrize("form", ["csr", "csc", "coo", "lil"])
+@pytest.mark.parametrize("first", [True, False])
+def test_exact_solves_and_products(random, form, first):
+    tall, small = splines(20_000, 20), random.normal(size=(7, 3))
+    pairs = [(tall.asformat(form), tall.toarray()), (small, small)][:: 1 if first else -1]
+    factors, (a1, a2) = zip(*pairs, strict=True)
+    b = random.normal(size=(len(a1), len(a2)))
+    x = np.linalg.pinv(a1) @ b @ np.linalg.pinv(a2).T
+    fit = kronreg.solve(factors, b, exact_loss=True)
+    assert_allclose(fit.x, x, atol=1e-12)
+    assert fit.loss == pytest.approx(np.sum((a1 @ x @ a2.T - b) ** 2), rel=1e-12)
+    assert_allclose(kronreg.kron_mul(factors, x), a1 @ x @ a2.T, atol=1e-13)
+    assert_allclose(kronreg.kron_mul(factors, b, transpose=True), a1.T @ b @ a2, atol=1e-10)
+    rows = random.integers(0, b.shape, (50, 2))
+    assert_allclose(kronreg.kron_mul(factors, x, rows=rows), (a1 @ x @ a2.T)[tuple(rows.T)], atol=1e-13)
+    for ridge in 0, 2:
+        assert_allclose(*(kronreg.leverage_scores(f, rows=rows, ridge=ridge) for f in (factors, [a1, a2])))
+
+
+@pytest.mark.parametrize("scale", [1, 1e200])
+def test_a_deficient_sparse_factor_gets_the_least_norm(random, scale):
+    a = splines(20_000, 20)
+    a, b = sparse.hstack([a, a[:, :2], sparse.csr_array((20_000, 1))]), random.normal(size=20_000)
+    assert_allclose(kronreg.solve([a * scale], b).x * scale, np.linalg.pinv(a.toarray(), 1e-10) @ b, atol=1e-12)
+
+
+def test_sampled_solves_with_sparse_factors(random):
+    factors = [splines(30_000, 60), splines(40_000, 8)]
+    truth = random.normal(size=(60, 8))
+
+    def b(at):
+        left, right = factors[0][at[:, 0]] @ truth, factors[1][at[:, 1]].toarray()
+        return np.sum(left * right, axis=1) + np.sqrt(2) * np.sin(at @ [12.9898, 78.233])
+
+    fit = kronreg.solve(factors, b, epsilon=0.1)
+    first, second = ((a.T @ a).toarray() for a in factors)
+    excess = np.sum(first @ (fit.x - truth) @ second * (fit.x - truth)) / (30_000 * 40_000)
+    assert fit.converged and excess < 0.1
+    assert fit.estimated_excess == pytest.approx(excess, rel=0.3)
+
+
+def test_a_tall_dense_factor_is_sketched_only_for_a_sample(random):
+    a = random.normal(size=(60_000, 100)) * random.pareto(2, (60_000, 1)) * np.logspace(0, -6, 100)
+    b = random.normal(size=60_000)
+    x, least = np.linalg.lstsq(a, b)[:2]
+    fit = kronreg.solve([a], b, method="sampled")
+    assert fit.method == "sampled"
+    assert np.sum((a @ fit.x - b) ** 2) < 1.1 * least
+    fit = kronreg.solve([a], b, epsilon=1e-4)
+    assert fit.method == "exact"
+    assert_allclose(fit.x, x, rtol=1e-8)
+
+
+def test_malformed_matrices():
+    for words, part, value in [("index 9 for axis 1", "indices", 9), ("below 0", "indices", -1), ("must rise", "indptr", 7), ("NaN", "data", np.nan)]:
+        a = sparse.csr_array(np.eye(4))
+        getattr(a, part)[1] = value
+        with pytest.raises(ValueError, match=f"factor 0: .*{words}"):
+            kronreg.solve([a], np.ones(4))

@@ -1,0 +1,216 @@
+//! One factor's SVD, cut to its numerical rank.
+
+use ndarray::{Array2, ArrayView2, s};
+use rand::RngExt;
+
+use super::Factor;
+use crate::blas::{self, Qr, Svd};
+use crate::error::Result;
+use crate::parallel::Context;
+use crate::random::{self, Use};
+use crate::tensor::{Matrix, Sparse, chunks, kernel};
+use crate::{memory, scale};
+
+/// The factor is `2ᵉ U diag(sigma) vᵀ`, with `sigma` below 1. A zero factor keeps one direction,
+/// whose `U` and `sigma` are zero.
+pub(super) struct Mode {
+    /// `U` itself, or with `coefficients` the factor, where a dense `U` would cost too much.
+    pub carrier: Factor,
+    /// `U = carrier × coefficients`.
+    pub coefficients: Option<Array2<f64>>,
+    pub sigma: Vec<f64>,
+    pub v: Array2<f64>,
+    pub exponent: i32,
+    /// The power of two that was taken out of the carrier.
+    outer: i32,
+    /// Whether `U` is only roughly orthonormal, since `sigma` and `v` are those of a sketch.
+    pub sketched: bool,
+}
+
+/// A sketch has this many rows for each column, which keeps singular values within about 18%.
+const SKETCH_ROWS: usize = 32;
+/// The columns of a Johnson-Lindenstrauss projection.
+const PROJECTED: usize = 24;
+
+impl Mode {
+    /// With a `seed`, the factor may be sketched where that is much cheaper.
+    pub fn new(cx: &Context, mut factor: Factor, seed: Option<u64>) -> Result<Self> {
+        let (outer, (rows, columns)) = (factor.normalize()?, factor.matrix().dim());
+        let seed = seed.filter(|_| sketch_pays(factor.matrix()));
+        let Svd { u, mut sigma, mut v } = match (&factor, seed) {
+            (_, Some(seed)) => Svd::new(cx, sketch(cx, factor.matrix(), seed)?.view())?,
+            (Factor::Dense(dense), None) => Svd::new(cx, dense.view())?,
+            (Factor::Sparse(sparse), None) if rows < 2 * columns => {
+                Svd::new(cx, dense_rows(sparse, 0..rows)?.view())?
+            }
+            (Factor::Sparse(sparse), None) => of_sparse(cx, sparse)?,
+        };
+        // NumPy's cut-off, except that it stops growing with the long side: rounding does too.
+        let (short, long) = (sigma.len(), rows.max(columns));
+        let cutoff = sigma[0] * f64::EPSILON * long.min(4096).max(short) as f64;
+        let rank = sigma.iter().take_while(|&&value| value > cutoff).count().max(1);
+        v.slice_collapse(s![.., ..rank]);
+        sigma.truncate(rank);
+
+        let (carrier, coefficients) = if u.nrows() == rows && seed.is_none() {
+            let mut u = if rank < short || !u.is_standard_layout() {
+                memory::copy(u.slice(s![.., ..rank]))?
+            } else {
+                u
+            };
+            if sigma[0] == 0.0 {
+                u.fill(0.0);
+            }
+            (Factor::Dense(u), None)
+        } else {
+            let inverse: ndarray::Array1<f64> =
+                sigma.iter().map(|&x| if x > 0.0 { x.recip() } else { 0.0 }).collect();
+            (factor, Some(memory::copy(v.view())? * inverse))
+        };
+        let inner = scale::exponent(sigma[0]);
+        sigma.iter_mut().for_each(|value| *value = scale::shift(*value, -inner));
+        Ok(Self {
+            carrier,
+            coefficients,
+            sigma,
+            v,
+            exponent: outer + inner,
+            outer,
+            sketched: seed.is_some(),
+        })
+    }
+
+    /// The same factor without a sketch.
+    pub fn exact(self, cx: &Context) -> Result<Self> {
+        if !self.sketched {
+            return Ok(self);
+        }
+        let exact = Self::new(cx, self.carrier, None)?;
+        Ok(Self { exponent: exact.exponent + self.outer, ..exact })
+    }
+
+    /// `U` as a dense matrix.
+    pub fn dense_basis(&self) -> Result<Array2<f64>> {
+        match (&self.coefficients, &self.carrier) {
+            (None, Factor::Dense(u)) => memory::copy(u.view()),
+            (coefficients, carrier) => {
+                carrier.matrix().times(coefficients.as_ref().expect("a sparse carrier has them"))
+            }
+        }
+    }
+
+    /// The squared norm of each row of `U`. With a `seed`, a random projection may estimate them.
+    pub fn leverage(&self, cx: &Context, seed: Option<u64>) -> Result<Vec<f64>> {
+        let (carrier, rank) = (self.carrier.matrix(), self.sigma.len());
+        let projected = match (&self.coefficients, seed) {
+            (Some(coefficients), Some(seed)) if rank > 2 * PROJECTED => {
+                let signs =
+                    random::matrix(&mut random::stream(seed, Use::Projection, 0), rank, PROJECTED)?;
+                Some(blas::product(
+                    coefficients.view(),
+                    (signs.signum() / (PROJECTED as f64).sqrt()).view(),
+                )?)
+            }
+            _ => None,
+        };
+        let (right, mut scores) = (
+            projected.as_ref().or(self.coefficients.as_ref()),
+            memory::buffer(&[carrier.nrows()])?,
+        );
+        let tasks = chunks(scores.len(), 1024).zip(scores.chunks_mut(1024));
+        cx.for_each(4.0 * (carrier.nrows() * rank) as f64, tasks, |(rows, scores)| {
+            let mut fill = |u: ArrayView2<'_, f64>| {
+                let rows = u.to_slice().expect("bases are in C order").chunks_exact(u.ncols());
+                scores.iter_mut().zip(rows).for_each(|(score, row)| *score = kernel::dot(row, row));
+            };
+            match (carrier.rows(rows), right) {
+                (Matrix::Dense(u), None) => fill(u),
+                (part, right) => {
+                    fill(part.times(right.expect("a sparse carrier has coefficients"))?.view())
+                }
+            }
+            Ok(())
+        })?;
+        Ok(scores)
+    }
+}
+
+/// Whether sketching is several times quicker than decomposing, by enough time to notice.
+fn sketch_pays(matrix: Matrix<'_>) -> bool {
+    let (rows, columns) = (matrix.nrows() as f64, matrix.ncols() as f64);
+    let (exact, entries) = match matrix {
+        Matrix::Dense(_) => (7.0 * rows * columns * columns, rows * columns),
+        Matrix::Sparse { entries, .. } => {
+            (20.0 * (entries.values.len() as f64).powi(2) / rows, 2.0 * entries.values.len() as f64)
+        }
+    };
+    exact > 2e9 && exact > 4.0 * (90.0 * entries + 7.0 * SKETCH_ROWS as f64 * columns.powi(3))
+}
+
+/// A sparse sign embedding: each row is added to one random row in each quarter of the sketch.
+fn sketch(cx: &Context, matrix: Matrix<'_>, seed: u64) -> Result<Array2<f64>> {
+    let (rows, columns) = matrix.dim();
+    let (quarter, mut sketch) =
+        (SKETCH_ROWS / 4 * columns, memory::zeros((SKETCH_ROWS * columns, columns))?);
+    let quarters =
+        sketch.as_slice_mut().expect("C order").chunks_exact_mut(quarter * columns).enumerate();
+    cx.for_each(f64::MAX, quarters, |(number, lines)| {
+        let mut random = random::stream(seed, Use::Embedding, number as u64);
+        for row in 0..rows {
+            let draw = random.random_range(0..2 * quarter);
+            let (line, sign) =
+                (&mut lines[draw / 2 * columns..][..columns], (draw % 2) as f64 - 0.5);
+            match matrix {
+                Matrix::Dense(dense) => line
+                    .iter_mut()
+                    .zip(dense.row(row).to_slice().expect("C order"))
+                    .for_each(|(to, from)| *to += sign * from),
+                Matrix::Sparse { entries, .. } => {
+                    entries.row(row).for_each(|(column, value)| line[column] += sign * value)
+                }
+            }
+        }
+        Ok(())
+    })?;
+    Ok(sketch)
+}
+
+pub(super) fn dense_rows(sparse: &Sparse, rows: std::ops::Range<usize>) -> Result<Array2<f64>> {
+    let mut dense = memory::zeros((rows.len(), sparse.shape[1]))?;
+    for (line, row) in rows.enumerate() {
+        sparse.row(row).for_each(|(column, value)| dense[[line, column]] = value);
+    }
+    Ok(dense)
+}
+
+/// The singular values and right vectors: from the Gram matrix where that loses at most three
+/// digits, and otherwise from a QR factorization, a few rows at a time. `u` is not the factor's.
+fn of_sparse(cx: &Context, sparse: &Sparse) -> Result<Svd> {
+    let (rows, columns) = (sparse.shape[0], sparse.shape[1]);
+    let mut gram = memory::zeros((columns, columns))?;
+    let part = |rows: std::ops::Range<usize>| {
+        let mut part = memory::zeros((columns, columns))?;
+        for row in rows.map(|row| sparse.row(row)) {
+            for (number, (i, a)) in row.clone().enumerate() {
+                row.clone().skip(number).for_each(|(j, b)| part[[i, j]] += a * b);
+            }
+        }
+        Ok(part)
+    };
+    let work = 40.0 * sparse.values.len() as f64;
+    cx.fold(work, chunks(rows, (columns * columns).max(1 << 14)), part, |part| gram += &part)?;
+    let (energies, v) = blas::eigen(gram.view(), columns)?;
+    if energies[columns - 1] > 1e-3 * energies[0] {
+        return Ok(Svd {
+            u: Array2::zeros((0, 0)),
+            sigma: energies.into_iter().map(f64::sqrt).collect(),
+            v,
+        });
+    }
+    let mut triangle = blas::Triangle::new(columns);
+    let reduce = |rows| Qr::reduce(dense_rows(sparse, rows)?.view());
+    cx.fold(f64::MAX, chunks(rows, (8 * columns).max(1024)), reduce, |part| {
+        triangle.add(part.view())
+    })?;
+    Svd::new(cx, triangle.finish()?.view())
+}

@@ -1,0 +1,197 @@
+//! One factor's ridge regression, `min ‖K Gᵀ Aᵀ − X₍ₙ₎ᵀ‖² + λ‖A‖²`, from samples of the rows of `K`,
+//! the Kronecker product of the other modes' orthonormal bases.
+
+use ndarray::{Array1, Array2, ArrayD, ArrayView2, Axis, aview1};
+
+use super::unfolded::Unfolded;
+use crate::blas::{self, Svd};
+use crate::error::{Result, ensure};
+use crate::kron::{Factors, SampledRows, Spectrum, Split, Tuples};
+use crate::memory::{self, volume};
+use crate::options::Options;
+use crate::parallel::Context;
+use crate::regression::{Plan, Sample, Whitening, sample_size};
+use crate::sampling::{ProductDistribution, Sketch};
+use crate::tensor::{Dims, Source, chunks};
+
+pub(super) struct Update<'a> {
+    pub cx: &'a Context,
+    pub x: &'a Source<'a>,
+    pub axis: usize,
+    /// Of every axis, in C order.
+    pub bases: &'a [ArrayView2<'a, f64>],
+    /// `G`: the core on the other modes' bases.
+    pub design: &'a ArrayD<f64>,
+    pub ridge: f64,
+    pub seed: u64,
+    pub options: &'a Options<'a>,
+}
+
+/// The other bases, their product distribution and split, and `Gᵀ`.
+type Parts<'a> = (Dims<ArrayView2<'a, f64>>, ProductDistribution, Split, Array2<f64>);
+
+impl<'a> Update<'a> {
+    fn parts(&self, draws: usize) -> Result<Parts<'a>> {
+        let (mut others, rank) = (Dims::from(self.bases), self.design.len_of(Axis(self.axis)));
+        ensure!(
+            draws >= rank || self.ridge > 0.0,
+            "{draws} fibres cannot determine a factor of rank {rank}; take more, or set `ridge`"
+        );
+        others.remove(self.axis);
+        let distribution =
+            ProductDistribution::of_bases(self.cx, &others, self.options.uniform_share)?;
+        let (lengths, ranks): (Dims, Dims) = others.iter().map(|basis| basis.dim()).unzip();
+        let design = Unfolded::new(memory::copy(self.design.view())?, self.axis)?.fibres;
+        Ok((others, distribution, Split::cheapest(&lengths, &ranks, draws as f64), design))
+    }
+
+    /// Appends the sampled rows of `K` as indices of the data, at `index` of this mode.
+    fn push_indices(&self, tuples: &Tuples, index: usize, indices: &mut Vec<usize>) -> Result<()> {
+        let needed = tuples.len() * (tuples.order + 1);
+        indices.try_reserve(needed).map_err(|_| memory::exhausted(8.0 * needed as f64))?;
+        for (before, after) in tuples.iter().map(|tuple| tuple.split_at(self.axis)) {
+            indices.extend(before.iter().chain([&index]).chain(after));
+        }
+        Ok(())
+    }
+
+    /// One sample of whole fibres serves every row of the factor, which leaves one small direct solve.
+    pub fn with_shared_fibres(&self, draws: usize) -> Result<Array2<f64>> {
+        let (cx, (others, distribution, split, design)) = (self.cx, self.parts(draws)?);
+        let mut sketch = Sketch::new(&distribution, self.seed, split.modes());
+        sketch.grow(cx, draws)?;
+        let (rows, roots) = (
+            SampledRows::new(&others, &split, &sketch.tuples)?,
+            Array1::from(sketch.weights()?).sqrt(),
+        );
+        let mut sampled = memory::zeros((roots.len(), design.ncols()))?;
+        for (mut column, coefficients) in sampled.columns_mut().into_iter().zip(design.columns()) {
+            column.assign(&(Array1::from(rows.apply(cx, &coefficients.to_vec())?) * &roots));
+        }
+        let spectrum = Spectrum::new(cx, Factors::dense(vec![sampled]))?;
+        let basis = &spectrum.bases()[0] * &roots.insert_axis(Axis(1));
+
+        let (mut through, order, length) =
+            (Vec::new(), self.bases.len(), self.x.shape()[self.axis]);
+        self.push_indices(&sketch.tuples, 0, &mut through)?;
+        let mut pulls = memory::zeros((length, basis.ncols()))?;
+        for part in chunks(basis.nrows(), ((1 << 20) / length).max(1)) {
+            let fibres =
+                self.x.fibres(cx, self.axis, &through[part.start * order..part.end * order])?;
+            blas::gemm(
+                1.0,
+                fibres.t(),
+                basis.slice_axis(Axis(0), part.into()),
+                1.0,
+                pulls.view_mut(),
+            )?;
+        }
+        spectrum.solve_rows(cx, pulls, self.ridge)
+    }
+
+    /// The paper's `FastFactorMatrixUpdate`: each row has its own sample, and is solved for
+    /// `z = Gᵀ a`, with a penalty that keeps `z` in the range of `Gᵀ`.
+    pub fn row_by_row(&self, epsilon: f64) -> Result<Array2<f64>> {
+        let (cx, length, rank) =
+            (self.cx, self.x.shape()[self.axis], self.design.len_of(Axis(self.axis)));
+        let unknowns = volume(self.design.shape()) / rank as f64;
+        let enough =
+            sample_size(unknowns, rank as f64, 4.0 * epsilon, self.options.delta / length as f64);
+        let draws = self.options.fibres.unwrap_or(enough as usize);
+        let (others, distribution, split, design) = self.parts(draws)?;
+        let (penalized, plan) = (
+            Penalized::new(cx, design, self.ridge, epsilon)?,
+            Plan::new(epsilon, self.options.iteration),
+        );
+
+        let (mut factor, seed, batch) =
+            (memory::zeros((length, rank))?, self.seed, ((1 << 19) / draws).max(1));
+        for (rows, mut part) in
+            chunks(length, batch).zip(factor.axis_chunks_iter_mut(Axis(0), batch))
+        {
+            let (mut sketches, work) = (Vec::new(), split.cost * 20.0 * rows.len() as f64);
+            let draw = |row: usize| {
+                let mut sketch =
+                    Sketch::new(&distribution, seed.wrapping_add(row as u64), split.modes());
+                sketch.grow(&Context::serial(), draws).map(|_| sketch)
+            };
+            cx.fold(work, rows.clone(), draw, |sketch| sketches.push(sketch))?;
+            let mut indices = Vec::new();
+            sketches.iter().zip(rows).try_for_each(|(sketch, row)| {
+                self.push_indices(&sketch.tuples, row, &mut indices)
+            })?;
+            let values = self.x.gather(cx, &indices)?;
+
+            let mut unread = &values[..];
+            let tasks = sketches.iter().map(move |sketch| {
+                (sketch, unread.split_off(..sketch.tuples.len()).expect("one value for each row"))
+            });
+            cx.for_each(work, tasks.zip(part.outer_iter_mut()), |((sketch, values), mut row)| {
+                let (rows, weights) =
+                    (SampledRows::new(&others, &split, &sketch.tuples)?, sketch.weights()?);
+                let sample = Sample {
+                    cx: &Context::serial(),
+                    whitening: &penalized,
+                    rows: &rows,
+                    weights: &weights,
+                    factor: None,
+                };
+                let mut variable = memory::zeros(rows.columns())?;
+                sample.solve(aview1(values), aview1(&[]), variable.view_mut(), plan)?;
+                row.assign(&penalized.row(&variable));
+                Ok(())
+            })?;
+        }
+        Ok(factor)
+    }
+}
+
+/// With `Gᵀ = Q S Pᵀ`, the loss is `‖K z − b‖² + λ‖S⁻¹Qᵀz‖² + w‖(I − QQᵀ) z‖²`. Its Hessian is
+/// `(1 + w) I` plus a term of low rank, and Woodbury's identity gives the inverse,
+/// `(I − QQᵀ) / (1 + w) + Q (I + λS⁻²)⁻¹ Qᵀ`. The whitening is the root of that.
+struct Penalized {
+    svd: Svd,
+    /// The coefficients of the fit and of the penalties: along each column of `Q`, and across them.
+    fit: (Array1<f64>, f64),
+    rest: (Array1<f64>, f64),
+    /// `1 / √(S² + λ)`.
+    inverse: Array1<f64>,
+}
+
+impl Penalized {
+    fn new(cx: &Context, design: Array2<f64>, ridge: f64, epsilon: f64) -> Result<Self> {
+        let svd = Svd::truncated(cx, design, |largest| 1e-13 * largest)?;
+        // The paper's weight, (1 + 12 / ε) ‖K N⁺‖², for an orthonormal K.
+        let (weight, sigma) = (1.0 + 12.0 / epsilon, aview1(&svd.sigma));
+        let inverse = sigma.mapv(|sigma| sigma.hypot(ridge.sqrt()).recip());
+        let (fit, rest) = (
+            (&sigma * &inverse, (1.0 + weight).sqrt().recip()),
+            (&inverse * ridge.sqrt(), (weight / (1.0 + weight)).sqrt()),
+        );
+        Ok(Self { svd, fit, rest, inverse })
+    }
+
+    fn times(&self, (along, across): &(Array1<f64>, f64), vector: &[f64]) -> Array1<f64> {
+        let q = &self.svd.u;
+        q.dot(&((along - *across) * q.t().dot(&aview1(vector)))) + &aview1(vector) * *across
+    }
+
+    /// `a = (Gᵀ)⁺ z`.
+    fn row(&self, variable: &Array1<f64>) -> Array1<f64> {
+        self.svd.v.dot(&(self.svd.u.t().dot(variable) * &self.inverse))
+    }
+}
+
+impl Whitening for Penalized {
+    fn fit(&self, variable: &[f64]) -> Result<Vec<f64>> {
+        Ok(self.times(&self.fit, variable).to_vec())
+    }
+
+    fn rest(&self, variable: &[f64]) -> Result<Vec<f64>> {
+        Ok(self.times(&self.rest, variable).to_vec())
+    }
+
+    fn transpose(&self, fit: Vec<f64>, rest: &[f64]) -> Result<Vec<f64>> {
+        Ok((self.times(&self.fit, &fit) + self.times(&self.rest, rest)).to_vec())
+    }
+}
