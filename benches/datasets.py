@@ -61,3 +61,11 @@ def generated(shape: tuple[int, ...], rank: tuple[int, ...]) -> Array:
     x = times(factors, random.standard_normal(inner))
     x += 0.1 * x.std() * random.standard_normal(shape)
     return x
+
+
+def holed_terrain() -> Array | None:
+    if (heights := load("jacksboro_dem.npy")) is None:
+        return None
+    holed: Array = heights.astype(float)
+    holed[120:200, 150:250] = np.nan
+    return holed

@@ -3,14 +3,14 @@
 import time
 from functools import partial
 
+import kronreg
 import numpy as np
 from datasets import load, video
 from matplotlib.figure import Figure
 from measure import Array
 from plots import save
-from regression import RIDGE, paper_factors
 
-import kronreg
+from regression import RIDGE, paper_factors
 
 # The losses in the paper's table: the least, and that of FastKroneckerRegression.
 PRINTED = {
@@ -30,7 +30,10 @@ def table(*columns: str) -> None:
 
 
 def line(*cells: object) -> None:
-    texts = [f"{cell:.4g}" if isinstance(cell, float) else "" if cell is None else str(cell) for cell in cells]
+    texts = [
+        f"{cell:.4g}" if isinstance(cell, float) else "" if cell is None else str(cell)
+        for cell in cells
+    ]
     print(f"| {' | '.join(texts)} |", flush=True)
 
 
@@ -64,12 +67,19 @@ def regression() -> None:
     for axes, d in zip(figure.subplots(1, 4, sharey=True), (8, 16, 32, 64), strict=True):
         cells = {n: regression_cell(d, n, ones[: n * n].reshape(n, n)) for n in SIDES}
         for n, cell in cells.items():
-            line(d, n, *(cell[name][0] if name in cell else None for name in names), *PRINTED.get((d, n), (None, None)))
+            line(
+                d,
+                n,
+                *(cell[name][0] if name in cell else None for name in names),
+                *PRINTED.get((d, n), (None, None)),
+            )
         for name in names:
             sides = [n for n in SIDES if name in cells[n]]
             axes.loglog(sides, [cells[n][name][1] for n in sides], "o-", label=name, markersize=3)
         axes.set(title=f"d = {d}", xlabel="n", ylabel="seconds" if d == 8 else "")
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
+    figure.legend(
+        *figure.axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False
+    )
     save(figure, "paper")
 
 
@@ -78,10 +88,17 @@ def growth() -> None:
     table("R", "samples", "seconds", "exponent since the line above")
     random, before = np.random.default_rng(0), None
     for d in 16, 32, 64, 128:
-        problem = kronreg.Problem([random.standard_normal((200_000, d)) for _ in range(2)], epsilon=0.1)
+        problem = kronreg.Problem(
+            [random.standard_normal((200_000, d)) for _ in range(2)], epsilon=0.1
+        )
         fits = [problem.solve(lambda at: np.sin(at @ [12.9898, 78.233])) for _ in range(3)]
         seconds = min(fit.seconds for fit in fits)
-        line(d * d, fits[0].samples, seconds, before and f"{np.log(seconds / before) / np.log(4):.2f}")
+        line(
+            d * d,
+            fits[0].samples,
+            seconds,
+            before and f"{np.log(seconds / before) / np.log(4):.2f}",
+        )
         before = seconds
 
 
@@ -96,7 +113,11 @@ def tucker() -> None:
         for rank in ranks:
             run = partial(kronreg.tucker, x, rank, max_iterations=5, tolerance=0)
             sampled = partial(run, ridge=RIDGE, factor_update="exact", exact_loss=True)
-            found = [run(), run(ridge=RIDGE), *(sampled(samples=s) if s > np.prod(rank) else None for s in counts)]
+            found = [
+                run(),
+                run(ridge=RIDGE),
+                *(sampled(samples=s) if s > np.prod(rank) else None for s in counts),
+            ]
             line(name, rank, *(t and f"{t.relative_error:.4f} ({t.seconds:.2g} s)" for t in found))
 
 

@@ -1,7 +1,8 @@
 """The pictures of the tutorials."""
 
 import kronreg
-from datasets import load
+import numpy as np
+from datasets import holed_terrain, load
 from matplotlib.figure import Figure
 from measure import Array
 from plots import save
@@ -24,3 +25,14 @@ def run() -> None:
             title = f"rank {rank}\n{ratio:.0f} times smaller, error {error:.3f}"
             images[title] = t.reconstruct((slice(None), slice(None), 30))
         side_by_side("pines", images, clim=(x[:, :, 30].min(), x[:, :, 30].max()))
+    if (z := holed_terrain()) is not None and (whole := load("jacksboro_dem.npy")) is not None:
+        bases = [kronreg.bspline_basis(np.arange(n), 100) for n in z.shape]
+        fit = kronreg.solve(
+            bases, z, missing="skip", penalties=[kronreg.difference_matrix(100)] * 2
+        )
+        images = {
+            "the terrain": whole,
+            "with a hole": z,
+            "smoothed": kronreg.kron_mul(bases, fit.x),
+        }
+        side_by_side("terrain", images, clim=(whole.min(), whole.max()), cmap="terrain")

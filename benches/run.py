@@ -7,7 +7,7 @@ import kronreg
 import threadpoolctl
 from measure import keep_freed_memory, require
 
-SUITES = ["regression", "tiny", "guarantee", "tucker", "sublinear", "paper", "pictures"]
+SUITES = ["regression", "tiny", "guarantee", "tucker", "sublinear", "grids", "paper", "pictures"]
 
 
 def main() -> None:

@@ -4,14 +4,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import kronreg
 import numpy as np
 from datasets import video
 from measure import Array, heading, peak_memory, race, require, row, speedup
-from regression import RIDGE, N, paper_factors
 from scipy.interpolate import BSpline
-from tucker import VIDEO_RANK, error
 
-import kronreg
+from regression import RIDGE, N, paper_factors
+from tucker import VIDEO_RANK, error
 
 NOISE = 0.1
 
@@ -28,10 +28,17 @@ def on_the_video() -> None:
     for update, bound in ("fibres", 1.03), ("rows", None):
         t = kronreg.tucker(x, VIDEO_RANK, method="sampled", factor_update=update)
         ratio, read = error(x, t) / best.relative_error, t.entries_read / x.size
-        measured = f"{ratio:.3f} of HOOI's error from {read:.1%} of the entries, in {t.seconds:.2g} s"
+        measured = (
+            f"{ratio:.3f} of HOOI's error from {read:.1%} of the entries, in {t.seconds:.2g} s"
+        )
         case = f"the video, `factor_update = {update}`"
         if bound:
-            row(case, f"{measured} (HOOI: {best.seconds:.2g} s)", "1.03, 15%", ratio <= bound and read <= 0.15)
+            row(
+                case,
+                f"{measured} (HOOI: {best.seconds:.2g} s)",
+                "1.03, 15%",
+                ratio <= bound and read <= 0.15,
+            )
         else:
             row(case, measured)
 
@@ -55,16 +62,30 @@ def huge_problem() -> Callable[[], kronreg.Decomposition]:
 def on_a_callback() -> None:
     t, (_, peak) = huge_problem()(), peak_memory(huge_problem)
     at = np.random.default_rng(1).integers(0, 4000, (1_000_000, 3))
-    ratio = np.linalg.norm(t.entries(at) - huge_tensor().entries(at)) / np.linalg.norm(NOISE * noise(at))
+    ratio = np.linalg.norm(t.entries(at) - huge_tensor().entries(at)) / np.linalg.norm(
+        NOISE * noise(at)
+    )
     read = t.entries_read / 4000**3
     measured = f"{ratio:.3f} of the noise floor from {read:.2%}, in {peak / 1e6:.0f} MB and {t.seconds:.2g} s"
-    row("a callback of 4000³, rank 8", measured, "1.05, 0.5%, 1 GB", ratio <= 1.05 and read < 0.005 and peak < 1e9)
+    row(
+        "a callback of 4000³, rank 8",
+        measured,
+        "1.05, 0.5%, 1 GB",
+        ratio <= 1.05 and read < 0.005 and peak < 1e9,
+    )
 
 
 def spline_problem(rows: int) -> Callable[[], Any]:
     knots = np.r_[[0] * 3, np.linspace(0, 1, 126), [1] * 3]
-    factors = [BSpline.design_matrix(np.linspace(0, 1, rows) ** power, knots, 3) for power in (1, 1.1)]
-    return partial(kronreg.solve, factors, lambda at: np.sin(9 * at.sum(axis=1) / rows) + noise(at), epsilon=0.1)
+    factors = [
+        BSpline.design_matrix(np.linspace(0, 1, rows) ** power, knots, 3) for power in (1, 1.1)
+    ]
+    return partial(
+        kronreg.solve,
+        factors,
+        lambda at: np.sin(9 * at.sum(axis=1) / rows) + noise(at),
+        epsilon=0.1,
+    )
 
 
 def on_splines() -> None:
@@ -73,7 +94,12 @@ def on_splines() -> None:
     require(fit.converged and 0.95 < fit.loss / 4e12 < 1.1, "the loss is near that of the noise")
     _, peak = peak_memory(spline_problem, 2_000_000)
     measured = f"{peak / 1e6:.0f} MB; {large:.2g} s, {large / small:.1f} times that for a tenth of the rows"
-    row("two spline factors of 2,000,000×128", measured, "1 GB, 12", peak < 1e9 and large <= 12 * small)
+    row(
+        "two spline factors of 2,000,000×128",
+        measured,
+        "1 GB, 12",
+        peak < 1e9 and large <= 12 * small,
+    )
 
 
 def against_the_baseline() -> None:

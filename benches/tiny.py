@@ -3,11 +3,11 @@
 import ctypes
 from pathlib import Path
 
+import kronreg
 import numpy as np
 from measure import WORK, compile_c, heading, race, require, row
-from regression import RIDGE, careful_numpy
 
-import kronreg
+from regression import RIDGE, careful_numpy
 
 CALLS = 2000
 

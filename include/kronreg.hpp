@@ -151,6 +151,12 @@ public:
                     values.get());
     }
 
+    /// The same, but the other entries are unknown.
+    static Tensor from_observed(const Sizes &shape, const Tensor &indices, const Tensor &values) {
+        return made(kronreg_tensor_new_observed, shape.size(), shape.data(), indices.get(),
+                    values.get());
+    }
+
     /// Fills `values` for `count` index tuples, which lie one after another.
     using Batch = std::function<void(const size_t *indices, size_t count, double *values)>;
 
@@ -372,6 +378,34 @@ inline Array<double> leverage_scores(const Tensors &factors, const Tensor &rows 
 /// The result has the indices "rows" and the array "weights".
 inline Result sample_rows(const Tensors &factors, size_t count, const Options &options = Options()) {
     return detail::on(factors, kronreg_sample_rows, count, options.get());
+}
+
+/// As `solve` for each of `ridges`, with "degrees_of_freedom" and "gcv".
+inline Result ridge_path(const Tensors &factors, const Tensor &b, const Tensor &ridges,
+                         const Options &options = Options()) {
+    return detail::on(factors, kronreg_ridge_path, b.get(), ridges.get(), options.get());
+}
+
+inline Array<double> leave_one_out(const Tensors &factors, const Tensor &b,
+                                   const Options &options = Options()) {
+    return detail::on(factors, kronreg_leave_one_out, b.get(), options.get()).array("residuals");
+}
+
+inline Array<double> predict_points(const Tensors &factors, const Tensor &x,
+                                    const Options &options = Options()) {
+    return detail::on(factors, kronreg_predict_points, x.get(), options.get()).array("y");
+}
+
+/// `bounds` is empty, or the two ends of the knots.
+inline Array<double> bspline_basis(const Tensor &points, size_t count, size_t degree = 3,
+                                   const std::vector<double> &bounds = {}) {
+    detail::require(bounds.empty() || bounds.size() == 2, "there must be two bounds");
+    const double *ends = bounds.empty() ? nullptr : bounds.data();
+    return Result::of(kronreg_bspline_basis, points.get(), count, degree, ends).array("matrix");
+}
+
+inline Array<double> difference_matrix(size_t count, size_t order = 2) {
+    return Result::of(kronreg_difference_matrix, count, order).array("matrix");
 }
 
 /// Tucker decomposition. The result has "core", "factor_0" and so on, and the report.

@@ -119,3 +119,15 @@ macro_rules! ensure {
 }
 
 pub(crate) use {ensure, invalid};
+
+/// "1st" for axis 0, and so on: a warning reads the same in every language.
+pub(crate) fn ordinal(index: usize) -> String {
+    let ending = match (index + 1) % 10 {
+        _ if (10..20).contains(&((index + 1) % 100)) => "th",
+        1 => "st",
+        2 => "nd",
+        3 => "rd",
+        _ => "th",
+    };
+    format!("{}{ending}", index + 1)
+}

@@ -22,6 +22,7 @@
 //! # Ok::<(), kronreg::Error>(())
 //! ```
 
+mod basis;
 mod blas;
 mod call;
 mod error;
@@ -40,21 +41,24 @@ mod scale;
 mod simd;
 mod tensor;
 mod tucker;
+mod weights;
 
 pub use ndarray;
 
+pub use basis::{bspline_basis, difference_matrix};
 pub use error::{CallbackError, Error, ErrorKind, Result};
 pub use info::{VERSION, info};
 pub use kron::{
     kron_mul, kron_mul_rows, kron_mul_rows_transpose, kron_mul_transpose, mode_product,
+    predict_points,
 };
 pub use options::{
     CoreUpdate, FactorUpdate, Init, Iteration, Method, Missing, OptionInfo, OptionKind, Options,
-    Task,
+    Task, Tune,
 };
 pub use progress::Progress;
-pub use regression::{Fit, Problem, ask, solve, tell};
-pub use report::{Report, Value};
+pub use regression::{Fit, Problem, RidgePath, ask, leave_one_out, ridge_path, solve, tell};
+pub use report::{Report, Tuned, Value};
 pub use sampling::{RowSample, leverage_scores, leverage_scores_at, sample_rows};
 pub use tensor::{Element, ElementType, Layout, Tensor};
 pub use tucker::{Decomposition, Tucker, tucker};

@@ -50,7 +50,7 @@ pub(crate) fn collect<T>(items: impl ExactSizeIterator<Item = T>) -> Result<Vec<
     admit(bytes)?;
     let mut data = Vec::new();
     data.try_reserve_exact(items.len()).map_err(|_| exhausted(bytes))?;
-    items.for_each(|item| data.push(item));
+    data.extend(items);
     Ok(data)
 }
 

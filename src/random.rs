@@ -16,6 +16,7 @@ pub(crate) enum Use {
     Embedding,
     Projection,
     Updates,
+    Probes,
 }
 
 /// The generator gives the same values on every machine and in every version.

@@ -32,6 +32,22 @@ pub struct Report {
     pub history: Vec<f64>,
     /// For Tucker: the loss after each sweep.
     pub loss_history: Vec<f64>,
+    /// With the option `tune`: what it chose.
+    pub tuned: Option<Tuned>,
+}
+
+/// What generalized cross-validation chose.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Tuned {
+    /// The ridge.
+    pub ridge: f64,
+    /// For each axis, the multiple of its squared penalty that is in the loss; 0 where it has none.
+    pub strengths: Vec<f64>,
+    /// The trace of the hat matrix.
+    pub degrees_of_freedom: f64,
+    /// The score, as in [`RidgePath::gcv`](crate::RidgePath::gcv).
+    pub gcv: f64,
 }
 
 /// The value of one field of a [`Report`].
@@ -71,6 +87,7 @@ impl Report {
             relative_error: None,
             history: Vec::new(),
             loss_history: Vec::new(),
+            tuned: None,
         }
     }
 
@@ -102,6 +119,14 @@ impl Report {
                 ("relative_error", Value::Number(error)),
                 ("history", Value::Numbers(self.history.clone())),
                 ("loss_history", Value::Numbers(self.loss_history.clone())),
+            ]);
+        }
+        if let Some(tuned) = &self.tuned {
+            fields.extend([
+                ("ridge", Value::Number(tuned.ridge)),
+                ("strengths", Value::Numbers(tuned.strengths.clone())),
+                ("degrees_of_freedom", Value::Number(tuned.degrees_of_freedom)),
+                ("gcv", Value::Number(tuned.gcv)),
             ]);
         }
         fields

@@ -36,6 +36,5 @@ def test_the_manual(page, tmp_path):
 
 def test_the_manual_lists_every_option():
     table = (ROOT / "docs/options.md").read_text().split("## The report")[0]
-    assert set(re.findall(r"^\| `(\w+)` \|", table, re.MULTILINE)) == set(
-        kronreg.describe_options()
-    )
+    names = " ".join(re.findall(r"(?m)^\| ([^|]*)", table))
+    assert set(re.findall(r"`(\w+)`", names)) == set(kronreg.describe_options())

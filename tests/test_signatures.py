@@ -6,7 +6,6 @@ from pathlib import Path
 import pytest
 import tree_sitter
 import tree_sitter_julia
-
 from kronreg._library import SIGNATURES
 
 ROOT = Path(__file__).parent.parent

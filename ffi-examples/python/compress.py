@@ -1,8 +1,7 @@
 """Compresses a cube of bytes to a given error, and reads a slice back."""
 
-import numpy as np
-
 import kronreg
+import numpy as np
 
 i, j, k = np.ogrid[:60, :50, :40]
 cube = (100 + 90 * np.sin(i * j / 500 + k / 20)).astype(np.uint8)

@@ -11,6 +11,7 @@ mod options;
 mod pointers;
 mod regression;
 mod result;
+mod smoothing;
 mod status;
 mod tensor;
 mod tucker;

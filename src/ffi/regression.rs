@@ -26,7 +26,8 @@ impl From<Fit> for kronreg_result {
 /// running fastest. One extra trailing axis holds several right-hand sides. The result has the
 /// array "x", shaped alike, and the report: "method", "loss", "loss_is_exact", "samples",
 /// "entries_read", "iterations", "converged", "estimated_excess", "seconds" and "warnings". With
-/// the option "subspace" it also has the array "y". Free `*out` with `kronreg_result_free`.
+/// the option "subspace" it also has the array "y", and with "tune" the numbers "ridge",
+/// "degrees_of_freedom" and "gcv" and the array "strengths". Free `*out` with `kronreg_result_free`.
 #[unsafe(no_mangle)]
 pub extern "C" fn kronreg_solve(
     factors: In<In<kronreg_tensor>>,

@@ -176,6 +176,26 @@ pub extern "C" fn kronreg_tensor_new_coordinates(
     })
 }
 
+/// As `kronreg_tensor_new_coordinates`, but the other entries are unknown, and a cell that is listed
+/// twice was observed twice. It serves as the data of a regression or of a Tucker decomposition.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_tensor_new_observed(
+    ndim: usize,
+    shape: In<usize>,
+    indices: In<kronreg_tensor>,
+    values: In<kronreg_tensor>,
+    out: Out<*mut kronreg_tensor>,
+) -> kronreg_status {
+    create(out, || {
+        Tensor::from_observed(
+            shape.per_axis("shape", ndim)?,
+            indices.tensor("indices")?,
+            values.tensor("values")?,
+        )
+        .map(kronreg_tensor)
+    })
+}
+
 /// Frees the handle, and not the data that it views. NULL is allowed.
 #[unsafe(no_mangle)]
 pub extern "C" fn kronreg_tensor_free(tensor: Out<kronreg_tensor>) {

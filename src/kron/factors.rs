@@ -43,6 +43,24 @@ impl Factor {
         }
     }
 
+    pub fn scale_rows(&mut self, scales: &[f64]) -> Result<()> {
+        match self {
+            Self::Dense(dense) => *dense *= &ndarray::aview1(scales).insert_axis(ndarray::Axis(1)),
+            Self::Sparse(sparse) => {
+                *sparse = Arc::new(sparse.map(|row, value| scales[row] * value)?)
+            }
+        }
+        let entries = match &*self {
+            Self::Dense(dense) => dense.as_slice().expect("C order"),
+            Self::Sparse(sparse) => &sparse.values,
+        };
+        ensure!(
+            scale::largest(entries).is_finite(),
+            "a factor times its weights overflows; rescale them"
+        );
+        Ok(())
+    }
+
     /// As [`scale::normalize`].
     pub fn normalize(&mut self) -> Result<i32> {
         let sparse = match self {
@@ -82,6 +100,14 @@ impl Factors {
     /// The matrices must be finite, and in C order.
     pub fn dense(factors: Vec<Array2<f64>>) -> Self {
         Self(factors.into_iter().map(Factor::Dense).collect())
+    }
+
+    pub fn try_clone(&self) -> Result<Self> {
+        let copy = |factor: &Factor| match factor {
+            Factor::Dense(dense) => crate::memory::copy(dense.view()).map(Factor::Dense),
+            Factor::Sparse(sparse) => Ok(Factor::Sparse(sparse.clone())),
+        };
+        self.0.iter().map(copy).collect::<Result<_>>().map(Self)
     }
 
     pub fn views(&self) -> Dims<Matrix<'_>> {
@@ -168,14 +194,20 @@ impl Form {
         matrix.into_shape_with_order(&shape[..]).expect("the size is unchanged")
     }
 
+    /// The caller's shape for an array with these lengths.
+    pub fn restored(self, lengths: &[usize]) -> Dims {
+        let own =
+            if self.flat { Dims::from_elem(volume(lengths) as usize, 1) } else { lengths.into() };
+        own.into_iter().chain(self.sides).collect()
+    }
+
     /// Puts a shaped result in C order, and flattens it if the operand was flat.
     pub fn restore(self, result: ArrayD<f64>) -> Result<ArrayD<f64>> {
         let result = standard(result)?;
         if !self.flat {
             return Ok(result);
         }
-        let rows = result.len() / self.sides.unwrap_or(1);
-        let shape: Dims = [rows].into_iter().chain(self.sides).collect();
+        let shape = self.restored(&[result.len() / self.count()]);
         Ok(result.into_shape_with_order(&shape[..]).expect("the size is unchanged"))
     }
 }

@@ -162,3 +162,24 @@ fn by_side(cx: &Context, source: &Source<'_>, sides: Option<usize>) -> Result<Ar
     let dim = (sides.unwrap_or(1), copy.len() / sides.unwrap_or(1));
     Ok(standard(copy)?.into_shape_with_order(dim).expect("the size is unchanged"))
 }
+
+/// Predicts at scattered points: entry i is `x` times row i of every factor. Each factor holds its
+/// basis functions at the points' coordinates. On a grid, use [`kron_mul`].
+pub fn predict_points<'a, 'b>(
+    factors: impl IntoIterator<Item: Into<Tensor<'a>>>,
+    x: impl Into<Tensor<'b>>,
+    options: &Options,
+) -> Result<ArrayD<f64>> {
+    let factors: Vec<Tensor<'_>> = factors.into_iter().map(Into::into).collect();
+    let rows: Dims =
+        factors.iter().map(|factor| factor.shape().first().copied().unwrap_or(0)).collect();
+    let count = rows.first().copied().unwrap_or(0);
+    ensure!(
+        rows.iter().all(|&rows| rows == count),
+        "every factor must have one row for each point, but they have {}",
+        tuple(&rows)
+    );
+    memory::admit(8.0 * count as f64)?;
+    let points = ndarray::Array1::from(memory::collect(0..count)?).insert_axis(Axis(1));
+    kron_mul_rows(factors, x, points.broadcast((count, rows.len())).expect("one column"), options)
+}

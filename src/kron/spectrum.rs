@@ -148,6 +148,17 @@ impl Spectrum {
         self.0.iter().map(|mode| if mode.sigma[0] > 0.0 { mode.sigma.len() } else { 0 }).collect()
     }
 
+    /// The mean of the squared singular values.
+    pub fn mean_energy(&self) -> f64 {
+        let mean = |mode: &Mode| {
+            mode.sigma.iter().map(|sigma| sigma * sigma).sum::<f64>() / mode.sigma.len() as f64
+        };
+        scale::shift(
+            self.0.iter().map(mean).product(),
+            2 * self.0.iter().map(|mode| mode.exponent).sum::<i32>(),
+        )
+    }
+
     pub fn shrinkage(&self, ridge: f64) -> Result<Shrinkage> {
         let own: i32 = self.0.iter().map(|mode| mode.exponent).sum();
         let exponent = if ridge > 0.0 { own.max(scale::exponent(ridge.sqrt())) } else { own };

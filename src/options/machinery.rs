@@ -11,7 +11,7 @@ pub enum Task {
     Regression,
     /// [`kron_mul`](crate::kron_mul) and the other products, a Tucker model's among them.
     Product,
-    /// [`leverage_scores`](crate::leverage_scores).
+    /// [`leverage_scores`](crate::leverage_scores) and [`leave_one_out`](crate::leave_one_out).
     Leverage,
     /// [`sample_rows`](crate::sample_rows).
     Sampling,
@@ -19,6 +19,8 @@ pub enum Task {
     Tucker,
     /// [`Tucker::project`](crate::Tucker::project).
     Projection,
+    /// [`ridge_path`](crate::ridge_path).
+    Path,
 }
 
 impl Task {
@@ -26,9 +28,10 @@ impl Task {
         match self {
             Task::Regression => "regression",
             Task::Product => "a product",
-            Task::Leverage => "leverage scores",
+            Task::Leverage => "leverage scores or leave-one-out residuals",
             Task::Sampling => "row sampling",
             Task::Tucker => "a Tucker decomposition",
+            Task::Path => "a path of ridges",
             Task::Projection => "a projection",
         }
     }

@@ -8,7 +8,7 @@ use machinery::options;
 pub use machinery::{OptionInfo, OptionKind, Task};
 use rule::*;
 use value::Modes;
-pub use value::{CoreUpdate, FactorUpdate, Init, Iteration, Method, Missing};
+pub use value::{CoreUpdate, FactorUpdate, Init, Iteration, Method, Missing, Tune};
 
 options! {
     /// The strength of the L2 penalty, lambda.
@@ -32,19 +32,21 @@ options! {
     /// How the sampled problem is solved.
     iteration(Iteration): Iteration = Iteration::Cg, Rule::ANY, [Regression, Tucker];
     /// The only source of randomness.
-    seed(u64): u64 = 0, WHOLE, [Regression, Sampling, Tucker];
+    seed(u64): u64 = 0, WHOLE, [Regression, Path, Sampling, Tucker];
     /// The number of threads. `auto` uses every core. The result does not depend on it.
     threads(usize): Option<usize> = None, COUNT,
-        [Regression, Product, Leverage, Sampling, Tucker, Projection];
-    /// The most iterations. `auto` is 200 on one sample, and 100 Tucker sweeps or 30 sampled ones.
-    max_iterations(usize): Option<usize> = None, COUNT, [Regression, Tucker];
+        [Regression, Product, Leverage, Sampling, Tucker, Projection, Path];
+    /// The most iterations. `auto` depends on the method.
+    max_iterations(usize): Option<usize> = None, COUNT, [Regression, Path, Tucker];
     /// Stop iterating when the loss gains less than this fraction of itself. `auto` depends on the
     /// method.
-    tolerance(f64): Option<f64> = None, FRACTION, [Regression, Tucker];
+    tolerance(f64): Option<f64> = None, FRACTION, [Regression, Path, Tucker];
     /// After a sampled solve, read all the data once to report the exact loss.
     exact_loss(bool): bool = false, Rule::ANY, [Regression, Tucker];
-    /// What NaN in the data means.
-    missing(Missing): Missing = Missing::Reject, Rule::ANY, [Regression, Tucker];
+    /// What NaN in the data means: an error, or a cell that was not observed.
+    missing(Missing): Missing = Missing::Reject, Rule::ANY, [Regression, Path, Tucker];
+    /// What to choose by generalized cross-validation.
+    tune(Tune): Tune = Tune::None, Rule::ANY, [Regression];
     /// Choose the ranks so that the relative error is at most this.
     max_error(f64): Option<f64> = None, FRACTION, [Tucker];
     /// Choose the ranks so that the core and the factors hold at most this many numbers.
@@ -64,6 +66,13 @@ options! {
 
     @arrays
 
+    /// The weight of each squared residual: one array with an entry for each cell, or one vector for
+    /// each axis. A cell of weight 0 is ignored, whatever it holds.
+    weights: Arrays, [Regression, Path, Tucker];
+    /// An array that is 0 at the cells that were not observed.
+    mask: Array, [Regression, Path, Tucker];
+    /// A matrix P for each axis. It adds the squared norm of x times P along that axis to the loss.
+    penalties: Arrays, [Regression, Path];
     /// A dense matrix B that is never sampled. It adds |B x - d|^2 to the loss, for the flat x.
     block: Array, [Regression];
     /// The d of `block`, with one column for each right-hand side. Without it, d is zero.

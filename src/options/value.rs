@@ -199,6 +199,8 @@ choice! {
     Missing {
         /// It is an error.
         Reject = "reject",
+        /// The cell was not observed.
+        Skip = "skip",
     }
 }
 
@@ -221,5 +223,19 @@ choice! {
         Rows = "rows",
         /// From a pass over the data.
         Exact = "exact",
+    }
+}
+
+choice! {
+    /// What generalized cross-validation chooses.
+    Tune {
+        /// Nothing.
+        None = "none",
+        /// The ridge.
+        Ridge = "ridge",
+        /// A strength for each penalty.
+        Penalties = "penalties",
+        /// Both.
+        All = "all",
     }
 }

@@ -1,15 +1,15 @@
 //! Regression as Tucker's core needs it.
 
-use ndarray::{ArrayD, IxDyn};
+use ndarray::{ArrayD, IxDyn, aview1};
 
 use super::budget::Budget;
-use super::{Instance, sampled};
+use super::{Change, Instance, Plan, Sample, sampled};
 use crate::error::Result;
-use crate::kron::{Form, Spectrum, into_matrix};
+use crate::kron::{Form, SampledRows, Spectrum, Split, Tuples, into_matrix};
 use crate::options::Options;
 use crate::parallel::Context;
-use crate::scale;
 use crate::tensor::{Dims, Source};
+use crate::{memory, scale};
 
 /// The `x` that minimizes `‖x ×ₘ Aₘ … − data‖² + ridge ‖x‖²`, with one factor for each of `modes`.
 /// The other axes hold right-hand sides. It is in whatever layout is quickest.
@@ -49,7 +49,8 @@ pub(crate) fn solve_from_sample(
     options: &Options,
 ) -> Result<ArrayD<f64>> {
     let (shrinkage, form) = (&spectrum.shrinkage(options.ridge)?, Form::with_sides(1));
-    let problem = Instance { cx, spectrum, shrinkage, patch: None, response, form };
+    let problem =
+        Instance { change: Change { cx, spectrum, shrinkage, patch: None }, response, form };
     // The caller's limits are those of its own iteration.
     let mut options = options.clone().method(crate::Method::Sampled);
     (options.max_iterations, options.tolerance) = (None, Some(1e-4));
@@ -57,4 +58,42 @@ pub(crate) fn solve_from_sample(
     let (z, _) =
         sampled::solve(&problem, &budget, &options)?.expect("a fixed sample gives a solution");
     Ok(form.shaped(spectrum.solution(cx, shrinkage, z)?, spectrum.columns()))
+}
+
+/// A few steps from `start` towards the `x` that minimizes the weighted squares on these cells, plus
+/// the ridge. The loss never rises. The cells are sorted for the split, and the spectrum is explicit.
+pub(crate) fn improve_on_cells(
+    cx: &Context,
+    spectrum: &Spectrum,
+    split: &Split,
+    tuples: &Tuples,
+    [values, weights]: [&[f64]; 2],
+    ridge: f64,
+    start: Option<&ArrayD<f64>>,
+) -> Result<ArrayD<f64>> {
+    // Scaled so that the cells stand for the whole grid, whose Hessian the whitening knows.
+    let scale = memory::volume(&spectrum.rows()) / weights.iter().sum::<f64>();
+    let (shrinkage, weights) = (
+        &spectrum.shrinkage((scale * ridge).min(1e300))?,
+        memory::collect(weights.iter().map(|weight| scale * weight))?,
+    );
+    let mut z = match start {
+        Some(x) => {
+            spectrum.whiten(cx, shrinkage, into_matrix(memory::copy(x.view())?, 1)?.view())?
+        }
+        None => memory::zeros((shrinkage.directions.len(), 1))?,
+    };
+    let (whitening, rows) = (
+        &Change { cx, spectrum, shrinkage, patch: None },
+        &SampledRows::new(&spectrum.bases(), split, tuples)?,
+    );
+    let (max_iterations, tolerance) = if start.is_some() { (8, 1e-4) } else { (40, 1e-16) };
+    let plan = Plan { step: None, max_iterations, tolerance };
+    Sample { cx, whitening, rows, weights: &weights, factor: None }.solve(
+        aview1(values),
+        aview1(&[]),
+        z.column_mut(0),
+        plan,
+    )?;
+    Ok(Form::with_sides(1).shaped(spectrum.solution(cx, shrinkage, z)?, spectrum.columns()))
 }

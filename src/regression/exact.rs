@@ -2,7 +2,7 @@
 
 use ndarray::Array2;
 
-use super::{Instance, Whitened};
+use super::{Change, Instance, Whitened};
 use crate::error::Result;
 use crate::kron::into_matrix;
 use crate::options::Method;
@@ -14,8 +14,13 @@ use crate::{memory, scale};
 /// fewer than six good digits.
 const CANCELLED: f64 = 1e-9;
 
+/// Any basis but an explicit one is less exactly orthonormal.
+pub(super) fn cancelled(spectrum: &crate::kron::Spectrum) -> f64 {
+    if spectrum.is_explicit() { CANCELLED } else { 1e4 * CANCELLED }
+}
+
 pub(super) fn solve(problem: &Instance<'_>) -> Result<Whitened> {
-    let Instance { cx, spectrum, form, .. } = *problem;
+    let Instance { change: Change { cx, spectrum, .. }, form, .. } = *problem;
     let (projection, mut squares) =
         problem.response.contract_and_measure(cx, &form.matrices(spectrum.carriers()))?;
     let mut z = spectrum.off_carriers(cx, into_matrix(projection, form.count())?)?;
@@ -28,16 +33,14 @@ pub(super) fn solve(problem: &Instance<'_>) -> Result<Whitened> {
 
     let loss = if squares.is_finite() { (squares - squared_norm(&z)).max(0.0) } else { squares };
     let mut report = Report::new(Method::Exact, loss);
-    // Any basis but an explicit one is less exactly orthonormal.
-    let cancelled =
-        if spectrum.is_explicit() && problem.patch.is_none() { CANCELLED } else { 1e4 * CANCELLED };
+    let cancelled = if problem.patch.is_some() { 1e4 * CANCELLED } else { cancelled(spectrum) };
     report.loss_is_exact = loss > cancelled * squares || squares == 0.0;
     Ok((z, report))
 }
 
 /// The loss of any value of the variable, from the residuals themselves, in one more pass.
 pub(super) fn loss(problem: &Instance<'_>, variable: &Array2<f64>) -> Result<f64> {
-    let Instance { cx, spectrum, shrinkage, form, .. } = *problem;
+    let Instance { change: Change { cx, spectrum, shrinkage, .. }, form, .. } = *problem;
     let mut fitted = problem.lift(variable.view())?;
     let mut penalized = memory::copy(fitted.view())?;
     shrinkage.multiply(&mut fitted, |direction| direction.fit);

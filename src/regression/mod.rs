@@ -6,40 +6,51 @@
 
 mod along;
 mod budget;
+mod data;
 mod exact;
 mod excess;
 mod iterate;
 mod measure;
 mod patch;
+mod plain;
 mod problem;
 mod sampled;
 mod sketched;
 mod terms;
+mod tune;
+mod validate;
+mod weighted;
 mod whitening;
 
 use ndarray::Array2;
 
-use crate::kron::{Form, Shrinkage, Spectrum};
-use crate::parallel::Context;
+use crate::kron::Form;
 use crate::report::Report;
 use crate::tensor::Source;
-pub(crate) use along::{solve_along, solve_from_sample};
+pub(crate) use along::{improve_on_cells, solve_along, solve_from_sample};
 pub(crate) use budget::{DEFAULT_EPSILON, sample_size};
 pub(crate) use iterate::Plan;
 pub use measure::{ask, tell};
 pub use problem::{Fit, Problem, solve};
 pub(crate) use sketched::Sample;
+pub use validate::{RidgePath, leave_one_out, ridge_path};
+use whitening::Change;
 pub(crate) use whitening::Whitening;
 
 /// One validated problem, as the methods see it.
 struct Instance<'a> {
-    cx: &'a Context,
-    spectrum: &'a Spectrum,
-    shrinkage: &'a Shrinkage,
-    patch: Option<&'a patch::Patch>,
+    change: Change<'a>,
     /// Has one axis for each factor, and the trailing axis that `form` names.
     response: &'a Source<'a>,
     form: Form,
+}
+
+impl<'a> std::ops::Deref for Instance<'a> {
+    type Target = Change<'a>;
+
+    fn deref(&self) -> &Change<'a> {
+        &self.change
+    }
 }
 
 /// The whitened solution, with one column for each right-hand side, and its report.

@@ -5,14 +5,17 @@ use std::fmt;
 use ndarray::{Array2, ArrayD, Axis};
 
 use super::budget::{self, Budget};
+use super::data::{Data, is_weighted, shaped};
 use super::patch::Patch;
+use super::plain::Plain;
 use super::terms::Terms;
-use super::{Instance, Whitened, exact, sampled};
+use super::tune::{self, Family, Point};
+use super::{Change, Instance, Whitened, exact, sampled};
 use crate::call::Call;
 use crate::error::{Result, ensure, tuple};
 use crate::kron::{Factors, Form, Spectrum};
 use crate::memory::volume;
-use crate::options::{Options, Task};
+use crate::options::{Options, Task, Tune};
 use crate::report::Report;
 use crate::scale;
 use crate::tensor::{Source, Tensor};
@@ -62,13 +65,47 @@ pub(super) fn solve_with(
     options: &Options,
     once: bool,
 ) -> Result<Fit> {
-    let request = Request::new(call, response, &factors.rows(), options, once)?;
+    let (mut factors, tuned) = (factors, options.tune != Tune::None);
+    ensure!(
+        !once || !(tuned || is_weighted(options)),
+        "`ask` and `tell` take no weights, penalties, missing cells or `tune`"
+    );
+    let (response, form) = match Data::new(call, &mut factors, response, options)? {
+        Data::Plain(response, form, _) if !tuned => (response, form),
+        data => {
+            let (columns, form) = (factors.columns(), data.form());
+            let point =
+                data.with_family(call, factors, options, |family| tuned_point(family, options))?;
+            return from_point(call, point, form, &columns, data.entries_read());
+        }
+    };
+    let request = Request::new(call, response, form, options, once)?;
     let may_sketch = (once || budget::wants_sample(options)) && !Terms::given(options);
     let spectrum = Spectrum::sketched(call, factors, may_sketch.then_some(options.seed))?;
     match request.fit(&spectrum)? {
         Some(fit) => Ok(fit),
         None => request.fit_exactly(&spectrum.exact(call)?),
     }
+}
+
+fn tuned_point(family: &dyn Family, options: &Options) -> Result<Point> {
+    let sampled = budget::wants_sample(&options.clone().epsilon(0.0));
+    ensure!(
+        !sampled && !Terms::given(options),
+        "`tune` takes only `method` `exact`, and no `block`, `constraints` or `subspace`"
+    );
+    tune::solve(family, options)
+}
+
+fn from_point(
+    call: &Call,
+    Point { x, mut report, .. }: Point,
+    form: Form,
+    columns: &[usize],
+    entries_read: u64,
+) -> Result<Fit> {
+    report.finish(entries_read, call.seconds());
+    Ok(Fit { x: form.restore(form.shaped(x, columns.iter().copied()))?, y: None, report })
 }
 
 /// Factors that are decomposed once, to be solved for many responses and options. It holds no
@@ -87,10 +124,29 @@ impl Problem {
         Ok(Self { spectrum: Spectrum::new(&call, Factors::new(&call, factors)?)? })
     }
 
-    /// As [`solve`].
+    /// As [`solve`], but for the options `weights`, `mask`, `penalties` and `missing`.
     pub fn solve<'b>(&self, response: impl Into<Tensor<'b>>, options: &Options) -> Result<Fit> {
         let call = Call::begin(options, Task::Regression)?;
-        let request = Request::new(&call, response.into(), &self.spectrum.rows(), options, false)?;
+        ensure!(
+            !is_weighted(options),
+            "a prepared problem takes no weights, penalties or missing cells; use `solve`"
+        );
+        let rows = self.spectrum.rows();
+        let (response, form) = shaped(response.into(), &rows)?;
+        if options.tune != Tune::None {
+            let point = tuned_point(
+                &Plain::new(&call, &self.spectrum, &response, form, volume(&rows))?,
+                options,
+            )?;
+            return from_point(
+                &call,
+                point,
+                form,
+                &self.spectrum.columns(),
+                response.entries_read(),
+            );
+        }
+        let request = Request::new(&call, response, form, options, false)?;
         Ok(request.fit(&self.spectrum)?.expect("a prepared spectrum is not sketched"))
     }
 }
@@ -111,14 +167,13 @@ struct Request<'a> {
 }
 
 impl<'a> Request<'a> {
-    fn new<'b: 'a>(
+    fn new(
         call: &'a Call,
-        response: Tensor<'b>,
-        rows: &[usize],
+        response: Source<'a>,
+        form: Form,
         options: &'a Options,
         once: bool,
     ) -> Result<Self> {
-        let (response, form) = Form::of(Source::data(response, "the response")?, rows, "rows")?;
         ensure!(
             !options.exact_loss || (response.allows_pass() && !once),
             "`exact_loss` would read all {:.1e} entries of the response",
@@ -159,13 +214,18 @@ impl<'a> Request<'a> {
         let patch = terms
             .map(|terms| Patch::new(cx, spectrum, shrinkage, terms, options.ridge))
             .transpose()?;
-        then(&Instance { cx, spectrum, shrinkage, patch: patch.as_ref(), response, form })
+        then(&Instance {
+            change: Change { cx, spectrum, shrinkage, patch: patch.as_ref() },
+            response,
+            form,
+        })
     }
 
     fn finish(&self, problem: &Instance<'_>, (variable, mut report): Whitened) -> Result<Fit> {
-        let Instance { cx, spectrum, shrinkage, form, response, .. } = *problem;
+        let Instance { change: Change { cx, spectrum, shrinkage, .. }, form, response } = *problem;
         // An exact solve whose loss cancelled reads an array again unasked, but not a callback.
-        let cancelled = report.samples == 0 && !response.is_computed();
+        let cancelled =
+            report.samples == 0 && !response.is_computed() && response.allows_dense_pass();
         if !report.loss_is_exact && (self.options.exact_loss || cancelled) {
             (report.loss, report.loss_is_exact) = (exact::loss(problem, &variable)?, true);
         }

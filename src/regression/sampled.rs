@@ -6,7 +6,7 @@ use super::budget::Budget;
 use super::excess::Estimate;
 use super::iterate::Plan;
 use super::sketched::Sample;
-use super::{Instance, Whitened};
+use super::{Change, Instance, Whitened};
 use crate::error::Result;
 use crate::kron::{SampledRows, Split};
 use crate::memory;
@@ -24,7 +24,7 @@ pub(super) fn solve(
     budget: &Budget,
     options: &Options,
 ) -> Result<Option<Whitened>> {
-    let Instance { cx, spectrum, response, form, .. } = *problem;
+    let Instance { change: Change { cx, spectrum, .. }, response, form } = *problem;
     let distribution = ProductDistribution::new(
         cx,
         spectrum.leverage(cx, Some(options.seed))?,
@@ -57,7 +57,7 @@ pub(super) fn solve(
             (sketch.weights()?, leverage(problem, &distribution, &split, &sketch)?);
 
         let sample =
-            Sample { cx, whitening: problem, rows: &rows, weights: &weights, factor: None };
+            Sample { cx, whitening: &problem.change, rows: &rows, weights: &weights, factor: None };
         let factor = direct.then(|| sample.factorize(z.nrows())).transpose()?;
         let sample = Sample { factor: factor.as_ref(), ..sample };
 

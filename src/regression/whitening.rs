@@ -2,9 +2,11 @@
 
 use ndarray::{Array2, ArrayView2};
 
-use super::Instance;
+use super::patch::Patch;
 use crate::error::Result;
+use crate::kron::{Shrinkage, Spectrum};
 use crate::memory;
+use crate::parallel::Context;
 
 /// In the variable `ζ`, the loss is `‖C fit(ζ) − b‖² + ‖rest(ζ) − d‖²`, where `C` is a Kronecker
 /// product of which rows get sampled. The other term is always taken whole.
@@ -27,7 +29,16 @@ fn entries(matrix: Array2<f64>) -> Vec<f64> {
     matrix.into_raw_vec_and_offset().0
 }
 
-impl Instance<'_> {
+/// The whitening of a spectrum under a ridge, with any patch.
+#[derive(Clone, Copy)]
+pub(super) struct Change<'a> {
+    pub cx: &'a Context,
+    pub spectrum: &'a Spectrum,
+    pub shrinkage: &'a Shrinkage,
+    pub patch: Option<&'a Patch>,
+}
+
+impl Change<'_> {
     /// The length of the variable.
     pub fn variables(&self) -> usize {
         self.patch.map_or(self.shrinkage.directions.len(), |patch| patch.variables())
@@ -47,7 +58,7 @@ impl Instance<'_> {
     }
 }
 
-impl Whitening for Instance<'_> {
+impl Whitening for Change<'_> {
     fn fit(&self, variable: &[f64]) -> Result<Vec<f64>> {
         let mut z = self.lift(column(variable))?;
         self.shrinkage.multiply(&mut z, |direction| direction.fit);

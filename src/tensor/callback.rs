@@ -43,6 +43,19 @@ impl<'a> Callback<'a> {
         Self::new(&shape, Arc::new(entries))
     }
 
+    /// The entries whose last index is `last`, without that axis.
+    #[expect(clippy::arc_with_non_send_sync, reason = "C threads clone a tensor that they share")]
+    pub fn last_at(&self, last: usize) -> Self {
+        let (whole, order) = (self.clone(), self.shape.len());
+        let entries = move |indices: ArrayView2<'_, usize>, values: &mut [f64]| {
+            let longer = Array2::from_shape_fn((values.len(), order), |at| {
+                indices.get(at).copied().unwrap_or(last)
+            });
+            (whole.entries)(longer.view(), values)
+        };
+        Self::new(&self.shape[..order - 1], Arc::new(entries))
+    }
+
     pub fn gather(
         &self,
         cx: &Context,
@@ -71,20 +84,14 @@ impl<'a> Callback<'a> {
         poll: impl Fn() -> Result<()>,
     ) -> Result<Vec<f64>> {
         let (order, mut index) = (self.shape.len(), block.origin.clone());
-        let mut values = memory::buffer(&block.extents)?;
+        let (mut values, axes): (_, Dims) = (memory::buffer(&block.extents)?, (0..order).collect());
         let mut indices = memory::buffer(&[values.len().min(BATCH), order])?;
         for values in values.chunks_mut(BATCH) {
             poll()?;
             let indices = &mut indices[..values.len() * order];
             for tuple in indices.chunks_exact_mut(order) {
                 tuple.copy_from_slice(&index);
-                for axis in (0..order).rev() {
-                    index[axis] += 1;
-                    if index[axis] < block.range(axis).end {
-                        break;
-                    }
-                    index[axis] = block.origin[axis];
-                }
+                block.advance(&axes, &mut index);
             }
             self.gather(&Context::serial(), name, indices, values)?;
         }

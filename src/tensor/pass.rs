@@ -58,7 +58,6 @@ impl Source<'_> {
 
     /// The sum of squares alone, as [`Source::contract_in_range`] gives it.
     pub fn squares_in_range(&self, cx: &Context) -> Result<f64> {
-        self.begin_pass()?;
         Ok(self.contract_in_range(cx, &self.no_columns())?.1)
     }
 
@@ -84,6 +83,9 @@ impl Source<'_> {
         matrices: &[Option<Matrix<'_>>],
         squares: bool,
     ) -> Result<(ArrayD<f64>, f64)> {
+        if let Some(result) = self.scatter(cx, matrices)? {
+            return Ok(result);
+        }
         let order = self.begin_pass()?;
         let ranks: Dims<_> = matrices.iter().map(|a| a.map(|a| a.ncols())).collect();
         let shape: Dims = ranks.iter().zip(self.shape()).map(|(r, &n)| r.unwrap_or(n)).collect();
@@ -108,6 +110,43 @@ impl Source<'_> {
             }
         })?;
         Ok((laid_out(entries, &shape, &chain.order), sum.total()))
+    }
+
+    /// The contraction of a sparse source by dense matrices, where its entries are few enough.
+    fn scatter(
+        &self,
+        cx: &Context,
+        matrices: &[Option<Matrix<'_>>],
+    ) -> Result<Option<(ArrayD<f64>, f64)>> {
+        let dense = |matrix: &Option<Matrix<'_>>| !matches!(matrix, Some(Matrix::Sparse { .. }));
+        let Some(sparse) = self.sparse().filter(|_| matrices.iter().all(dense)) else {
+            return Ok(None);
+        };
+        let mut first: Dims<_> = matrices
+            .iter()
+            .map(|matrix| if let Some(Matrix::Dense(a)) = matrix { Some(a.view()) } else { None })
+            .collect();
+        // Where every mode is contracted, one is left for a dense product, which is quicker.
+        let mut rest = Dims::from_elem(None, first.len());
+        if first.iter().all(Option::is_some) {
+            std::mem::swap(&mut first[0], &mut rest[0]);
+        }
+        let width: f64 = first.iter().flatten().map(|a| a.ncols() as f64).product();
+        if self.allows_dense_pass() && self.stored() * (width + 30.0) > 20.0 * volume(self.shape())
+        {
+            return Ok(None);
+        }
+        self.count(self.stored());
+        let scaled = (self.exponent() != 0)
+            .then(|| sparse.map(|_, value| crate::scale::shift(value, -self.exponent())))
+            .transpose()?;
+        let sparse = scaled.as_ref().unwrap_or(sparse);
+        let mut result = sparse.contract(cx, &first)?;
+        if rest[0].is_some() {
+            let partial = result;
+            result = Source::of(partial.view()).contract(cx, &rest)?;
+        }
+        Ok(Some((result, kernel::sum_of_squares(&sparse.values))))
     }
 
     /// `‖source − core ×₁ A₁ … ×ₙ Aₙ‖²`, from the differences themselves.
@@ -139,6 +178,12 @@ impl Source<'_> {
 
     /// The largest magnitude. Fails on the first entry that is not finite.
     pub fn largest(&self, cx: &Context) -> Result<f64> {
+        if let Some(sparse) = self.sparse() {
+            return Ok(crate::scale::shift(
+                crate::scale::largest(&sparse.values),
+                -self.exponent(),
+            ));
+        }
         let order = self.begin_pass()?;
         let check = self.checker();
         let scan = |block: &Block, view: &Strided<'_>| {

@@ -7,9 +7,10 @@ use std::sync::Arc;
 use ndarray::{Array2, ArrayView, Dimension, aview_mut1};
 
 use super::callback::Callback;
+use super::observed::{AxisScales, scale_block};
 use super::strided::{Strided, axis_order};
 use super::tiling::{Block, Tiling};
-use super::{Dims, Layout, MAX_ORDER, Sparse, Tensor};
+use super::{Dims, Layout, List, MAX_ORDER, Sparse, Tensor};
 use crate::error::{Error, ErrorKind, Index, Name, Result, ensure, tuple};
 use crate::memory::{self, volume};
 use crate::parallel::Context;
@@ -28,13 +29,15 @@ pub(super) enum Store<'a> {
     Array(Strided<'a>),
     Callback(Callback<'a>),
     Sparse(Arc<Sparse>),
+    /// Never in a [`Source`].
+    Observed(Arc<List>),
 }
 
 impl<'a> Store<'a> {
     /// Any store but an array gives single entries as a callback does.
     fn callback(&self) -> Cow<'_, Callback<'a>> {
         match self {
-            Store::Array(_) => unreachable!("an array is read directly"),
+            Store::Array(_) | Store::Observed(_) => unreachable!("neither is read by a callback"),
             Store::Callback(callback) => Cow::Borrowed(callback),
             Store::Sparse(sparse) => Cow::Owned(sparse.callback()),
         }
@@ -45,6 +48,7 @@ impl<'a> Store<'a> {
             Store::Array(view) => view.shape(),
             Store::Callback(callback) => &callback.shape,
             Store::Sparse(sparse) => &sparse.shape,
+            Store::Observed(list) => &list.shape,
         }
     }
 }
@@ -58,6 +62,8 @@ pub(crate) struct Source<'a> {
     entries_read: Cell<u64>,
     /// Passes and gathers see the entries divided by this power of two.
     exponent: Cell<i32>,
+    /// And multiplied by these, unless there are none.
+    scales: AxisScales,
 }
 
 impl<'a> Source<'a> {
@@ -69,16 +75,24 @@ impl<'a> Source<'a> {
             shape.len()
         );
         ensure!(!shape.contains(&0), "{name} is empty: its shape is {}", tuple(shape));
+        ensure!(tensor.list().is_none(), "{name} cannot be a list of observed cells here");
         Ok(Self::trusted(tensor.0, name))
     }
 
     fn trusted(store: Store<'a>, name: Name) -> Self {
-        Self { store, name, nan_advice: "", entries_read: Cell::new(0), exponent: Cell::new(0) }
+        Self {
+            store,
+            name,
+            nan_advice: "",
+            entries_read: Cell::new(0),
+            exponent: Cell::new(0),
+            scales: Vec::new(),
+        }
     }
 
     /// The data of a fit, where NaN may stand for a missing cell.
     pub fn data(tensor: Tensor<'a>, name: &'static str) -> Result<Self> {
-        let nan_advice = "; missing cells are refused (option `missing` is `reject`)";
+        let nan_advice = "; to treat NaN as not observed, set option `missing` to `skip`";
         Ok(Self { nan_advice, ..Self::new(tensor, Name::Plain(name))? })
     }
 
@@ -108,13 +122,61 @@ impl<'a> Source<'a> {
         self.exponent.set(self.exponent() + scale::exponent(magnitude));
     }
 
+    /// From now on, passes and gathers see the entries multiplied by a factor for each axis.
+    pub fn weigh(&mut self, scales: AxisScales) {
+        self.scales = scales;
+    }
+
+    /// The source with this shape, if it has it but for trailing 1s, or is flat.
+    pub fn shaped_as(self, shape: &[usize]) -> Option<Self> {
+        let trimmed = |shape: &[usize]| {
+            Dims::from(
+                &shape[..shape.iter().rposition(|&length| length > 1).map_or(0, |axis| axis + 1)],
+            )
+        };
+        let (own, mut source) = (trimmed(self.shape()), self);
+        if own != trimmed(shape) && !(own.len() == 1 && own[0] as f64 == volume(shape)) {
+            return None;
+        }
+        while source.shape().len() > own.len().max(1) {
+            source = source.last_at(0);
+        }
+        Some(match (source.shape().len(), &source.store) {
+            (1, _) => source.unflatten(shape),
+            (_, Store::Array(view)) => {
+                Self { store: Store::Array(view.padded(shape.len())), ..source }
+            }
+            _ => source,
+        })
+    }
+
+    /// The entries whose last index is `last`, without that axis.
+    pub fn last_at(&self, last: usize) -> Self {
+        let store = match &self.store {
+            Store::Array(view) => Store::Array(view.last_at(last)),
+            other => Store::Callback(other.callback().last_at(last)),
+        };
+        Self { nan_advice: self.nan_advice, ..Self::trusted(store, self.name) }
+    }
+
+    pub(super) fn array(&self) -> Option<&Strided<'a>> {
+        if let Store::Array(view) = &self.store { Some(view) } else { None }
+    }
+
+    /// The sparse tensor itself, unless the source is weighed.
     pub fn sparse(&self) -> Option<&Arc<Sparse>> {
-        if let Store::Sparse(sparse) = &self.store { Some(sparse) } else { None }
+        if let Store::Sparse(sparse) = &self.store
+            && self.scales.is_empty()
+        {
+            Some(sparse)
+        } else {
+            None
+        }
     }
 
     /// How many numbers a pass reads.
     pub fn stored(&self) -> f64 {
-        volume(self.shape())
+        self.sparse().map_or(volume(self.shape()), |sparse| sparse.values.len() as f64)
     }
 
     /// Whether each entry has to be computed, at an unknown and maybe high price.
@@ -124,8 +186,7 @@ impl<'a> Source<'a> {
 
     /// Whether reading every entry would end in reasonable time.
     pub fn allows_pass(&self) -> bool {
-        volume(self.shape())
-            <= if self.is_computed() { CALLBACK_PASS_LIMIT } else { ARRAY_PASS_LIMIT }
+        self.stored() <= if self.is_computed() { CALLBACK_PASS_LIMIT } else { ARRAY_PASS_LIMIT }
     }
 
     /// The axes from the slowest to the fastest.
@@ -159,6 +220,17 @@ impl<'a> Source<'a> {
                 })?;
             }
             other => other.callback().gather(cx, self.name, indices, &mut values)?,
+        }
+        for (axis, scales) in self
+            .scales
+            .iter()
+            .enumerate()
+            .filter_map(|(axis, scales)| Some((axis, scales.as_ref()?)))
+        {
+            let scales = indices.chunks_exact(order).map(|index| scales[index[axis]]);
+            values.iter_mut().zip(scales).for_each(|(value, scale)| {
+                *value = if scale == 0.0 { 0.0 } else { *value * scale }
+            });
         }
         self.count(values.len() as f64);
         self.checker()(&values, &|position| indices[position * order..][..order].into())?;
@@ -220,14 +292,35 @@ impl<'a> Source<'a> {
         let entries = match &self.store {
             Store::Array(view) => view.widened(&[0, 1])?,
             Store::Sparse(sparse) => sparse.block(&whole)?,
-            Store::Callback(callback) => callback.block(self.name, &whole, || cx.poll(0.0))?,
+            other => other.callback().block(self.name, &whole, || cx.poll(0.0))?,
         };
         self.checker()(&entries, &|position| whole.index(&[0, 1], position))?;
         Ok(Array2::from_shape_vec((rows, columns), entries).expect("the size is the shape's"))
     }
 
-    /// Maps every block and adds the results in order. `cost` is the work for each entry.
+    /// Maps every block and adds the results in order. `cost` is the work for each entry. What a
+    /// callback gives is checked at once, since finding a bad entry later would take another pass.
     pub(super) fn visit<T: Send>(
+        &self,
+        cx: &Context,
+        tiling: &Tiling,
+        cost: f64,
+        map: impl Fn(&Block, &Strided<'_>) -> Result<T> + Sync,
+        add: impl FnMut(T) + Send,
+    ) -> Result<()> {
+        let (check, computed) = (self.checker(), self.is_computed());
+        let checked = |block: &Block, view: &Strided<'_>| {
+            if computed {
+                check(&view.widened(&tiling.order)?, &|position| {
+                    block.index(&tiling.order, position)
+                })?;
+            }
+            map(block, view)
+        };
+        self.visit_unchecked(cx, tiling, cost, checked, add)
+    }
+
+    pub(super) fn visit_unchecked<T: Send>(
         &self,
         cx: &Context,
         tiling: &Tiling,
@@ -235,15 +328,20 @@ impl<'a> Source<'a> {
         map: impl Fn(&Block, &Strided<'_>) -> Result<T> + Sync,
         mut add: impl FnMut(T) + Send,
     ) -> Result<()> {
-        let (entries, exponent) = (volume(self.shape()), self.exponent());
+        let (entries, exponent, scales, order) =
+            (volume(self.shape()), self.exponent(), &self.scales, &tiling.order);
         self.count(entries);
         let map = |block: &Block, view: &Strided<'_>| {
-            if exponent == 0 {
+            if exponent == 0 && scales.is_empty() {
                 return map(block, view);
             }
-            let mut values = view.widened(&tiling.order)?;
+            let mut values = view.widened(order)?;
             scale::shift_all(&mut aview_mut1(&mut values), -exponent);
-            map(block, &Strided::contiguous(&values, &block.extents, &tiling.order))
+            scale_block(scales, block, order, &mut values);
+            map(block, &Strided::contiguous(&values, &block.extents, order))
+        };
+        let computed = |block: &Block, values: &[f64]| {
+            map(block, &Strided::contiguous(values, &block.extents, order))
         };
         match &self.store {
             Store::Array(view) => cx.fold(
@@ -252,33 +350,39 @@ impl<'a> Source<'a> {
                 |block| map(&block, &view.block(&block)),
                 add,
             ),
-            Store::Sparse(sparse) => {
-                let dense = |block: Block| {
-                    map(
-                        &block,
-                        &Strided::contiguous(&sparse.block(&block)?, &block.extents, &tiling.order),
-                    )
-                };
-                cx.fold(cost * entries, tiling.blocks(), dense, add)
-            }
-            Store::Callback(callback) => {
-                let (blocks, order) = (tiling.blocks(), self.memory_order());
+            Store::Sparse(sparse) => cx.fold(
+                cost * entries,
+                tiling.blocks(),
+                |block| computed(&block, &sparse.block(&block)?),
+                add,
+            ),
+            other => {
+                let (blocks, callback) = (tiling.blocks(), other.callback());
                 let count = blocks.len() as f64;
                 for (number, block) in blocks.enumerate() {
-                    let values =
-                        callback.block(self.name, &block, || cx.poll(number as f64 / count))?;
-                    self.checker()(&values, &|position| block.index(&order, position))?;
-                    add(map(&block, &Strided::contiguous(&values, &block.extents, &order))?);
+                    add(computed(
+                        &block,
+                        &callback.block(self.name, &block, || cx.poll(number as f64 / count))?,
+                    )?);
                 }
                 Ok(())
             }
         }
     }
 
+    /// Whether a pass that takes every cell in turn, even of a sparse tensor, would end.
+    pub fn allows_dense_pass(&self) -> bool {
+        volume(self.shape())
+            <= if self.array().is_some() { ARRAY_PASS_LIMIT } else { CALLBACK_PASS_LIMIT }
+    }
+
     /// Refuses a pass that would never end. Every pass starts here.
     pub(super) fn begin_pass(&self) -> Result<Dims> {
         let (name, entries) = (self.name, volume(self.shape()));
-        ensure!(self.allows_pass(), "{name} has {entries:.1e} entries, too many to read them all");
+        ensure!(
+            self.allows_dense_pass(),
+            "{name} has {entries:.1e} entries, too many to read them all"
+        );
         Ok(self.memory_order())
     }
 
@@ -300,7 +404,7 @@ impl<'a> Source<'a> {
         }
     }
 
-    fn count(&self, entries: f64) {
+    pub fn count(&self, entries: f64) {
         self.entries_read.set(self.entries_read.get().saturating_add(entries as u64));
     }
 }

@@ -153,6 +153,25 @@ impl<'a> Strided<'a> {
         Self { shape: [lengths, &self.shape[1..]].concat().into(), strides, ..self.clone() }
     }
 
+    /// With more axes of length 1 at the end.
+    pub fn padded(&self, order: usize) -> Self {
+        let mut padded = self.clone();
+        padded.shape.resize(order.max(self.shape.len()), 1);
+        padded.strides.resize(padded.shape.len(), 0);
+        padded
+    }
+
+    /// The entries whose last index is `last`, without that axis.
+    pub fn last_at(&self, last: usize) -> Self {
+        let (mut block, order) = (Block::whole(&self.shape), self.shape.len() - 1);
+        (block.origin[order], block.extents[order]) = (last, 1);
+        Self {
+            shape: self.shape[..order].into(),
+            strides: self.strides[..order].into(),
+            ..self.block(&block)
+        }
+    }
+
     /// The unfolding of `mode` as a view, if the other axes, counted in `order`, are one run.
     pub fn as_matrix(&self, order: &[usize], mode: usize) -> Option<Self> {
         let (mut length, mut stride) = (1, 0);

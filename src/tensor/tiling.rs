@@ -34,6 +34,18 @@ impl Block {
         index
     }
 
+    /// Moves to the next index in `order`, or from the last to the first.
+    #[inline]
+    pub fn advance(&self, order: &[usize], index: &mut [usize]) {
+        for &axis in order.iter().rev() {
+            index[axis] += 1;
+            if index[axis] < self.origin[axis] + self.extents[axis] {
+                return;
+            }
+            index[axis] = self.origin[axis];
+        }
+    }
+
     /// The positions that the block takes in a contiguous array of `shape`, as equally long runs.
     pub fn runs(&self, shape: &[usize], order: &[usize]) -> impl Iterator<Item = Range<usize>> {
         let partial = order.iter().rposition(|&axis| self.extents[axis] < shape[axis]);

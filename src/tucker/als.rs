@@ -82,7 +82,7 @@ impl Als {
         })
     }
 
-    fn core(&self) -> &ArrayD<f64> {
+    pub fn core(&self) -> &ArrayD<f64> {
         self.core.as_ref().expect("the rule settles before anything else")
     }
 

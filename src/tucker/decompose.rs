@@ -14,6 +14,7 @@ use crate::options::{Method, Options, Task};
 use crate::parallel::Context;
 use crate::report::Report;
 use crate::tensor::{Source, Tensor};
+use crate::weights::Weights;
 
 /// The result of [`tucker`].
 #[derive(Clone, Debug)]
@@ -44,15 +45,32 @@ pub fn tucker<'a>(
     options: &Options,
 ) -> Result<Decomposition> {
     let call = Call::begin(options, Task::Tucker)?;
-    let x = Source::data(x.into(), "the tensor")?;
-    let mut request = Request::new(&call, &x, ranks, options)?;
+    let (x, call) = (x.into(), &call);
+    let list = x.list();
+    // Of a list, only the shape goes through the door.
+    let unread = |_: ndarray::ArrayView2<'_, usize>, _: &mut [f64]| Ok(());
+    let x = Source::data(
+        list.as_ref().map_or(x, |list| Tensor::from_fn(&list.shape, unread)),
+        "the tensor",
+    )?;
+    let weights =
+        Weights::new(call, options, x.shape(), list.as_ref().map(|list| list.values.len()))?;
+    let partial = list.is_some() || weights.matter(call, &x)?;
+    let mut request = Request::new(call, &x, ranks, options, partial)?;
     if let Some(max_size) = options.max_size {
-        ranks::for_size(&call, &x, &mut request, max_size)?;
+        ranks::for_size(call, &x, &mut request, max_size)?;
     }
     let mut report = Report::new(request.method, 0.0);
-    let decompose =
-        if request.method == Method::Sampled { super::sampled::decompose } else { exact };
-    let model = decompose(&call, &x, request, options, &mut report)?;
+    let model = if partial {
+        let cells =
+            list.map_or_else(|| weights.of_grid(call, &x), |list| weights.of_list(call, &list))?;
+        x.count(if x.entries_read() == 0 { cells.1.len() as f64 } else { 0.0 });
+        super::completion::decompose(call, &x, cells, request, options, &mut report)?
+    } else if request.method == Method::Sampled {
+        super::sampled::decompose(call, &x, request, options, &mut report)?
+    } else {
+        exact(call, &x, request, options, &mut report)?
+    };
 
     if !report.converged {
         report

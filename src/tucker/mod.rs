@@ -6,6 +6,7 @@
 mod als;
 mod bases;
 mod canonical;
+mod completion;
 mod decompose;
 mod factor_update;
 mod guess;

@@ -23,7 +23,14 @@ pub(super) struct Request {
 }
 
 impl Request {
-    pub fn new(cx: &Context, x: &Source<'_>, ranks: &[usize], options: &Options) -> Result<Self> {
+    /// `partial` says that some cells are missing or have weights.
+    pub fn new(
+        cx: &Context,
+        x: &Source<'_>,
+        ranks: &[usize],
+        options: &Options,
+        partial: bool,
+    ) -> Result<Self> {
         let axes = check_modes(options.modes.0.as_deref(), x)?;
         let (count, starts) = (axes.len(), options.start.len());
         ensure!(
@@ -67,7 +74,19 @@ impl Request {
             mode.check(x.shape()[axis])?;
             modes.push(mode);
         }
-        Ok(Self { modes, method: method(options, x)? })
+        if partial {
+            let what = "with missing cells or weights";
+            ensure!(
+                matches!(options.method, Method::Auto | Method::Als),
+                "{what}, the method must be `als`"
+            );
+            ensure!(!chosen, "{what}, the ranks must be given");
+            ensure!(
+                count == x.shape().len(),
+                "{what}, every mode gets a factor; give one its whole length as the rank"
+            );
+        }
+        Ok(Self { modes, method: if partial { Method::Als } else { method(options, x)? } })
     }
 
     pub fn axes(&self) -> Vec<usize> {

@@ -150,7 +150,7 @@ pub(super) fn given(
                 memory::copy(Spectrum::new(cx, Factors::new(cx, [factor])?)?.bases()[0])?
             }
             Some(factor) if free => crate::blas::span(cx, memory::copy(factor.view())?)?,
-            None if free && options.init == Init::Random => {
+            None if free && starts_at_random(x, options) => {
                 let mut random = random::stream(options.seed, Use::Start, axis as u64);
                 crate::blas::span(cx, random::matrix(&mut random, x.shape()[axis], mode.rank())?)?
             }
@@ -159,4 +159,10 @@ pub(super) fn given(
         bases.0[axis] = Some(vectors.into());
     }
     Ok(bases)
+}
+
+/// The fibres of a large sparse tensor are nearly all zero, and its Gram matrices are out of reach.
+fn starts_at_random(x: &Source<'_>, options: &Options) -> bool {
+    options.init == Init::Random
+        || (options.init == Init::Auto && x.sparse().is_some() && memory::volume(x.shape()) > 1e7)
 }

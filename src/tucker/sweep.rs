@@ -53,6 +53,7 @@ pub(super) fn residual(
     match total - squares(core) {
         residual if residual > CANCELLED * total => Ok(residual),
         _ if total == 0.0 || matrices.iter().all(Option::is_none) => Ok(0.0),
+        residual if !x.allows_dense_pass() => Ok(residual.max(0.0)),
         _ => x.squared_distance(cx, core.view(), &matrices),
     }
 }
@@ -62,6 +63,8 @@ pub(super) fn record(report: &mut Report, x: &Source<'_>, total: f64, error: f64
     let relative = if total > 0.0 { (error / total).sqrt() } else { 0.0 };
     (report.loss, report.relative_error) =
         (scale::shift(error + penalty, 2 * x.exponent()), Some(relative));
+    report.loss_is_exact =
+        x.sparse().is_none() || x.allows_dense_pass() || error > CANCELLED * total;
     report.history.push(relative);
     report.loss_history.push(report.loss);
 }
@@ -83,6 +86,9 @@ pub(super) fn run(
         return Ok((bases, core));
     }
     let mut loss = (total - squares(&core)).max(0.0) + inside + penalty;
+    // A model of a sparse tensor often explains only a small part of it, which is then what counts.
+    let stake =
+        |loss: f64| if x.sparse().is_some() { loss.min((total - loss).max(0.0)) } else { loss };
     let (mut due, mut swept) = (Dims::from(schedule.free()), false);
     loop {
         let pass = schedule.advance();
@@ -100,7 +106,7 @@ pub(super) fn run(
                     projected,
                     axis,
                     bases.0[axis].as_ref(),
-                    limits.tolerance * loss / 8.0,
+                    limits.tolerance * stake(loss) / 8.0,
                 )?;
                 if pass.updates.last() == Some(&axis) {
                     core = projected.contract(cx, &only(others.len(), axis, basis.view()))?;
@@ -116,7 +122,8 @@ pub(super) fn run(
 
         due.retain(|axis| !pass.updates.contains(axis));
         swept |= due.is_empty();
-        report.converged = swept && (gain <= limits.tolerance * loss || loss <= ROUNDING * total);
+        report.converged =
+            swept && (gain <= limits.tolerance * stake(loss) || loss <= ROUNDING * total);
         if due.is_empty() || report.converged {
             due = schedule.free().into();
             report.iterations += 1;

@@ -43,6 +43,11 @@ int main() {
     const auto asked = ask({csr});
     EXPECT(near(tell({csr}, asked, kron_mul({csr}, x, asked)).array("x"), {1, 2}));
 
+    const Tensor hats = bspline_basis(b, 3, 1), known = Tensor::from_observed({3}, rows, std::vector{7});
+    const Result level = solve({hats}, known, Options().set_arrays("penalties", {difference_matrix(3, 1)}));
+    EXPECT(near(level.array("x"), {7, 7, 7}) && near(predict_points({a}, x), {1, 3, 5}));
+    EXPECT(near(ridge_path({a}, b, std::vector{0}).array("x"), {1, 2}) && near(leave_one_out({a}, b), {0, 0, 0}));
+
     const Tucker model(tucker(a, {2, 2}, Options().set_arrays("start", {a, {}}).set("fixed", "0")));
     const size_t corner[] = {2, 1};
     EXPECT(near(model.reconstruct(), {1, 0, 1, 1, 1, 2}));

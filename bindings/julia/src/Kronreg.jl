@@ -8,7 +8,7 @@ module Kronreg
 
 using Libdl, SparseArrays
 
-export KronregError, Computed, Sparse, Problem, tucker, kron_mul
+export KronregError, Computed, Observed, Sparse, Problem, tucker, kron_mul
 
 const libkronreg = "libkronreg.so.1"
 
@@ -22,6 +22,7 @@ include("handles.jl")
 include("call.jl")
 include("result.jl")
 include("regression.jl")
+include("smoothing.jl")
 include("tucker.jl")
 include("products.jl")
 

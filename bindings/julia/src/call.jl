@@ -20,6 +20,13 @@ struct Sparse
     shape::Tuple
 end
 
+"As [`Sparse`](@ref), but the other entries are unknown."
+struct Observed
+    indices::AbstractMatrix{<:Integer}
+    values::AbstractVector{<:Real}
+    shape::Tuple
+end
+
 "One call into the library: its handles, what they point to, and what a callback threw."
 mutable struct Call
     options::Opaque
@@ -105,6 +112,15 @@ function tensor(call::Call, x::Sparse)::Opaque
     indices, values = index_tensor(call, x.indices), tensor(call, x.values)
     return adopt(call) do out
         ccall((:kronreg_tensor_new_coordinates, libkronreg), Int32,
+            (Csize_t, Ptr{Csize_t}, Opaque, Opaque, Ref{Opaque}),
+            length(x.shape), sizes(x.shape), indices, values, out)
+    end
+end
+
+function tensor(call::Call, x::Observed)::Opaque
+    indices, values = index_tensor(call, x.indices), tensor(call, x.values)
+    return adopt(call) do out
+        ccall((:kronreg_tensor_new_observed, libkronreg), Int32,
             (Csize_t, Ptr{Csize_t}, Opaque, Opaque, Ref{Opaque}),
             length(x.shape), sizes(x.shape), indices, values, out)
     end

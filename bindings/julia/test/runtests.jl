@@ -33,3 +33,13 @@ end
     @test size(tucker(x, (2, 5); modes = [3, 1]).core) == (5, 10, 2)
     @test_throws KronregError tucker(x, 2; progress = state -> true)
 end
+
+@testset "smoothing" begin
+    A, D, b = Kronreg.bspline_basis(1:9, 5), Kronreg.difference_matrix(5), randn(9)
+    seen = A[1:7, :]
+    x = (seen' * seen + D' * D) \ (seen' * b[1:7])
+    @test Kronreg.solve([A], [b[1:7]; NaN; NaN]; missing = :skip, penalties = [D]).x ≈ x
+    @test Kronreg.solve([A], Observed(reshape(1:7, 7, 1), b[1:7], (9,)); penalties = [D]).x ≈ x
+    @test Kronreg.ridge_path([A], b, [0.0, 1.0]).x[1, :] ≈ A \ b
+    @test Kronreg.predict_points([A], x) ≈ A * x
+end

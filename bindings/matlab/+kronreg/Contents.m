@@ -3,6 +3,11 @@
 %   solve            - Kronecker regression, exact or sampled.
 %   Problem          - Factors that are decomposed once, for many solves.
 %   ask, tell        - A sampled solve whose entries are measured elsewhere.
+%   ridge_path       - Solutions and cross-validation scores for many ridges.
+%   leave_one_out    - Leave-one-out residuals.
+%   predict_points   - Predict at scattered points.
+%   bspline_basis, difference_matrix - The ingredients of smoothing.
+%   observed, sparse - Arrays given as lists of cells.
 %   tucker           - Tucker decomposition.
 %   reconstruct      - The tensor of a Tucker model, or a block of it.
 %   entries          - Single entries of a Tucker model.

@@ -82,6 +82,11 @@ inline kronreg::Tensor tensor(const mxArray *array, const std::string &name) {
     if (!array) return {};
     const mwSize *dimensions = mxGetDimensions(array);
     kronreg::Sizes shape(dimensions, dimensions + mxGetNumberOfDimensions(array));
+    for (const auto &[key, from] : {std::pair("kronreg_sparse", kronreg::Tensor::from_coordinates),
+                                    std::pair("kronreg_observed", kronreg::Tensor::from_observed)})
+        if (const mxArray *values = member(array, key))
+            return from(sizes(member(array, "shape"), "the shape of " + name),
+                        tensor(member(array, "indices"), "the indices"), tensor(values, "the values"));
     if (member(array, "kronreg_data")) {
         shape = sizes(member(array, "shape"), "the shape of " + name);
         array = member(array, "kronreg_data");

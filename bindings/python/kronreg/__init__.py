@@ -4,10 +4,19 @@ Arrays are read where they lie, in their own type and layout, and the GIL is rel
 Options are keywords; `describe_options()` lists them.
 """
 
-from ._call import Cancelled, Function, NumericalError, Progress, Sparse
+from ._call import Cancelled, NumericalError, Progress
 from ._info import describe_options, info, version
 from ._products import RowSample, kron_mul, leverage_scores, mode_product, sample_rows
 from ._regression import Fit, Problem, ask, solve, tell
+from ._smoothing import (
+    RidgePath,
+    bspline_basis,
+    difference_matrix,
+    leave_one_out,
+    predict_points,
+    ridge_path,
+)
+from ._tensors import Function, Observed, Sparse
 from ._tucker import Decomposition, Tucker, tucker
 
 __version__ = version()
@@ -18,17 +27,24 @@ __all__ = [
     "Fit",
     "Function",
     "NumericalError",
+    "Observed",
     "Problem",
     "Progress",
+    "RidgePath",
     "RowSample",
     "Sparse",
     "Tucker",
     "ask",
+    "bspline_basis",
     "describe_options",
+    "difference_matrix",
     "info",
     "kron_mul",
+    "leave_one_out",
     "leverage_scores",
     "mode_product",
+    "predict_points",
+    "ridge_path",
     "sample_rows",
     "solve",
     "tell",

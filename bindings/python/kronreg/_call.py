@@ -4,17 +4,14 @@ import sys
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from ctypes import c_size_t, c_ssize_t, c_void_p
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import TYPES, as_array, is_sparse, one_or_many, whole
 from ._library import ENTRIES_FN, PROGRESS_FN, Handle, lib
 from ._result import fields, view
-
-Entries = Callable[[NDArray[np.intp]], ArrayLike]
+from ._tensors import Entries, Function, Observed, Sparse
 
 
 class Cancelled(RuntimeError):
@@ -36,32 +33,19 @@ class Progress(NamedTuple):
     """The loss after the latest iteration, or NaN before the first."""
 
 
-@dataclass(frozen=True)
-class Function:
-    """A tensor of `shape` whose entries are computed on demand, so that it need never exist.
-
-    `entries` maps a (k, len(shape)) array of indices to k values.
-    """
-
-    entries: Entries
-    shape: Sequence[int]
-
-
-@dataclass(frozen=True, eq=False)
-class Sparse:
-    """A tensor of `shape` that is zero but for `values`, each at one line of `indices`."""
-
-    indices: ArrayLike
-    values: ArrayLike
-    shape: Sequence[int]
-
-
 _ERRORS = {1: ValueError, 2: ValueError, 3: MemoryError, 4: Cancelled, 6: NumericalError}
 
 
 def check(status: int) -> None:
     if status != 0:
         raise _ERRORS.get(status, RuntimeError)(lib.kronreg_last_error().decode())
+
+
+def result_of(function: Any, *arguments: Any) -> dict[str, Any]:
+    """Calls a function that takes no options."""
+    result = Handle(lib.kronreg_result_free)
+    check(function(*arguments, result.out))
+    return fields(result)
 
 
 def sizes(values: Sequence[int]) -> Any:
@@ -126,7 +110,7 @@ class Call:
             shape = [whole(length, f"each length of {name}") for length in value.shape]
             fill = self._callback(ENTRIES_FN, _filler(value.entries, name))
             check(lib.kronreg_tensor_new_callback(fill, None, len(shape), sizes(shape), handle.out))
-        elif isinstance(value, Sparse) or is_sparse(value):
+        elif isinstance(value, Sparse | Observed) or is_sparse(value):
             try:
                 check(self._sparse(value, name, handle))
             except ValueError as error:
@@ -147,13 +131,17 @@ class Call:
         shape = [whole(length, "each length") for length in value.shape]
         if is_sparse(value) and len(shape) == 2:
             matrix, layout = (value, 2) if value.format == "csc" else (value.tocsr(), 1)
-            parts = [self.tensor(part, name) for part in (matrix.indptr, matrix.indices, matrix.data)]
+            parts = [
+                self.tensor(part, name) for part in (matrix.indptr, matrix.indices, matrix.data)
+            ]
             return lib.kronreg_tensor_new_compressed(*shape, layout, *parts, handle.out)
         if is_sparse(value):
             listed = value.tocoo()
             value = Sparse(np.transpose(listed.coords), listed.data, shape)
         parts = [self.tensor(part, name) for part in (value.indices, value.values)]
-        return lib.kronreg_tensor_new_coordinates(len(shape), sizes(shape), *parts, handle.out)
+        known = isinstance(value, Observed)
+        new = lib.kronreg_tensor_new_observed if known else lib.kronreg_tensor_new_coordinates
+        return new(len(shape), sizes(shape), *parts, handle.out)
 
     def optional(self, value: Any, name: str) -> Handle | None:
         return None if value is None else self.tensor(value, name)

@@ -2,15 +2,8 @@
 
 from typing import Any
 
-from ._call import check
-from ._library import Handle, lib
-from ._result import fields
-
-
-def _ask(function: Any) -> dict[str, Any]:
-    result = Handle(lib.kronreg_result_free)
-    check(function(result.out))
-    return fields(result)
+from ._call import result_of
+from ._library import lib
 
 
 def version() -> str:
@@ -19,9 +12,9 @@ def version() -> str:
 
 def info() -> dict[str, Any]:
     """The versions, the OpenBLAS kernel, the SIMD level, the thread count and any warnings."""
-    return _ask(lib.kronreg_info)
+    return result_of(lib.kronreg_info)
 
 
 def describe_options() -> dict[str, str]:
     """The meaning and the default of every option, under its keyword."""
-    return _ask(lib.kronreg_options_describe)
+    return result_of(lib.kronreg_options_describe)

@@ -44,7 +44,11 @@ def kron_mul(
 def mode_product(x: ArrayLike, matrix: ArrayLike, mode: int, **options: Any) -> Array:
     """Multiply every fibre of `x` along axis `mode` by `matrix`."""
     call = Call(options)
-    operands = call.tensor(x, "x"), call.tensor(matrix, "the matrix"), axis(mode, np.ndim(x), "mode")
+    operands = (
+        call.tensor(x, "x"),
+        call.tensor(matrix, "the matrix"),
+        axis(mode, np.ndim(x), "mode"),
+    )
     y: Array = call.run(lib.kronreg_mode_product, *operands)["y"]
     return y
 

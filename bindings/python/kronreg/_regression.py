@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import matrices
-from ._call import Call, Entries, Function
+from ._call import Call
 from ._library import Handle, lib
 from ._report import Report
 from ._result import Array
+from ._tensors import Data, Entries, Function
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -22,9 +23,15 @@ class Fit(Report):
     """The coefficients, shaped as the response was."""
     y: Array | None = field(default=None, repr=False)
     """With `subspace`, the y for which the flat x is ``subspace @ y``."""
+    ridge: float | None = None
+    """With `tune`, the ridge that was used."""
+    strengths: Array | None = None
+    """With `tune`, the multiple of each axis's squared penalty that is in the loss."""
+    degrees_of_freedom: float | None = None
+    gcv: float | None = None
 
 
-def _response(call: Call, b: ArrayLike | Function | Entries, rows: Sequence[int]) -> Handle:
+def _response(call: Call, b: Data | Entries, rows: Sequence[int]) -> Handle:
     return call.tensor(Function(b, rows) if callable(b) else b, "the response")
 
 
@@ -32,7 +39,13 @@ def _rows(factors: Sequence[Array]) -> list[int]:
     return [factor.shape[0] if factor.ndim else 1 for factor in factors]
 
 
-def solve(factors: Iterable[ArrayLike], b: ArrayLike | Function | Entries, **options: Any) -> Fit:
+def operands(call: Call, factors: Iterable[ArrayLike], b: Data | Entries) -> tuple[Any, ...]:
+    """The factors, their number and the response, as C takes them."""
+    arrays = matrices(factors)
+    return *call.factors(arrays), _response(call, b, _rows(arrays))
+
+
+def solve(factors: Iterable[ArrayLike], b: Data | Entries, **options: Any) -> Fit:
     """Minimize ``|kron(A1, ..., An) @ x - b|**2 + ridge * |x|**2``.
 
     Where many x do, the one of least norm is returned.
@@ -44,7 +57,7 @@ def solve(factors: Iterable[ArrayLike], b: ArrayLike | Function | Entries, **opt
     b
         An array whose axis n belongs to factor n, or a flat one in C order. One extra trailing axis
         holds several right-hand sides. It may also be a function from a (k, n) array of indices to
-        k values; wrap that in `Function` to give it a trailing axis.
+        k values; wrap that in `Function` to give it a trailing axis. `Observed` lists known cells.
     **options
         Such as ``ridge=1e-3``, or ``epsilon=0.1`` to accept 10% more loss for a sampled solve. See
         `describe_options`. ``progress=f`` has f called with a `Progress`.
@@ -54,10 +67,8 @@ def solve(factors: Iterable[ArrayLike], b: ArrayLike | Function | Entries, **opt
     ValueError, TypeError
         For bad input. An exception in a callback comes back as itself.
     """
-    call, arrays = Call(options), matrices(factors)
-    return Fit(
-        **call.run(lib.kronreg_solve, *call.factors(arrays), _response(call, b, _rows(arrays)))
-    )
+    call = Call(options)
+    return Fit(**call.run(lib.kronreg_solve, *operands(call, factors, b)))
 
 
 class Problem:
@@ -74,7 +85,7 @@ class Problem:
         )
         self._rows, self._options = _rows(arrays), options
 
-    def solve(self, b: ArrayLike | Function | Entries, **options: Any) -> Fit:
+    def solve(self, b: Data | Entries, **options: Any) -> Fit:
         """As `kronreg.solve`."""
         call = Call(self._options | options)
         return Fit(

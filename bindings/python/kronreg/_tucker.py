@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import matrices, whole
-from ._call import Call, Function, sizes
+from ._call import Call, sizes
 from ._library import lib
 from ._report import Report
 from ._result import Array
+from ._tensors import Data
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +84,7 @@ class Tucker:
         )["y"]
         return y
 
-    def project(self, x: ArrayLike | Function, **options: Any) -> Array:
+    def project(self, x: Data, **options: Any) -> Array:
         """The core that best fits new data on the same factors. It takes `ridge`."""
         call = Call(options)
         core: Array = call.run(
@@ -104,9 +105,7 @@ class Decomposition(Tucker, Report):
     """The loss after each sweep."""
 
 
-def tucker(
-    x: ArrayLike | Function, rank: int | Iterable[int] | None = None, **options: Any
-) -> Decomposition:
+def tucker(x: Data, rank: int | Iterable[int] | None = None, **options: Any) -> Decomposition:
     """Decompose `x` as a small core times one factor for each mode.
 
     The loss is the squared error, plus `ridge` times the squared norms of the core and the factors.
@@ -114,7 +113,7 @@ def tucker(
     Parameters
     ----------
     x
-        An array of any real type and layout, or a `Function`.
+        An array of any real type and layout, or a `Function`, `Sparse` or `Observed` tensor.
     rank
         One rank for each mode, or one for all. Leave it out where ``max_error=``, ``max_size=`` or
         ``start=`` sets the ranks.

@@ -2,10 +2,9 @@ import os
 import signal
 import threading
 
+import kronreg
 import numpy as np
 import pytest
-
-import kronreg
 
 
 def test_an_exception_in_a_callback_comes_back_as_itself():

@@ -1,8 +1,7 @@
+import kronreg
 import numpy as np
 import pytest
 from tensorly.tenalg import multi_mode_dot
-
-import kronreg
 
 SHAPE, RANK = (150, 140, 130), (4, 3, 2)
 
@@ -33,11 +32,19 @@ def test_it_comes_within_epsilon_of_als(x, ridge, core_update, factor_update):
 
 
 @pytest.mark.parametrize("ridge", [0, 1e4])
-@pytest.mark.parametrize("options", [{}, {"factor_update": "rows"}, {"factor_update": "rows", "iteration": "richardson"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"factor_update": "rows"}, {"factor_update": "rows", "iteration": "richardson"}]
+)
 def test_one_factor_update_is_within_epsilon_of_the_exact_one(x, options, ridge):
     """With the other factors fixed and the core exact, a sweep differs only in that update."""
     start = kronreg.tucker(x, RANK, ridge=1.0).factors
-    common = {"start": start, "fixed": [0, 2], "ridge": ridge, "core_update": "exact", "max_iterations": 1}
+    common = {
+        "start": start,
+        "fixed": [0, 2],
+        "ridge": ridge,
+        "core_update": "exact",
+        "max_iterations": 1,
+    }
     exact = kronreg.tucker(x, **common, factor_update="exact")
     sampled = kronreg.tucker(x, **common, epsilon=0.1, **options)
     assert 1 < loss(x, *sampled, ridge) / loss(x, *exact, ridge) < 1.1
@@ -48,7 +55,9 @@ def test_a_callback_too_large_to_read(random, scale):
     factors = [random.normal(size=(300, 2)) for _ in range(5)]
 
     def entries(at):
-        return scale * np.prod([a[i] for a, i in zip(factors, at.T, strict=True)], axis=0).sum(axis=1)
+        return scale * np.prod([a[i] for a, i in zip(factors, at.T, strict=True)], axis=0).sum(
+            axis=1
+        )
 
     x = kronreg.Function(entries, [300] * 5)
     t = kronreg.tucker(x, 2, epsilon=0.5)
@@ -60,7 +69,9 @@ def test_a_callback_too_large_to_read(random, scale):
 
 
 def test_the_exact_error_on_request_and_the_same_bits(x):
-    one, two = (kronreg.tucker(x, RANK, method="sampled", exact_loss=True, threads=n) for n in (1, 3))
+    one, two = (
+        kronreg.tucker(x, RANK, method="sampled", exact_loss=True, threads=n) for n in (1, 3)
+    )
     assert one.loss_is_exact and np.array_equal(one.core, two.core)
     assert one.relative_error == pytest.approx(np.sqrt(loss(x, *one, 0) / np.sum(x**2)), rel=1e-10)
 

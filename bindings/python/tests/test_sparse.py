@@ -1,12 +1,11 @@
 """Sparse and very tall factors, against their dense forms."""
 
+import kronreg
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.interpolate import BSpline
-
-import kronreg
 
 
 def splines(rows, count):
@@ -28,16 +27,22 @@ def test_exact_solves_and_products(random, form, first):
     assert_allclose(kronreg.kron_mul(factors, x), a1 @ x @ a2.T, atol=1e-13)
     assert_allclose(kronreg.kron_mul(factors, b, transpose=True), a1.T @ b @ a2, atol=1e-10)
     rows = random.integers(0, b.shape, (50, 2))
-    assert_allclose(kronreg.kron_mul(factors, x, rows=rows), (a1 @ x @ a2.T)[tuple(rows.T)], atol=1e-13)
+    assert_allclose(
+        kronreg.kron_mul(factors, x, rows=rows), (a1 @ x @ a2.T)[tuple(rows.T)], atol=1e-13
+    )
     for ridge in 0, 2:
-        assert_allclose(*(kronreg.leverage_scores(f, rows=rows, ridge=ridge) for f in (factors, [a1, a2])))
+        assert_allclose(
+            *(kronreg.leverage_scores(f, rows=rows, ridge=ridge) for f in (factors, [a1, a2]))
+        )
 
 
 @pytest.mark.parametrize("scale", [1, 1e200])
 def test_a_deficient_sparse_factor_gets_the_least_norm(random, scale):
     a = splines(20_000, 20)
     a, b = sparse.hstack([a, a[:, :2], sparse.csr_array((20_000, 1))]), random.normal(size=20_000)
-    assert_allclose(kronreg.solve([a * scale], b).x * scale, np.linalg.pinv(a.toarray(), 1e-10) @ b, atol=1e-12)
+    assert_allclose(
+        kronreg.solve([a * scale], b).x * scale, np.linalg.pinv(a.toarray(), 1e-10) @ b, atol=1e-12
+    )
 
 
 def test_sampled_solves_with_sparse_factors(random):
@@ -68,7 +73,12 @@ def test_a_tall_dense_factor_is_sketched_only_for_a_sample(random):
 
 
 def test_malformed_matrices():
-    for words, part, value in [("index 9 for axis 1", "indices", 9), ("below 0", "indices", -1), ("must rise", "indptr", 7), ("NaN", "data", np.nan)]:
+    for words, part, value in [
+        ("index 9 for axis 1", "indices", 9),
+        ("below 0", "indices", -1),
+        ("must rise", "indptr", 7),
+        ("NaN", "data", np.nan),
+    ]:
         a = sparse.csr_array(np.eye(4))
         getattr(a, part)[1] = value
         with pytest.raises(ValueError, match=f"factor 0: .*{words}"):

@@ -1,11 +1,10 @@
 """Blocks, constraints and subspaces, against dense least squares."""
 
+import kronreg
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import null_space
-
-import kronreg
 
 
 def reference(k, b, ridge=0, block=None, block_response=None, constraints=None, subspace=None):
@@ -32,7 +31,10 @@ def terms(random, kind, size, sides=()):
         return np.vstack([rows, rows[0] - rows[1]])
 
     def block(count):
-        return {"block": redundant(count), "block_response": random.normal(size=(count + 1, *sides))}
+        return {
+            "block": redundant(count),
+            "block_response": random.normal(size=(count + 1, *sides)),
+        }
 
     return {
         "block": block(3),
@@ -45,7 +47,14 @@ def terms(random, kind, size, sides=()):
     }[kind]
 
 
-KINDS = ["block", "tall block", "constraints", "block and constraints", "subspace", "block and subspace"]
+KINDS = [
+    "block",
+    "tall block",
+    "constraints",
+    "block and constraints",
+    "subspace",
+    "block and subspace",
+]
 
 
 @pytest.mark.parametrize("ridge", [0, 0.7])
@@ -70,7 +79,9 @@ def test_sampled(random, kind, method):
     b = k @ random.normal(size=20) + random.normal(size=len(k))
     _, least, loss = reference(k, b, 0.5, **given)
     for seed in range(10):
-        fit = kronreg.solve(factors, b, ridge=0.5, method=method, seed=seed, exact_loss=True, **given)
+        fit = kronreg.solve(
+            factors, b, ridge=0.5, method=method, seed=seed, exact_loss=True, **given
+        )
         assert fit.method == method
         assert fit.loss == pytest.approx(loss(fit), rel=1e-9)
         assert fit.loss <= 1.1 * least

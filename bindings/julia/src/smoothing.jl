@@ -1,0 +1,40 @@
+"As [`solve`](@ref), exactly, for each of `ridges`. `x` has one more dimension at the front."
+function ridge_path(factors, b, ridges::AbstractVector{<:Real}; options...)
+    return result_of(options) do call, out
+        ccall((:kronreg_ridge_path, libkronreg), Int32, (Ptr{Opaque}, Csize_t, Opaque, Opaque, Opaque, Ref{Opaque}),
+            tensors(call, factors), length(factors), response(call, b, rows_of(factors)), tensor(call, ridges),
+            call.options, out)
+    end
+end
+
+"Each cell of `b` less its prediction from all the other cells. It takes `ridge`."
+function leave_one_out(factors, b; options...)
+    return field_of(:residuals, options) do call, out
+        ccall((:kronreg_leave_one_out, libkronreg), Int32, (Ptr{Opaque}, Csize_t, Opaque, Opaque, Ref{Opaque}),
+            tensors(call, factors), length(factors), response(call, b, rows_of(factors)), call.options, out)
+    end
+end
+
+"Predict at scattered points, where row i of every factor belongs to point i."
+function predict_points(factors, x; options...)
+    return field_of(:y, options) do call, out
+        ccall((:kronreg_predict_points, libkronreg), Int32, (Ptr{Opaque}, Csize_t, Opaque, Opaque, Ref{Opaque}),
+            tensors(call, factors), length(factors), tensor(call, x), call.options, out)
+    end
+end
+
+"The values of `count` B-splines with equally spaced knots within `bounds`, one row for each point."
+function bspline_basis(points::AbstractVector{<:Real}, count::Integer; degree::Integer = 3, bounds = extrema(points))
+    low, high = bounds
+    return field_of(:matrix, ()) do call, out
+        ccall((:kronreg_bspline_basis, libkronreg), Int32, (Opaque, Csize_t, Csize_t, Ptr{Cdouble}, Ref{Opaque}),
+            tensor(call, points), count, degree, Cdouble[low, high], out)
+    end
+end
+
+"The matrix that takes differences of `count` coefficients, for the option `penalties`."
+function difference_matrix(count::Integer, order::Integer = 2)
+    return field_of(:matrix, ()) do _, out
+        ccall((:kronreg_difference_matrix, libkronreg), Int32, (Csize_t, Csize_t, Ref{Opaque}), count, order, out)
+    end
+end

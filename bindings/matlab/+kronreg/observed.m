@@ -1,0 +1,7 @@
+function x = observed(indices, values, shape)
+%OBSERVED An array of which only some cells are known, for kronreg.solve and kronreg.tucker.
+%   X = kronreg.observed(INDICES, VALUES, SHAPE) takes one row of INDICES for each of VALUES.
+%
+%   See also kronreg.sparse.
+x = struct('kronreg_observed', {values}, 'indices', kronreg.internal.from_zero(indices), 'shape', double(shape));
+end

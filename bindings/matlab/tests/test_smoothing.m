@@ -1,0 +1,18 @@
+rng(0);
+A = kronreg.bspline_basis(1:9, 5); B = kronreg.bspline_basis((1:7)', 3, 'degree', 1, 'bounds', [0 8]);
+D = kronreg.difference_matrix(5);
+near(D, diff(eye(5), 2));
+b = randn(9, 7); w = rand(9, 7); K = kron(B, A); S = kron(eye(3), D' * D);
+fit = @(w) reshape((K' * (w(:) .* K) + S) \ (K' * (w(:) .* b(:))), 5, 3);
+near(kronreg.solve({A, B}, b, 'weights', w, 'penalties', {D, []}), fit(w));
+near(kronreg.solve({A, B}, b, 'weights', {w(:, 1), w(1, :)}, 'penalties', {D, []}), fit(w(:, 1) * w(1, :)));
+near(kronreg.solve({A, B, 1}, b, 'mask', w > 0.2, 'penalties', {D, [], []}), fit(w > 0.2));
+[i, j] = find(w > 0.2);
+near(kronreg.solve({A, B}, kronreg.observed([i j], b(w > 0.2), [9 7]), 'penalties', {D, []}), fit(w > 0.2));
+near(kronreg.tucker(kronreg.sparse([i j], b(w > 0.2), [9 7]), 2), kronreg.tucker(b .* (w > 0.2), 2));
+
+x = kronreg.solve({A, B}, b, 'ridge', 2);
+path = kronreg.ridge_path({A, B}, b, [1 2]);
+near(squeeze(path.x(2, :, :)), x);
+near(kronreg.predict_points({A(1:7, :), B}, x), diag(A(1:7, :) * x * B'));
+near(kronreg.leave_one_out({A, B}, b, 'ridge', 2), (b - A * x * B') ./ (1 - kronreg.leverage_scores({A, B}, 'ridge', 2)));

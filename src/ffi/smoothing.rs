@@ -1,0 +1,108 @@
+//! Splines, prediction and cross-validation.
+
+use super::options::kronreg_options;
+use super::pointers::{In, Out, create};
+use super::result::kronreg_result;
+use super::status::kronreg_status;
+use super::tensor::kronreg_tensor;
+
+/// As `kronreg_solve`, exactly, for each entry of the vector `ridges`. The array "x" has one more
+/// axis at the front. The arrays "ridges", "loss", "residual", "degrees_of_freedom" and "gcv" have
+/// one entry for each ridge; "converged", "entries_read" and "warnings" cover them all. Free `*out`
+/// with `kronreg_result_free`.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_ridge_path(
+    factors: In<In<kronreg_tensor>>,
+    count: usize,
+    response: In<kronreg_tensor>,
+    ridges: In<kronreg_tensor>,
+    options: In<kronreg_options>,
+    out: Out<*mut kronreg_result>,
+) -> kronreg_status {
+    create(out, || {
+        let (factors, ridges) = (factors.factors(count)?, ridges.tensor("ridges")?);
+        let ridges = if ridges.shape().contains(&0) {
+            Vec::new()
+        } else {
+            ridges.to_array()?.into_raw_vec_and_offset().0
+        };
+        let path = crate::ridge_path(
+            factors,
+            response.tensor("response")?,
+            &ridges,
+            &options.or_defaults(),
+        )?;
+        Ok(kronreg_result::default().values(path.fields()).array("x", path.x))
+    })
+}
+
+/// For each cell of `response`, its value less the prediction of a fit to all the others under the
+/// option "ridge", as the array "residuals". Free `*out` with `kronreg_result_free`.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_leave_one_out(
+    factors: In<In<kronreg_tensor>>,
+    count: usize,
+    response: In<kronreg_tensor>,
+    options: In<kronreg_options>,
+    out: Out<*mut kronreg_result>,
+) -> kronreg_status {
+    create(out, || {
+        let residuals = crate::leave_one_out(
+            factors.factors(count)?,
+            response.tensor("response")?,
+            &options.or_defaults(),
+        )?;
+        Ok(kronreg_result::default().array("residuals", residuals))
+    })
+}
+
+/// Predicts at scattered points: entry i of the array "y" is `x` times row i of every factor. On a
+/// grid, use `kronreg_kron_mul`. Free `*out` with `kronreg_result_free`.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_predict_points(
+    factors: In<In<kronreg_tensor>>,
+    count: usize,
+    x: In<kronreg_tensor>,
+    options: In<kronreg_options>,
+    out: Out<*mut kronreg_result>,
+) -> kronreg_status {
+    create(out, || {
+        let y =
+            crate::predict_points(factors.factors(count)?, x.tensor("x")?, &options.or_defaults())?;
+        Ok(kronreg_result::default().array("y", y))
+    })
+}
+
+/// The values of `count` B-splines of this `degree` (3 for cubics) at the vector `points`, as the
+/// array "matrix", with one row for each point. The knots are equally spaced between the two numbers
+/// at `bounds`, or for NULL between the least and the greatest point. Free `*out` with
+/// `kronreg_result_free`.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_bspline_basis(
+    points: In<kronreg_tensor>,
+    count: usize,
+    degree: usize,
+    bounds: In<f64>,
+    out: Out<*mut kronreg_result>,
+) -> kronreg_status {
+    create(out, || {
+        let bounds = bounds.per_axis("bounds", 2).ok().map(|bounds| [bounds[0], bounds[1]]);
+        Ok(kronreg_result::default().array(
+            "matrix",
+            crate::bspline_basis(points.tensor("points")?, count, degree, bounds)?,
+        ))
+    })
+}
+
+/// The array "matrix" that takes the differences of this `order` of `count` coefficients, for the
+/// option "penalties". Free `*out` with `kronreg_result_free`.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_difference_matrix(
+    count: usize,
+    order: usize,
+    out: Out<*mut kronreg_result>,
+) -> kronreg_status {
+    create(out, || {
+        Ok(kronreg_result::default().array("matrix", crate::difference_matrix(count, order)?))
+    })
+}

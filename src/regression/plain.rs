@@ -1,0 +1,77 @@
+//! Plain ridge regression under every ridge, from one pass over `b`.
+
+use ndarray::Array2;
+
+use super::tune::{Family, Point};
+use crate::error::Result;
+use crate::kron::{Form, Spectrum, into_matrix};
+use crate::options::Method;
+use crate::parallel::Context;
+use crate::report::Report;
+use crate::tensor::Source;
+use crate::tensor::kernel::squared_norm;
+use crate::{memory, scale};
+
+pub(super) struct Plain<'a> {
+    cx: &'a Context,
+    spectrum: &'a Spectrum,
+    /// `Uᵀb`, and what is left of `‖b‖²` beside it, in units of `2^exponent`.
+    projection: Array2<f64>,
+    outside: f64,
+    exponent: i32,
+    cells: f64,
+}
+
+impl<'a> Plain<'a> {
+    pub fn new(
+        cx: &'a Context,
+        spectrum: &'a Spectrum,
+        response: &Source<'_>,
+        form: Form,
+        cells: f64,
+    ) -> Result<Self> {
+        let carriers = form.matrices(spectrum.carriers());
+        let (projection, squares) = response.contract_in_range(cx, &carriers)?;
+        let projection = spectrum.off_carriers(cx, into_matrix(projection, form.count())?)?;
+        let mut outside = squares - squared_norm(&projection);
+        if outside <= super::exact::cancelled(spectrum) * squares {
+            let fitted = spectrum.onto_carriers(cx, memory::copy(projection.view())?)?;
+            let fitted =
+                form.shaped(fitted, spectrum.carriers().iter().map(|carrier| carrier.ncols()));
+            outside = response.squared_distance(cx, fitted.view(), &carriers)?;
+        }
+        Ok(Self { cx, spectrum, projection, outside, exponent: response.exponent(), cells })
+    }
+}
+
+impl Family for Plain<'_> {
+    fn at(&self, strengths: &[f64], _: bool) -> Result<Point> {
+        let (shrinkage, mut residual, mut loss) =
+            (self.spectrum.shrinkage(strengths[0])?, self.outside, self.outside);
+        for (direction, line) in shrinkage.directions.iter().zip(self.projection.outer_iter()) {
+            let (energy, left) = (line.dot(&line), direction.penalty.powi(2));
+            (residual, loss) = (residual + left * left * energy, loss + left * energy);
+        }
+        let mut z = memory::copy(self.projection.view())?;
+        shrinkage.multiply(&mut z, |direction| direction.fit);
+        let mut x = self.spectrum.solution(self.cx, &shrinkage, z)?;
+        scale::shift_all(&mut x, self.exponent);
+        scale::ensure_in_range(&x, "the solution")?;
+        let report = Report::new(Method::Exact, scale::shift(loss, 2 * self.exponent));
+        Ok(Point {
+            x,
+            residual,
+            exponent: self.exponent,
+            freedom: shrinkage.gains().sum(),
+            cells: self.cells,
+            report,
+        })
+    }
+
+    fn units(&self) -> Vec<f64> {
+        [self.spectrum.mean_energy()]
+            .into_iter()
+            .chain(self.spectrum.rows().iter().map(|_| 0.0))
+            .collect()
+    }
+}
