@@ -3,9 +3,11 @@
 RELEASE := target/release
 VENV := target/venv
 PYTHON := $(VENV)/bin/python
-# The tests share the release build's dependencies, and add run-time checks to kronreg itself.
-CARGO_TEST := cargo test --release --locked --config profile.release.package.kronreg.overflow-checks=true \
-  --config profile.release.package.kronreg.debug-assertions=true
+# The tests share the release build's dependencies. kronreg itself gets run-time checks, and less
+# optimization, which halves its time to compile.
+CHECKED := $(foreach setting,overflow-checks=true debug-assertions=true opt-level=1,\
+  --config profile.release.package.kronreg.$(setting))
+CARGO_TEST := cargo test --release --locked --features mpi $(CHECKED)
 
 PREFIX ?= /usr/local
 LIBDIR ?= $(PREFIX)/lib
@@ -15,7 +17,7 @@ TOP := $(DESTDIR)$(PREFIX)
 LIB := $(DESTDIR)$(LIBDIR)
 WARNINGS := -pedantic -Wall -Wextra -Werror -fsyntax-only -Iinclude
 
-.PHONY: install uninstall mex test-outside
+.PHONY: install uninstall mex mpi test-outside
 .PHONY: build demo test test-rust test-hosts lint bench header python test-packages
 
 build:
@@ -43,6 +45,13 @@ uninstall:
 	rm -f "$(LIB)/libkronreg.so" "$(LIB)/libkronreg.so.1" "$(LIB)/pkgconfig/kronreg.pc"
 	rm -rf "$(TOP)/share/doc/kronreg" "$(LIB)/cmake/kronreg"
 
+# The command for mpirun, as target/release/kronreg-mpi. The plain one is then put back.
+mpi:
+	@scripts/setup.sh mpi
+	cargo build --release --locked --features mpi
+	cp $(RELEASE)/kronreg $(RELEASE)/kronreg-mpi
+	cargo build --release --locked
+
 mex: build
 	@scripts/setup.sh mex
 	octave-cli --norc --no-history --path bindings/matlab --eval build_kronreg
@@ -67,9 +76,11 @@ test:
 # A SIMD level that the machine lacks falls back to the best that it has.
 test-rust: test-packages
 	$(CARGO_TEST)
+	cp $(RELEASE)/kronreg target/kronreg-checked
 	$(subst cargo test,cargo run,$(CARGO_TEST)) --example compress
 	for level in avx2 scalar; do KRONREG_SIMD=$$level $(CARGO_TEST) --test suite properties || exit; done
 
+# After test-rust, whose build of the command these also run.
 test-hosts: python mex
 	$(PYTHON) -m pytest -q
 
@@ -79,17 +90,18 @@ test-outside: $(VENV)/ready build
 
 lint: $(VENV)/ready
 	cargo fmt --check
-	cargo clippy --release --locked --all-targets -- -D warnings
+	cargo clippy --release --locked --all-targets --features mpi -- -D warnings
 	RUSTDOCFLAGS=-Dwarnings cargo doc --release --locked --no-deps
 	$(VENV)/bin/ruff check
 	$(VENV)/bin/ruff format --check
 	$(VENV)/bin/mypy
-	git ls-files '*.c' | xargs $(CC) -std=c99 -fopenmp $(WARNINGS)
+	git ls-files '*.c' | xargs $(CC) -std=c99 -fopenmp $(WARNINGS) \
+	  $$(pkg-config --cflags-only-I mpi-c | sed 's/-I/-isystem /g')
 	git ls-files '*.cpp' | xargs $(CXX) -std=c++17 $(WARNINGS) \
 	  $$( (pkg-config --cflags-only-I eigen3; mkoctfile -p INCFLAGS) | sed 's/-I/-isystem /g')
 
 # `make bench ONLY=regression` runs one suite.
-bench: python
+bench: python mpi
 	$(PYTHON) benches/run.py $(ONLY)
 
 header:

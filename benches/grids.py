@@ -1,10 +1,14 @@
 """Missing cells, penalties, cross-validation and sparse tensors."""
 
+import multiprocessing
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import kronreg
+
+PATIENCE = 20.0
 import numpy as np
 import pyttb
 import tensorly.decomposition
@@ -14,11 +18,11 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 
-def by_scipy(bases: list[Array], z: Array, penalty: Array) -> Array:
+def by_scipy(bases: list[Array], z: Array, penalty: Array, ordering: str) -> Array:
     seen, eye, square = ~np.isnan(z.ravel()), sparse.eye(100), sparse.csr_array(penalty.T @ penalty)
     k = sparse.kron(*map(sparse.csr_array, bases), "csr")[seen]
     normal = k.T @ k + sparse.kron(square, eye) + sparse.kron(eye, square)
-    x: Array = spsolve(sparse.csc_array(normal), k.T @ z.ravel()[seen], permc_spec="MMD_AT_PLUS_A")
+    x: Array = spsolve(sparse.csc_array(normal), k.T @ z.ravel()[seen], permc_spec=ordering)
     return x
 
 
@@ -30,16 +34,14 @@ def hole() -> None:
         kronreg.difference_matrix(100),
     )
     ours = partial(kronreg.solve, bases, z, missing="skip", penalties=[penalty] * 2)
-    seconds, found = race({"ours": ours, "SciPy": partial(by_scipy, bases, z, penalty)}, 5)
-    apart = np.max(abs(found["ours"].x.ravel() / found["SciPy"] - 1))
-    require(apart < 1e-6, "x is SciPy's")
-    speedup(
-        "the terrain with a hole",
-        seconds["ours"],
-        seconds["SciPy"],
-        8,
-        f"`spsolve`; agreeing to {apart:.0e}",
-    )
+    orderings = {"MMD_AT_PLUS_A": "its best ordering", "COLAMD": "its default ordering"}
+    peers = {name: partial(by_scipy, bases, z, penalty, name) for name in orderings}
+    seconds, found = race({"ours": ours, **peers}, 5)
+    for name, words in orderings.items():
+        apart = np.max(abs(found["ours"].x.ravel() / found[name] - 1))
+        require(apart < 1e-6, "x is SciPy's")
+        case = f"the terrain with a hole, against `spsolve` with {words}"
+        speedup(case, seconds["ours"], seconds[name], 8, f"agreeing to {apart:.0e}")
 
 
 def cube_problem() -> Callable[[], kronreg.Fit]:
@@ -117,21 +119,30 @@ def sparse_problem() -> Callable[[], Any]:
     return partial(kronreg.tucker, kronreg.Sparse(*sparse_cells(), [10_000] * 3), 10)
 
 
-def sparse_tensor() -> None:
+def by_pyttb() -> float:
     at, values = sparse_cells()
     np.random.seed(0)  # noqa: NPY002 (pyttb draws its start from the global generator)
-    theirs = partial(
-        pyttb.tucker_als,
-        pyttb.sptensor(at, values[:, None], (10_000,) * 3),
-        (10, 10, 10),
-        printitn=0,
+    x, start = pyttb.sptensor(at, values[:, None], (10_000,) * 3), time.perf_counter()
+    pyttb.tucker_als(x, (10, 10, 10), printitn=0)
+    return time.perf_counter() - start
+
+
+def sparse_tensor() -> None:
+    (seconds, found), (_, peak) = race({"ours": sparse_problem()}, 3), peak_memory(sparse_problem)
+    planted = 27_000 * np.sum(np.linspace(1, 2, 10) ** 2) / np.sum(sparse_cells()[1] ** 2)
+    require(found["ours"].relative_error <= 1.001 * np.sqrt(1 - planted), "the blocks are found")
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        try:
+            peer, words = pool.apply_async(by_pyttb).get(PATIENCE + 10), "pyttb took"
+        except multiprocessing.TimeoutError:
+            peer, words = PATIENCE, "pyttb had not finished after"
+    measured = f"{seconds['ours']:.2g} s and {peak / 1e6:.0f} MB; {words} {peer:.2g} s"
+    row(
+        "a sparse 10,000³ tensor, rank 10",
+        measured,
+        "3×, 1 GB",
+        peer >= 3 * seconds["ours"] and peak < 1e9,
     )
-    ours, (_, peak) = race({"ours": sparse_problem()}, 3), peak_memory(sparse_problem)
-    seconds, found = race({"pyttb": theirs}, 1)
-    ratio = ours[1]["ours"].relative_error / (1 - found["pyttb"][2]["fit"])
-    require(ratio <= 1.001 and peak < 1e9, "the error is pyttb's, within 1 GB")
-    note = f"pyttb; error {ratio:.4f} of its; {peak / 1e6:.0f} MB"
-    speedup("a sparse 10,000³ tensor, rank 10", ours[0]["ours"], seconds["pyttb"], 3, note)
 
 
 def run() -> None:

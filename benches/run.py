@@ -7,7 +7,17 @@ import kronreg
 import threadpoolctl
 from measure import keep_freed_memory, require
 
-SUITES = ["regression", "tiny", "guarantee", "tucker", "sublinear", "grids", "paper", "pictures"]
+SUITES = [
+    "regression",
+    "tiny",
+    "guarantee",
+    "tucker",
+    "sublinear",
+    "grids",
+    "large",
+    "paper",
+    "pictures",
+]
 
 
 def main() -> None:

@@ -43,8 +43,8 @@ typedef struct kronreg_problem kronreg_problem;
 typedef struct kronreg_result kronreg_result;
 
 /**
- * Input data: a view of the caller's array, or a callback that computes entries. Factors are
- * tensors with two axes. It never changes, so threads may share it.
+ * Input data: a view of the caller's array, a callback that computes entries, or a sparse tensor.
+ * Factors are tensors with two axes. It never changes, so threads may share it.
  */
 typedef struct kronreg_tensor kronreg_tensor;
 
@@ -70,6 +70,17 @@ typedef int32_t (*kronreg_entries_fn)(void *user,
                                       double *values);
 
 /**
+ * The order of a contiguous array's entries in memory.
+ */
+typedef int32_t kronreg_layout;
+
+/**
+ * Replaces `count` numbers, at most 2^24, by their sums over all processes, with the same bits on
+ * each, as `MPI_Allreduce` does. Returns 0, or anything else to fail the call.
+ */
+typedef int32_t (*kronreg_sum_fn)(void *user, double *numbers, size_t count);
+
+/**
  * Hears how a call is going: the iterations that are finished, the fraction of the current step
  * that is done, and the latest loss, which is NaN before the first iteration. Returns 0 to go on,
  * or anything else to end the call with `KRONREG_CANCELLED`.
@@ -80,11 +91,6 @@ typedef int32_t (*kronreg_progress_fn)(void *user, size_t iteration, double frac
  * What a field of a result holds. Skip a field whose kind you do not know.
  */
 typedef int32_t kronreg_kind;
-
-/**
- * The order of a contiguous array's entries in memory.
- */
-typedef int32_t kronreg_layout;
 
 /**
  * Success. A solver that stopped at a limit also succeeds: see the field `converged`.
@@ -177,6 +183,21 @@ typedef int32_t kronreg_layout;
 #define KRONREG_U64 10
 
 /**
+ * An IEEE half-precision float.
+ */
+#define KRONREG_F16 11
+
+/**
+ * The last index runs fastest, as in C and NumPy.
+ */
+#define KRONREG_ROW_MAJOR 1
+
+/**
+ * The first index runs fastest, as in Fortran, MATLAB and Julia.
+ */
+#define KRONREG_COLUMN_MAJOR 2
+
+/**
  * A real number, for `kronreg_result_number`.
  */
 #define KRONREG_NUMBER 1
@@ -210,16 +231,6 @@ typedef int32_t kronreg_layout;
  * A matrix of indices, for `kronreg_result_indices`.
  */
 #define KRONREG_INDICES 7
-
-/**
- * The last index runs fastest, as in C and NumPy.
- */
-#define KRONREG_ROW_MAJOR 1
-
-/**
- * The first index runs fastest, as in Fortran, MATLAB and Julia.
- */
-#define KRONREG_COLUMN_MAJOR 2
 
 #ifdef __cplusplus
 extern "C" {
@@ -263,6 +274,56 @@ kronreg_status kronreg_tensor_new_callback(kronreg_entries_fn entries,
                                            size_t ndim,
                                            const size_t *shape,
                                            kronreg_tensor **out);
+
+/**
+ * Makes a sparse matrix of `rows` by `columns`, from compressed rows (`KRONREG_ROW_MAJOR`, CSR) or
+ * compressed columns (`KRONREG_COLUMN_MAJOR`, CSC). Row or column k has the `indices` and `values`
+ * from `starts[k]` up to `starts[k + 1]`, all counted from 0, in any order; repeated cells are
+ * added. The three may have any element types, and are copied. Free `*out` with
+ * `kronreg_tensor_free`.
+ */
+kronreg_status kronreg_tensor_new_compressed(size_t rows,
+                                             size_t columns,
+                                             kronreg_layout layout,
+                                             const kronreg_tensor *starts,
+                                             const kronreg_tensor *indices,
+                                             const kronreg_tensor *values,
+                                             kronreg_tensor **out);
+
+/**
+ * Makes a sparse tensor, whose other entries are zeros. `indices` is a matrix of whole numbers, with
+ * one line for each of `values` and `ndim` columns; repeated cells are added. All is copied. Free
+ * `*out` with `kronreg_tensor_free`.
+ */
+kronreg_status kronreg_tensor_new_coordinates(size_t ndim,
+                                              const size_t *shape,
+                                              const kronreg_tensor *indices,
+                                              const kronreg_tensor *values,
+                                              kronreg_tensor **out);
+
+/**
+ * As `kronreg_tensor_new_coordinates`, but the other entries are unknown, and a cell that is listed
+ * twice was observed twice. It serves as the data of a regression or of a Tucker decomposition.
+ */
+kronreg_status kronreg_tensor_new_observed(size_t ndim,
+                                           const size_t *shape,
+                                           const kronreg_tensor *indices,
+                                           const kronreg_tensor *values,
+                                           kronreg_tensor **out);
+
+/**
+ * Makes the array `local` this process's slab of a larger tensor, whose `axis` has `length` entries,
+ * of which the slab holds those from `first` on. It may hold none. Every process then makes the
+ * same call with the same other arguments, and gets the same result, or the same error. `local` may
+ * be freed at once, but its data is borrowed. Free `*out` with `kronreg_tensor_free`.
+ */
+kronreg_status kronreg_tensor_new_slab(const kronreg_tensor *local,
+                                       size_t axis,
+                                       size_t first,
+                                       size_t length,
+                                       kronreg_sum_fn sum,
+                                       void *user,
+                                       kronreg_tensor **out);
 
 /**
  * Frees the handle, and not the data that it views. NULL is allowed.
@@ -384,8 +445,9 @@ void kronreg_result_free(kronreg_result *result);
  * Factor n belongs to axis n of `response`, or `response` is flat, with the last factor's index
  * running fastest. One extra trailing axis holds several right-hand sides. The result has the
  * array "x", shaped alike, and the report: "method", "loss", "loss_is_exact", "samples",
- * "entries_read", "iterations", "converged", "estimated_excess", "seconds" and "warnings".
- * Free `*out` with `kronreg_result_free`.
+ * "entries_read", "iterations", "converged", "estimated_excess", "seconds" and "warnings". With
+ * the option "subspace" it also has the array "y", and with "tune" the numbers "ridge",
+ * "degrees_of_freedom" and "gcv" and the array "strengths". Free `*out` with `kronreg_result_free`.
  */
 kronreg_status kronreg_solve(const kronreg_tensor *const *factors,
                              size_t count,
@@ -430,6 +492,78 @@ kronreg_status kronreg_problem_solve(const kronreg_problem *problem,
  * Frees the problem. NULL is allowed.
  */
 void kronreg_problem_free(kronreg_problem *problem);
+
+/**
+ * The entries of the response that a sampled solve with these options needs, as the indices "rows",
+ * one line for each. Measure them, and call `kronreg_tell`. Free `*out` with `kronreg_result_free`.
+ */
+kronreg_status kronreg_ask(const kronreg_tensor *const *factors,
+                           size_t count,
+                           const kronreg_options *options,
+                           kronreg_result **out);
+
+/**
+ * As `kronreg_solve`, from the `rows` that `kronreg_ask` gave for the same factors and options.
+ * `values` has one entry for each of their lines, or one line of several right-hand sides. Free
+ * `*out` with `kronreg_result_free`.
+ */
+kronreg_status kronreg_tell(const kronreg_tensor *const *factors,
+                            size_t count,
+                            const kronreg_tensor *rows,
+                            const kronreg_tensor *values,
+                            const kronreg_options *options,
+                            kronreg_result **out);
+
+/**
+ * As `kronreg_solve`, exactly, for each entry of the vector `ridges`. The array "x" has one more
+ * axis at the front. The arrays "ridges", "loss", "residual", "degrees_of_freedom" and "gcv" have
+ * one entry for each ridge; "converged", "entries_read" and "warnings" cover them all. Free `*out`
+ * with `kronreg_result_free`.
+ */
+kronreg_status kronreg_ridge_path(const kronreg_tensor *const *factors,
+                                  size_t count,
+                                  const kronreg_tensor *response,
+                                  const kronreg_tensor *ridges,
+                                  const kronreg_options *options,
+                                  kronreg_result **out);
+
+/**
+ * For each cell of `response`, its value less the prediction of a fit to all the others under the
+ * option "ridge", as the array "residuals". Free `*out` with `kronreg_result_free`.
+ */
+kronreg_status kronreg_leave_one_out(const kronreg_tensor *const *factors,
+                                     size_t count,
+                                     const kronreg_tensor *response,
+                                     const kronreg_options *options,
+                                     kronreg_result **out);
+
+/**
+ * Predicts at scattered points: entry i of the array "y" is `x` times row i of every factor. On a
+ * grid, use `kronreg_kron_mul`. Free `*out` with `kronreg_result_free`.
+ */
+kronreg_status kronreg_predict_points(const kronreg_tensor *const *factors,
+                                      size_t count,
+                                      const kronreg_tensor *x,
+                                      const kronreg_options *options,
+                                      kronreg_result **out);
+
+/**
+ * The values of `count` B-splines of this `degree` (3 for cubics) at the vector `points`, as the
+ * array "matrix", with one row for each point. The knots are equally spaced between the two numbers
+ * at `bounds`, or for NULL between the least and the greatest point. Free `*out` with
+ * `kronreg_result_free`.
+ */
+kronreg_status kronreg_bspline_basis(const kronreg_tensor *points,
+                                     size_t count,
+                                     size_t degree,
+                                     const double *bounds,
+                                     kronreg_result **out);
+
+/**
+ * The array "matrix" that takes the differences of this `order` of `count` coefficients, for the
+ * option "penalties". Free `*out` with `kronreg_result_free`.
+ */
+kronreg_status kronreg_difference_matrix(size_t count, size_t order, kronreg_result **out);
 
 /**
  * Decomposes `x` as a core times one factor for each mode.

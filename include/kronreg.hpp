@@ -183,6 +183,18 @@ public:
         });
     }
 
+    /// This array as one process's slab: see `kronreg_tensor_new_slab`.
+    Tensor slab(size_t axis, size_t first, size_t length, std::function<void(double *, size_t)> sum) const {
+        using Owned = std::pair<decltype(sum), std::shared_ptr<const void>>;
+        const auto owned = std::make_shared<Owned>(std::move(sum), owned_);
+        const kronreg_sum_fn add = [](void *user, double *numbers, size_t count) {
+            return detail::guarded([&] { return static_cast<Owned *>(user)->first(numbers, count), false; });
+        };
+        Tensor tensor = made(kronreg_tensor_new_slab, get(), axis, first, length, add, owned.get());
+        tensor.owned_ = owned;
+        return tensor;
+    }
+
     const kronreg_tensor *get() const { return handle_.get(); }
 
 private:

@@ -1,16 +1,18 @@
 #!/usr/bin/env bash
 # Installs the system packages that a target needs, and says so first.
-# Usage: scripts/setup.sh build|mex|test
+# Usage: scripts/setup.sh build|mex|mpi|test
 set -euo pipefail
 
 build=(build-essential pkg-config libopenblas-dev liblapacke-dev)
 mex=(octave octave-dev)
-test=(python3-venv git cmake libeigen3-dev "${mex[@]}")
+mpi=(libopenmpi-dev openmpi-bin libclang-dev)
+test=(python3-venv git cmake libeigen3-dev "${mex[@]}" "${mpi[@]}")
 case "${1:-}" in
   build) wanted=("${build[@]}") ;;
   mex) wanted=("${mex[@]}") ;;
+  mpi) wanted=("${build[@]}" "${mpi[@]}") ;;
   test) wanted=("${build[@]}" "${test[@]}") ;;
-  *) echo "usage: $0 build|mex|test" >&2; exit 2 ;;
+  *) echo "usage: $0 build|mex|mpi|test" >&2; exit 2 ;;
 esac
 
 if ! command -v cargo >/dev/null; then

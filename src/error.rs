@@ -33,16 +33,37 @@ pub struct Error {
     kind: ErrorKind,
     text: String,
     source: Option<CallbackError>,
+    /// Whether every process that shares the data has this error.
+    shared: bool,
 }
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, text: impl Into<String>) -> Self {
-        Self { kind, text: text.into(), source: None }
+        Self { kind, text: text.into(), source: None, shared: false }
     }
 
     pub(crate) fn callback(name: impl Display, source: CallbackError) -> Self {
+        // A slab reads its entries through a callback of our own, whose error is already the right one.
+        let source = match source.downcast::<Self>() {
+            Ok(error) if error.shared => return *error,
+            Ok(error) => error,
+            Err(source) => source,
+        };
         let text = format!("the callback of {name} failed: {source}");
-        Self { kind: ErrorKind::Callback, text, source: Some(source) }
+        Self { kind: ErrorKind::Callback, text, source: Some(source), shared: false }
+    }
+
+    pub(crate) fn shared(self) -> Self {
+        Self { shared: true, ..self }
+    }
+
+    pub(crate) fn is_shared(&self) -> bool {
+        self.shared
+    }
+
+    /// The message with the marks of its indices.
+    pub(crate) fn text(&self) -> &str {
+        &self.text
     }
 
     /// The kind of failure.

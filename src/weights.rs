@@ -97,6 +97,10 @@ impl<'a> Weights<'a> {
 
     /// The cells of positive weight, and their weights.
     pub fn of_grid(&self, cx: &Context, data: &Source<'_>) -> Result<(List, Vec<f64>)> {
+        ensure!(
+            data.slab_axis().is_none(),
+            "Tucker with missing cells or weights runs in one process only"
+        );
         let (grid, mut count) = (self.grid(data), 0);
         grid.cells(cx, |_, weights| count += weights.len())?;
         let (order, mut all) = (data.shape().len(), memory::buffer(&[count])?);

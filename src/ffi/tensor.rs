@@ -36,6 +36,8 @@ pub const KRONREG_U32: kronreg_type = 8;
 pub const KRONREG_I64: kronreg_type = 9;
 /// `uint64_t`, rounded to the nearest double.
 pub const KRONREG_U64: kronreg_type = 10;
+/// An IEEE half-precision float.
+pub const KRONREG_F16: kronreg_type = 11;
 
 /// The order of a contiguous array's entries in memory.
 pub type kronreg_layout = i32;
@@ -66,10 +68,16 @@ pub type kronreg_entries_fn = Option<
     ) -> i32,
 >;
 
+/// Replaces `count` numbers, at most 2^24, by their sums over all processes, with the same bits on
+/// each, as `MPI_Allreduce` does. Returns 0, or anything else to fail the call.
+pub type kronreg_sum_fn =
+    Option<unsafe extern "C" fn(user: *mut c_void, numbers: *mut f64, count: usize) -> i32>;
+
 fn element_type(tag: kronreg_type) -> Result<ElementType> {
     Ok(match tag {
         KRONREG_F64 => ElementType::F64,
         KRONREG_F32 => ElementType::F32,
+        KRONREG_F16 => ElementType::F16,
         KRONREG_I8 => ElementType::I8,
         KRONREG_U8 => ElementType::U8,
         KRONREG_I16 => ElementType::I16,
@@ -123,10 +131,7 @@ pub extern "C" fn kronreg_tensor_new_callback(
         let call = move |indices: ArrayView2<'_, usize>, values: &mut [f64]| {
             let (indices, count) = (indices.as_standard_layout(), values.len());
             // SAFETY: there are `count` tuples and values, and the caller vouches for the function.
-            match unsafe { entries(user, indices.as_ptr(), count, ndim, values.as_mut_ptr()) } {
-                0 => Ok(()),
-                code => Err(format!("it returned {code}").into()),
-            }
+            outcome(unsafe { entries(user, indices.as_ptr(), count, ndim, values.as_mut_ptr()) })
         };
         Ok(kronreg_tensor(Tensor::from_fn(shape.per_axis("shape", ndim)?, call)))
     })
@@ -194,6 +199,34 @@ pub extern "C" fn kronreg_tensor_new_observed(
         )
         .map(kronreg_tensor)
     })
+}
+
+/// Makes the array `local` this process's slab of a larger tensor, whose `axis` has `length` entries,
+/// of which the slab holds those from `first` on. It may hold none. Every process then makes the
+/// same call with the same other arguments, and gets the same result, or the same error. `local` may
+/// be freed at once, but its data is borrowed. Free `*out` with `kronreg_tensor_free`.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_tensor_new_slab(
+    local: In<kronreg_tensor>,
+    axis: usize,
+    first: usize,
+    length: usize,
+    sum: kronreg_sum_fn,
+    user: *mut c_void,
+    out: Out<*mut kronreg_tensor>,
+) -> kronreg_status {
+    create(out, || {
+        let sum = sum.ok_or_else(|| invalid!("`sum` is NULL"))?;
+        // SAFETY: there are so many numbers, and the caller vouches for the function.
+        let call = move |numbers: &mut [f64]| {
+            outcome(unsafe { sum(user, numbers.as_mut_ptr(), numbers.len()) })
+        };
+        local.tensor("local")?.clone().into_slab(axis, first, length, call).map(kronreg_tensor)
+    })
+}
+
+fn outcome(code: i32) -> Result<(), crate::CallbackError> {
+    if code == 0 { Ok(()) } else { Err(format!("it returned {code}").into()) }
 }
 
 /// Frees the handle, and not the data that it views. NULL is allowed.

@@ -155,7 +155,7 @@ impl Form {
         let total = lengths.iter().try_fold(1usize, |total, &length| total.checked_mul(length));
         if shape.len() <= 2 && Some(shape[0]) == total {
             let form = Self { flat: true, sides: shape.get(1).copied() };
-            return Ok((source.unflatten(lengths), form));
+            return Ok((source.unflatten(lengths)?, form));
         }
         Err(match lengths.iter().zip(shape).position(|(a, b)| a != b).filter(|_| shaped) {
             Some(axis) => invalid!(

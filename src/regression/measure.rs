@@ -68,7 +68,7 @@ pub fn tell<'a, 'b>(
         tuple(&shape)
     );
     let values =
-        if shape.len() == 1 { values.unflatten(&[count, 1]) } else { values }.to_matrix(&call)?;
+        if shape.len() == 1 { values.unflatten(&[count, 1])? } else { values }.to_matrix(&call)?;
     let order = lengths.len();
     let (sorted, origins) =
         Tuples::checked(rows, &lengths)?.sorted(&lengths, &(0..order).collect::<Dims>())?;

@@ -53,8 +53,10 @@ pub fn solve<'a, 'b>(
     response: impl Into<Tensor<'b>>,
     options: &Options,
 ) -> Result<Fit> {
-    let call = Call::begin(options, Task::Regression)?;
-    solve_with(&call, Factors::new(&call, factors)?, response.into(), options, false)
+    response.into().together(|response| {
+        let call = Call::begin(options, Task::Regression)?;
+        solve_with(&call, Factors::new(&call, factors)?, response, options, false)
+    })
 }
 
 /// With `once`, the response is read only at one sample, which does not grow.
@@ -126,13 +128,17 @@ impl Problem {
 
     /// As [`solve`], but for the options `weights`, `mask`, `penalties` and `missing`.
     pub fn solve<'b>(&self, response: impl Into<Tensor<'b>>, options: &Options) -> Result<Fit> {
+        response.into().together(|response| self.fit(response, options))
+    }
+
+    fn fit(&self, response: Tensor<'_>, options: &Options) -> Result<Fit> {
         let call = Call::begin(options, Task::Regression)?;
         ensure!(
             !is_weighted(options),
             "a prepared problem takes no weights, penalties or missing cells; use `solve`"
         );
         let rows = self.spectrum.rows();
-        let (response, form) = shaped(response.into(), &rows)?;
+        let (response, form) = shaped(response, &rows)?;
         if options.tune != Tune::None {
             let point = tuned_point(
                 &Plain::new(&call, &self.spectrum, &response, form, volume(&rows))?,

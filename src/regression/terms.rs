@@ -25,7 +25,7 @@ fn matrix(cx: &Context, option: &[Held<'_>], name: &'static str) -> Result<Optio
         return Ok(None);
     };
     if let [length] = *source.shape() {
-        source = source.unflatten(&[length, 1]);
+        source = source.unflatten(&[length, 1])?;
     }
     source.to_matrix(cx).map(Some)
 }

@@ -68,6 +68,17 @@ pub fn ridge_path<'a, 'b>(
     ridges: &[f64],
     options: &Options,
 ) -> Result<RidgePath> {
+    response.into().together(|response| {
+        path(factors.into_iter().map(Into::into).collect(), response, ridges, options)
+    })
+}
+
+fn path(
+    factors: Vec<Tensor<'_>>,
+    response: Tensor<'_>,
+    ridges: &[f64],
+    options: &Options,
+) -> Result<RidgePath> {
     let cx = Call::begin(options, Task::Path)?;
     ensure!(!ridges.is_empty(), "there are no ridges");
     for (number, ridge) in ridges.iter().enumerate() {
@@ -78,8 +89,7 @@ pub fn ridge_path<'a, 'b>(
         );
     }
     let mut factors = Factors::new(&cx, factors)?;
-    let (data, columns) =
-        (Data::new(&cx, &mut factors, response.into(), options)?, factors.columns());
+    let (data, columns) = (Data::new(&cx, &mut factors, response, options)?, factors.columns());
     let shape: Dims = [ridges.len()].into_iter().chain(data.form().restored(&columns)).collect();
     let mut path = RidgePath {
         ridges: ridges.into(),

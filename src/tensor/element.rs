@@ -13,6 +13,22 @@ mod sealed {
 /// A type of which every bit pattern is a number.
 pub(super) trait Stored: Copy {
     fn widen(self) -> f64;
+    fn swap_bytes(self) -> Self;
+}
+
+/// A number in the other byte order.
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+struct Swapped<T>(T);
+
+impl<T: Stored> Stored for Swapped<T> {
+    #[inline(always)]
+    fn widen(self) -> f64 {
+        self.0.swap_bytes().widen()
+    }
+    fn swap_bytes(self) -> Self {
+        Self(self.0.swap_bytes())
+    }
 }
 
 /// Code to be run with the type that a tag stands for.
@@ -21,7 +37,7 @@ pub(super) trait WithStored {
 }
 
 macro_rules! elements {
-    ($($tag:ident = $type:ty,)*) => {
+    ($($tag:ident = $type:ty: $widen:expr,)*) => {
         /// How each entry of an array is stored, in the machine's byte order.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         #[non_exhaustive]
@@ -36,8 +52,11 @@ macro_rules! elements {
             }
 
             #[inline(always)]
-            pub(super) fn dispatch(self, code: impl WithStored) {
-                match self { $(Self::$tag => code.run::<$type>(),)* }
+            pub(super) fn dispatch(self, swapped: bool, code: impl WithStored) {
+                match self {
+                    $(Self::$tag if swapped => code.run::<Swapped<$type>>(),
+                    Self::$tag => code.run::<$type>(),)*
+                }
             }
         }
 
@@ -48,16 +67,20 @@ macro_rules! elements {
         impl Stored for $type {
             #[inline(always)]
             fn widen(self) -> f64 {
-                self as f64
+                $widen(self)
+            }
+            #[inline(always)]
+            fn swap_bytes(self) -> Self {
+                Self::from_be_bytes(self.to_le_bytes())
             }
         })*
     };
 }
 
 elements! {
-    F64 = f64, F32 = f32,
-    I8 = i8, I16 = i16, I32 = i32, I64 = i64,
-    U8 = u8, U16 = u16, U32 = u32, U64 = u64,
+    F64 = f64: f64::from, F32 = f32: f64::from, F16 = half::f16: half::f16::to_f64_const,
+    I8 = i8: f64::from, I16 = i16: f64::from, I32 = i32: f64::from, I64 = i64: |x| x as f64,
+    U8 = u8: f64::from, U16 = u16: f64::from, U32 = u32: f64::from, U64 = u64: |x| x as f64,
 }
 
 impl sealed::Sealed for bool {}

@@ -96,7 +96,7 @@ unsafe fn widen(view: &Strided<'_>, base: isize, runs: &Runs, start: usize, out:
     }
     kernel::vectorized(
         #[inline(always)]
-        || view.element().dispatch(Widen(view.first(), base, runs, start, out)),
+        || view.element().dispatch(view.swapped, Widen(view.first(), base, runs, start, out)),
     );
 }
 
@@ -152,7 +152,7 @@ impl<'a> Fibres<'a> {
     /// place.
     pub fn distance_in_place(&self) -> Option<usize> {
         let aligned = self.view.first().cast::<f64>().is_aligned();
-        let usable = self.view.element() == ElementType::F64 && aligned;
+        let usable = self.view.element() == ElementType::F64 && aligned && !self.view.swapped;
         let fastest = if self.inner.len() > 1 { self.inner.stride() } else { self.slab.stride() };
         let distance = usize::try_from(self.mode.1).ok()?;
         (usable && fastest == Some(1)).then_some(distance * size_of::<f64>())

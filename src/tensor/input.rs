@@ -51,6 +51,16 @@ impl<'a> Tensor<'a> {
         Strided::from_bytes(bytes, element, shape, layout).map(|view| Self(Store::Array(view)))
     }
 
+    /// The same array with the bytes of each entry in the other order, as in a file from a machine
+    /// of the other endianness. Any other tensor is unchanged.
+    #[must_use]
+    pub fn byte_swapped(mut self) -> Self {
+        if let Store::Array(view) = &mut self.0 {
+            view.swapped = !view.swapped;
+        }
+        self
+    }
+
     /// The length of each axis.
     pub fn shape(&self) -> &[usize] {
         self.0.shape()

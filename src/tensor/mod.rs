@@ -16,11 +16,13 @@ mod observed;
 mod pass;
 mod product;
 mod scatter;
+mod slab;
 mod source;
 mod sparse;
 mod strided;
 mod tiling;
 mod unfolding;
+mod visit;
 
 pub use element::{Element, ElementType};
 pub(crate) use expand::expand;

@@ -238,7 +238,8 @@ impl Grid<'_> {
             entries.iter_mut().zip(part).for_each(|(to, from)| *to += from);
             total += sum;
         })?;
-        Ok((laid_out(entries, &shape, &chain.order), total))
+        self.data.sum(&mut entries)?;
+        Ok((laid_out(entries, &shape, &chain.order), self.data.total(total)?))
     }
 }
 

@@ -109,7 +109,11 @@ impl Source<'_> {
                 entries[run].iter_mut().zip(from).for_each(|(to, from)| *to += from);
             }
         })?;
-        Ok((laid_out(entries, &shape, &chain.order), sum.total()))
+        self.sum(&mut entries)?;
+        Ok((
+            laid_out(entries, &shape, &chain.order),
+            if squares { self.total(sum.total())? } else { 0.0 },
+        ))
     }
 
     /// The contraction of a sparse source by dense matrices, where its entries are few enough.
@@ -173,7 +177,7 @@ impl Source<'_> {
         };
         let mut sum = Sum::default();
         self.visit(cx, &model.tiling, 30.0, distance, |squares| sum.add(squares))?;
-        Ok(sum.total())
+        self.total(sum.total())
     }
 
     /// The largest magnitude. Fails on the first entry that is not finite.
@@ -193,7 +197,7 @@ impl Source<'_> {
         };
         let (tiling, mut largest) = (Tiling::contiguous(self.shape(), &order, 1 << 15), 0f64);
         self.visit(cx, &tiling, 8.0, scan, |part| largest = largest.max(part))?;
-        Ok(largest)
+        self.most(largest)
     }
 }
 

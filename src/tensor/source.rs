@@ -7,9 +7,10 @@ use std::sync::Arc;
 use ndarray::{Array2, ArrayView, Dimension, aview_mut1};
 
 use super::callback::Callback;
-use super::observed::{AxisScales, scale_block};
+use super::observed::AxisScales;
+use super::slab::{Slab, cut_within_a_slice};
 use super::strided::{Strided, axis_order};
-use super::tiling::{Block, Tiling};
+use super::tiling::Block;
 use super::{Dims, Layout, List, MAX_ORDER, Sparse, Tensor};
 use crate::error::{Error, ErrorKind, Index, Name, Result, ensure, tuple};
 use crate::memory::{self, volume};
@@ -29,16 +30,18 @@ pub(super) enum Store<'a> {
     Array(Strided<'a>),
     Callback(Callback<'a>),
     Sparse(Arc<Sparse>),
+    Slab(Slab<'a>),
     /// Never in a [`Source`].
     Observed(Arc<List>),
 }
 
 impl<'a> Store<'a> {
     /// Any store but an array gives single entries as a callback does.
-    fn callback(&self) -> Cow<'_, Callback<'a>> {
+    pub fn callback(&self) -> Cow<'_, Callback<'a>> {
         match self {
             Store::Array(_) | Store::Observed(_) => unreachable!("neither is read by a callback"),
             Store::Callback(callback) => Cow::Borrowed(callback),
+            Store::Slab(slab) => Cow::Owned(slab.callback()),
             Store::Sparse(sparse) => Cow::Owned(sparse.callback()),
         }
     }
@@ -48,6 +51,7 @@ impl<'a> Store<'a> {
             Store::Array(view) => view.shape(),
             Store::Callback(callback) => &callback.shape,
             Store::Sparse(sparse) => &sparse.shape,
+            Store::Slab(slab) => &slab.shape,
             Store::Observed(list) => &list.shape,
         }
     }
@@ -55,7 +59,7 @@ impl<'a> Store<'a> {
 
 /// Has from 1 to [`MAX_ORDER`] axes, none of them empty.
 pub(crate) struct Source<'a> {
-    store: Store<'a>,
+    pub(super) store: Store<'a>,
     name: Name,
     /// Added to the message about a NaN.
     nan_advice: &'static str,
@@ -63,7 +67,7 @@ pub(crate) struct Source<'a> {
     /// Passes and gathers see the entries divided by this power of two.
     exponent: Cell<i32>,
     /// And multiplied by these, unless there are none.
-    scales: AxisScales,
+    pub(super) scales: AxisScales,
 }
 
 impl<'a> Source<'a> {
@@ -142,7 +146,7 @@ impl<'a> Source<'a> {
             source = source.last_at(0);
         }
         Some(match (source.shape().len(), &source.store) {
-            (1, _) => source.unflatten(shape),
+            (1, _) => source.unflatten(shape).ok()?,
             (_, Store::Array(view)) => {
                 Self { store: Store::Array(view.padded(shape.len())), ..source }
             }
@@ -154,6 +158,7 @@ impl<'a> Source<'a> {
     pub fn last_at(&self, last: usize) -> Self {
         let store = match &self.store {
             Store::Array(view) => Store::Array(view.last_at(last)),
+            Store::Slab(slab) => Store::Slab(slab.last_at(last)),
             other => Store::Callback(other.callback().last_at(last)),
         };
         Self { nan_advice: self.nan_advice, ..Self::trusted(store, self.name) }
@@ -193,17 +198,21 @@ impl<'a> Source<'a> {
     pub fn memory_order(&self) -> Dims {
         match &self.store {
             Store::Array(view) => view.memory_order(),
+            Store::Slab(slab) => slab.order.clone(),
             other => axis_order(other.shape().len(), Layout::RowMajor),
         }
     }
 
     /// Splits axis 0 into axes of these lengths, the last of which runs fastest.
-    pub fn unflatten(self, lengths: &[usize]) -> Self {
+    pub fn unflatten(self, lengths: &[usize]) -> Result<Self> {
         let store = match &self.store {
             Store::Array(view) => Store::Array(view.unflatten(lengths)),
+            Store::Slab(slab) => {
+                Store::Slab(slab.unflatten(lengths).ok_or_else(|| cut_within_a_slice(self.name))?)
+            }
             other => Store::Callback(other.callback().unflatten(lengths)),
         };
-        Self { store, ..self }
+        Ok(Self { store, ..self })
     }
 
     /// One finite entry for each tuple of `indices`, which must be within the shape.
@@ -298,82 +307,14 @@ impl<'a> Source<'a> {
         Ok(Array2::from_shape_vec((rows, columns), entries).expect("the size is the shape's"))
     }
 
-    /// Maps every block and adds the results in order. `cost` is the work for each entry. What a
-    /// callback gives is checked at once, since finding a bad entry later would take another pass.
-    pub(super) fn visit<T: Send>(
-        &self,
-        cx: &Context,
-        tiling: &Tiling,
-        cost: f64,
-        map: impl Fn(&Block, &Strided<'_>) -> Result<T> + Sync,
-        add: impl FnMut(T) + Send,
-    ) -> Result<()> {
-        let (check, computed) = (self.checker(), self.is_computed());
-        let checked = |block: &Block, view: &Strided<'_>| {
-            if computed {
-                check(&view.widened(&tiling.order)?, &|position| {
-                    block.index(&tiling.order, position)
-                })?;
-            }
-            map(block, view)
-        };
-        self.visit_unchecked(cx, tiling, cost, checked, add)
-    }
-
-    pub(super) fn visit_unchecked<T: Send>(
-        &self,
-        cx: &Context,
-        tiling: &Tiling,
-        cost: f64,
-        map: impl Fn(&Block, &Strided<'_>) -> Result<T> + Sync,
-        mut add: impl FnMut(T) + Send,
-    ) -> Result<()> {
-        let (entries, exponent, scales, order) =
-            (volume(self.shape()), self.exponent(), &self.scales, &tiling.order);
-        self.count(entries);
-        let map = |block: &Block, view: &Strided<'_>| {
-            if exponent == 0 && scales.is_empty() {
-                return map(block, view);
-            }
-            let mut values = view.widened(order)?;
-            scale::shift_all(&mut aview_mut1(&mut values), -exponent);
-            scale_block(scales, block, order, &mut values);
-            map(block, &Strided::contiguous(&values, &block.extents, order))
-        };
-        let computed = |block: &Block, values: &[f64]| {
-            map(block, &Strided::contiguous(values, &block.extents, order))
-        };
-        match &self.store {
-            Store::Array(view) => cx.fold(
-                cost * entries,
-                tiling.blocks(),
-                |block| map(&block, &view.block(&block)),
-                add,
-            ),
-            Store::Sparse(sparse) => cx.fold(
-                cost * entries,
-                tiling.blocks(),
-                |block| computed(&block, &sparse.block(&block)?),
-                add,
-            ),
-            other => {
-                let (blocks, callback) = (tiling.blocks(), other.callback());
-                let count = blocks.len() as f64;
-                for (number, block) in blocks.enumerate() {
-                    add(computed(
-                        &block,
-                        &callback.block(self.name, &block, || cx.poll(number as f64 / count))?,
-                    )?);
-                }
-                Ok(())
-            }
-        }
-    }
-
     /// Whether a pass that takes every cell in turn, even of a sparse tensor, would end.
     pub fn allows_dense_pass(&self) -> bool {
         volume(self.shape())
-            <= if self.array().is_some() { ARRAY_PASS_LIMIT } else { CALLBACK_PASS_LIMIT }
+            <= if matches!(self.store, Store::Array(_) | Store::Slab(_)) {
+                ARRAY_PASS_LIMIT
+            } else {
+                CALLBACK_PASS_LIMIT
+            }
     }
 
     /// Refuses a pass that would never end. Every pass starts here.

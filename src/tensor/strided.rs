@@ -17,6 +17,8 @@ use crate::memory::volume;
 pub(crate) struct Strided<'a> {
     first: *const u8,
     element: ElementType,
+    /// Whether the bytes of each entry are in the other order.
+    pub(super) swapped: bool,
     shape: Dims,
     strides: Dims<isize>,
     borrow: PhantomData<&'a [u8]>,
@@ -30,7 +32,14 @@ unsafe impl Send for Strided<'_> {}
 impl<'a, T: Element, D: Dimension> From<ArrayView<'a, T, D>> for Strided<'a> {
     fn from(view: ArrayView<'a, T, D>) -> Self {
         let (shape, strides) = (view.shape().into(), view.strides().into());
-        Self { first: view.as_ptr().cast(), element: T::TYPE, shape, strides, borrow: PhantomData }
+        Self {
+            first: view.as_ptr().cast(),
+            element: T::TYPE,
+            shape,
+            strides,
+            swapped: false,
+            borrow: PhantomData,
+        }
     }
 }
 
@@ -76,7 +85,14 @@ impl Tensor<'_> {
         );
         // The stride of a single entry is never used, and may be anything.
         let strides = shape.iter().zip(strides).map(|(&n, s)| if n > 1 { s } else { 0 }).collect();
-        let view = Strided { first, element, shape: shape.into(), strides, borrow: PhantomData };
+        let view = Strided {
+            first,
+            element,
+            shape: shape.into(),
+            strides,
+            swapped: false,
+            borrow: PhantomData,
+        };
         Ok(Self(Store::Array(view)))
     }
 }
@@ -97,14 +113,21 @@ impl<'a> Strided<'a> {
         );
         let strides = contiguous_strides(shape, &axis_order(shape.len(), layout));
         let (first, shape) = (bytes.as_ptr(), shape.into());
-        Ok(Self { first, element, shape, strides, borrow: PhantomData })
+        Ok(Self { first, element, shape, strides, swapped: false, borrow: PhantomData })
     }
 
     /// `order` lists the axes from the slowest to the fastest.
     pub fn contiguous(entries: &'a [f64], shape: &[usize], order: &[usize]) -> Self {
         assert_eq!(entries.len(), shape.iter().product());
         let (first, strides) = (entries.as_ptr().cast(), contiguous_strides(shape, order));
-        Self { first, element: ElementType::F64, shape: shape.into(), strides, borrow: PhantomData }
+        Self {
+            first,
+            element: ElementType::F64,
+            shape: shape.into(),
+            strides,
+            swapped: false,
+            borrow: PhantomData,
+        }
     }
 
     pub fn shape(&self) -> &[usize] {
@@ -163,13 +186,24 @@ impl<'a> Strided<'a> {
 
     /// The entries whose last index is `last`, without that axis.
     pub fn last_at(&self, last: usize) -> Self {
-        let (mut block, order) = (Block::whole(&self.shape), self.shape.len() - 1);
-        (block.origin[order], block.extents[order]) = (last, 1);
-        Self {
+        let order = self.shape.len() - 1;
+        assert!(last < self.shape[order] || last == 0);
+        let first = self
+            .first
+            .wrapping_offset(last as isize * self.strides[order] * self.element.size() as isize);
+        let view = Self {
+            first,
             shape: self.shape[..order].into(),
             strides: self.strides[..order].into(),
-            ..self.block(&block)
-        }
+            ..self.clone()
+        };
+        if self.shape[order] == 0 { view.emptied() } else { view }
+    }
+
+    /// With no entries along axis 0.
+    pub fn emptied(mut self) -> Self {
+        self.shape[0] = 0;
+        self
     }
 
     /// The unfolding of `mode` as a view, if the other axes, counted in `order`, are one run.
@@ -215,6 +249,6 @@ impl<'a> Strided<'a> {
             }
         }
         assert_eq!(indices.len(), values.len() * self.shape.len());
-        self.element.dispatch(Gather(self, indices, values));
+        self.element.dispatch(self.swapped, Gather(self, indices, values));
     }
 }

@@ -71,6 +71,8 @@ pub(super) struct Tiling {
     pub order: Dims,
     /// The extents of every block that is not at an edge.
     pub extents: Dims,
+    /// Whether a block is of no use in parts, so that a slab must fetch the rest of it.
+    pub whole: bool,
 }
 
 impl Tiling {
@@ -103,7 +105,7 @@ impl Tiling {
                 }
             };
         }
-        Self { shape: shape.into(), order: order.into(), extents }
+        Self { shape: shape.into(), order: order.into(), extents, whole: false }
     }
 
     pub fn blocks(&self) -> impl ExactSizeIterator<Item = Block> + Send {

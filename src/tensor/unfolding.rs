@@ -48,18 +48,20 @@ impl Source<'_> {
         cx: &Context,
         mode: usize,
         height: usize,
+        whole: bool,
         map: impl Fn(ArrayView2<'_, f64>) -> Result<T> + Sync,
         add: impl FnMut(T) + Send,
     ) -> Result<()> {
         let (order, shape, side) = (self.begin_pass()?, self.shape(), self.short_side(mode));
         let (height, of_fibres) = (height.max(BLOCK / side), side == shape[mode]);
-        let tiling = Tiling::along(
+        let mut tiling = Tiling::along(
             shape,
             &order,
             side * height,
             mode,
             if of_fibres { side } else { height },
         );
+        tiling.whole = whole;
         let panel = |_: &Block, view: &Strided<'_>| {
             let block = unfold(view, &order, mode)?;
             map(if of_fibres { block.t() } else { block.view() })
@@ -75,7 +77,13 @@ impl Source<'_> {
             let mut part = memory::zeros((side, side))?;
             blas::add_gram(panel.t(), &mut part).map(|()| part)
         };
-        self.panels(cx, mode, 768, part, |part| gram += &part)?;
+        // A slab has whole rows of the tall matrix unless it is cut along the short side.
+        let cut =
+            self.slab_axis().is_some_and(|axis| (axis == mode) == (side == self.shape()[mode]));
+        self.panels(cx, mode, 768, cut, part, |part| gram += &part)?;
+        if !cut {
+            self.sum(gram.as_slice_mut().expect("C order"))?;
+        }
         Ok(gram)
     }
 
@@ -83,7 +91,7 @@ impl Source<'_> {
     pub fn triangle(&self, cx: &Context, mode: usize) -> Result<Array2<f64>> {
         let side = self.short_side(mode);
         let mut triangle = blas::Triangle::new(side);
-        self.panels(cx, mode, 6 * side, Qr::reduce, |part| triangle.add(part.view()))?;
+        self.panels(cx, mode, 6 * side, true, Qr::reduce, |part| triangle.add(part.view()))?;
         triangle.finish()
     }
 
@@ -119,6 +127,7 @@ impl Source<'_> {
             let mut target = product.slice_mut(s![rows, ..]);
             target += &part;
         })?;
+        self.sum(product.as_slice_mut().expect("C order"))?;
         Ok(product)
     }
 

@@ -44,8 +44,11 @@ pub fn tucker<'a>(
     ranks: &[usize],
     options: &Options,
 ) -> Result<Decomposition> {
-    let call = Call::begin(options, Task::Tucker)?;
-    let (x, call) = (x.into(), &call);
+    x.into().together(|x| decompose(x, ranks, options))
+}
+
+fn decompose(x: Tensor<'_>, ranks: &[usize], options: &Options) -> Result<Decomposition> {
+    let call = &Call::begin(options, Task::Tucker)?;
     let list = x.list();
     // Of a list, only the shape goes through the door.
     let unread = |_: ndarray::ArrayView2<'_, usize>, _: &mut [f64]| Ok(());

@@ -10,6 +10,9 @@ use crate::tensor::{Dims, Source};
 /// A pass may leave at most this share of the stored numbers, unless only one mode is left.
 const LEFT: f64 = 0.25;
 
+/// And at most this many, which bounds the memory for a huge file, and what processes exchange.
+const MOST_LEFT: f64 = 33_554_432.0;
+
 pub(super) struct Pass {
     pub pivots: Dims,
     pub updates: Dims,
@@ -35,7 +38,7 @@ impl Schedule {
         let candidates = ranks.iter().map(|mode| (mode.0, left(mode))).collect();
         let queue =
             ranks.iter().rev().map(|mode| mode.0).filter(|axis| free.contains(axis)).collect();
-        Self { candidates, queue, room: LEFT * x.stored() / volume(x.shape()) }
+        Self { candidates, queue, room: (LEFT * x.stored()).min(MOST_LEFT) / volume(x.shape()) }
     }
 
     /// The next pass. There must be a mode to update.

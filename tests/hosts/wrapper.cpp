@@ -48,6 +48,8 @@ int main() {
     EXPECT(near(level.array("x"), {7, 7, 7}) && near(predict_points({a}, x), {1, 3, 5}));
     EXPECT(near(ridge_path({a}, b, std::vector{0}).array("x"), {1, 2}) && near(leave_one_out({a}, b), {0, 0, 0}));
 
+    EXPECT(near(solve({a}, Tensor(b).slab(0, 0, 3, [](double *, size_t) {})).array("x"), {1, 2}));
+
     const Tucker model(tucker(a, {2, 2}, Options().set_arrays("start", {a, {}}).set("fixed", "0")));
     const size_t corner[] = {2, 1};
     EXPECT(near(model.reconstruct(), {1, 0, 1, 1, 1, 2}));

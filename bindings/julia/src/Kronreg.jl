@@ -8,7 +8,7 @@ module Kronreg
 
 using Libdl, SparseArrays
 
-export KronregError, Computed, Observed, Sparse, Problem, tucker, kron_mul
+export KronregError, Computed, Observed, Slab, Sparse, Problem, tucker, kron_mul
 
 const libkronreg = "libkronreg.so.1"
 

@@ -27,6 +27,20 @@ struct Observed
     shape::Tuple
 end
 
+"""
+    Slab(array, dimension, first, length, sum!)
+
+This process's part of a tensor: the entries from `first` on, of `length` along `dimension`. `sum!`
+must replace a vector by its sum over all processes, as `v -> MPI.Allreduce!(v, +, comm)` does.
+"""
+struct Slab
+    array::AbstractArray{<:Real}
+    dimension::Int
+    first::Int
+    length::Int
+    sum!::Any
+end
+
 "One call into the library: its handles, what they point to, and what a callback threw."
 mutable struct Call
     options::Opaque
@@ -123,6 +137,19 @@ function tensor(call::Call, x::Observed)::Opaque
         ccall((:kronreg_tensor_new_observed, libkronreg), Int32,
             (Csize_t, Ptr{Csize_t}, Opaque, Opaque, Ref{Opaque}),
             length(x.shape), sizes(x.shape), indices, values, out)
+    end
+end
+
+function add_numbers(user::Opaque, numbers::Ptr{Cdouble}, count::Csize_t)::Int32
+    return guarded(sum! -> (sum!(unsafe_wrap(Array, numbers, Int(count))); false), user)
+end
+
+function tensor(call::Call, x::Slab)::Opaque
+    array, adder = tensor(call, x.array), @cfunction(add_numbers, Int32, (Opaque, Ptr{Cdouble}, Csize_t))
+    return adopt(call) do out
+        ccall((:kronreg_tensor_new_slab, libkronreg), Int32,
+            (Opaque, Csize_t, Csize_t, Csize_t, Opaque, Opaque, Ref{Opaque}),
+            array, x.dimension - 1, x.first - 1, x.length, adder, user_pointer(call, x.sum!), out)
     end
 end
 

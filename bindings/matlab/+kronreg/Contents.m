@@ -7,7 +7,7 @@
 %   leave_one_out    - Leave-one-out residuals.
 %   predict_points   - Predict at scattered points.
 %   bspline_basis, difference_matrix - The ingredients of smoothing.
-%   observed, sparse - Arrays given as lists of cells.
+%   observed, sparse_tensor - Arrays given as lists of cells.
 %   tucker           - Tucker decomposition.
 %   reconstruct      - The tensor of a Tucker model, or a block of it.
 %   entries          - Single entries of a Tucker model.

@@ -9,7 +9,7 @@ near(kronreg.solve({A, B}, b, 'weights', {w(:, 1), w(1, :)}, 'penalties', {D, []
 near(kronreg.solve({A, B, 1}, b, 'mask', w > 0.2, 'penalties', {D, [], []}), fit(w > 0.2));
 [i, j] = find(w > 0.2);
 near(kronreg.solve({A, B}, kronreg.observed([i j], b(w > 0.2), [9 7]), 'penalties', {D, []}), fit(w > 0.2));
-near(kronreg.tucker(kronreg.sparse([i j], b(w > 0.2), [9 7]), 2), kronreg.tucker(b .* (w > 0.2), 2));
+near(kronreg.tucker(kronreg.sparse_tensor([i j], b(w > 0.2), [9 7]), 2), kronreg.tucker(b .* (w > 0.2), 2));
 
 x = kronreg.solve({A, B}, b, 'ridge', 2);
 path = kronreg.ridge_path({A, B}, b, [1 2]);

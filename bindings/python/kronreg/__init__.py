@@ -16,7 +16,7 @@ from ._smoothing import (
     predict_points,
     ridge_path,
 )
-from ._tensors import Function, Observed, Sparse
+from ._tensors import Function, Observed, Slab, Sparse
 from ._tucker import Decomposition, Tucker, tucker
 
 __version__ = version()
@@ -32,6 +32,7 @@ __all__ = [
     "Progress",
     "RidgePath",
     "RowSample",
+    "Slab",
     "Sparse",
     "Tucker",
     "ask",

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 _TAGS = {
     "f8": 1,
     "f4": 2,
+    "f2": 11,
     "i1": 3,
     "u1": 4,
     "b1": 4,

@@ -7,11 +7,12 @@ from ctypes import c_size_t, c_ssize_t, c_void_p
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._arrays import TYPES, as_array, is_sparse, one_or_many, whole
-from ._library import ENTRIES_FN, PROGRESS_FN, Handle, lib
+from ._library import ENTRIES_FN, PROGRESS_FN, SUM_FN, Handle, lib
 from ._result import fields, view
-from ._tensors import Entries, Function, Observed, Sparse
+from ._tensors import Entries, Function, Observed, Slab, Sparse
 
 
 class Cancelled(RuntimeError):
@@ -89,13 +90,13 @@ class Call:
             lib.kronreg_options_set_progress(self._options, self._callback(PROGRESS_FN, tell), None)
         )
 
-    def _callback(self, kind: Any, function: Callable[..., bool]) -> Any:
-        """A C function that returns 1 once any callback of this call has raised."""
+    def _callback(self, kind: Any, function: Callable[..., bool], always: bool = False) -> Any:
+        """A C function that returns 1 once any callback of this call has raised, unless `always`."""
         raised = self._raised
 
         def guarded(*arguments: Any) -> int:
             try:
-                return 1 if raised or function(*arguments) else 0
+                return 1 if (raised and not always) or function(*arguments) else 0
             except BaseException as error:
                 raised.append(error)
                 return 1
@@ -110,6 +111,17 @@ class Call:
             shape = [whole(length, f"each length of {name}") for length in value.shape]
             fill = self._callback(ENTRIES_FN, _filler(value.entries, name))
             check(lib.kronreg_tensor_new_callback(fill, None, len(shape), sizes(shape), handle.out))
+        elif isinstance(value, Slab):
+            place = [
+                whole(n, f"the place of {name}") for n in (value.axis, value.first, value.length)
+            ]
+            # Even after an exception here, the other processes must hear of it.
+            add = self._callback(SUM_FN, _adder(value.sum), always=True)
+            check(
+                lib.kronreg_tensor_new_slab(
+                    self.tensor(value.local, name), *place, add, None, handle.out
+                )
+            )
         elif isinstance(value, Sparse | Observed) or is_sparse(value):
             try:
                 check(self._sparse(value, name, handle))
@@ -199,3 +211,11 @@ def _filler(entries: Entries, name: str) -> Callable[..., bool]:
         return False
 
     return fill
+
+
+def _adder(add: Callable[[NDArray[np.float64]], object]) -> Callable[..., bool]:
+    def adder(_: int, numbers: int, count: int) -> bool:
+        add(view(numbers, (count,), np.float64))
+        return False
+
+    return adder

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 ENTRIES_FN = ctypes.CFUNCTYPE(c_int32, c_void_p, c_void_p, c_size_t, c_size_t, c_void_p)
+SUM_FN = ctypes.CFUNCTYPE(c_int32, c_void_p, c_void_p, c_size_t)
 PROGRESS_FN = ctypes.CFUNCTYPE(c_int32, c_void_p, c_size_t, c_double, c_double)
 
-# The result, a colon, and the arguments: pointer, text, size, double, int32, and the two callbacks.
+# The result, a colon, and the arguments: pointer, text, size, double, int32, and the callbacks.
 _LETTERS: dict[str, Any] = {
     "p": c_void_p,
     "t": c_char_p,
@@ -16,6 +17,7 @@ _LETTERS: dict[str, Any] = {
     "d": c_double,
     "i": c_int32,
     "E": ENTRIES_FN,
+    "S": SUM_FN,
     "P": PROGRESS_FN,
     "": None,
 }
@@ -28,6 +30,7 @@ SIGNATURES = {
     "tensor_new_compressed": "i:zzipppp",
     "tensor_new_coordinates": "i:zpppp",
     "tensor_new_observed": "i:zpppp",
+    "tensor_new_slab": "i:pzzzSpp",
     "tensor_free": ":p",
     "options_new": "i:p",
     "options_set": "i:ptt",

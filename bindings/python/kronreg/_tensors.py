@@ -38,4 +38,19 @@ class Observed:
     shape: Sequence[int]
 
 
-Data = ArrayLike | Function | Sparse | Observed
+@dataclass(frozen=True, eq=False)
+class Slab:
+    """This process's part of a tensor: the entries from `first` on, of `length` along `axis`.
+
+    `sum` must replace an array by its sum over all processes, in place, as mpi4py's
+    ``lambda a: comm.Allreduce(MPI.IN_PLACE, a)`` does.
+    """
+
+    local: ArrayLike
+    first: int
+    length: int
+    sum: Callable[[NDArray[np.float64]], object]
+    axis: int = 0
+
+
+Data = ArrayLike | Function | Sparse | Observed | Slab

@@ -7,8 +7,7 @@ use clap::{Arg, ArgMatches, Args, Command, FromArgMatches};
 use kronreg::{OptionInfo, OptionKind, Options, Task};
 
 use crate::failure::Failure;
-use crate::input::Input;
-use crate::model;
+use crate::files::{Input, Reader, model};
 use crate::progress::with_bar;
 
 /// Names the options that a subcommand takes.
@@ -20,42 +19,50 @@ pub struct Flags<T> {
     options: Options<'static>,
     /// The options that are arrays, with their files.
     files: Vec<(&'static str, Vec<PathBuf>)>,
+    samples: bool,
     task: PhantomData<T>,
 }
 
 /// Stands in a list of files for an axis that has none.
 const NO_FILE: &str = "none";
 
+/// The arrays of each option that has files.
+pub type Arrays = Vec<Vec<Option<Input>>>;
+
 impl<T> Flags<T> {
-    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
-        self.files.iter().flat_map(|option| &option.1)
+    /// Whether a sample is asked for, and no pass.
+    pub fn samples(&self) -> bool {
+        self.samples
     }
 
-    pub fn without_files(&self) -> &Options<'static> {
-        &self.options
-    }
-
-    /// Opens the options' files, and runs `work` under a progress bar.
-    pub fn run<R>(&self, work: impl FnOnce(&Options) -> kronreg::Result<R>) -> Result<R, Failure> {
+    pub fn open(&self, reader: &Reader) -> Result<Arrays, Failure> {
         let open = |(name, paths): &(&str, Vec<PathBuf>)| match &paths[..] {
             [path] if *name == "start" && path.extension().is_some_and(|end| end == "npz") => {
-                Ok(model::open_factors(path)?.into_iter().map(Some).collect())
+                Ok(model::open_factors(path, reader)?.into_iter().map(Some).collect())
             }
             _ => paths
                 .iter()
-                .map(|path| (path != NO_FILE).then(|| Input::open(path)).transpose())
+                .map(|path| (path.as_os_str() != NO_FILE).then(|| reader.open(path)).transpose())
                 .collect(),
         };
-        let inputs: Vec<Vec<Option<Input>>> =
-            self.files.iter().map(open).collect::<Result<_, _>>()?;
+        self.files.iter().map(open).collect()
+    }
+
+    /// Runs `work` with the options, under a progress bar if it is `shown`.
+    pub fn run<R>(
+        &self,
+        arrays: &Arrays,
+        shown: bool,
+        work: impl FnOnce(&Options) -> kronreg::Result<R>,
+    ) -> Result<R, Failure> {
         let mut options = self.options.clone();
-        for ((name, _), inputs) in self.files.iter().zip(&inputs) {
+        for ((name, _), inputs) in self.files.iter().zip(arrays) {
             options.set_arrays(
                 name,
                 inputs.iter().map(|input| input.as_ref().map(Input::tensor).into()).collect(),
             )?;
         }
-        Ok(with_bar(options, work)?)
+        Ok(if shown { with_bar(options, work) } else { work(&options) }?)
     }
 }
 
@@ -99,11 +106,21 @@ impl<T: HasTask> Args for Flags<T> {
 
 impl<T: HasTask> FromArgMatches for Flags<T> {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        let mut flags = Self { options: Options::new(), files: Vec::new(), task: PhantomData };
+        let mut flags =
+            Self { options: Options::new(), files: Vec::new(), samples: false, task: PhantomData };
         flags.update_from_arg_matches(matches).map(|()| flags)
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        let text = |name| matches.try_get_one::<String>(name).ok().flatten().map(String::as_str);
+        let positive = |name| {
+            text(name).is_some_and(|text| text.parse().is_ok_and(|number: f64| number > 0.0))
+        };
+        let asked = text("method")
+            .map_or(["epsilon", "samples", "bound_scale"].into_iter().any(positive), |method| {
+                method.starts_with('s')
+            });
+        self.samples = asked && text("exact_loss").is_none();
         for OptionInfo { name, kind, .. } in table::<T>() {
             if kind != OptionKind::Text {
                 self.files

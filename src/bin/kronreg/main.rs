@@ -3,61 +3,102 @@
 
 mod demo;
 mod failure;
+mod files;
 mod flags;
-mod input;
 mod measure;
-mod model;
-mod npz;
-mod output;
 mod progress;
 mod reconstruct;
 mod report;
+mod smoothing;
 mod solve;
+mod team;
 mod tucker;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use failure::Failure;
+use files::{Labels, Reader};
+use team::Team;
 
 /// Kronecker regression and Tucker decomposition, exact or by leverage-score sampling.
 #[derive(Parser)]
 #[command(name = "kronreg", version, max_term_width = 100)]
-#[command(after_help = "Exit status: 0 for success, 2 for bad input or usage, 1 otherwise.")]
+#[command(after_help = "Examples:
+  kronreg solve A1.npy A2.npy --response b.npy --ridge 1e-3 -o x.npy
+  kronreg tucker data.mat:X --rank 16,16,8 -o model.npz
+  kronreg reconstruct model.npz -o Xhat.npy
+
+Inputs are .npy, .npz, .mat, CSV or TSV files; FILE:NAME picks one of several arrays.
+Outputs are .npy, .npz, .csv or .tsv files.
+Exit status: 0 for success, 2 for bad input or usage, 1 otherwise.")]
 struct Arguments {
     #[command(subcommand)]
     command: Command,
     /// Print the report as one JSON object
-    #[arg(long, global = true)]
+    #[arg(long, global = true, help_heading = "General")]
     json: bool,
+    /// Where CSV and TSV inputs have labels that look like numbers
+    #[arg(long, global = true, value_enum, default_value_t, help_heading = "General")]
+    labels: Labels,
 }
 
 #[derive(Subcommand)]
 enum Command {
     Solve(solve::Solve),
+    Path(solve::Path),
     Tucker(tucker::Tucker),
     Reconstruct(reconstruct::Reconstruct),
+    #[command(flatten)]
+    Smoothing(smoothing::Smoothing),
     Ask(measure::Ask),
     Tell(measure::Tell),
     /// Show the versions, the OpenBLAS kernel, the SIMD level and the number of threads
     Info,
     /// Solve generated problems, and show the loss, the entries read and the time
     Demo,
+    /// Print a script that completes kronreg's arguments in a shell
+    #[command(after_help = "Example:\n  source <(kronreg completions bash)")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
-fn run(Arguments { command, json }: Arguments) -> Result<(), Failure> {
-    match command {
-        Command::Solve(solve) => report::print(solve.run()?, json),
-        Command::Tucker(tucker) => report::print(tucker.run()?, json),
-        Command::Reconstruct(reconstruct) => report::print(reconstruct.run()?, json),
-        Command::Ask(ask) => report::print(ask.run()?, json),
-        Command::Tell(tell) => report::print(tell.run()?, json),
-        Command::Info => report::print(kronreg::info(), json),
-        Command::Demo => demo::run(json),
+fn run(Arguments { command, json, labels }: Arguments, team: &Team) -> Result<(), Failure> {
+    let reader = Reader::new(labels);
+    let fields = match command {
+        Command::Solve(solve) => solve.run(&reader, team)?,
+        Command::Path(path) => path.run(&reader, team)?,
+        Command::Tucker(tucker) => tucker.run(&reader, team)?,
+        _ if !team.is_first() => return Ok(()),
+        Command::Reconstruct(reconstruct) => reconstruct.run(&reader)?,
+        Command::Smoothing(smoothing) => smoothing.run(&reader)?,
+        Command::Ask(ask) => ask.run(&reader)?,
+        Command::Tell(tell) => tell.run(&reader)?,
+        Command::Info => kronreg::info(),
+        Command::Demo => return demo::run(json),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "kronreg", &mut script);
+            return report::say(&String::from_utf8_lossy(&script));
+        }
+    };
+    if !team.is_first() {
+        return Ok(());
     }
+    report::print(
+        report::with_warnings([fields, team.fields()].concat(), reader.into_notes()),
+        json,
+    )
 }
 
 fn main() -> ExitCode {
-    run(Arguments::parse()).map_or_else(Failure::announce, |()| ExitCode::SUCCESS)
+    let arguments = Arguments::parse();
+    // A failure is announced while the team stands, since `mpirun` ends all processes with the first.
+    match Team::join() {
+        Ok(team) => run(arguments, &team).map_or_else(Failure::announce, |()| ExitCode::SUCCESS),
+        Err(failure) => failure.announce(),
+    }
 }

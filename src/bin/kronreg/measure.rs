@@ -5,9 +5,8 @@ use std::path::PathBuf;
 use kronreg::{Task, Value};
 
 use crate::failure::Failure;
+use crate::files::{Input, Output, Reader};
 use crate::flags::{Flags, HasTask};
-use crate::input::Input;
-use crate::output::{Output, write_npy};
 use crate::report::Fields;
 
 /// List the entries of b that a sampled solve needs, to be measured elsewhere
@@ -54,28 +53,28 @@ impl HasTask for Tell {
 }
 
 impl Ask {
-    pub fn run(self) -> Result<Fields, Failure> {
-        let factors = Input::open_all(&self.factors)?;
-        let output =
-            Output::new(&self.output, "npy", self.factors.iter().chain(self.flags.files()))?;
-        let rows =
-            self.flags.run(|options| kronreg::ask(factors.iter().map(Input::tensor), options))?;
-        output.write(|file| write_npy(file, rows.mapv(|index| index as i64).view().into_dyn()))?;
+    pub fn run(self, reader: &Reader) -> Result<Fields, Failure> {
+        let (factors, arrays) = (reader.open_all(&self.factors)?, self.flags.open(reader)?);
+        let output = Output::new(&self.output, reader)?;
+        let rows = self.flags.run(&arrays, true, |options| {
+            kronreg::ask(factors.iter().map(Input::tensor), options)
+        })?;
+        output.array("rows", rows.mapv(|index| index as i64).view().into_dyn())?;
         Ok(vec![("rows", Value::Count(rows.nrows() as u64))])
     }
 }
 
 impl Tell {
-    pub fn run(self) -> Result<Fields, Failure> {
-        let (factors, values) = (Input::open_all(&self.factors)?, Input::open(&self.values)?);
-        let rows = Input::open(&self.rows)?
+    pub fn run(self, reader: &Reader) -> Result<Fields, Failure> {
+        let (factors, values, arrays) =
+            (reader.open_all(&self.factors)?, reader.open(&self.values)?, self.flags.open(reader)?);
+        let rows = reader
+            .open(&self.rows)?
             .tensor()
             .to_indices()
             .map_err(|cause| Failure::bad_file(&self.rows, cause))?;
-        let inputs =
-            self.factors.iter().chain([&self.rows, &self.values]).chain(self.flags.files());
-        let output = self.output.map(|path| Output::new(&path, "npy", inputs)).transpose()?;
-        let fit = self.flags.run(|options| {
+        let output = self.output.map(|path| Output::new(&path, reader)).transpose()?;
+        let fit = self.flags.run(&arrays, true, |options| {
             kronreg::tell(factors.iter().map(Input::tensor), rows.view(), values.tensor(), options)
         })?;
         crate::solve::deliver(fit, output)

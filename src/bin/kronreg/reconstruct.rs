@@ -1,15 +1,14 @@
 //! `kronreg reconstruct`.
 
-use std::io::{self, Write};
+use std::io;
 use std::ops::Range;
 use std::path::PathBuf;
 
 use kronreg::{Task, Value};
 
 use crate::failure::Failure;
+use crate::files::{Output, Reader, model};
 use crate::flags::{Flags, HasTask};
-use crate::model;
-use crate::output::{Output, write_npy_header};
 use crate::progress::bar;
 use crate::report::Fields;
 
@@ -29,7 +28,7 @@ pub struct Reconstruct {
     #[arg(long, value_delimiter = ',', value_parser = Pick::parse, value_name = "RANGE,...")]
     block: Vec<Pick>,
     /// Where to write the tensor
-    #[arg(short, long, value_name = "X.npy")]
+    #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
     #[command(flatten)]
     flags: Flags<Self>,
@@ -71,8 +70,8 @@ impl Pick {
 }
 
 impl Reconstruct {
-    pub fn run(mut self) -> Result<Fields, Failure> {
-        let model = model::open(&self.model)?;
+    pub fn run(mut self, reader: &Reader) -> Result<Fields, Failure> {
+        let model = model::open(&self.model, reader)?;
         let (lengths, given) = (model.shape(), self.block.len());
         if given > lengths.len() {
             return Err(Failure::bad_input(format_args!(
@@ -98,17 +97,17 @@ impl Reconstruct {
             Failure::bad_input("the tensor is larger than any disk; choose a --block")
         })?;
 
-        let (options, shown) = (self.flags.without_files(), bar(entries));
-        let written = Output::new(&self.output, "npy", [&self.model])?.write(|file| {
-            write_npy_header(file, &shape)?;
-            in_pieces(ranges, &mut |piece| {
-                let values = model.block(piece, options).map_err(io::Error::other)?;
-                shown.inc(values.len() as u64);
-                file.write_all(bytemuck::cast_slice(
-                    values.as_slice().expect("a block is in C order"),
-                ))
-            })
-        });
+        let (output, shown) = (Output::new(&self.output, reader)?, bar(entries));
+        let lengths: Vec<usize> = shape.iter().map(|&length| length as usize).collect();
+        let written = self.flags.run(&Vec::new(), false, |options| {
+            Ok(output.pieces("tensor", &lengths, &mut |take| {
+                in_pieces(ranges.clone(), &mut |piece| {
+                    let values = model.block(piece, options).map_err(io::Error::other)?;
+                    shown.inc(values.len() as u64);
+                    take(values.as_slice().expect("a block is in C order"))
+                })
+            }))
+        })?;
         shown.finish_and_clear();
         written.map(|()| vec![("shape", Value::Counts(shape))])
     }

@@ -22,10 +22,10 @@ pub fn print(fields: Fields, json: bool) -> Result<(), Failure> {
             Value::Text(text) => vec![text],
             Value::Texts(texts) => texts,
             // Histories are too long for a line.
-            Value::Numbers(_) => Vec::new(),
+            Value::Numbers(_) if name.ends_with("history") => Vec::new(),
             other => vec![json_value(other).to_string()],
         };
-        lines.extend(texts.into_iter().map(|text| format!("{name:<18}{text}")));
+        lines.extend(texts.into_iter().map(|text| format!("{name:<20}{text}")));
     }
     say(&lines.join("\n"))
 }
@@ -56,4 +56,14 @@ pub fn say(line: &str) -> Result<(), Failure> {
         }
         _ => Ok(()),
     }
+}
+
+/// Puts more warnings before the report's own.
+pub fn with_warnings(mut fields: Fields, mut warnings: Vec<String>) -> Fields {
+    match fields.iter_mut().find(|field| field.0 == "warnings") {
+        Some((_, Value::Texts(own))) => *own = warnings.drain(..).chain(own.drain(..)).collect(),
+        _ if warnings.is_empty() => {}
+        _ => fields.push(("warnings", Value::Texts(warnings))),
+    }
+    fields
 }

@@ -1,30 +1,54 @@
-//! `kronreg solve`.
+//! `kronreg solve` and `kronreg path`.
 
 use std::path::PathBuf;
 
-use kronreg::Task;
+use kronreg::{Options, Task, Tensor, Value};
 
 use crate::failure::Failure;
+use crate::files::{Input, Output, Raw, Reader};
 use crate::flags::{Flags, HasTask};
-use crate::input::Input;
-use crate::output::{Output, write_npy};
 use crate::report::Fields;
+use crate::team::Team;
+
+#[derive(clap::Args)]
+struct Files {
+    /// The factor matrices, in the order of the response's axes
+    #[arg(required = true, value_name = "FACTOR")]
+    factors: Vec<PathBuf>,
+    /// The response b: one axis for each factor, or flat. An extra last axis holds several
+    #[arg(long, value_name = "FILE")]
+    response: PathBuf,
+    /// Where to write x. Without it, only the report is printed
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    raw: Raw,
+}
 
 /// Solve min |(A1 (x) ... (x) An) x - b|^2 + ridge |x|^2
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   kronreg solve A1.npy A2.npy --response b.npy -o x.npy
-  kronreg solve A1.npy A2.npy --response b.npy --ridge 1e-3 --epsilon 0.1 -o x.npy --json")]
+  kronreg solve data.mat:A data.mat:B --response data.mat:b --ridge 1e-3 --epsilon 0.1 --json
+  kronreg solve B1.npy B2.npy --response z.csv --missing skip --penalties D.npy,D.npy --tune penalties")]
 pub struct Solve {
-    /// The factor matrices, in the order of the response's axes
-    #[arg(required = true, value_name = "FACTOR.npy")]
-    factors: Vec<PathBuf>,
-    /// The response b: one axis for each factor, or flat. An extra last axis holds several
-    #[arg(long, value_name = "B.npy")]
-    response: PathBuf,
-    /// Where to write x. Without it, only the report is printed
-    #[arg(short, long, value_name = "X.npy")]
-    output: Option<PathBuf>,
+    #[command(flatten)]
+    files: Files,
+    #[command(flatten)]
+    flags: Flags<Self>,
+}
+
+/// Solve for several ridges, and score each by generalized cross-validation
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  kronreg path A1.npy A2.npy --response b.npy --ridges 0.01,0.1,1,10"
+)]
+pub struct Path {
+    /// The ridges. The output has one more axis, at the front, for them
+    #[arg(long, required = true, value_delimiter = ',', value_name = "N,...")]
+    ridges: Vec<f64>,
+    #[command(flatten)]
+    files: Files,
     #[command(flatten)]
     flags: Flags<Self>,
 }
@@ -33,24 +57,71 @@ impl HasTask for Solve {
     const TASK: Task = Task::Regression;
 }
 
+impl HasTask for Path {
+    const TASK: Task = Task::Path;
+}
+
+impl Files {
+    fn run<F, T>(
+        &self,
+        flags: &Flags<F>,
+        reader: &Reader,
+        team: &Team,
+        solve: impl FnOnce(Vec<Tensor<'_>>, Tensor<'_>, &Options) -> kronreg::Result<T>,
+    ) -> Result<(T, Option<Output>), Failure> {
+        let open = || {
+            let (factors, response, arrays) = (
+                reader.open_all(&self.factors)?,
+                self.raw.open(reader, &self.response)?,
+                flags.open(reader)?,
+            );
+            let output = self.output.as_ref().map(|path| Output::new(path, reader)).transpose()?;
+            Ok((factors, response, arrays, output))
+        };
+        let (factors, response, arrays, output) = team.agree(open())?;
+        if flags.samples() {
+            response.expect_scattered_reads();
+        }
+        let factors: Vec<Tensor<'_>> = factors.iter().map(Input::tensor).collect();
+        let rows: Vec<usize> = factors
+            .iter()
+            .map(|factor| factor.shape().first().map_or(1, |&rows| rows.max(1)))
+            .collect();
+        let flat = response.tensor().shape().first() != rows.first();
+        let slice = if flat {
+            rows[1..].iter().fold(1, |size: usize, &rows| size.saturating_mul(rows))
+        } else {
+            1
+        };
+        let result = flags.run(&arrays, team.is_first(), |options| {
+            solve(factors, team.share(&response, slice)?, options)
+        })?;
+        Ok((result, output.filter(|_| team.is_first())))
+    }
+}
+
 impl Solve {
-    pub fn run(self) -> Result<Fields, Failure> {
-        let factors = Input::open_all(&self.factors)?;
-        let response = Input::open(&self.response)?;
-        let inputs = self.factors.iter().chain([&self.response]).chain(self.flags.files());
-        let output = self.output.map(|path| Output::new(&path, "npy", inputs)).transpose()?;
-        let fit = self.flags.run(|options| {
-            kronreg::solve(factors.iter().map(Input::tensor), response.tensor(), options)
+    pub fn run(self, reader: &Reader, team: &Team) -> Result<Fields, Failure> {
+        let (fit, output) = self.files.run(&self.flags, reader, team, |factors, b, options| {
+            kronreg::solve(factors, b, options)
         })?;
         deliver(fit, output)
     }
 }
 
+impl Path {
+    pub fn run(self, reader: &Reader, team: &Team) -> Result<Fields, Failure> {
+        let (path, output) = self.files.run(&self.flags, reader, team, |factors, b, options| {
+            kronreg::ridge_path(factors, b, &self.ridges, options)
+        })?;
+        output.map(|output| output.array("x", path.x.view())).transpose()?;
+        Ok(path.fields())
+    }
+}
+
 /// Writes `x`, and returns the report.
 pub fn deliver(fit: kronreg::Fit, output: Option<Output>) -> Result<Fields, Failure> {
-    if let Some(output) = output {
-        output.write(|file| write_npy(file, fit.x.view()))?;
-    }
-    let y = fit.y.map(|y| ("y", kronreg::Value::Numbers(y.into_iter().collect())));
+    output.map(|output| output.array("x", fit.x.view())).transpose()?;
+    let y = fit.y.map(|y| ("y", Value::Numbers(y.into_iter().collect())));
     Ok(fit.report.fields().into_iter().chain(y).collect())
 }

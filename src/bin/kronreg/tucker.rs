@@ -5,21 +5,21 @@ use std::path::PathBuf;
 use kronreg::{Decomposition, Task, Value};
 
 use crate::failure::Failure;
+use crate::files::{Raw, Reader, model};
 use crate::flags::{Flags, HasTask};
-use crate::input::Input;
-use crate::model;
-use crate::output::Output;
 use crate::report::Fields;
+use crate::team::Team;
 
 /// Decompose a tensor as a small core times one factor for each mode
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   kronreg tucker X.npy --rank 16,16,8 -o model.npz
   kronreg tucker X.npy --max-error 0.05 -o model.npz
+  kronreg tucker X.bin --shape 512,512,100 --dtype float32 --order F --rank 20 -o model.npz
   kronreg tucker X.npy --start model.npz --ridge 0.1 -o regularized.npz")]
 pub struct Tucker {
     /// The tensor
-    #[arg(value_name = "X.npy")]
+    #[arg(value_name = "FILE")]
     tensor: PathBuf,
     /// One rank for each mode, or one for all
     #[arg(long, value_delimiter = ',', value_name = "R,...")]
@@ -27,6 +27,8 @@ pub struct Tucker {
     /// Where to write the model. Without it, only the report is printed
     #[arg(short, long, value_name = "MODEL.npz")]
     output: Option<PathBuf>,
+    #[command(flatten)]
+    raw: Raw,
     #[command(flatten)]
     flags: Flags<Self>,
 }
@@ -36,15 +38,23 @@ impl HasTask for Tucker {
 }
 
 impl Tucker {
-    pub fn run(self) -> Result<Fields, Failure> {
-        let tensor = Input::open(&self.tensor)?;
-        let inputs = self.flags.files().chain([&self.tensor]);
-        let output = self.output.map(|path| Output::new(&path, "npz", inputs)).transpose()?;
-        let found =
-            self.flags.run(|options| kronreg::tucker(tensor.tensor(), &self.rank, options))?;
-        if let Some(output) = output {
-            output.write(|file| model::write(file, &found.model))?;
-        }
+    pub fn run(self, reader: &Reader, team: &Team) -> Result<Fields, Failure> {
+        let open = || {
+            let (tensor, arrays) = (self.raw.open(reader, &self.tensor)?, self.flags.open(reader)?);
+            Ok((
+                tensor,
+                arrays,
+                self.output.as_ref().map(|path| model::output(path, reader)).transpose()?,
+            ))
+        };
+        let (tensor, arrays, output) = team.agree(open())?;
+        let found = self.flags.run(&arrays, team.is_first(), |options| {
+            kronreg::tucker(team.share(&tensor, 1)?, &self.rank, options)
+        })?;
+        output
+            .filter(|_| team.is_first())
+            .map(|output| model::write(output, &found.model))
+            .transpose()?;
         Ok(fields(&found))
     }
 }

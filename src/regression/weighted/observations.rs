@@ -32,6 +32,9 @@ impl<'a> Observations<'a> {
     pub fn of_grid(cx: &Context, grid: Grid<'a>) -> Result<(Self, Census, i32)> {
         let mut census = Census::new(grid.data.shape())?;
         grid.cells(cx, |cells, weights| census.add(&cells, &weights))?;
+        census.marginals.iter_mut().try_for_each(|marginal| grid.data.sum(marginal))?;
+        (census.cells, census.largest) =
+            (grid.data.total(census.cells)?, grid.data.most(census.largest)?);
         if crate::scale::extreme_exponent(&[census.largest]) != 0 {
             grid.data.rescale(census.largest);
         }

@@ -375,7 +375,7 @@ impl Family for System<'_> {
         let (mut descent, mut residual, mut penalty) = measure(&x)?;
         // Steps from the residuals themselves win back what squaring has lost.
         let (whole, mut before) = (outcome.gain, f64::INFINITY);
-        while !matches!(inverse, Inverse::Diagonalized(_)) {
+        while let Inverse::Cholesky(_) | Inverse::Pseudo(_) = inverse {
             let step = inverse.solve(self.cx, &descent)?;
             let gain = dot(&step, &descent);
             x.iter_mut().zip(step).for_each(|(x, step)| *x += step);

@@ -1,0 +1,130 @@
+"""A file larger than the memory allowed, and several processes."""
+
+import json
+import os
+import resource
+import subprocess
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import kronreg
+import numpy as np
+from datasets import video
+from measure import WORK, heading, require, row
+
+RELEASE, SIDE, CAP = WORK.parent / "release", 1000, 1_400_000_000
+
+
+def command(folder: Path, line: str, *launcher: str) -> dict[str, Any]:
+    """The report, under the cap on the data segment."""
+    cap = partial(resource.setrlimit, resource.RLIMIT_DATA, (CAP, CAP))
+    words = [
+        *launcher,
+        str(RELEASE / ("kronreg-mpi" if launcher else "kronreg")),
+        *line.split(),
+        "--json",
+    ]
+    done = subprocess.run(words, cwd=folder, check=True, stdout=subprocess.PIPE, preexec_fn=cap)
+    report: dict[str, Any] = json.loads(done.stdout)
+    return report
+
+
+def cached_bytes(path: Path) -> int:
+    return int(
+        subprocess.check_output(["fincore", "--bytes", "--noheadings", "--output", "RES", path])
+    )
+
+
+def beyond_memory(folder: Path) -> None:
+    random = np.random.default_rng(0)
+    factors = [random.standard_normal((SIDE, 8)) for _ in range(3)]
+    core = random.standard_normal((8, 8, 8))
+    np.savez(
+        folder / "a.npz",
+        format_version=1,
+        core=core,
+        **{f"factor_{n}": a for n, a in enumerate(factors)},
+    )  # type: ignore[arg-type]
+    command(folder, "reconstruct a.npz -o x.npy")
+    row("8 GB reconstructed under `ulimit -d` of 1.4 GB", "done", "done", True)
+
+    x, solve = (
+        np.load(folder / "x.npy"),
+        "solve a.npz:factor_0 a.npz:factor_1 a.npz:factor_2 --response x.npy",
+    )
+    require(
+        np.allclose(
+            x[-1, -1], np.einsum("abc,a,b,kc->k", core, factors[0][-1], factors[1][-1], factors[2])
+        ),
+        "the file is whole",
+    )
+    cases: dict[str, tuple[str, Any]] = {
+        "decomposed at rank 7": ("tucker x.npy --rank 7", partial(kronreg.tucker, x, 7)),
+        "solved against": (f"{solve} --ridge 1e3", partial(kronreg.solve, factors, x, ridge=1e3)),
+    }
+    for name, (line, in_memory) in cases.items():
+        runs = [(command(folder, line), in_memory()) for _ in range(3)]
+        require(np.isclose(runs[0][0]["loss"], runs[0][1].loss, 1e-6), "the losses agree")
+        file, memory = min(run[0]["seconds"] for run in runs), min(run[1].seconds for run in runs)
+        measured = (
+            f"{file / memory:.2f} of the time in memory ({file:.2g} s against {memory:.2g} s)"
+        )
+        row(f"the warm file {name}, under the cap", measured, "1.5", file <= 1.5 * memory)
+
+    with open(folder / "x.npy") as opened:
+        os.posix_fadvise(opened.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+    entries, touched = (
+        command(folder, f"{solve} --epsilon 0.1")["entries_read"],
+        cached_bytes(folder / "x.npy"),
+    )
+    row("a sampled solve on the cold file", f"{touched // 4096} pages read for {entries} entries")
+
+
+def processes(folder: Path) -> None:
+    np.save(folder / "video.npy", video().astype(float))
+    launcher = [
+        "mpirun",
+        "--host",
+        "localhost:2",
+        "--mca",
+        "pml",
+        "ob1",
+        "--mca",
+        "btl",
+        "self,vader",
+    ]
+    launcher += [
+        "--mca",
+        "oob_tcp_if_include",
+        "lo",
+        *(["--allow-run-as-root"] if os.geteuid() == 0 else []),
+    ]
+
+    def run(count: int, sweeps: int) -> dict[str, Any]:
+        line = (
+            f"tucker video.npy --rank 8,8,8,3 --threads 1 --tolerance 0 --max-iterations {sweeps}"
+        )
+        return command(folder, line, *launcher, "-n", str(count))
+
+    runs = [(run(1, 5), run(2, 5)) for _ in range(4)]
+    one, two = (min(pair[side]["seconds"] for pair in runs) for side in (0, 1))
+    require(np.isclose(runs[0][0]["loss"], runs[0][1]["loss"], 1e-10), "the losses agree")
+    measured = f"{one / two:.2f}× ({two:.2g} s against {one:.2g} s)"
+    row(
+        "five sweeps on the video: two processes of one thread against one",
+        measured,
+        "1.6×",
+        one >= 1.6 * two,
+    )
+    sweep = (runs[0][1]["bytes_summed"] - run(2, 4)["bytes_summed"]) / 1e6
+    row("summed over the processes in one sweep", f"{sweep:.1f} MB")
+
+
+def run() -> None:
+    heading("Large files and several processes")
+    WORK.mkdir(parents=True, exist_ok=True)
+    for case in processes, beyond_memory:
+        with TemporaryDirectory(dir=WORK) as folder:
+            case(Path(folder))

@@ -1,0 +1,185 @@
+//! An array that was read: bytes that are mapped where they lie if they can be, and their meaning.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::ops::{Deref, Range};
+use std::path::Path;
+use std::sync::Arc;
+
+use kronreg::{ElementType, Layout, Tensor};
+use memmap2::{Advice, Mmap};
+
+enum Storage {
+    Mapped(Mmap),
+    Owned(Vec<u8>),
+    Numbers(Vec<f64>),
+}
+
+/// A part of a file or a buffer.
+#[derive(Clone)]
+pub struct Bytes(Arc<Storage>, Range<usize>);
+
+impl Bytes {
+    /// Maps a file, or reads what cannot be mapped, such as a pipe.
+    #[allow(unsafe_code)]
+    pub fn open(path: &Path) -> io::Result<Self> {
+        let file = File::open(path)?;
+        // SAFETY: the map is only read as numbers. The manual asks that nobody change the file.
+        match unsafe { Mmap::map(&file) } {
+            Ok(map) if !map.is_empty() => Ok(Self::whole(Storage::Mapped(map))),
+            _ => Self::read(file, super::MAX_UNPACKED),
+        }
+    }
+
+    /// Reads to the end, which must come within `limit` bytes.
+    pub fn read(reader: impl Read, limit: u64) -> io::Result<Self> {
+        let mut bytes = Vec::new();
+        if reader.take(limit + 1).read_to_end(&mut bytes)? as u64 > limit {
+            return Err(io::Error::other(format!("it holds more than {limit} bytes")));
+        }
+        Ok(Self::whole(Storage::Owned(bytes)))
+    }
+
+    fn whole(storage: Storage) -> Self {
+        let length = storage.bytes().len();
+        Self(Arc::new(storage), 0..length)
+    }
+
+    pub fn part(&self, start: usize, length: usize) -> Option<Self> {
+        (start.checked_add(length)? <= self.len())
+            .then(|| Self(self.0.clone(), self.1.start + start..self.1.start + start + length))
+    }
+}
+
+impl Storage {
+    fn bytes(&self) -> &[u8] {
+        match self {
+            Self::Mapped(map) => map,
+            Self::Owned(bytes) => bytes,
+            Self::Numbers(numbers) => bytemuck::cast_slice(numbers),
+        }
+    }
+}
+
+impl Deref for Bytes {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        &self.0.bytes()[self.1.clone()]
+    }
+}
+
+impl AsRef<[u8]> for Bytes {
+    fn as_ref(&self) -> &[u8] {
+        self
+    }
+}
+
+/// How each entry is stored.
+#[derive(Clone, Copy)]
+pub struct Encoding {
+    pub element: ElementType,
+    pub big_endian: bool,
+}
+
+#[expect(clippy::large_enum_variant, reason = "there is one for each file")]
+pub enum Input {
+    /// The bytes are exactly as many as the shape needs.
+    Dense {
+        bytes: Bytes,
+        encoding: Encoding,
+        shape: Vec<usize>,
+        layout: Layout,
+    },
+    Listed(Tensor<'static>),
+}
+
+impl Input {
+    pub fn dense(
+        bytes: Bytes,
+        encoding: Encoding,
+        shape: Vec<usize>,
+        layout: Layout,
+    ) -> Result<Self, String> {
+        let (needed, held) = (
+            shape.iter().map(|&length| length as f64).product::<f64>()
+                * encoding.element.size() as f64,
+            bytes.len(),
+        );
+        if shape.len() > 32 {
+            return Err(format!("the array has {} axes, and the limit is 32", shape.len()));
+        } else if needed != held as f64 {
+            let verdict = if (held as f64) < needed {
+                "the data is cut off"
+            } else {
+                "there is more data than one array"
+            };
+            return Err(format!(
+                "{verdict}: shape {shape:?} needs {needed} bytes, and there are {held}"
+            ));
+        }
+        Ok(Self::Dense { bytes, encoding, shape, layout })
+    }
+
+    pub fn numbers(numbers: Vec<f64>, shape: Vec<usize>, layout: Layout) -> Result<Self, String> {
+        let encoding =
+            Encoding { element: ElementType::F64, big_endian: cfg!(target_endian = "big") };
+        Self::dense(Bytes::whole(Storage::Numbers(numbers)), encoding, shape, layout)
+    }
+
+    pub fn tensor(&self) -> Tensor<'_> {
+        match self {
+            Self::Dense { bytes, encoding, shape, layout } => {
+                view(bytes, *encoding, shape, *layout)
+            }
+            Self::Listed(tensor) => tensor.clone(),
+        }
+    }
+
+    /// The slowest axis of a dense array, and its length.
+    pub fn slowest(&self) -> Option<(usize, usize)> {
+        let Self::Dense { shape, layout, .. } = self else { return None };
+        let mut long =
+            shape.iter().copied().enumerate().filter(|axis| axis.1 > 1 && !shape.contains(&0));
+        if *layout == Layout::RowMajor { long.next() } else { long.next_back() }
+    }
+
+    /// A range of the slowest axis.
+    pub fn slab(&self, range: Range<usize>) -> Option<Tensor<'_>> {
+        let (Self::Dense { bytes, encoding, shape, layout }, Some((axis, length))) =
+            (self, self.slowest())
+        else {
+            return None;
+        };
+        let (step, mut shape) = (bytes.len() / length, shape.clone());
+        shape[axis] = range.len();
+        Some(view(&bytes[range.start * step..range.end * step], *encoding, &shape, *layout))
+    }
+
+    /// Stops the system from reading ahead of each page that is touched.
+    pub fn expect_scattered_reads(&self) {
+        if let Self::Dense { bytes: Bytes(storage, _), .. } = self
+            && let Storage::Mapped(map) = &**storage
+        {
+            // It is only advice.
+            let _ = map.advise(Advice::Random);
+        }
+    }
+
+    pub fn whole_numbers(&self) -> Result<Vec<usize>, String> {
+        let numbers = self.tensor().to_array().map_err(|error| error.to_string())?;
+        let whole =
+            |&number: &f64| (number >= 0.0 && number.fract() == 0.0).then_some(number as usize);
+        numbers
+            .iter()
+            .map(whole)
+            .collect::<Option<_>>()
+            .ok_or_else(|| "it must hold whole numbers".into())
+    }
+}
+
+fn view<'a>(bytes: &'a [u8], encoding: Encoding, shape: &[usize], layout: Layout) -> Tensor<'a> {
+    let tensor =
+        Tensor::from_bytes(bytes, encoding.element, shape, layout).expect("the size was checked");
+    if encoding.big_endian == cfg!(target_endian = "big") { tensor } else { tensor.byte_swapped() }
+}

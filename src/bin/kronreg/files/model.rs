@@ -1,0 +1,79 @@
+//! Tucker models in `.npz` files.
+
+use std::path::Path;
+
+use kronreg::Tucker;
+use zip::ZipWriter;
+
+use super::npz::Npz;
+use super::output::member;
+use super::{Input, Output, Reader};
+use crate::failure::Failure;
+
+const FORMAT_VERSION: i64 = 1;
+
+pub fn output(path: &Path, reader: &Reader) -> Result<Output, Failure> {
+    Output::among(path, &["npz"], reader)
+}
+
+pub fn write(output: Output, model: &Tucker) -> Result<(), Failure> {
+    output.write(|file| {
+        let (mut zip, modes) = (
+            ZipWriter::new(file),
+            model.modes().iter().map(|&mode| mode as i64).collect::<Vec<_>>(),
+        );
+        member(&mut zip, "format_version", &[], &mut |take| take(&[FORMAT_VERSION]))?;
+        member(&mut zip, "modes", &[modes.len()], &mut |take| take(&modes))?;
+        let factors = model
+            .factors()
+            .iter()
+            .enumerate()
+            .map(|(number, factor)| (format!("factor_{number}"), factor.view().into_dyn()));
+        for (name, array) in [("core".into(), model.core().view())].into_iter().chain(factors) {
+            member(&mut zip, &name, array.shape(), &mut |take| {
+                take(array.as_slice().expect("a model is in C order"))
+            })?;
+        }
+        Ok(zip.finish().map(drop)?)
+    })
+}
+
+pub fn open(path: &Path, reader: &Reader) -> Result<Tucker, Failure> {
+    let read = |mut npz: Npz| {
+        let factors = factors(&mut npz)?;
+        let modes = npz
+            .has("modes")
+            .then(|| {
+                npz.array("modes")?.whole_numbers().map_err(|cause| format!("`modes`: {cause}"))
+            })
+            .transpose()?;
+        Tucker::new(
+            npz.array("core")?.tensor(),
+            factors.iter().map(Input::tensor),
+            modes.as_deref(),
+        )
+        .map_err(|error| error.to_string())
+    };
+    Npz::new(reader.bytes(path)?).and_then(read).map_err(|cause| Failure::bad_file(path, cause))
+}
+
+pub fn open_factors(path: &Path, reader: &Reader) -> Result<Vec<Input>, Failure> {
+    Npz::new(reader.bytes(path)?)
+        .and_then(|mut npz| factors(&mut npz))
+        .map_err(|cause| Failure::bad_file(path, cause))
+}
+
+fn factors(npz: &mut Npz) -> Result<Vec<Input>, String> {
+    let version = npz
+        .array("format_version")
+        .and_then(|version| version.whole_numbers())
+        .map_err(|cause| format!("not a model: {cause}"))?;
+    if version != [FORMAT_VERSION as usize] {
+        return Err(format!(
+            "its format_version is {version:?}, and this kronreg reads {FORMAT_VERSION}; upgrade kronreg"
+        ));
+    }
+    let names: Vec<String> =
+        (0..).map(|number| format!("factor_{number}")).take_while(|name| npz.has(name)).collect();
+    names.iter().map(|name| npz.array(name)).collect()
+}

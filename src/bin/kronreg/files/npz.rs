@@ -1,0 +1,87 @@
+//! `.npz` files: zip archives of `.npy` files.
+
+use std::io::{self, Cursor};
+
+use kronreg::{Layout, Tensor};
+use zip::{CompressionMethod, ZipArchive};
+
+use super::array::{Bytes, Input};
+use super::{MAX_UNPACKED, choose, npy};
+
+pub struct Npz {
+    bytes: Bytes,
+    archive: ZipArchive<Cursor<Bytes>>,
+    pub names: Vec<String>,
+}
+
+impl Npz {
+    pub fn new(bytes: Bytes) -> Result<Self, String> {
+        let archive = ZipArchive::new(Cursor::new(bytes.clone()))
+            .map_err(|cause| format!("not a whole .npz file ({cause})"))?;
+        let names = archive
+            .file_names()
+            .filter_map(|name| Some(name.ok()?.strip_suffix(".npy")?.to_owned()))
+            .collect();
+        Ok(Self { bytes, archive, names })
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        self.names.iter().any(|known| known == name)
+    }
+
+    /// The named array, or the only one, or the matrix that `scipy.sparse.save_npz` wrote.
+    pub fn pick(&mut self, name: Option<&str>) -> Result<Input, String> {
+        if name.is_none()
+            && ["format", "shape", "data", "indices", "indptr"].iter().all(|part| self.has(part))
+        {
+            return self.sparse();
+        } else if self.names.is_empty() && !self.archive.is_empty() {
+            return Err("a zip archive with no .npy arrays; save a spreadsheet as CSV".into());
+        }
+        self.array(&self.names[choose(&self.names, name)?].clone())
+    }
+
+    pub fn array(&mut self, name: &str) -> Result<Input, String> {
+        npy::read(self.member(name)?).map_err(|cause| format!("array `{name}`: {cause}"))
+    }
+
+    /// A stored member stays where it lies. Either kind has its checksum verified.
+    fn member(&mut self, name: &str) -> Result<Bytes, String> {
+        choose(&self.names, Some(name))?;
+        let damaged =
+            |cause: &dyn std::fmt::Display| format!("array `{name}` cannot be read: {cause}");
+        let mut entry =
+            self.archive.by_name(&format!("{name}.npy")).map_err(|cause| damaged(&cause))?;
+        let size = entry.size();
+        if entry.compression() == CompressionMethod::Stored {
+            io::copy(&mut entry, &mut io::sink()).map_err(|cause| damaged(&cause))?;
+            return entry
+                .data_start()
+                .and_then(|start| self.bytes.part(start as usize, size as usize))
+                .ok_or_else(|| damaged(&"it is cut off"));
+        } else if size > MAX_UNPACKED {
+            return Err(damaged(&"it unpacks to over 16 GiB; save it uncompressed"));
+        }
+        Bytes::read(entry, size).map_err(|cause| damaged(&cause))
+    }
+
+    fn sparse(&mut self) -> Result<Input, String> {
+        let format: Vec<u8> =
+            self.member("format")?.iter().copied().filter(|&byte| byte != 0).collect();
+        let layout = match format.last_chunk() {
+            Some(b"csr") => Layout::RowMajor,
+            Some(b"csc") => Layout::ColumnMajor,
+            _ => return Err("a sparse matrix must be saved as CSR or CSC".into()),
+        };
+        let shape = self
+            .array("shape")?
+            .whole_numbers()?
+            .try_into()
+            .map_err(|_| "a sparse matrix must have two axes")?;
+        let (starts, indices, values) =
+            (self.array("indptr")?, self.array("indices")?, self.array("data")?);
+        Tensor::from_compressed(shape, layout, starts.tensor(), indices.tensor(), values.tensor())
+            .map(Input::Listed)
+            .map_err(|error| error.to_string())
+    }
+}

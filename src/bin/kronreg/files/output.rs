@@ -1,0 +1,159 @@
+//! Output files, which appear whole or not at all.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Seek, Write};
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+
+use kronreg::ndarray::ArrayViewD;
+use npyz::WriterBuilder;
+use tempfile::NamedTempFile;
+use zip::write::SimpleFileOptions;
+use zip::{CompressionMethod, ZipWriter};
+
+use super::Reader;
+use crate::failure::Failure;
+
+/// A type that can be written.
+pub trait Entry: npyz::AutoSerialize + bytemuck::Pod + std::fmt::Debug {}
+impl Entry for f64 {}
+impl Entry for i64 {}
+
+/// Gives the entries of an array in C order, some at a time, to the function that it is given.
+pub type Pieces<'a, T> =
+    &'a mut dyn FnMut(&mut dyn FnMut(&[T]) -> io::Result<()>) -> io::Result<()>;
+
+/// A path that is known to be writable, and to be none of the inputs.
+pub struct Output {
+    path: PathBuf,
+    extension: String,
+}
+
+impl Output {
+    /// Checks the path of an array before any long computation. The inputs must be open.
+    pub fn new(path: &Path, reader: &Reader) -> Result<Self, Failure> {
+        Self::among(path, &["npy", "npz", "csv", "tsv"], reader)
+    }
+
+    pub(super) fn among(
+        path: &Path,
+        extensions: &[&str],
+        reader: &Reader,
+    ) -> Result<Self, Failure> {
+        let refuse = |cause: &str| Err(Failure::bad_file(path, cause));
+        let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+        if !extensions.contains(&extension.as_str()) {
+            return refuse(&format!("the output's name must end in .{}", extensions.join(" or .")));
+        }
+        if let Ok(existing) = fs::metadata(path) {
+            let identity = |file: &fs::Metadata| (file.dev(), file.ino());
+            if reader.has_opened(|input| {
+                fs::metadata(input).is_ok_and(|input| identity(&input) == identity(&existing))
+            }) {
+                return refuse("the output would overwrite an input");
+            } else if !existing.is_file() || existing.permissions().readonly() {
+                return refuse("the output exists, and is read-only or not a regular file");
+            }
+        }
+        // Through a symbolic link, the file that it names is replaced.
+        let output =
+            Self { path: fs::canonicalize(path).unwrap_or_else(|_| path.to_owned()), extension };
+        match output.temporary() {
+            Ok(_) => Ok(output),
+            Err(cause) => refuse(&format!("cannot write to its folder: {}", cause.kind())),
+        }
+    }
+
+    fn temporary(&self) -> io::Result<NamedTempFile> {
+        let folder =
+            self.path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
+        let permissions = fs::metadata(&self.path)
+            .map_or(fs::Permissions::from_mode(0o666), |old| old.permissions());
+        tempfile::Builder::new().prefix(".kronreg-").permissions(permissions).tempfile_in(folder)
+    }
+
+    /// Fills a temporary file, and renames it once it is safely on disk.
+    pub(super) fn write(
+        self,
+        fill: impl FnOnce(&mut BufWriter<&File>) -> io::Result<()>,
+    ) -> Result<(), Failure> {
+        let attempt = || {
+            let temporary = self.temporary()?;
+            let mut writer = BufWriter::with_capacity(1 << 20, temporary.as_file());
+            fill(&mut writer)?;
+            writer.into_inner()?.sync_all()?;
+            temporary.persist(&self.path).map(drop).map_err(|failure| failure.error)
+        };
+        attempt().map_err(|cause: io::Error| {
+            Failure::other(format_args!("{}: {cause}", self.path.display()))
+        })
+    }
+
+    /// `name` is that of the array in a `.npz` file. It must be in C order.
+    pub fn array<T: Entry>(self, name: &str, array: ArrayViewD<'_, T>) -> Result<(), Failure> {
+        self.pieces(name, array.shape(), &mut |take| {
+            take(array.as_slice().expect("results are in C order"))
+        })
+    }
+
+    pub fn pieces<T: Entry>(
+        self,
+        name: &str,
+        shape: &[usize],
+        pieces: Pieces<'_, T>,
+    ) -> Result<(), Failure> {
+        match self.extension.as_str() {
+            "npy" => self.write(|file| npy(file, shape, pieces)),
+            "npz" => self.write(|file| {
+                let mut zip = ZipWriter::new(file);
+                member(&mut zip, name, shape, pieces)?;
+                Ok(zip.finish().map(drop)?)
+            }),
+            other => {
+                let (separator, width, mut count) = (
+                    if other == "csv" { ',' } else { '\t' },
+                    shape.iter().skip(1).product::<usize>(),
+                    0,
+                );
+                self.write(|file| {
+                    pieces(&mut |entries| {
+                        entries.iter().try_for_each(|entry| {
+                            count += 1;
+                            write!(
+                                file,
+                                "{entry:?}{}",
+                                if count % width == 0 { '\n' } else { separator }
+                            )
+                        })
+                    })
+                })
+            }
+        }
+    }
+}
+
+fn npy<T: Entry>(mut file: impl Write, shape: &[usize], pieces: Pieces<'_, T>) -> io::Result<()> {
+    let shape: Vec<u64> = shape.iter().map(|&length| length as u64).collect();
+    // Only the header: the entries follow as blocks of bytes, which this writer has no way to take.
+    npyz::WriteOptions::<T>::new()
+        .default_dtype()
+        .shape(&shape)
+        .writer(&mut file)
+        .begin_nd()
+        .map(std::mem::forget)?;
+    pieces(&mut |entries| file.write_all(bytemuck::cast_slice(entries)))
+}
+
+pub(super) fn member<T: Entry>(
+    zip: &mut ZipWriter<impl Write + Seek>,
+    name: &str,
+    shape: &[usize],
+    pieces: Pieces<'_, T>,
+) -> io::Result<()> {
+    let stored = SimpleFileOptions::default()
+        .compression_method(CompressionMethod::Stored)
+        .large_file(true)
+        .with_alignment(64);
+    zip.start_file(format!("{name}.npy"), stored)?;
+    npy(zip, shape, pieces)
+}

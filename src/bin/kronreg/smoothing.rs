@@ -1,0 +1,98 @@
+//! `kronreg basis`, `kronreg differences` and `kronreg predict`.
+
+use std::path::{Path, PathBuf};
+
+use kronreg::ndarray::ArrayD;
+use kronreg::{Options, Value};
+
+use crate::failure::Failure;
+use crate::files::{Input, Output, Reader};
+use crate::report::Fields;
+
+#[derive(clap::Subcommand)]
+pub enum Smoothing {
+    /// Write a B-spline basis with equally spaced knots, one row for each point
+    #[command(after_help = "Example:\n  kronreg basis ages.csv --count 20 -o B1.npy")]
+    Basis {
+        /// A vector of points
+        points: PathBuf,
+        /// The number of splines
+        #[arg(long)]
+        count: usize,
+        /// Their degree
+        #[arg(long, default_value_t = 3)]
+        degree: usize,
+        /// The ends of the knots [default: the least and the greatest point]
+        #[arg(long, value_delimiter = ',', allow_hyphen_values = true, value_name = "LOW,HIGH")]
+        bounds: Option<Vec<f64>>,
+        /// Where to write the matrix
+        #[arg(short, long, value_name = "FILE")]
+        output: PathBuf,
+    },
+    /// Write a difference matrix, for --penalties
+    #[command(after_help = "Example:\n  kronreg differences --count 20 -o D.npy")]
+    Differences {
+        /// The number of coefficients
+        #[arg(long)]
+        count: usize,
+        /// The order of the differences
+        #[arg(long, default_value_t = 2)]
+        order: usize,
+        /// Where to write the matrix
+        #[arg(short, long, value_name = "FILE")]
+        output: PathBuf,
+    },
+    /// Multiply coefficients by factors: the fit on their grid, or at scattered points
+    #[command(
+        after_help = "Example:\n  kronreg predict B1.npy B2.npy --coefficients x.npy -o surface.csv"
+    )]
+    Predict {
+        /// The factor matrices
+        #[arg(required = true, value_name = "FACTOR")]
+        factors: Vec<PathBuf>,
+        /// The x from `solve`
+        #[arg(long, value_name = "FILE")]
+        coefficients: PathBuf,
+        /// Row i of every factor belongs to point i
+        #[arg(long)]
+        points: bool,
+        /// Where to write the values
+        #[arg(short, long, value_name = "FILE")]
+        output: PathBuf,
+    },
+}
+
+impl Smoothing {
+    pub fn run(self, reader: &Reader) -> Result<Fields, Failure> {
+        let write = |path: &Path, name, compute: &dyn Fn() -> kronreg::Result<ArrayD<f64>>| {
+            let (output, array) = (Output::new(path, reader)?, compute()?);
+            output.array(name, array.view())?;
+            Ok(vec![(
+                "shape",
+                Value::Counts(array.shape().iter().map(|&length| length as u64).collect()),
+            )])
+        };
+        match self {
+            Self::Basis { points, count, degree, bounds, output } => {
+                let bounds = bounds
+                    .map(<[f64; 2]>::try_from)
+                    .transpose()
+                    .map_err(|_| Failure::bad_input("--bounds takes two numbers"))?;
+                let points = reader.open(&points)?;
+                write(&output, "matrix", &|| {
+                    Ok(kronreg::bspline_basis(points.tensor(), count, degree, bounds)?.into_dyn())
+                })
+            }
+            Self::Differences { count, order, output } => write(&output, "matrix", &|| {
+                Ok(kronreg::difference_matrix(count, order)?.into_dyn())
+            }),
+            Self::Predict { factors, coefficients, points, output } => {
+                let (factors, x) = (reader.open_all(&factors)?, reader.open(&coefficients)?);
+                let predict = if points { kronreg::predict_points } else { kronreg::kron_mul };
+                write(&output, "y", &|| {
+                    predict(factors.iter().map(Input::tensor), x.tensor(), &Options::new())
+                })
+            }
+        }
+    }
+}

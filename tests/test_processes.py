@@ -1,0 +1,162 @@
+"""Several processes against one: the command under mpirun, and slabs in threads."""
+
+import json
+import os
+import subprocess
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import kronreg
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+ROOT = Path(__file__).parent.parent
+RELEASE = ROOT / "target" / "release"
+WITH_MPI = ROOT / "target" / "kronreg-checked"
+
+
+def mpirun(count, *words, folder):
+    """On this machine only, over shared memory, with the launcher's own traffic on loopback."""
+    local = ["--host", f"localhost:{count}", "--oversubscribe", "--bind-to", "none"]
+    local += [
+        "--mca",
+        "pml",
+        "ob1",
+        "--mca",
+        "btl",
+        "self,vader",
+        "--mca",
+        "oob_tcp_if_include",
+        "lo",
+    ]
+    root = ["--allow-run-as-root"] if os.geteuid() == 0 else []
+    return subprocess.run(
+        ["mpirun", "-n", str(count), *local, *root, *words],
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        timeout=100,
+    )
+
+
+def tensor(random, shape):
+    return np.sin(sum(np.ix_(*(random.random(n) for n in shape))) ** 2) + 0.1 * random.normal(
+        size=shape
+    )
+
+
+@pytest.mark.parametrize(
+    ("count", "shape", "order"),
+    [(1, (41, 50, 30), "C"), (2, (41, 50, 30), "F"), (3, (41, 50, 30), "C"), (4, (3, 90, 80), "C")],
+)
+def test_the_command_agrees_with_one_process(command, random, count, shape, order):
+    command.save(
+        x=np.asarray(tensor(random, shape), order=order),
+        **{f"a{n}": random.normal(size=(n, 2)) for n in shape},
+    )
+    factors = " ".join(f"a{n}.npy" for n in shape)
+    for line, name in (
+        ("tucker x.npy --rank 2,4,3", "core"),
+        (f"solve {factors} --response x.npy", "x"),
+    ):
+        alone = command.report(f"{line} -o one.npz")
+        done = mpirun(
+            count, WITH_MPI, *line.split(), "-o", "all.npz", "--json", folder=command.folder
+        )
+        assert done.returncode == 0, done.stderr
+        report, expected = json.loads(done.stdout), command.load("one.npz")[name]
+        assert (report.get("processes", 1), report["loss"]) == (
+            count,
+            pytest.approx(alone["loss"], rel=1e-10),
+        )
+        assert_allclose(command.load("all.npz")[name], expected, atol=1e-10 * abs(expected).max())
+
+
+def test_bad_input_in_one_slab_ends_every_process(command, random):
+    x = tensor(random, (40, 30, 20))
+    x[25, 3, 4] = np.nan
+    command.save(x=x)
+    # A shell keeps mpirun from ending the others with the first.
+    line = f"'{WITH_MPI}' tucker x.npy --rank 2; echo status $?"
+    done = mpirun(3, "sh", "-c", line, folder=command.folder)
+    assert done.stdout.count("status 2") == done.stderr.count("NaN at (25, 3, 4)") == 3
+    assert "built without MPI" in mpirun(2, command.program, "info", folder=command.folder).stderr
+
+
+def test_the_c_example(tmp_path):
+    linked = [f"-I{ROOT}/include", f"-L{RELEASE}", f"-Wl,-rpath,{RELEASE}", "-lkronreg", "-lm"]
+    subprocess.run(
+        ["mpicc", ROOT / "ffi-examples/mpi/slabs.c", *linked, "-o", tmp_path / "slabs"], check=True
+    )
+    assert mpirun(3, "./slabs", folder=tmp_path).returncode == 0
+    assert (
+        "mpi"
+        not in subprocess.run(
+            ["readelf", "-d", RELEASE / "libkronreg.so"], capture_output=True, text=True, check=True
+        ).stdout
+    )
+
+
+def together(x, axis, cuts, call):
+    """Each thread's result or exception, where each holds one slab."""
+    ends = [0, *cuts, x.shape[axis]]
+    barrier, parts = threading.Barrier(len(ends) - 1, timeout=30), {}
+
+    def member(rank):
+        def add(numbers):
+            parts[rank] = numbers.copy()
+            barrier.wait()
+            numbers[:] = sum(parts[other] for other in range(len(ends) - 1))
+            barrier.wait()
+
+        local = x.take(np.arange(ends[rank], ends[rank + 1]), axis)
+        return call(kronreg.Slab(local, ends[rank], x.shape[axis], add, axis), rank)
+
+    with ThreadPoolExecutor(len(ends) - 1) as pool:
+        return [
+            future.exception() or future.result()
+            for future in [pool.submit(member, r) for r in range(len(ends) - 1)]
+        ]
+
+
+@pytest.mark.parametrize("axis", [0, 1, 2])
+def test_every_solver_takes_slabs(random, axis):
+    x, factors = tensor(random, (60, 50, 45)), [random.normal(size=(n, 3)) for n in (60, 50, 45)]
+    holed = np.where(random.random(x.shape) < 0.2, np.nan, x)
+    for data, call in [
+        (x, lambda t: kronreg.tucker(t, 3, method="hosvd").core),
+        (x, lambda t: kronreg.tucker(t, max_error=1e-9).reconstruct()),
+        (x, lambda t: kronreg.tucker(t, 3, ridge=0.1, max_iterations=3).core),
+        (x, lambda t: kronreg.tucker(t, 2, method="sampled", max_iterations=2).reconstruct()),
+        (x * 1e200, lambda t: kronreg.tucker(t, 3).core),
+        (x, lambda t: kronreg.solve(factors, t, samples=900, exact_loss=True).x),
+        (
+            x,
+            lambda t: (
+                kronreg.ridge_path(factors, t, [1, 2], weights=[a[:, 0] ** 2 for a in factors]).gcv
+            ),
+        ),
+        (holed, lambda t: kronreg.solve(factors, t, missing="skip").x),
+        (holed, lambda t: kronreg.solve(factors[:2], t, missing="skip").x),
+    ]:
+        expected = call(data)
+        for found in together(data, axis, [1, 1, 33], lambda slab, _, call=call: call(slab)):
+            assert_allclose(found, expected, rtol=0, atol=1e-10 * abs(expected).max())
+
+
+def test_a_failure_on_one_process_reaches_all(random):
+    x = tensor(random, (60, 50, 45))
+    found = together(
+        x, 0, [20, 40], lambda slab, rank: kronreg.tucker(slab, 3, progress=lambda _: rank == 1)
+    )
+    assert all(isinstance(error, kronreg.Cancelled) for error in found)
+    found = together(
+        x, 0, [20, 40], lambda slab, rank: kronreg.tucker(slab, 99 if rank == 2 else 3)
+    )
+    assert all("rank of mode 0 is 99" in str(error) for error in found)
+    overlapping = together(
+        x, 0, [30], lambda s, _: kronreg.tucker(kronreg.Slab(s.local, 0, 60, s.sum), 3)
+    )
+    assert all("must cover" in str(error) for error in overlapping)
