@@ -7,8 +7,6 @@ from functools import partial
 from typing import Any
 
 import kronreg
-
-PATIENCE = 20.0
 import numpy as np
 import pyttb
 import tensorly.decomposition
@@ -16,6 +14,8 @@ from datasets import holed_terrain, load, times
 from measure import Array, heading, peak_memory, race, require, row, speedup
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
+
+PATIENCE = 20.0
 
 
 def by_scipy(bases: list[Array], z: Array, penalty: Array, ordering: str) -> Array:
@@ -94,7 +94,7 @@ def completion() -> None:
         {"ours": partial(kronreg.tucker, x * seen, rank, mask=seen), "TensorLy": theirs}, 2
     )
     ours, peer = (
-        np.linalg.norm((times(m[1], m[0]) - x)[~seen]) / np.linalg.norm(x[~seen])
+        float(np.linalg.norm((times(m[1], m[0]) - x)[~seen]) / np.linalg.norm(x[~seen]))
         for m in found.values()
     )
     require(ours <= min(peer, 0.06556), "the hidden cells are as good as TensorLy's")

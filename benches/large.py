@@ -41,12 +41,8 @@ def beyond_memory(folder: Path) -> None:
     random = np.random.default_rng(0)
     factors = [random.standard_normal((SIDE, 8)) for _ in range(3)]
     core = random.standard_normal((8, 8, 8))
-    np.savez(
-        folder / "a.npz",
-        format_version=1,
-        core=core,
-        **{f"factor_{n}": a for n, a in enumerate(factors)},
-    )  # type: ignore[arg-type]
+    model: dict[str, Any] = {f"factor_{n}": a for n, a in enumerate(factors)}
+    np.savez(folder / "a.npz", format_version=1, core=core, **model)
     command(folder, "reconstruct a.npz -o x.npy")
     row("8 GB reconstructed under `ulimit -d` of 1.4 GB", "done", "done", True)
 

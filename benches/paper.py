@@ -103,9 +103,10 @@ def growth() -> None:
 
 
 def tucker() -> None:
-    """Five sweeps with exact factor updates, as in the paper: the relative error, and the seconds."""
+    """Five sweeps with exact factor updates, as in the paper: the error, and the seconds."""
     counts = 1024, 4096, 16384
     table("data", "rank", "HOOI", "ALS", *(f"core from {count}" for count in counts))
+    cases: list[tuple[str, Array, list[tuple[int, ...]]]]
     cases = [("the video", video(), [(4, 4, 2, 2), (8, 4, 4, 2), (8, 8, 8, 3)])]
     if (pines := load("indian_pines.npy")) is not None:
         cases.insert(0, ("Indian Pines", pines, [(4, 4, 4), (8, 8, 4), (8, 8, 8), (16, 16, 8)]))

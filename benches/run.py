@@ -12,6 +12,7 @@ SUITES = [
     "tiny",
     "guarantee",
     "tucker",
+    "shapes",
     "sublinear",
     "grids",
     "large",

@@ -62,11 +62,11 @@ def huge_problem() -> Callable[[], kronreg.Decomposition]:
 def on_a_callback() -> None:
     t, (_, peak) = huge_problem()(), peak_memory(huge_problem)
     at = np.random.default_rng(1).integers(0, 4000, (1_000_000, 3))
-    ratio = np.linalg.norm(t.entries(at) - huge_tensor().entries(at)) / np.linalg.norm(
-        NOISE * noise(at)
-    )
+    missed = t.entries(at) - np.asarray(huge_tensor().entries(at))
+    ratio = np.linalg.norm(missed) / np.linalg.norm(NOISE * noise(at))
     read = t.entries_read / 4000**3
-    measured = f"{ratio:.3f} of the noise floor from {read:.2%}, in {peak / 1e6:.0f} MB and {t.seconds:.2g} s"
+    measured = f"{ratio:.3f} of the noise floor from {read:.2%}, "
+    measured += f"in {peak / 1e6:.0f} MB and {t.seconds:.2g} s"
     row(
         "a callback of 4000³, rank 8",
         measured,
@@ -93,7 +93,8 @@ def on_splines() -> None:
     (small, large), fit = times.values(), fits["2000000"]
     require(fit.converged and 0.95 < fit.loss / 4e12 < 1.1, "the loss is near that of the noise")
     _, peak = peak_memory(spline_problem, 2_000_000)
-    measured = f"{peak / 1e6:.0f} MB; {large:.2g} s, {large / small:.1f} times that for a tenth of the rows"
+    measured = f"{peak / 1e6:.0f} MB; {large:.2g} s, "
+    measured += f"{large / small:.1f} times that for a tenth of the rows"
     row(
         "two spline factors of 2,000,000×128",
         measured,

@@ -77,7 +77,8 @@ def test_named_arrays(command, kind):
 
 @pytest.mark.parametrize("version", ["-v6", "-v7"])
 def test_mat_files_from_octave(command, version):
-    script = f"s = sparse([1 0 3; 0 5 0]); t = s > 2; c = {{1}}; n = int16([1 2 3; 4 5 6]); save {version} x.mat"
+    script = "s = sparse([1 0 3; 0 5 0]); t = s > 2; c = {1}; n = int16([1 2 3; 4 5 6]); "
+    script += f"save {version} x.mat"
     subprocess.run(
         ["octave-cli", "--norc", "--no-history", "--eval", script], cwd=command.folder, check=True
     )

@@ -217,8 +217,8 @@ pub extern "C" fn kronreg_tensor_new_slab(
 ) -> kronreg_status {
     create(out, || {
         let sum = sum.ok_or_else(|| invalid!("`sum` is NULL"))?;
-        // SAFETY: there are so many numbers, and the caller vouches for the function.
         let call = move |numbers: &mut [f64]| {
+            // SAFETY: there are so many numbers, and the caller vouches for the function.
             outcome(unsafe { sum(user, numbers.as_mut_ptr(), numbers.len()) })
         };
         local.tensor("local")?.clone().into_slab(axis, first, length, call).map(kronreg_tensor)

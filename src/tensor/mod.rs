@@ -30,7 +30,7 @@ pub(crate) use input::Held;
 pub use input::{Layout, Tensor};
 pub(crate) use matrix::{Matrix, Operand};
 pub(crate) use observed::{AxisScales, Census, Grid, List};
-pub(crate) use pass::standard;
+pub(crate) use pass::{Reduced, standard};
 pub(crate) use source::Source;
 pub(crate) use sparse::Sparse;
 pub(crate) use tiling::chunks;

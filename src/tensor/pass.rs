@@ -4,21 +4,40 @@ use ndarray::{ArrayD, ArrayViewD, IxDyn};
 
 use super::chain::{Chain, best_mode, rows_of};
 use super::expand::Expansion;
+use super::slab::Slab;
+use super::source::Store;
 use super::strided::{Strided, axis_order};
 use super::tiling::{Block, Tiling};
-use super::{Dims, Layout, Matrix, Operand, Source, kernel};
+use super::{Dims, Layout, Matrices, Matrix, Operand, Source, kernel};
 use crate::error::Result;
 use crate::memory::{self, volume};
 use crate::parallel::Context;
 
-impl Source<'_> {
+/// The result of a pass. Where processes share an axis that was not contracted, they still do.
+pub(crate) struct Reduced<'a> {
+    array: ArrayD<f64>,
+    /// The slab that it came from, and its own axes, slowest first.
+    shared: Option<(Slab<'a>, Dims)>,
+}
+
+impl Reduced<'_> {
+    pub fn source(&self) -> Source<'_> {
+        let mut source = Source::of(self.array.view());
+        if let Some((slab, order)) = &self.shared {
+            source.store = Store::Slab(slab.like(self.array.view().into(), order));
+        }
+        source
+    }
+}
+
+impl<'a> Source<'a> {
     /// The source times the transpose of each matrix, in whatever layout is quickest.
     pub fn contract<'m>(
         &self,
         cx: &Context,
         matrices: &[Option<impl Operand<'m>>],
     ) -> Result<ArrayD<f64>> {
-        Ok(self.run_contraction(cx, &Operand::all(matrices), false)?.0)
+        Ok(self.run_contraction(cx, &Operand::all(matrices), false, false)?.0.array)
     }
 
     /// Every entry, in whatever layout is quickest.
@@ -33,11 +52,11 @@ impl Source<'_> {
         cx: &Context,
         matrices: &[Option<impl Operand<'m>>],
     ) -> Result<(ArrayD<f64>, f64)> {
-        let (result, squares) = self.run_contraction(cx, &Operand::all(matrices), true)?;
+        let (result, squares) = self.run_contraction(cx, &Operand::all(matrices), true, false)?;
         if !squares.is_finite() {
             self.largest(cx)?;
         }
-        Ok((result, squares))
+        Ok((result.array, squares))
     }
 
     /// As [`Source::contract_and_measure`]. Where the sum is too large or small to be squared in
@@ -47,13 +66,37 @@ impl Source<'_> {
         cx: &Context,
         matrices: &[Option<impl Operand<'m>>],
     ) -> Result<(ArrayD<f64>, f64)> {
-        let (result, squares) = self.run_contraction(cx, &Operand::all(matrices), true)?;
+        self.in_range(cx, &Operand::all(matrices), false)
+            .map(|(result, squares)| (result.array, squares))
+    }
+
+    /// As [`Source::contract`], for a result that is only read as a source.
+    pub fn reduce(&self, cx: &Context, matrices: &Matrices<'_>) -> Result<Reduced<'a>> {
+        Ok(self.run_contraction(cx, &Operand::all(matrices), false, true)?.0)
+    }
+
+    /// The same for [`Source::contract_in_range`].
+    pub fn reduce_in_range(
+        &self,
+        cx: &Context,
+        matrices: &Matrices<'_>,
+    ) -> Result<(Reduced<'a>, f64)> {
+        self.in_range(cx, &Operand::all(matrices), true)
+    }
+
+    fn in_range(
+        &self,
+        cx: &Context,
+        matrices: &[Option<Matrix<'_>>],
+        may_share: bool,
+    ) -> Result<(Reduced<'a>, f64)> {
+        let (result, squares) = self.run_contraction(cx, matrices, true, may_share)?;
         if (1e-60..1e60).contains(&squares) {
             return Ok((result, squares));
         }
         drop(result);
         self.rescale(self.largest(cx)?);
-        self.run_contraction(cx, &Operand::all(matrices), true)
+        self.run_contraction(cx, matrices, true, may_share)
     }
 
     /// The sum of squares alone, as [`Source::contract_in_range`] gives it.
@@ -82,13 +125,21 @@ impl Source<'_> {
         cx: &Context,
         matrices: &[Option<Matrix<'_>>],
         squares: bool,
-    ) -> Result<(ArrayD<f64>, f64)> {
-        if let Some(result) = self.scatter(cx, matrices)? {
-            return Ok(result);
+        may_share: bool,
+    ) -> Result<(Reduced<'a>, f64)> {
+        if let Some((array, squares)) = self.scatter(cx, matrices)? {
+            return Ok((Reduced { array, shared: None }, squares));
         }
         let order = self.begin_pass()?;
         let ranks: Dims<_> = matrices.iter().map(|a| a.map(|a| a.ncols())).collect();
-        let shape: Dims = ranks.iter().zip(self.shape()).map(|(r, &n)| r.unwrap_or(n)).collect();
+        let mut shape: Dims =
+            ranks.iter().zip(self.shape()).map(|(r, &n)| r.unwrap_or(n)).collect();
+        let slab = match &self.store {
+            Store::Slab(slab) if may_share && ranks[slab.axis].is_none() => Some(slab),
+            _ => None,
+        };
+        let (cut, first) = slab.map_or((0, 0), |slab| (slab.axis, slab.first));
+        slab.inspect(|slab| shape[cut] = slab.count());
         let mut entries = memory::buffer::<f64>(&shape)?;
         let tiling = contraction_tiling(self.shape(), &order, &ranks);
         let chain = Chain::cheapest(&tiling.extents, &order, &ranks);
@@ -96,6 +147,7 @@ impl Source<'_> {
         let mut sum = Sum::default();
         let contract = |block: &Block, view: &Strided<'_>| {
             let mut target = block.clone();
+            target.origin[cut] -= first;
             for (axis, rank) in ranks.iter().enumerate().filter_map(|(a, &r)| Some((a, r?))) {
                 (target.origin[axis], target.extents[axis]) = (0, rank);
             }
@@ -109,11 +161,14 @@ impl Source<'_> {
                 entries[run].iter_mut().zip(from).for_each(|(to, from)| *to += from);
             }
         })?;
-        self.sum(&mut entries)?;
-        Ok((
+        if slab.is_none() {
+            self.sum(&mut entries)?;
+        }
+        let (array, shared) = (
             laid_out(entries, &shape, &chain.order),
-            if squares { self.total(sum.total())? } else { 0.0 },
-        ))
+            slab.map(|slab| (slab.clone(), chain.order.clone())),
+        );
+        Ok((Reduced { array, shared }, if squares { self.total(sum.total())? } else { 0.0 }))
     }
 
     /// The contraction of a sparse source by dense matrices, where its entries are few enough.

@@ -35,7 +35,7 @@ pub(crate) struct Slab<'a> {
     pub(super) axis: usize,
     /// The axes, slowest first: the same on every process, however few slices it has.
     pub(super) order: Dims,
-    first: usize,
+    pub(super) first: usize,
     /// It may be empty.
     pub(super) local: Strided<'a>,
     sum: Arc<Sum<'a>>,
@@ -89,7 +89,24 @@ impl<'a> Tensor<'a> {
 }
 
 impl<'a> Slab<'a> {
-    fn count(&self) -> usize {
+    /// The same share of another tensor.
+    pub(super) fn like<'b>(&self, local: Strided<'b>, order: &[usize]) -> Slab<'b>
+    where
+        'a: 'b,
+    {
+        let mut shape = Dims::from(local.shape());
+        shape[self.axis] = self.shape[self.axis];
+        Slab {
+            shape,
+            axis: self.axis,
+            order: order.into(),
+            first: self.first,
+            local,
+            sum: self.sum.clone(),
+        }
+    }
+
+    pub(super) fn count(&self) -> usize {
         self.local.shape()[self.axis]
     }
 

@@ -39,7 +39,7 @@ pub(super) fn for_error(
     x: &Source<'_>,
     request: &mut Request,
     max_error: f64,
-) -> Result<Start> {
+) -> Result<Start<'static>> {
     let (shape, total) = (x.shape(), x.squares_in_range(cx)?);
     let axes = hosvd::order(shape, &request.modes.iter().collect::<Vec<_>>());
     let (mut bases, mut allowance) =

@@ -14,16 +14,16 @@ use crate::memory;
 use crate::options::{Init, Method, Options};
 use crate::parallel::Context;
 use crate::random::{self, Use};
-use crate::tensor::{Dims, Source};
+use crate::tensor::{Dims, Reduced, Source};
 
-pub(super) struct Start {
+pub(super) struct Start<'a> {
     pub bases: Bases,
     /// The data's sum of squares.
     pub total: f64,
     /// The data on every basis.
     pub core: ArrayD<f64>,
     /// The data on the pivots of the schedule's first pass, if that has been made.
-    pub first_pass: Option<ArrayD<f64>>,
+    pub first_pass: Option<Reduced<'a>>,
 }
 
 impl Mode {
@@ -57,8 +57,8 @@ impl Request {
     }
 }
 
-impl Start {
-    pub fn new(cx: &Context, x: &Source<'_>, request: &Request, options: &Options) -> Result<Self> {
+impl<'a> Start<'a> {
+    pub fn new(cx: &Context, x: &Source<'a>, request: &Request, options: &Options) -> Result<Self> {
         let schedule = request.schedule(x);
         if request.method != Method::Hosvd
             && options.init != Init::Hosvd
@@ -86,7 +86,7 @@ impl Start {
     /// `None` where a sample saves nothing, or has missed much of the data.
     fn from_first_pass(
         cx: &Context,
-        x: &Source<'_>,
+        x: &Source<'a>,
         request: &Request,
         options: &Options,
         pivots: &[usize],
@@ -114,11 +114,11 @@ impl Start {
             .iter()
             .zip(&guesses)
             .for_each(|(&axis, guess)| matrices[axis] = Some(guess.basis.view()));
-        let (first, total) = x.contract_in_range(cx, &matrices)?;
+        let (first, total) = x.reduce_in_range(cx, &matrices)?;
         let mut expected: f64 = guesses.iter().map(|guess| guess.missed(x)).sum();
         guessed.iter().zip(guesses).for_each(|(&axis, guess)| bases.0[axis] = Some(guess.basis));
 
-        let (small, others) = (Source::of(first.view()), request.lacking(x, &bases));
+        let (small, others) = (first.source(), request.lacking(x, &bases));
         let known = |axis| !pivots.contains(&axis) && !others.contains(&axis);
         let find = |x: &Source<'_>, axis| {
             let guess = guess(x, axis)?;
@@ -126,7 +126,10 @@ impl Start {
             Ok(Some(guess.basis))
         };
         let shrunk = hosvd::sequentially(cx, &small, &others, &mut bases, find)?;
-        let core = super::contract(cx, shrunk.as_ref().unwrap_or(&first), &bases.matrices(known))?;
+        let core = match &shrunk {
+            Some(shrunk) => super::contract(cx, shrunk, &bases.matrices(known))?,
+            None => small.contract(cx, &bases.matrices(known))?,
+        };
         drop(small);
         // What the caller's own factors miss says nothing about the sample.
         let all_guessed = lacking.len() == bases.0.iter().flatten().count();

@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::parallel::Context;
 use crate::report::Report;
 use crate::scale;
-use crate::tensor::{Dims, Source};
+use crate::tensor::{Dims, Reduced, Source};
 
 /// `‖X‖² − ‖core‖²` has fewer than six good digits below this share of `‖X‖²`.
 const CANCELLED: f64 = 1e-9;
@@ -73,7 +73,7 @@ pub(super) fn record(report: &mut Report, x: &Source<'_>, total: f64, error: f64
 pub(super) fn run(
     cx: &Context,
     x: &Source<'_>,
-    start: Start,
+    start: Start<'_>,
     mut schedule: Schedule,
     rule: &mut impl Rule,
     limits: Limits,
@@ -95,9 +95,9 @@ pub(super) fn run(
         let small = match first_pass.take() {
             Some(small) => Some(small),
             None if pass.pivots.is_empty() => None,
-            None => Some(x.contract(cx, &bases.matrices(|axis| pass.pivots.contains(&axis)))?),
+            None => Some(x.reduce(cx, &bases.matrices(|axis| pass.pivots.contains(&axis)))?),
         };
-        let held = small.as_ref().map(|small| Source::of(small.view()));
+        let held = small.as_ref().map(Reduced::source);
         for &axis in &pass.updates {
             let others = bases.matrices(|other| other != axis && !pass.pivots.contains(&other));
             let basis = with_contracted(cx, held.as_ref().unwrap_or(x), &others, |projected| {

@@ -91,7 +91,7 @@ class Call:
         )
 
     def _callback(self, kind: Any, function: Callable[..., bool], always: bool = False) -> Any:
-        """A C function that returns 1 once any callback of this call has raised, unless `always`."""
+        """A C function that, unless `always`, returns 1 once any callback has raised."""
         raised = self._raised
 
         def guarded(*arguments: Any) -> int:

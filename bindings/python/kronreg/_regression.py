@@ -105,7 +105,7 @@ def ask(factors: Iterable[ArrayLike], **options: Any) -> NDArray[np.intp]:
 
 
 def tell(factors: Iterable[ArrayLike], rows: ArrayLike, values: ArrayLike, **options: Any) -> Fit:
-    """Solve from the `rows` that `ask` gave for the same factors and options, and their `values`."""
+    """Solve from the `rows` that `ask` gave for these factors and options, and their `values`."""
     call = Call(options)
     operands = call.tensor(rows, "rows"), call.tensor(values, "values")
     return Fit(**call.run(lib.kronreg_tell, *call.factors(matrices(factors)), *operands))

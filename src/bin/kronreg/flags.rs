@@ -120,7 +120,7 @@ impl<T: HasTask> FromArgMatches for Flags<T> {
             .map_or(["epsilon", "samples", "bound_scale"].into_iter().any(positive), |method| {
                 method.starts_with('s')
             });
-        self.samples = asked && text("exact_loss").is_none();
+        self.samples = asked && text("exact_loss") != Some("true");
         for OptionInfo { name, kind, .. } in table::<T>() {
             if kind != OptionKind::Text {
                 self.files

@@ -1,0 +1,106 @@
+"""Every solver on degenerate shapes, values and scales: a right answer, or a named error."""
+
+from functools import reduce
+
+import kronreg
+import numpy as np
+import pytest
+
+norm = np.linalg.norm
+
+
+def matrix(random, shape):
+    """Often zero, constant, of rank 1 or mostly zero."""
+    x = random.normal(size=shape)
+    outer = reduce(np.multiply.outer, [random.normal(size=n) for n in shape])
+    return [x, x, x, 0 * x, 1 + 0 * x, outer, x * (random.random(shape) < 0.2)][random.integers(7)]
+
+
+def spoil(random, x):
+    """Returns whether an entry was made NaN or infinite."""
+    if spoilt := random.random() < 0.1:
+        x.flat[random.integers(x.size)] = random.choice([np.nan, np.inf, -np.inf])
+    return spoilt
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_regression(seed):
+    random, answers = np.random.default_rng(seed), 0
+    for _ in range(150):
+        shapes = random.choice([1, 1, 2, 3, 5], (random.integers(1, 4), 2))
+        factors, b = (
+            [matrix(random, tuple(shape)) for shape in shapes],
+            matrix(random, tuple(shapes[:, 0])),
+        )
+        k, ridge, scale = (
+            reduce(np.kron, factors),
+            random.choice([0, 0, 0.5]),
+            random.choice([1, 1, 1e-200, 1e200]),
+        )
+        weights, rows = (random.random(b.shape) < 0.7) * 1.0, matrix(random, (2, k.shape[1]))
+        options, stacked, seen = [
+            ({}, k, 1),
+            ({"samples": 20_000, "tolerance": 1e-12}, k, 1),
+            ({"samples": 20_000, "method": "sketch-direct"}, k, 1),
+            ({"mask": weights}, weights.reshape(-1, 1) * k, weights),
+            ({"block": rows}, np.vstack([k, rows]), 1),
+            ({"subspace": np.eye(k.shape[1])}, k, 1),
+            ({"penalties": [np.zeros((1, a.shape[1])) for a in factors]}, k, 1),
+        ][random.integers(7)]
+        stacked = np.vstack([stacked, np.sqrt(ridge) * np.eye(k.shape[1])])
+        right, given = np.r_[(seen * b).ravel(), np.zeros(len(stacked) - b.size)], scale * b
+        spoilt = spoil(random, given)
+        try:
+            fit = kronreg.solve(factors, given, ridge=ridge, **options)
+        except ValueError as error:
+            assert spoilt or "no cell" in str(error), (error, options)
+            continue
+        assert not spoilt or "mask" in options or "samples" in options
+        best, x = np.linalg.pinv(stacked, 1e-11) @ right, fit.x.ravel() / scale
+        slack = 0.05 if "samples" in options else 1e-9
+        assert norm(stacked @ (x - best)) ** 2 <= slack * norm(right) ** 2, options
+        assert "samples" in options or norm(x - best) <= 1e-6 * (norm(best) + norm(right)), options
+        assert not np.isnan([fit.loss, fit.estimated_excess]).any(), options
+        answers += 1
+    assert answers > 100
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_tucker(seed):
+    random, answers = np.random.default_rng(seed), 0
+    for _ in range(100):
+        shape = tuple(random.choice([1, 1, 2, 3, 7, 30], random.integers(1, 4)))
+        x, rank = matrix(random, shape), [random.integers(1, min(n, 4) + 1) for n in shape]
+        scale, seen = random.choice([1, 1, 1e-200, 1e200]), random.random(shape) < 0.8
+        options = [
+            {"method": "hooi", "init": random.choice(["auto", "random"])},
+            {"method": "hosvd"},
+            {"method": "als", "ridge": random.choice([0, 1e-3, 1e3])},
+            {"method": "sampled", "exact_loss": True},
+            {
+                "samples": 500,
+                "fibres": 100,
+                "factor_update": random.choice(["fibres", "rows"]),
+                "exact_loss": True,
+            },
+            {"mask": seen, "ridge": random.choice([0, 0.1])},
+            {"max_error": 0.3},
+            {"max_size": 1 + sum(shape) + x.size // 2},
+        ][random.integers(8)]
+        given, seen = scale * x, options.get("mask", np.ones(shape, bool))
+        spoilt = spoil(random, given)
+        if not spoilt and "mask" not in options and random.random() < 0.2:
+            given = kronreg.Sparse(np.argwhere(x), given[x != 0], shape)
+        try:
+            t = kronreg.tucker(
+                given, None if {"max_error", "max_size"} & set(options) else rank, **options
+            )
+        except ValueError as error:
+            assert spoilt or "no cell" in str(error), (error, options)
+            continue
+        assert not spoilt or "mask" in options
+        error = norm((t.reconstruct() / scale - x)[seen])
+        assert error == pytest.approx(t.relative_error * norm(x[seen]), abs=1e-7 * norm(x)), options
+        assert t.relative_error <= options.get("max_error", 1.05) and not np.isnan(t.loss), options
+        answers += 1
+    assert answers > 70
