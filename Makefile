@@ -17,7 +17,7 @@ TOP := $(DESTDIR)$(PREFIX)
 LIB := $(DESTDIR)$(LIBDIR)
 WARNINGS := -pedantic -Wall -Wextra -Werror -fsyntax-only -Iinclude
 
-.PHONY: install uninstall mex mpi test-outside
+.PHONY: install uninstall mex mpi test-outside test-huge fuzz pin
 .PHONY: build demo test test-rust test-hosts lint bench header python test-packages
 
 build:
@@ -76,7 +76,7 @@ test:
 # A SIMD level that the machine lacks falls back to the best that it has.
 test-rust: test-packages
 	$(CARGO_TEST)
-	cp $(RELEASE)/kronreg target/kronreg-checked
+	install -D -t target/checked $(RELEASE)/kronreg $(RELEASE)/deps/libkronreg.so
 	$(subst cargo test,cargo run,$(CARGO_TEST)) --example compress
 	for level in avx2 scalar; do KRONREG_SIMD=$$level $(CARGO_TEST) --test suite properties || exit; done
 
@@ -87,6 +87,21 @@ test-hosts: python mex
 # Installs the last commit in every way that a user can.
 test-outside: $(VENV)/ready build
 	scripts/outside.sh
+
+test-huge: python
+	KRONREG_HUGE=1 $(PYTHON) -m pytest -q tests/test_huge.py
+
+# `make fuzz FUZZ="--first 1000000 --seconds 60"` tries other seeds, or another time.
+FUZZ ?= --seconds 600
+fuzz:
+	$(MAKE) test-rust
+	$(MAKE) python
+	$(PYTHON) tests/fuzz/files.py $(FUZZ)
+	$(PYTHON) tests/fuzz/abi.py $(FUZZ)
+
+# Before a release: adds what is new to the interface that later releases must keep.
+pin: python
+	KRONREG_PIN=1 $(PYTHON) -m pytest -q tests/test_released.py
 
 lint: $(VENV)/ready
 	cargo fmt --check

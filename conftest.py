@@ -28,6 +28,8 @@ class Command:
     """Runs `kronreg` in a folder of its own."""
 
     program = RELEASE / "kronreg"
+    # Built with run-time checks, and with MPI.
+    checked = RELEASE.parent / "checked" / "kronreg"
 
     def __init__(self, folder):
         self.folder = folder
@@ -44,6 +46,14 @@ class Command:
         return subprocess.run(
             words, cwd=self.folder, capture_output=True, text=True, timeout=120, **keywords
         )
+
+    def mpirun(self, count, *words):
+        """On this machine only, over shared memory, with the launcher's own traffic on loopback."""
+        flags = f"-n {count} --host localhost:{count} --oversubscribe --bind-to none --mca pml ob1"
+        flags += " --mca btl self,vader --mca oob_tcp_if_include lo"
+        flags += " --allow-run-as-root" * (os.geteuid() == 0)
+        words = ["mpirun", *flags.split(), *words]
+        return subprocess.run(words, cwd=self.folder, capture_output=True, text=True, timeout=100)
 
     def report(self, line, *more):
         done = self.run(line, *more, "--json")

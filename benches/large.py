@@ -75,7 +75,8 @@ def beyond_memory(folder: Path) -> None:
         command(folder, f"{solve} --epsilon 0.1")["entries_read"],
         cached_bytes(folder / "x.npy"),
     )
-    row("a sampled solve on the cold file", f"{touched // 4096} pages read for {entries} entries")
+    measured = f"{touched // 4096} of {8 * SIDE**3 // 4096} pages read, for {entries} entries"
+    row("a sampled solve on the cold file", measured)
 
 
 def processes(folder: Path) -> None:

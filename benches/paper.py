@@ -88,10 +88,10 @@ def growth() -> None:
     table("R", "samples", "seconds", "exponent since the line above")
     random, before = np.random.default_rng(0), None
     for d in 16, 32, 64, 128:
-        problem = kronreg.Problem(
-            [random.standard_normal((200_000, d)) for _ in range(2)], epsilon=0.1
-        )
-        fits = [problem.solve(lambda at: np.sin(at @ [12.9898, 78.233])) for _ in range(3)]
+        problem = kronreg.Problem([random.standard_normal((200_000, d)) for _ in range(2)])
+        fits = [
+            problem.solve(lambda at: np.sin(at @ [12.9898, 78.233]), epsilon=0.1) for _ in range(3)
+        ]
         seconds = min(fit.seconds for fit in fits)
         line(
             d * d,

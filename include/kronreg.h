@@ -472,7 +472,7 @@ kronreg_status kronreg_solve_simple(const double *const *factors,
                                     double *loss);
 
 /**
- * Decomposes `count` factors. Of the options, only "threads" and the progress callback are used.
+ * Decomposes `count` factors. It takes only the option "threads" and a progress callback.
  * Free `*out` with `kronreg_problem_free`.
  */
 kronreg_status kronreg_problem_new(const kronreg_tensor *const *factors,

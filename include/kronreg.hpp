@@ -1,5 +1,6 @@
 // kronreg for C++17: kronreg.h with RAII, exceptions and lambdas. MIT OR Apache-2.0.
 // kronreg.h documents each call, its fields and its threading rules. Indices count from 0.
+// What is in namespace detail may change.
 #ifndef KRONREG_HPP
 #define KRONREG_HPP
 
@@ -85,17 +86,14 @@ inline Strides contiguous(const Sizes &shape, Layout layout) {
 
 }  // namespace detail
 
-/// A contiguous row-major array: the field `name` of a result, which it keeps alive.
-template <class T> struct Array {
-    std::shared_ptr<kronreg_result> result;
-    std::string name;
-    const T *first;
-    Sizes shape;
-
-    const T *data() const { return first; }
+/// A contiguous row-major array: one field of a result, which it keeps alive.
+template <class T> class Array {
+public:
+    const Sizes &shape() const { return shape_; }
+    const T *data() const { return first_; }
     std::size_t size() const {
         std::size_t count = 1;
-        for (std::size_t length : shape) count *= length;
+        for (std::size_t length : shape_) count *= length;
         return count;
     }
     const T *begin() const { return data(); }
@@ -105,8 +103,19 @@ template <class T> struct Array {
     /// `out` must have room for `size()` entries.
     void copy_to(double *out, Layout layout) const {
         const auto order = static_cast<kronreg_layout>(layout);
-        detail::check(kronreg_result_copy(result.get(), name.c_str(), order, out, size()));
+        detail::check(kronreg_result_copy(result_.get(), name_.c_str(), order, out, size()));
     }
+
+private:
+    friend class Result;
+    friend class Tensor;
+    Array(std::shared_ptr<kronreg_result> result, std::string name, const T *first, Sizes shape)
+        : result_(std::move(result)), name_(std::move(name)), first_(first), shape_(std::move(shape)) {}
+
+    std::shared_ptr<kronreg_result> result_;
+    std::string name_;
+    const T *first_;
+    Sizes shape_;
 };
 
 /// Input: a view of the caller's memory, which must outlive it, or a function. Copies are cheap.
@@ -128,8 +137,8 @@ public:
 
     template <class T> Tensor(const std::vector<T> &flat) : Tensor(flat.data(), {flat.size()}) {}
 
-    template <class T> Tensor(const Array<T> &array) : Tensor(array.data(), array.shape) {
-        owned_ = array.result;
+    template <class T> Tensor(const Array<T> &array) : Tensor(array.data(), array.shape()) {
+        owned_ = array.result_;
     }
 
     /// A matrix, map or block of Eigen, or anything else with the same five methods.
@@ -226,8 +235,10 @@ public:
     /// Returns true to cancel the call.
     using Listener = std::function<bool(size_t iteration, double fraction, double loss)>;
 
-    explicit Options(decltype(&kronreg_options_new) create = kronreg_options_new)
-        : handle_(detail::make(kronreg_options_free, create)) {}
+    Options() : Options(kronreg_options_new) {}
+
+    /// Options whose modes count from 1: see `kronreg_options_new_one_based`.
+    static Options one_based() { return Options(kronreg_options_new_one_based); }
 
     Options &set(const std::string &name, const std::string &value) {
         detail::check(kronreg_options_set(handle_.get(), name.c_str(), value.c_str()));
@@ -262,6 +273,9 @@ public:
     const kronreg_options *get() const { return handle_.get(); }
 
 private:
+    explicit Options(decltype(&kronreg_options_new) create)
+        : handle_(detail::make(kronreg_options_free, create)) {}
+
     std::shared_ptr<kronreg_options> handle_;
     std::unique_ptr<Listener> listener_;
     Tensors arrays_;
@@ -270,13 +284,7 @@ private:
 /// The arrays and the report of a call, read by name. Copies are cheap.
 class Result {
 public:
-    /// Calls a C function whose last argument is the place for a result.
-    template <class Function, class... Arguments>
-    static Result of(Function function, Arguments... arguments) {
-        Result result;
-        result.handle_ = detail::make(kronreg_result_free, function, arguments...);
-        return result;
-    }
+    explicit Result(std::shared_ptr<kronreg_result> handle) : handle_(std::move(handle)) {}
 
     /// The name and the kind of every field.
     std::vector<std::pair<std::string, kronreg_kind>> fields() const {
@@ -326,10 +334,15 @@ private:
 
 namespace detail {
 
+// Calls a C function whose last argument is the place for a result.
+template <class Function, class... Arguments> Result result(Function function, Arguments... arguments) {
+    return Result(make(kronreg_result_free, function, arguments...));
+}
+
 // Calls a C function that starts with the factors and their number.
 template <class Function, class... Arguments>
 Result on(const Tensors &factors, Function function, Arguments... arguments) {
-    return Result::of(function, handles(factors).data(), factors.size(), arguments...);
+    return result(function, handles(factors).data(), factors.size(), arguments...);
 }
 
 }  // namespace detail
@@ -358,7 +371,7 @@ public:
                                detail::handles(factors).data(), factors.size(), options.get())) {}
 
     Result solve(const Tensor &b, const Options &options = Options()) const {
-        return Result::of(kronreg_problem_solve, handle_.get(), b.get(), options.get());
+        return detail::result(kronreg_problem_solve, handle_.get(), b.get(), options.get());
     }
 
 private:
@@ -379,7 +392,7 @@ inline Array<double> kron_mul_transpose(const Tensors &factors, const Tensor &x,
 
 inline Array<double> mode_product(const Tensor &x, const Tensor &matrix, std::size_t mode,
                                   const Options &options = Options()) {
-    return Result::of(kronreg_mode_product, x.get(), matrix.get(), mode, options.get()).array("y");
+    return detail::result(kronreg_mode_product, x.get(), matrix.get(), mode, options.get()).array("y");
 }
 
 inline Array<double> leverage_scores(const Tensors &factors, const Tensor &rows = {},
@@ -413,16 +426,16 @@ inline Array<double> bspline_basis(const Tensor &points, size_t count, size_t de
                                    const std::vector<double> &bounds = {}) {
     detail::require(bounds.empty() || bounds.size() == 2, "there must be two bounds");
     const double *ends = bounds.empty() ? nullptr : bounds.data();
-    return Result::of(kronreg_bspline_basis, points.get(), count, degree, ends).array("matrix");
+    return detail::result(kronreg_bspline_basis, points.get(), count, degree, ends).array("matrix");
 }
 
 inline Array<double> difference_matrix(size_t count, size_t order = 2) {
-    return Result::of(kronreg_difference_matrix, count, order).array("matrix");
+    return detail::result(kronreg_difference_matrix, count, order).array("matrix");
 }
 
 /// Tucker decomposition. The result has "core", "factor_0" and so on, and the report.
 inline Result tucker(const Tensor &x, const Sizes &ranks, const Options &options = Options()) {
-    return Result::of(kronreg_tucker, x.get(), ranks.data(), ranks.size(), options.get());
+    return detail::result(kronreg_tucker, x.get(), ranks.data(), ranks.size(), options.get());
 }
 
 /// A Tucker model: a core, and a factor for each of `modes`, or with no `modes` for each axis.
@@ -464,7 +477,7 @@ public:
 private:
     template <class Function, class... Arguments>
     Result call(Function function, Arguments... arguments) const {
-        return Result::of(function, core_.get(), detail::handles(factors_).data(),
+        return detail::result(function, core_.get(), detail::handles(factors_).data(),
                           modes_.empty() ? nullptr : modes_.data(), factors_.size(), arguments...);
     }
 
@@ -473,8 +486,8 @@ private:
     Sizes modes_;
 };
 
-inline Result info() { return Result::of(kronreg_info); }
-inline Result describe_options() { return Result::of(kronreg_options_describe); }
+inline Result info() { return detail::result(kronreg_info); }
+inline Result describe_options() { return detail::result(kronreg_options_describe); }
 
 }  // namespace kronreg
 

@@ -49,7 +49,7 @@ pub use basis::{bspline_basis, difference_matrix};
 pub use error::{CallbackError, Error, ErrorKind, Result};
 pub use info::{VERSION, info};
 pub use kron::{
-    kron_mul, kron_mul_rows, kron_mul_rows_transpose, kron_mul_transpose, mode_product,
+    kron_mul, kron_mul_rows, kron_mul_transpose, kron_mul_transpose_rows, mode_product,
     predict_points,
 };
 pub use options::{
@@ -59,6 +59,10 @@ pub use options::{
 pub use progress::Progress;
 pub use regression::{Fit, Problem, RidgePath, ask, leave_one_out, ridge_path, solve, tell};
 pub use report::{Report, Tuned, Value};
-pub use sampling::{RowSample, leverage_scores, leverage_scores_at, sample_rows};
+pub use sampling::{RowSample, leverage_scores, leverage_scores_rows, sample_rows};
 pub use tensor::{Element, ElementType, Layout, Tensor};
 pub use tucker::{Decomposition, Tucker, tucker};
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/rust.md")]
+struct Manual;

@@ -187,7 +187,7 @@ def test_files_that_are_refused(command):
 
 @pytest.mark.parametrize("kind", ["npy", "npz", "mat", "packed.mat"])
 def test_damage_never_crashes(command, random, kind):
-    command.program = command.program.parent.parent / "kronreg-checked"
+    command.program = command.checked
     whole = io.BytesIO()
     if "mat" in kind:
         savemat(whole, {"x": sparse.csc_array(TABLE)}, do_compression="packed" in kind)
@@ -238,3 +238,18 @@ def test_a_full_disk_or_a_kill_keeps_the_old_output(command, killed):
     assert done.returncode == (-signal.SIGXFSZ if killed else 1)
     assert_array_equal(command.load("old.npy"), TABLE)
     assert killed or [path.name for path in command.folder.iterdir()] == ["old.npy"]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "{'descr': '<f8', 'fortran_order': False, 'shape': (2L, 3L), }",
+        "{u'descr': u'=f8', u'fortran_order': False, u'shape': (2, 3), }",
+        '{"shape":(2,3),"descr":"float64","fortran_order":False}',
+        "{'descr': 'd', 'fortran_order': False, 'shape': (2, 3)}",
+    ],
+)
+def test_npy_headers_of_other_writers(command, header):
+    start = b"\x93NUMPY\1\0" + (len(header) + 1).to_bytes(2, "little")
+    (command.folder / "x.npy").write_bytes(start + f"{header}\n".encode() + TABLE.tobytes())
+    assert_allclose(read(command, "x.npy", TABLE.shape)[0], TABLE, atol=1e-12)

@@ -1,7 +1,6 @@
 """Several processes against one: the command under mpirun, and slabs in threads."""
 
 import json
-import os
 import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -14,31 +13,6 @@ from numpy.testing import assert_allclose
 
 ROOT = Path(__file__).parent.parent
 RELEASE = ROOT / "target" / "release"
-WITH_MPI = ROOT / "target" / "kronreg-checked"
-
-
-def mpirun(count, *words, folder):
-    """On this machine only, over shared memory, with the launcher's own traffic on loopback."""
-    local = ["--host", f"localhost:{count}", "--oversubscribe", "--bind-to", "none"]
-    local += [
-        "--mca",
-        "pml",
-        "ob1",
-        "--mca",
-        "btl",
-        "self,vader",
-        "--mca",
-        "oob_tcp_if_include",
-        "lo",
-    ]
-    root = ["--allow-run-as-root"] if os.geteuid() == 0 else []
-    return subprocess.run(
-        ["mpirun", "-n", str(count), *local, *root, *words],
-        cwd=folder,
-        capture_output=True,
-        text=True,
-        timeout=100,
-    )
 
 
 def tensor(random, shape):
@@ -62,9 +36,7 @@ def test_the_command_agrees_with_one_process(command, random, count, shape, orde
         (f"solve {factors} --response x.npy", "x"),
     ):
         alone = command.report(f"{line} -o one.npz")
-        done = mpirun(
-            count, WITH_MPI, *line.split(), "-o", "all.npz", "--json", folder=command.folder
-        )
+        done = command.mpirun(count, command.checked, *line.split(), "-o", "all.npz", "--json")
         assert done.returncode == 0, done.stderr
         report, expected = json.loads(done.stdout), command.load("one.npz")[name]
         assert (report.get("processes", 1), report["loss"]) == (
@@ -79,18 +51,18 @@ def test_bad_input_in_one_slab_ends_every_process(command, random):
     x[25, 3, 4] = np.nan
     command.save(x=x)
     # A shell keeps mpirun from ending the others with the first.
-    line = f"'{WITH_MPI}' tucker x.npy --rank 2; echo status $?"
-    done = mpirun(3, "sh", "-c", line, folder=command.folder)
+    line = f"'{command.checked}' tucker x.npy --rank 2; echo status $?"
+    done = command.mpirun(3, "sh", "-c", line)
     assert done.stdout.count("status 2") == done.stderr.count("NaN at (25, 3, 4)") == 3
-    assert "built without MPI" in mpirun(2, command.program, "info", folder=command.folder).stderr
+    assert "built without MPI" in command.mpirun(2, command.program, "info").stderr
 
 
-def test_the_c_example(tmp_path):
+def test_the_c_example(command, tmp_path):
     linked = [f"-I{ROOT}/include", f"-L{RELEASE}", f"-Wl,-rpath,{RELEASE}", "-lkronreg", "-lm"]
     subprocess.run(
         ["mpicc", ROOT / "ffi-examples/mpi/slabs.c", *linked, "-o", tmp_path / "slabs"], check=True
     )
-    assert mpirun(3, "./slabs", folder=tmp_path).returncode == 0
+    assert command.mpirun(3, "./slabs").returncode == 0
     assert (
         "mpi"
         not in subprocess.run(

@@ -134,37 +134,44 @@ pub(crate) fn square_svd(a: ArrayView2<'_, f64>) -> Result<Svd> {
 /// Only the upper triangle is read.
 pub(crate) fn eigen(a: ArrayView2<'_, f64>, count: usize) -> Result<(Vec<f64>, Array2<f64>)> {
     assert!(a.is_square() && (1..=a.nrows()).contains(&count));
-    let (size, n) = (a.nrows(), int(a.nrows())?);
-    int(3 * size * size)?;
-    let (mut copy, mut values) = (memory::copy(a)?, memory::buffer::<f64>(&[size])?);
-    let (mut integers, room) = (memory::buffer(&[10, size])?, 10 * n);
-    let (a, w, iw) = (entries(&mut copy), &mut values, &mut integers);
-    // Both leave the vectors in rows, in ascending order.
-    let vectors = if 5 * count <= size {
-        let (mut vectors, mut support) =
-            (memory::zeros((count, size))?, memory::buffer(&[2, size])?);
-        let (first, z, mut found) = (n - int(count)? + 1, entries(&mut vectors), 0);
-        // SAFETY: `a` is n×n, with room for n values, `count` vectors, and 2n and 10n integers.
-        #[rustfmt::skip]
-        with_workspace("dsyevr", |work, size| unsafe {
-            lapacke::dsyevr_work(
-                ColumnMajor, b'V', b'I', b'L', n, a, n, 0.0, 0.0, first, n, 0.0,
-                &mut found, w, z, n, &mut support, work, size, iw, room,
-            )
-        })?;
-        if found as usize != count {
-            return Err(Error::new(ErrorKind::Numerical, "LAPACK's dsyevr missed an eigenvalue"));
-        }
-        values.truncate(count);
-        vectors
-    } else {
-        // SAFETY: `a` is n×n, with room for n values and more than 5n + 3 integers.
-        with_workspace("dsyevd", |work, size| unsafe {
-            lapacke::dsyevd_work(ColumnMajor, b'V', b'L', n, a, n, w, work, size, iw, room)
-        })?;
-        copy
+    int(3 * a.len())?;
+    // A subset is found by bisection, which can fail or come back short among close eigenvalues.
+    let subset = (5 * count <= a.nrows()).then(|| largest_pairs(a, count).ok()).flatten();
+    let (values, vectors) = match subset {
+        Some(pairs) if pairs.0.len() == count => pairs,
+        _ => all_pairs(a)?,
     };
-    values.reverse();
-    values.truncate(count);
-    Ok((values, memory::copy(vectors.slice(s![..;-1, ..]).slice(s![..count, ..]).t())?))
+    let vectors = memory::copy(vectors.slice(s![..;-1, ..]).slice(s![..count, ..]).t())?;
+    Ok((values.into_iter().rev().take(count).collect(), vectors))
+}
+
+/// Every eigenvalue, ascending, and the vectors as rows.
+fn all_pairs(a: ArrayView2<'_, f64>) -> Result<(Vec<f64>, Array2<f64>)> {
+    let (size, n) = (a.nrows(), int(a.nrows())?);
+    let (mut copy, mut values) = (memory::copy(a)?, memory::buffer(&[size])?);
+    let (a, w, iw) = (entries(&mut copy), &mut values, &mut memory::buffer(&[10, size])?);
+    // SAFETY: `a` is n×n, with room for n values and more than 5n + 3 integers.
+    with_workspace("dsyevd", |work, size| unsafe {
+        lapacke::dsyevd_work(ColumnMajor, b'V', b'L', n, a, n, w, work, size, iw, 10 * n)
+    })?;
+    Ok((values, copy))
+}
+
+/// The same for at most `count` of the largest.
+fn largest_pairs(a: ArrayView2<'_, f64>, count: usize) -> Result<(Vec<f64>, Array2<f64>)> {
+    let (size, n) = (a.nrows(), int(a.nrows())?);
+    let (mut copy, mut values) = (memory::copy(a)?, memory::buffer(&[size])?);
+    let (mut vectors, mut support) = (memory::zeros((count, size))?, memory::buffer(&[2, size])?);
+    let (a, w, iw) = (entries(&mut copy), &mut values, &mut memory::buffer(&[10, size])?);
+    let (first, z, mut found) = (n - int(count)? + 1, entries(&mut vectors), 0);
+    // SAFETY: `a` is n×n, with room for n values, `count` vectors, and 2n and 10n integers.
+    #[rustfmt::skip]
+    with_workspace("dsyevr", |work, size| unsafe {
+        lapacke::dsyevr_work(
+            ColumnMajor, b'V', b'I', b'L', n, a, n, 0.0, 0.0, first, n, 0.0,
+            &mut found, w, z, n, &mut support, work, size, iw, 10 * n,
+        )
+    })?;
+    values.truncate(found as usize);
+    Ok((values, vectors))
 }

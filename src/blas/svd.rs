@@ -5,7 +5,7 @@
 
 use ndarray::{Array2, ArrayView2, Axis, s};
 
-use super::lapack::{Qr, cholesky, square_svd};
+use super::lapack::{Qr, cholesky, eigen, square_svd};
 use super::multiply::{add_gram, divide_by_triangle};
 use super::{gemm, jacobi, product};
 use crate::error::Result;
@@ -48,9 +48,22 @@ impl Svd {
         let small = of_triangle(qr.r()?.view())?;
         Ok(Svd { u: product(qr.into_q()?.view(), small.u.view())?, ..small })
     }
-}
 
-impl Svd {
+    /// In half the time, from the Gram matrix of a tall matrix. The product is as accurate, but `u`
+    /// is orthonormal to only six digits. `None` where it would be fewer.
+    pub fn rough(cx: &Context, a: ArrayView2<'_, f64>) -> Result<Option<Self>> {
+        let (energies, v) = eigen(gram(cx, a)?.view(), a.ncols())?;
+        if energies[a.ncols() - 1] <= 1e-10 * energies[0] {
+            return Ok(None);
+        }
+        let sigma: Vec<f64> = energies.into_iter().map(f64::sqrt).collect();
+        let (right, (block, work)) = (memory::copy(v.view())? / ndarray::aview1(&sigma), tasks(&a));
+        let mut u = memory::zeros(a.dim())?;
+        let blocks = u.axis_chunks_iter_mut(Axis(0), block).zip(a.axis_chunks_iter(Axis(0), block));
+        cx.for_each(work, blocks, |(u, a)| gemm(1.0, a, right.view(), 0.0, u))?;
+        Ok(Some(Self { u, sigma, v }))
+    }
+
     /// The SVD without the values below `floor(largest)`, for a finite matrix of any scale. It may be empty.
     pub fn truncated(
         cx: &Context,
@@ -118,18 +131,23 @@ fn tasks(a: &ArrayView2<'_, f64>) -> (usize, f64) {
     (((1 << 15) / a.ncols()).max(4 * a.ncols()), a.len() as f64 * (8 + a.ncols()) as f64)
 }
 
+fn gram_of(rows: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
+    let mut gram = memory::zeros((rows.ncols(), rows.ncols()))?;
+    add_gram(rows.t(), &mut gram).map(|()| gram)
+}
+
+/// The upper triangle of `aᵀa`, in parallel.
+fn gram(cx: &Context, a: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
+    let (mut gram, (block, work)) = (memory::zeros((a.ncols(), a.ncols()))?, tasks(&a));
+    cx.fold(work, a.axis_chunks_iter(Axis(0), block), gram_of, |part| gram += &part)?;
+    Ok(gram)
+}
+
 impl CholeskyQr {
     /// `None` where the matrix is too ill-conditioned.
     fn new(cx: &Context, a: ArrayView2<'_, f64>) -> Result<Option<Self>> {
         let (columns, (block, work)) = (a.ncols(), tasks(&a));
-        let gram_of = |rows: ArrayView2<'_, f64>| {
-            let mut gram = memory::zeros((columns, columns))?;
-            add_gram(rows.t(), &mut gram).map(|()| gram)
-        };
-
-        let mut gram = memory::zeros((columns, columns))?;
-        cx.fold(work, a.axis_chunks_iter(Axis(0), block), gram_of, |part| gram += &part)?;
-        let Some(first) = cholesky(gram)? else { return Ok(None) };
+        let Some(first) = cholesky(gram(cx, a)?)? else { return Ok(None) };
 
         let mut q = memory::zeros(a.dim())?;
         let mut gram = memory::zeros((columns, columns))?;

@@ -48,7 +48,7 @@ pub extern "C" fn kronreg_kron_mul_transpose(
         let y = match rows.optional() {
             None => crate::kron_mul_transpose(factors, x, &options),
             Some(_) => {
-                crate::kron_mul_rows_transpose(factors, x, rows.indices("rows")?.view(), &options)
+                crate::kron_mul_transpose_rows(factors, x, rows.indices("rows")?.view(), &options)
             }
         };
         Ok(kronreg_result::default().array("y", y?))
@@ -91,8 +91,10 @@ pub extern "C" fn kronreg_leverage_scores(
         let (factors, options) = (factors.factors(count)?, options.or_defaults());
         let scores = match rows.optional() {
             None => crate::leverage_scores(factors, &options)?,
-            Some(_) => crate::leverage_scores_at(factors, rows.indices("rows")?.view(), &options)?
-                .into_dyn(),
+            Some(_) => {
+                crate::leverage_scores_rows(factors, rows.indices("rows")?.view(), &options)?
+                    .into_dyn()
+            }
         };
         Ok(kronreg_result::default().array("scores", scores))
     })

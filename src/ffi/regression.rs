@@ -82,7 +82,7 @@ pub extern "C" fn kronreg_solve_simple(
     })
 }
 
-/// Decomposes `count` factors. Of the options, only "threads" and the progress callback are used.
+/// Decomposes `count` factors. It takes only the option "threads" and a progress callback.
 /// Free `*out` with `kronreg_problem_free`.
 #[unsafe(no_mangle)]
 pub extern "C" fn kronreg_problem_new(

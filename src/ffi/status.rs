@@ -3,7 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::ffi::{CString, c_char};
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Once;
+use std::sync::{Mutex, Once};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::parallel::WORKER_NAME;
@@ -69,7 +69,8 @@ pub(super) fn guard(body: impl FnOnce() -> Result<()>) -> kronreg_status {
         Err(panic) => {
             let text = panic.downcast_ref::<String>().map(String::as_str);
             let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("unknown cause");
-            (KRONREG_INTERNAL, [0, 1].map(|_| format!("internal error in kronreg: {text}")))
+            let place = PLACE.try_lock().map(|place| place.clone()).unwrap_or_default();
+            (KRONREG_INTERNAL, [0, 1].map(|_| format!("internal error in kronreg{place}: {text}")))
         }
     };
     // This fails only while the thread is exiting, when nobody can ask for the message.
@@ -88,12 +89,17 @@ fn status_of(error: &Error) -> kronreg_status {
     }
 }
 
+/// Where the latest panic was, which may be on a worker.
+static PLACE: Mutex<String> = Mutex::new(String::new());
+
 /// A panic that becomes a status must not also print on the host's standard error.
 fn silence_guarded_panics() {
     let previous = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         if !GUARDED.get() && std::thread::current().name() != Some(WORKER_NAME) {
             previous(panic);
+        } else if let (Ok(mut place), Some(location)) = (PLACE.try_lock(), panic.location()) {
+            *place = format!(", at {location}");
         }
     }));
 }
@@ -107,7 +113,12 @@ mod tests {
         assert_eq!(guard(|| panic!("at index {}", 7)), KRONREG_INTERNAL);
         // SAFETY: the message is a C string that lasts until the next failure.
         let message = unsafe { std::ffi::CStr::from_ptr(kronreg_last_error()) };
-        assert_eq!(message, c"internal error in kronreg: at index 7");
+        let message = message.to_str().unwrap();
+        assert!(
+            message.starts_with("internal error in kronreg, at src/ffi/status.rs:"),
+            "{message}"
+        );
+        assert!(message.ends_with(": at index 7"), "{message}");
         assert_eq!(guard(|| Ok(())), KRONREG_OK);
     }
 }

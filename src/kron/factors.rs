@@ -92,9 +92,11 @@ impl Factors {
             (1..=MAX_ORDER).contains(&count),
             "there are {count} factors, but must be from 1 to {MAX_ORDER}"
         );
-        let read =
-            |(mode, factor)| Factor::new(cx, &Source::new(factor, Name::Numbered("factor", mode))?);
-        factors.into_iter().enumerate().map(read).collect::<Result<_>>().map(Self)
+        let source = |(mode, factor)| Source::new(factor, Name::Numbered("factor", mode));
+        let sources = factors.into_iter().enumerate().map(source).collect::<Result<Vec<_>>>()?;
+        // Each is copied, and most calls also need its basis.
+        crate::memory::admit(16.0 * sources.iter().map(Source::stored).sum::<f64>())?;
+        sources.iter().map(|source| Factor::new(cx, source)).collect::<Result<_>>().map(Self)
     }
 
     /// The matrices must be finite, and in C order.

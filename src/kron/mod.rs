@@ -14,7 +14,7 @@ mod tuples;
 
 pub(crate) use factors::{Factor, Factors, Form, into_matrix};
 pub use multiply::{
-    kron_mul, kron_mul_rows, kron_mul_rows_transpose, kron_mul_transpose, mode_product,
+    kron_mul, kron_mul_rows, kron_mul_transpose, kron_mul_transpose_rows, mode_product,
     predict_points,
 };
 pub(crate) use rows::SampledRows;

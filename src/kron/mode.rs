@@ -23,8 +23,19 @@ pub(super) struct Mode {
     pub exponent: i32,
     /// The power of two that was taken out of the carrier.
     outer: i32,
-    /// Whether `U` is only roughly orthonormal, since `sigma` and `v` are those of a sketch.
-    pub sketched: bool,
+    /// Whether `U` is only roughly orthonormal.
+    pub rough: bool,
+    /// The factor, if `U` is rough and the carrier is `U` itself.
+    original: Option<Factor>,
+}
+
+/// What a decomposition that only has to serve a sampled solve may do to save time.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Shortcuts {
+    /// Decompose a sketch, drawn from this seed.
+    pub sketch: Option<u64>,
+    /// Decompose the Gram matrix.
+    pub gram: bool,
 }
 
 /// A sketch has this many rows for each column, which keeps singular values within about 18%.
@@ -33,13 +44,19 @@ const SKETCH_ROWS: usize = 32;
 const PROJECTED: usize = 24;
 
 impl Mode {
-    /// With a `seed`, the factor may be sketched where that is much cheaper.
-    pub fn new(cx: &Context, mut factor: Factor, seed: Option<u64>) -> Result<Self> {
+    /// A shortcut is taken only where it is much cheaper.
+    pub fn new(cx: &Context, mut factor: Factor, shortcuts: Shortcuts) -> Result<Self> {
         let (outer, (rows, columns)) = (factor.normalize()?, factor.matrix().dim());
-        let seed = seed.filter(|_| sketch_pays(factor.matrix()));
+        let seed = shortcuts.sketch.filter(|_| sketch_pays(factor.matrix()));
+        let squares = shortcuts.gram && rows >= 16 * columns && rows * columns >= 1 << 17;
+        let mut rough = seed.is_some();
         let Svd { u, mut sigma, mut v } = match (&factor, seed) {
             (_, Some(seed)) => Svd::new(cx, sketch(cx, factor.matrix(), seed)?.view())?,
-            (Factor::Dense(dense), None) => Svd::new(cx, dense.view())?,
+            (Factor::Dense(dense), None) => {
+                let quick = if squares { Svd::rough(cx, dense.view())? } else { None };
+                rough = quick.is_some();
+                quick.map_or_else(|| Svd::new(cx, dense.view()), Ok)?
+            }
             (Factor::Sparse(sparse), None) if rows < 2 * columns => {
                 Svd::new(cx, dense_rows(sparse, 0..rows)?.view())?
             }
@@ -52,7 +69,7 @@ impl Mode {
         v.slice_collapse(s![.., ..rank]);
         sigma.truncate(rank);
 
-        let (carrier, coefficients) = if u.nrows() == rows && seed.is_none() {
+        let (carrier, coefficients, original) = if u.nrows() == rows && seed.is_none() {
             let mut u = if rank < short || !u.is_standard_layout() {
                 memory::copy(u.slice(s![.., ..rank]))?
             } else {
@@ -61,11 +78,11 @@ impl Mode {
             if sigma[0] == 0.0 {
                 u.fill(0.0);
             }
-            (Factor::Dense(u), None)
+            (Factor::Dense(u), None, rough.then_some(factor))
         } else {
             let inverse: ndarray::Array1<f64> =
                 sigma.iter().map(|&x| if x > 0.0 { x.recip() } else { 0.0 }).collect();
-            (factor, Some(memory::copy(v.view())? * inverse))
+            (factor, Some(memory::copy(v.view())? * inverse), None)
         };
         let inner = scale::exponent(sigma[0]);
         sigma.iter_mut().for_each(|value| *value = scale::shift(*value, -inner));
@@ -76,27 +93,90 @@ impl Mode {
             v,
             exponent: outer + inner,
             outer,
-            sketched: seed.is_some(),
+            rough,
+            original,
         })
     }
 
-    /// The same factor without a sketch.
+    /// The same factor without a shortcut.
     pub fn exact(self, cx: &Context) -> Result<Self> {
-        if !self.sketched {
+        if !self.rough {
             return Ok(self);
         }
-        let exact = Self::new(cx, self.carrier, None)?;
+        let exact = Self::new(cx, self.original.unwrap_or(self.carrier), Shortcuts::default())?;
         Ok(Self { exponent: exact.exponent + self.outer, ..exact })
     }
 
-    /// `U` as a dense matrix.
-    pub fn dense_basis(&self) -> Result<Array2<f64>> {
-        match (&self.coefficients, &self.carrier) {
-            (None, Factor::Dense(u)) => memory::copy(u.view()),
-            (coefficients, carrier) => {
-                carrier.matrix().times(coefficients.as_ref().expect("a sparse carrier has them"))
+    /// `U` with its entries squared.
+    pub fn squared_basis(&self, cx: &Context) -> Result<Array2<f64>> {
+        let mut squares = memory::zeros((self.carrier.matrix().nrows(), self.sigma.len()))?;
+        let lines = squares.as_slice_mut().expect("C order");
+        self.map_rows(cx, self.coefficients.as_ref(), lines, |row, squares| {
+            squares.iter_mut().zip(row).for_each(|(square, entry)| *square = entry * entry);
+        })?;
+        Ok(squares)
+    }
+
+    /// Shares of the directions that put at least as much on every leading set as any row of an
+    /// explicit `U` does. They are judged in groups of doubling size, and given to each one's first.
+    pub fn most_leading_shares(&self, cx: &Context) -> Result<Vec<f64>> {
+        let (carrier, rank) = (self.carrier.matrix(), self.sigma.len());
+        let groups =
+            || (0..).map(|k| (1 << k) / 2..rank.min(1 << k)).take_while(|group| !group.is_empty());
+        let part = |rows| {
+            let Matrix::Dense(u) = carrier.rows(rows) else {
+                unreachable!("the basis is explicit")
+            };
+            let (mut most, mut sums) = ([0f64; 33], [0f64; 33]);
+            for row in u.to_slice().expect("bases are in C order").chunks_exact(rank) {
+                let (mut total, mut count) = (0.0, 0);
+                for group in groups() {
+                    total += kernel::dot(&row[group.clone()], &row[group]);
+                    (sums[count], count) = (total, count + 1);
+                }
+                let inverse = total.max(f64::MIN_POSITIVE).recip();
+                most.iter_mut()
+                    .zip(&sums[..count])
+                    .for_each(|(most, sum)| *most = most.max(sum * inverse));
             }
+            Ok(most)
+        };
+        let (mut most, work) = ([0f64; 33], 4.0 * (carrier.nrows() * rank) as f64);
+        cx.fold(work, chunks(carrier.nrows(), 1024), part, |part| {
+            most.iter_mut().zip(part).for_each(|(most, part)| *most = most.max(part));
+        })?;
+        let (mut shares, mut before) = (memory::buffer(&[rank])?, 0.0);
+        for (group, most) in groups().zip(most) {
+            (shares[group.start], before) = (most - before, most);
         }
+        Ok(shares)
+    }
+
+    /// Hands each row of the carrier times `right` its equal part of `out`.
+    fn map_rows(
+        &self,
+        cx: &Context,
+        right: Option<&Array2<f64>>,
+        out: &mut [f64],
+        fill: impl Fn(&[f64], &mut [f64]) + Sync,
+    ) -> Result<()> {
+        let carrier = self.carrier.matrix();
+        let (width, work) =
+            (out.len() / carrier.nrows(), 4.0 * (carrier.nrows() * self.sigma.len()) as f64);
+        let tasks = chunks(carrier.nrows(), 1024).zip(out.chunks_mut(1024 * width));
+        cx.for_each(work, tasks, |(rows, out)| {
+            let mut each = |u: ArrayView2<'_, f64>| {
+                let rows = u.to_slice().expect("bases are in C order").chunks_exact(u.ncols());
+                rows.zip(out.chunks_exact_mut(width)).for_each(|(row, out)| fill(row, out));
+            };
+            match (carrier.rows(rows), right) {
+                (Matrix::Dense(u), None) => each(u),
+                (part, right) => {
+                    each(part.times(right.expect("a sparse carrier has coefficients"))?.view())
+                }
+            }
+            Ok(())
+        })
     }
 
     /// The squared norm of each row of `U`. With a `seed`, a random projection may estimate them.
@@ -117,20 +197,7 @@ impl Mode {
             projected.as_ref().or(self.coefficients.as_ref()),
             memory::buffer(&[carrier.nrows()])?,
         );
-        let tasks = chunks(scores.len(), 1024).zip(scores.chunks_mut(1024));
-        cx.for_each(4.0 * (carrier.nrows() * rank) as f64, tasks, |(rows, scores)| {
-            let mut fill = |u: ArrayView2<'_, f64>| {
-                let rows = u.to_slice().expect("bases are in C order").chunks_exact(u.ncols());
-                scores.iter_mut().zip(rows).for_each(|(score, row)| *score = kernel::dot(row, row));
-            };
-            match (carrier.rows(rows), right) {
-                (Matrix::Dense(u), None) => fill(u),
-                (part, right) => {
-                    fill(part.times(right.expect("a sparse carrier has coefficients"))?.view())
-                }
-            }
-            Ok(())
-        })?;
+        self.map_rows(cx, right, &mut scores, |row, score| score[0] = kernel::dot(row, row))?;
         Ok(scores)
     }
 }

@@ -118,7 +118,7 @@ pub fn kron_mul_rows<'a, 'b>(
 /// `Σᵢ valuesᵢ · (row i of A₁ ⊗ … ⊗ Aₙ)` over `rows`: the transpose of [`kron_mul_rows`].
 ///
 /// The result has one axis for each factor, and the trailing axis of `values` if it has one.
-pub fn kron_mul_rows_transpose<'a, 'b>(
+pub fn kron_mul_transpose_rows<'a, 'b>(
     factors: impl IntoIterator<Item: Into<Tensor<'a>>>,
     values: impl Into<Tensor<'b>>,
     rows: ArrayView2<'_, usize>,

@@ -2,11 +2,11 @@
 
 use ndarray::{Array, Array2, ArrayView2, Dimension};
 
-use super::mode::Mode;
+use super::mode::{Mode, Shortcuts};
 use super::{Factor, Factors, Form, into_matrix};
 use crate::error::Result;
 use crate::parallel::Context;
-use crate::tensor::{Dims, Matrix, expand};
+use crate::tensor::{Dims, Matrix, expand, kernel::dot};
 use crate::{memory, scale};
 
 /// The rank cut-off is applied to each factor, so the condition numbers do not multiply into it.
@@ -16,11 +16,14 @@ pub(crate) struct Spectrum(Vec<Mode>);
 
 impl Spectrum {
     pub fn new(cx: &Context, factors: Factors) -> Result<Self> {
-        Self::sketched(cx, factors, None)
+        Self::rough(cx, factors, None)
     }
 
-    /// With a `seed`, factors may be sketched. That serves as a preconditioner, and for sampling.
-    pub fn sketched(cx: &Context, factors: Factors, seed: Option<u64>) -> Result<Self> {
+    /// With a `seed`, the bases may be only roughly orthonormal. That serves as a preconditioner,
+    /// and for sampling.
+    pub fn rough(cx: &Context, factors: Factors, seed: Option<u64>) -> Result<Self> {
+        // A single factor that is read whole leaves nothing for a sample to save.
+        let shortcuts = Shortcuts { sketch: seed, gram: seed.is_some() && factors.0.len() > 1 };
         let (mut modes, dims): (_, Dims<_>) = (
             Vec::with_capacity(factors.0.len()),
             factors.views().iter().map(Matrix::dim).collect(),
@@ -28,21 +31,21 @@ impl Spectrum {
         // A tall factor's decomposition is parallel in itself.
         if dims.iter().any(|&(rows, columns)| rows >= 64 * columns && rows * columns >= 1 << 17) {
             for factor in factors.0 {
-                modes.push(Mode::new(cx, factor, seed)?);
+                modes.push(Mode::new(cx, factor, shortcuts)?);
             }
         } else {
             let work = dims
                 .iter()
                 .map(|&(rows, columns)| 8.0 * rows as f64 * (columns as f64).powi(2))
                 .sum();
-            let decompose = |factor| Mode::new(&Context::serial(), factor, seed);
+            let decompose = |factor| Mode::new(&Context::serial(), factor, shortcuts);
             cx.fold(work, factors.0.into_iter(), decompose, |mode| modes.push(mode))?;
         }
         Ok(Self(modes))
     }
 
-    pub fn is_sketched(&self) -> bool {
-        self.0.iter().any(|mode| mode.sketched)
+    pub fn is_rough(&self) -> bool {
+        self.0.iter().any(|mode| mode.rough)
     }
 
     pub fn exact(self, cx: &Context) -> Result<Self> {
@@ -51,7 +54,7 @@ impl Spectrum {
 
     /// Decomposes one factor anew, and keeps the others.
     pub fn replace(&mut self, cx: &Context, mode: usize, factor: Array2<f64>) -> Result<()> {
-        self.0[mode] = Mode::new(cx, Factor::Dense(factor), None)?;
+        self.0[mode] = Mode::new(cx, Factor::Dense(factor), Shortcuts::default())?;
         Ok(())
     }
 
@@ -75,12 +78,23 @@ impl Spectrum {
     }
 
     /// Each `Uₙ` with its entries squared.
-    pub fn squared_bases(&self) -> Result<Factors> {
-        self.0
-            .iter()
-            .map(|mode| Ok(mode.dense_basis()?.mapv_into(|u| u * u)))
-            .collect::<Result<_>>()
-            .map(Factors::dense)
+    pub fn squared_bases(&self, cx: &Context) -> Result<Factors> {
+        self.0.iter().map(|mode| mode.squared_basis(cx)).collect::<Result<_>>().map(Factors::dense)
+    }
+
+    /// A bound, at most 1, on any row's ridge leverage score over its plain one. That ratio is the
+    /// mean gain under the row's shares of the directions, and gains fall along every axis.
+    pub fn coherence(&self, cx: &Context, shrinkage: &Shrinkage) -> Result<f64> {
+        let mut gains = memory::collect(shrinkage.gains())?;
+        if !self.is_explicit() {
+            return Ok(gains[0]);
+        }
+        for mode in self.0.iter().rev() {
+            let shares = mode.most_leading_shares(cx)?;
+            gains =
+                memory::collect(gains.chunks_exact(shares.len()).map(|line| dot(line, &shares)))?;
+        }
+        Ok(gains[0].min(1.0))
     }
 
     /// The leverage scores of each factor. With a `seed`, they may be estimates.

@@ -21,6 +21,8 @@ pub enum Task {
     Projection,
     /// [`ridge_path`](crate::ridge_path).
     Path,
+    /// [`Problem::new`](crate::Problem::new).
+    Preparation,
 }
 
 impl Task {
@@ -33,6 +35,7 @@ impl Task {
             Task::Tucker => "a Tucker decomposition",
             Task::Path => "a path of ridges",
             Task::Projection => "a projection",
+            Task::Preparation => "preparing a problem; give it to each solve",
         }
     }
 }
@@ -67,6 +70,8 @@ pub struct OptionInfo {
     pub tasks: &'static [Task],
 }
 
+/// A row reads `name(builder's argument): type = default, rule, [tasks];`. `=> "word"` after the
+/// default gives it another name than `auto`.
 macro_rules! options {
     (@builder $(#[doc = $doc:literal])+ $name:ident Array) => {
         $(#[doc = $doc])+
@@ -85,7 +90,7 @@ macro_rules! options {
         }
     };
     ($($(#[doc = $doc:literal])+
-       $name:ident($argument:ty): $type:ty = $default:expr, $rule:expr, [$($task:ident),+];)*
+       $name:ident($argument:ty): $type:ty = $default:expr $(=> $word:literal)?, $rule:expr, [$($task:ident),+];)*
      @arrays
      $($(#[doc = $about:literal])+ $array:ident: $kind:ident, [$($use:ident),+];)*) => {
         use std::ops::ControlFlow;
@@ -145,6 +150,7 @@ macro_rules! options {
             /// As `set`, where the first mode is called `base`.
             pub(crate) fn set_counting_from(&mut self, base: usize, name: &str, value: &str) -> Result<()> {
                 match name {
+                    $($(stringify!($name) if value == $word => self.$name = $default,)?)*
                     $(stringify!($name) => self.$name = $rule.read(name, value, base)?,)*
                     $(stringify!($array))|* => {
                         return Err(invalid!("option `{name}` must be an array, but is `{value}`"));
@@ -183,7 +189,7 @@ macro_rules! options {
                         name: stringify!($name),
                         kind: OptionKind::Text,
                         help: concat!($($doc),+).trim().to_owned(),
-                        default: defaults.$name.show(),
+                        default: [$($word.into(),)? defaults.$name.show()][0].clone(),
                         choices: <$type as Setting>::CHOICES,
                         tasks: &[$(Task::$task),+],
                     },)*

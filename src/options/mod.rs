@@ -25,7 +25,7 @@ options! {
     samples(usize): Option<usize> = None, COUNT, [Regression, Tucker];
     /// Sample this multiple of the paper's bound, 1680 R ln(40 R) ln(1/delta) / epsilon rows for R
     /// unknowns. The paper's experiments use 1e-5.
-    bound_scale(f64): Option<f64> = None, POSITIVE, [Regression];
+    bound_scale(f64): Option<f64> = None => "none", POSITIVE, [Regression];
     /// The share of uniform sampling that is mixed into each factor's leverage scores. The paper
     /// uses 0.
     uniform_share(f64): f64 = 0.1, SHARE, [Regression, Sampling, Tucker];
@@ -35,11 +35,11 @@ options! {
     seed(u64): u64 = 0, WHOLE, [Regression, Path, Sampling, Tucker];
     /// The number of threads. `auto` uses every core. The result does not depend on it.
     threads(usize): Option<usize> = None, COUNT,
-        [Regression, Product, Leverage, Sampling, Tucker, Projection, Path];
+        [Regression, Product, Leverage, Sampling, Tucker, Projection, Path, Preparation];
     /// The most iterations. `auto` depends on the method.
     max_iterations(usize): Option<usize> = None, COUNT, [Regression, Path, Tucker];
-    /// Stop iterating when the loss gains less than this fraction of itself. `auto` depends on the
-    /// method.
+    /// Stop iterating when less than this fraction of the loss is left to gain. `auto` depends on
+    /// the method.
     tolerance(f64): Option<f64> = None, FRACTION, [Regression, Path, Tucker];
     /// After a sampled solve, read all the data once to report the exact loss.
     exact_loss(bool): bool = false, Rule::ANY, [Regression, Tucker];
@@ -48,13 +48,13 @@ options! {
     /// What to choose by generalized cross-validation.
     tune(Tune): Tune = Tune::None, Rule::ANY, [Regression];
     /// Choose the ranks so that the relative error is at most this.
-    max_error(f64): Option<f64> = None, FRACTION, [Tucker];
+    max_error(f64): Option<f64> = None => "none", FRACTION, [Tucker];
     /// Choose the ranks so that the core and the factors hold at most this many numbers.
-    max_size(usize): Option<usize> = None, COUNT, [Tucker];
+    max_size(usize): Option<usize> = None => "none", COUNT, [Tucker];
     /// The modes that get a factor, in the order of the ranks. `auto` is every mode.
     modes(&[usize]): Modes = Modes(None), MODES, [Tucker];
     /// The modes whose factors stay as `start` gives them.
-    fixed(&[usize]): Modes = Modes(None), MODES, [Tucker];
+    fixed(&[usize]): Modes = Modes(None) => "none", MODES, [Tucker];
     /// How the factors that `start` does not give are first chosen.
     init(Init): Init = Init::Auto, Rule::ANY, [Tucker];
     /// How the sampled method updates the core.

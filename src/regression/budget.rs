@@ -58,7 +58,7 @@ impl Budget {
         let draws = match (options.samples, options.bound_scale) {
             (Some(samples), _) => samples as f64,
             (_, Some(scale)) => (scale * paper_bound(rank, epsilon, options.delta)).ceil(),
-            _ => sample_size(rank, problem.freedom(), epsilon, options.delta).ceil(),
+            _ => first_size(problem, rank, epsilon, options.delta)?.ceil(),
         };
         let blocked = problem.patch.map_or(0, |patch| patch.block_rows);
         let unknowns = problem.patch.map_or(rank, |patch| rank.min(patch.freedom() as f64));
@@ -96,6 +96,16 @@ pub(crate) fn sample_size(rank: f64, freedom: f64, epsilon: f64, delta: f64) -> 
     let tail = -delta.ln();
     let accurate = 2.0 * (freedom + 2.0 * (freedom * tail).sqrt() + 2.0 * tail) / epsilon;
     accurate.max(2.0 * rank * (rank.ln() + tail)).max(2.0 * rank)
+}
+
+/// A ridge makes up for a direction that is seldom seen. The rank then counts only by the largest
+/// share of any row's leverage that the ridge leaves.
+fn first_size(problem: &Instance<'_>, rank: f64, epsilon: f64, delta: f64) -> Result<f64> {
+    let size = |rank: f64| sample_size(rank.max(1.0), problem.freedom(), epsilon, delta);
+    if problem.patch.is_some() || size(problem.freedom()) > 0.8 * size(rank) {
+        return Ok(size(rank));
+    }
+    Ok(size(rank * problem.spectrum.coherence(problem.cx, problem.shrinkage)?))
 }
 
 /// Whether a sample of this size is better than reading everything.

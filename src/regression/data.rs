@@ -127,6 +127,7 @@ impl<'a> Data<'a> {
                 then(&System::of_grid(cx, factors, weights.grid(source), options)?)
             }
             Self::Grid(source, form, weights) => {
+                memory::expect(4096.0 * form.count() as f64)?;
                 let sides: Vec<_> = (0..form.count()).map(|side| source.last_at(side)).collect();
                 let system =
                     |side| System::of_grid(cx, factors.try_clone()?, weights.grid(side), options);

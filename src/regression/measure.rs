@@ -43,7 +43,13 @@ pub fn ask<'a>(
     // The rows do not depend on the right-hand sides, whose number is not known yet.
     let mut options = options.clone();
     options.block_response.clear();
-    solve_with(&call, factors, recorder, &options, true)?;
+    solve_with(&call, factors, recorder, &options, true).map_err(|error| match error.kind() {
+        // The recorder fails only for want of memory.
+        crate::ErrorKind::Callback => {
+            crate::memory::exhausted(16.0 * indices.borrow().len() as f64)
+        }
+        _ => error,
+    })?;
     Ok(Tuples { indices: indices.into_inner(), order: lengths.len() }.into_array())
 }
 

@@ -74,7 +74,7 @@ impl Patch {
                 );
                 let rows = stack(
                     product(block.view(), basis.view())?.view(),
-                    (&identity * ridge.sqrt()).view(),
+                    (memory::identity(basis.ncols())? * ridge.sqrt()).view(),
                 )?;
                 (None, in_z, rows, identity, None)
             }

@@ -83,7 +83,7 @@ pub(super) fn solve_with(
     };
     let request = Request::new(call, response, form, options, once)?;
     let may_sketch = (once || budget::wants_sample(options)) && !Terms::given(options);
-    let spectrum = Spectrum::sketched(call, factors, may_sketch.then_some(options.seed))?;
+    let spectrum = Spectrum::rough(call, factors, may_sketch.then_some(options.seed))?;
     match request.fit(&spectrum)? {
         Some(fit) => Ok(fit),
         None => request.fit_exactly(&spectrum.exact(call)?),
@@ -117,12 +117,12 @@ pub struct Problem {
 }
 
 impl Problem {
-    /// Decomposes the factors. Of the options, only `threads` and the progress listener are used.
+    /// Decomposes the factors. It takes only `threads` and a progress listener.
     pub fn new<'a>(
         factors: impl IntoIterator<Item: Into<Tensor<'a>>>,
         options: &Options,
     ) -> Result<Self> {
-        let call = Call::begin(options, Task::Regression)?;
+        let call = Call::begin(options, Task::Preparation)?;
         Ok(Self { spectrum: Spectrum::new(&call, Factors::new(&call, factors)?)? })
     }
 
@@ -153,7 +153,7 @@ impl Problem {
             );
         }
         let request = Request::new(&call, response, form, options, false)?;
-        Ok(request.fit(&self.spectrum)?.expect("a prepared spectrum is not sketched"))
+        Ok(request.fit(&self.spectrum)?.expect("a prepared spectrum is not rough"))
     }
 }
 
@@ -188,7 +188,7 @@ impl<'a> Request<'a> {
         Ok(Self { call, response, form, options, once })
     }
 
-    /// `None` where the exact method turns out to be needed, and the spectrum is sketched.
+    /// `None` where the exact method turns out to be needed, and the spectrum is rough.
     fn fit(&self, spectrum: &Spectrum) -> Result<Option<Fit>> {
         self.with_instance(spectrum, |problem| {
             let budget = Budget::new(problem, self.options, self.once)?;
@@ -196,7 +196,7 @@ impl<'a> Request<'a> {
                 budget.map(|budget| sampled::solve(problem, &budget, self.options)).transpose()?;
             match attempt.flatten() {
                 Some(solution) => self.finish(problem, solution).map(Some),
-                None if spectrum.is_sketched() => Ok(None),
+                None if spectrum.is_rough() => Ok(None),
                 None => self.finish(problem, exact::solve(problem)?).map(Some),
             }
         })

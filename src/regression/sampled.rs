@@ -152,6 +152,6 @@ fn leverage(
             sketch.tuples.iter().map(|tuple| share * distribution.leverage(tuple)),
         );
     }
-    let squares = problem.spectrum.squared_bases()?;
+    let squares = problem.spectrum.squared_bases(problem.cx)?;
     SampledRows::new(&squares.views(), split, &sketch.tuples)?.apply(problem.cx, &gains)
 }

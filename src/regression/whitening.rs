@@ -69,7 +69,7 @@ impl Whitening for Change<'_> {
         let mut z = self.lift(column(variable))?;
         self.shrinkage.multiply(&mut z, |direction| direction.penalty);
         let Some(patch) = self.patch else { return Ok(entries(z)) };
-        Ok([entries(patch.rows(column(variable))?), entries(z)].concat())
+        crate::blas::stack(patch.rows(column(variable))?.view(), z.view()).map(entries)
     }
 
     fn transpose(&self, fit: Vec<f64>, rest: &[f64]) -> Result<Vec<f64>> {

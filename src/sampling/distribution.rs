@@ -26,10 +26,10 @@ impl Marginal {
         let (slope, share) =
             if rank > 0.0 { ((1.0 - uniform_share) / rank, uniform_share) } else { (0.0, 1.0) };
         let floor = share / length as f64;
-        let table = WeightedAliasIndex::new(memory::collect(
-            leverage.iter().map(|l| slope * l + floor),
-        )?)
-        .map_err(|cause| invalid!("cannot sample from a factor of {length} rows: {cause}"))?;
+        let weights = memory::collect(leverage.iter().map(|l| slope * l + floor))?;
+        memory::expect(8.0 * length as f64)?;
+        let table = WeightedAliasIndex::new(weights)
+            .map_err(|cause| invalid!("cannot sample from a factor of {length} rows: {cause}"))?;
         Ok(Self { leverage, slope, floor, table })
     }
 }

@@ -26,7 +26,7 @@ pub fn leverage_scores<'a>(
 }
 
 /// As [`leverage_scores`], for chosen rows only. `rows` has one column for each factor.
-pub fn leverage_scores_at<'a>(
+pub fn leverage_scores_rows<'a>(
     factors: impl IntoIterator<Item: Into<Tensor<'a>>>,
     rows: ArrayView2<'_, usize>,
     options: &Options,
@@ -40,7 +40,7 @@ fn terms(cx: &Context, factors: Factors, ridge: f64) -> Result<(Factors, Vec<f64
     let spectrum = Spectrum::new(cx, factors)?;
     if ridge > 0.0 {
         return Ok((
-            spectrum.squared_bases()?,
+            spectrum.squared_bases(cx)?,
             memory::collect(spectrum.shrinkage(ridge)?.gains())?,
         ));
     }

@@ -8,6 +8,6 @@ mod leverage;
 mod sketch;
 
 pub(crate) use distribution::ProductDistribution;
-pub use leverage::{leverage_scores, leverage_scores_at};
+pub use leverage::{leverage_scores, leverage_scores_rows};
 pub(crate) use sketch::Sketch;
 pub use sketch::{RowSample, sample_rows};

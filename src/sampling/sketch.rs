@@ -65,7 +65,7 @@ impl<'a> Sketch<'a> {
     /// `None` if it is new.
     pub fn grow(&mut self, cx: &Context, draws: usize) -> Result<Vec<Option<usize>>> {
         let (known, order) = (self.tuples.len(), self.tuples.order);
-        let mut indices = memory::buffer(&[known + draws - self.draws, order])?;
+        let mut indices = memory::buffer(&[known.saturating_add(draws - self.draws), order])?;
         let (old, new) = indices.split_at_mut(known * order);
         old.copy_from_slice(&self.tuples.indices);
         self.distribution.draw(cx, self.seed, self.rounds, new)?;

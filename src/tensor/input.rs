@@ -14,6 +14,7 @@ use crate::parallel::Context;
 
 /// The order of a contiguous array's entries in memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Layout {
     /// The last index runs fastest, as in C and NumPy.
     RowMajor,

@@ -6,14 +6,18 @@
 
 mod callback;
 mod chain;
+mod contraction;
 mod element;
 mod expand;
 mod fibres;
+mod gather;
 mod input;
 pub(crate) mod kernel;
+mod layout;
 mod matrix;
+mod measure;
 mod observed;
-mod pass;
+mod output;
 mod product;
 mod scatter;
 mod slab;
@@ -24,13 +28,14 @@ mod tiling;
 mod unfolding;
 mod visit;
 
+pub(crate) use contraction::Reduced;
 pub use element::{Element, ElementType};
 pub(crate) use expand::expand;
 pub(crate) use input::Held;
 pub use input::{Layout, Tensor};
+pub(crate) use layout::standard;
 pub(crate) use matrix::{Matrix, Operand};
 pub(crate) use observed::{AxisScales, Census, Grid, List};
-pub(crate) use pass::{Reduced, standard};
 pub(crate) use source::Source;
 pub(crate) use sparse::Sparse;
 pub(crate) use tiling::chunks;

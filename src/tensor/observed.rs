@@ -6,7 +6,7 @@ use ndarray::{ArrayD, ArrayViewD};
 
 use super::chain::{Chain, rows_of};
 use super::expand::Expansion;
-use super::pass::laid_out;
+use super::layout::laid_out;
 use super::source::Store;
 use super::sparse::{cells, check_cells};
 use super::strided::Strided;

@@ -2,7 +2,7 @@
 
 use ndarray::{ArrayD, ArrayView2};
 
-use super::pass::laid_out;
+use super::layout::laid_out;
 use super::{Dims, Sparse, chunks, kernel};
 use crate::error::Result;
 use crate::memory;

@@ -4,7 +4,7 @@
 use ndarray::{Array2, ArrayView2, ArrayViewD, Axis, s};
 
 use super::chain::Chain;
-use super::pass::laid_out;
+use super::layout::laid_out;
 use super::strided::Strided;
 use super::tiling::{Block, Tiling};
 use super::{Dims, Source};

@@ -100,6 +100,14 @@ impl Source<'_> {
         }
     }
 
+    /// The blocks that a visit maps, if the tiling does not want whole ones.
+    pub(super) fn blocks(&self, tiling: &Tiling) -> impl Iterator<Item = Block> {
+        tiling.blocks().filter_map(|block| match &self.store {
+            Store::Slab(slab) => slab.part(&block).map(|part| part.0),
+            _ => Some(block),
+        })
+    }
+
     /// The axis along which processes share the source, if they do.
     pub fn slab_axis(&self) -> Option<usize> {
         if let Store::Slab(slab) = &self.store { Some(slab.axis) } else { None }

@@ -2,7 +2,7 @@
 
 use ndarray::{Array2, ArrayD, Axis};
 
-use super::bases::Bases;
+use super::bases::{Bases, Basis};
 use super::model::Tucker;
 use super::request::Request;
 use super::{contract, leading, only};
@@ -21,8 +21,11 @@ pub(super) fn rotate(
     bases: &mut Bases,
 ) -> Result<ArrayD<f64>> {
     for &axis in axes {
-        let rotation = leading::direct(cx, &Source::of(core.view()), axis, core.shape()[axis])?;
-        core = contract(cx, &core, &only(core.ndim(), axis, rotation.view()))?;
+        let mut rotation = Basis::from(Array2::eye(1));
+        if core.shape()[axis] > 1 {
+            rotation = leading::direct(cx, &Source::of(core.view()), axis, core.shape()[axis])?;
+            core = contract(cx, &core, &only(core.ndim(), axis, rotation.view()))?;
+        }
         bases.0[axis] = Some(match &bases.0[axis] {
             Some(basis) => blas::product(basis.view(), rotation.view())?.into(),
             None => rotation,

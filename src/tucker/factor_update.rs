@@ -69,7 +69,7 @@ impl<'a> Update<'a> {
             column.assign(&(Array1::from(rows.apply(cx, &coefficients.to_vec())?) * &roots));
         }
         let spectrum = Spectrum::new(cx, Factors::dense(vec![sampled]))?;
-        let basis = &spectrum.bases()[0] * &roots.insert_axis(Axis(1));
+        let basis = memory::copy(spectrum.bases()[0])? * &roots.insert_axis(Axis(1));
 
         let (mut through, order, length) =
             (Vec::new(), self.bases.len(), self.x.shape()[self.axis]);
@@ -105,7 +105,7 @@ impl<'a> Update<'a> {
         );
 
         let (mut factor, seed, batch) =
-            (memory::zeros((length, rank))?, self.seed, ((1 << 19) / draws).max(1));
+            (memory::zeros((length, rank))?, self.seed, ((1 << 19) / draws).clamp(1, 4096));
         for (rows, mut part) in
             chunks(length, batch).zip(factor.axis_chunks_iter_mut(Axis(0), batch))
         {

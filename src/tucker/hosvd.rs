@@ -55,7 +55,9 @@ fn costs(shape: &[usize], axis: usize, rank: Option<usize>) -> (f64, f64) {
     (
         shape[axis] as f64 + 60.0,
         rank.filter(iterates).map_or(f64::INFINITY, |rank| {
-            8.0 * leading::width(rank) as f64 + shape[axis] as f64 / 16.0
+            let (width, length) = (leading::width(rank) as f64, shape[axis] as f64);
+            // The last term is for writing and reading the data on the iterated vectors.
+            8.0 * width + length / 16.0 + 200.0 * width / length
         }),
     )
 }

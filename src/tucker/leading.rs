@@ -69,9 +69,12 @@ impl Singular {
 /// The leading vectors to rounding.
 pub(super) fn direct(cx: &Context, x: &Source<'_>, mode: usize, rank: usize) -> Result<Basis> {
     let truncates = rank < x.short_side(mode);
-    let tail =
-        |energies: &[f64], total: f64| total - if truncates { energies.iter().sum() } else { 0.0 };
-    Ok(Singular::new(cx, x, mode, rank, tail)?.basis(cx, x, mode, rank)?.into())
+    // Squaring blurs what is cut off, unless all that is kept stands far above the rounding.
+    let finest = |energies: &[f64], total: f64| match energies[energies.len() - 1] {
+        least if truncates && least < 0.01 * total => total - energies.iter().sum::<f64>(),
+        _ => total,
+    };
+    Ok(Singular::new(cx, x, mode, rank, finest)?.basis(cx, x, mode, rank)?.into())
 }
 
 /// How hard an iteration tries.

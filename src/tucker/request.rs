@@ -3,9 +3,10 @@
 use ndarray::Array2;
 
 use crate::error::{Index, Name, Result, ensure, invalid, tuple};
+use crate::memory::{self, volume};
 use crate::options::{CoreUpdate, FactorUpdate, Init, Method, Options};
 use crate::parallel::Context;
-use crate::tensor::Source;
+use crate::tensor::{Dims, Source};
 
 /// One mode that gets a factor.
 pub(super) struct Mode {
@@ -74,6 +75,7 @@ impl Request {
             mode.check(x.shape()[axis])?;
             modes.push(mode);
         }
+        admit(x.shape(), &modes)?;
         if partial {
             let what = "with missing cells or weights";
             ensure!(
@@ -117,6 +119,16 @@ impl Mode {
     pub fn rank(&self) -> usize {
         self.rank.expect("the ranks are chosen before any other step")
     }
+}
+
+/// Refuses, before any pass, ranks whose core and working copies of the factors cannot fit.
+fn admit(shape: &[usize], modes: &[Mode]) -> Result<()> {
+    let (mut core, mut factors) = (Dims::from(shape), 0.0);
+    for mode in modes {
+        core[mode.axis] = mode.rank.unwrap_or(1);
+        factors += volume(&[shape[mode.axis], core[mode.axis]]);
+    }
+    memory::admit(8.0 * (volume(&core) + 3.0 * factors))
 }
 
 fn method(options: &Options, x: &Source<'_>) -> Result<Method> {

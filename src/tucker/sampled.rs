@@ -193,10 +193,9 @@ impl State<'_> {
         let (rank, longest) =
             (self.views()[axis].ncols(), shape.iter().max().copied().unwrap_or(1));
         // Short fibres are cheap, so more of them are taken.
-        let fibres = self
-            .options
-            .fibres
-            .unwrap_or(((rank + 1) as f64 / self.share) as usize * (longest / shape[axis]).min(8));
+        let enough =
+            ((rank + 1) as f64 / self.share).floor() * (longest / shape[axis]).min(8) as f64;
+        let fibres = self.options.fibres.unwrap_or(enough as usize);
         let worth =
             self.options.fibres.is_some() || (fibres as f64) < volume(shape) / shape[axis] as f64;
         let (design, views) =

@@ -13,9 +13,14 @@ const LEFT: f64 = 0.25;
 /// And at most this many, which bounds the memory for a huge file, and what processes exchange.
 const MOST_LEFT: f64 = 33_554_432.0;
 
+/// What is left can be read several times at little cost, if it is at most this share.
+const SMALL: f64 = 0.05;
+
 pub(super) struct Pass {
     pub pivots: Dims,
     pub updates: Dims,
+    /// How often the updates may be repeated on what the pass leaves.
+    pub rounds: usize,
 }
 
 pub(super) struct Schedule {
@@ -24,7 +29,9 @@ pub(super) struct Schedule {
     candidates: Vec<(usize, f64)>,
     /// The modes to update, the longest unchanged first.
     queue: Dims,
+    /// The shares of all cells that a pass may leave, and that count as small.
     room: f64,
+    small: f64,
 }
 
 impl Schedule {
@@ -38,7 +45,9 @@ impl Schedule {
         let candidates = ranks.iter().map(|mode| (mode.0, left(mode))).collect();
         let queue =
             ranks.iter().rev().map(|mode| mode.0).filter(|axis| free.contains(axis)).collect();
-        Self { candidates, queue, room: (LEFT * x.stored()).min(MOST_LEFT) / volume(x.shape()) }
+        let cells = volume(x.shape());
+        let room = (LEFT * x.stored()).min(MOST_LEFT) / cells;
+        Self { candidates, queue, room, small: SMALL * x.stored() / cells }
     }
 
     /// The next pass. There must be a mode to update.
@@ -56,7 +65,8 @@ impl Schedule {
         if let Some(next) = self.candidates.iter().find(|mode| updates.contains(&mode.0)) {
             updates.sort_by_key(|&axis| axis == next.0);
         }
-        Pass { pivots, updates }
+        let rounds = if left <= self.small && updates.len() > 1 { 3 } else { 1 };
+        Pass { pivots, updates, rounds }
     }
 
     pub fn advance(&mut self) -> Pass {

@@ -3,9 +3,9 @@
 use ndarray::ArrayD;
 
 use super::bases::{Bases, Basis};
-use super::schedule::Schedule;
+use super::schedule::{Pass, Schedule};
 use super::start::Start;
-use super::{only, squares, with_contracted};
+use super::{TOLERANCE, only, squares, with_contracted};
 use crate::error::Result;
 use crate::parallel::Context;
 use crate::report::Report;
@@ -69,7 +69,39 @@ pub(super) fn record(report: &mut Report, x: &Source<'_>, total: f64, error: f64
     report.loss_history.push(report.loss);
 }
 
-/// Sweeps until a pass gains too little. Returns the bases, and the data projected on them.
+/// Updates each mode of a pass once, from what it has `left`. Returns the data on every basis.
+fn round(
+    cx: &Context,
+    left: &Source<'_>,
+    pass: &Pass,
+    bases: &mut Bases,
+    rule: &mut impl Rule,
+    negligible: f64,
+) -> Result<ArrayD<f64>> {
+    let mut core = None;
+    for &axis in &pass.updates {
+        let others = bases.matrices(|other| other != axis && !pass.pivots.contains(&other));
+        let basis = with_contracted(cx, left, &others, |projected| {
+            let basis = rule.update(cx, projected, axis, bases.0[axis].as_ref(), negligible)?;
+            if pass.updates.last() == Some(&axis) {
+                core = Some(projected.contract(cx, &only(others.len(), axis, basis.view()))?);
+            }
+            Ok(basis)
+        })?;
+        drop(others);
+        bases.0[axis] = Some(basis);
+    }
+    Ok(core.expect("a pass updates some mode"))
+}
+
+/// What further passes would gain, taken as the latest gain. Where gains fall fast, it is the rest
+/// of their geometric series instead, whose ratio is never trusted to stay below a fifth.
+fn still_to_gain(gain: f64, previous: f64) -> f64 {
+    let ratio = if previous > 0.0 { (gain / previous).clamp(0.2, 0.5) } else { 0.5 };
+    gain * ratio / (1.0 - ratio)
+}
+
+/// Sweeps until too little is left to gain. Returns the bases, and the data projected on them.
 pub(super) fn run(
     cx: &Context,
     x: &Source<'_>,
@@ -80,15 +112,16 @@ pub(super) fn run(
     report: &mut Report,
 ) -> Result<(Bases, ArrayD<f64>)> {
     let Start { mut bases, total, mut core, mut first_pass } = start;
-    let (inside, penalty) = rule.settle(cx, &core)?;
+    let (mut inside, mut penalty) = rule.settle(cx, &core)?;
     if schedule.free().is_empty() {
         record(report, x, total, residual(cx, x, total, &core, &bases)? + inside, penalty);
         return Ok((bases, core));
     }
-    let mut loss = (total - squares(&core)).max(0.0) + inside + penalty;
+    let outside = |core: &ArrayD<f64>| (total - squares(core)).max(0.0);
     // A model of a sparse tensor often explains only a small part of it, which is then what counts.
     let stake =
         |loss: f64| if x.sparse().is_some() { loss.min((total - loss).max(0.0)) } else { loss };
+    let (mut loss, mut gain) = (outside(&core) + inside + penalty, 0.0);
     let (mut due, mut swept) = (Dims::from(schedule.free()), false);
     loop {
         let pass = schedule.advance();
@@ -97,33 +130,24 @@ pub(super) fn run(
             None if pass.pivots.is_empty() => None,
             None => Some(x.reduce(cx, &bases.matrices(|axis| pass.pivots.contains(&axis)))?),
         };
-        let held = small.as_ref().map(Reduced::source);
-        for &axis in &pass.updates {
-            let others = bases.matrices(|other| other != axis && !pass.pivots.contains(&other));
-            let basis = with_contracted(cx, held.as_ref().unwrap_or(x), &others, |projected| {
-                let basis = rule.update(
-                    cx,
-                    projected,
-                    axis,
-                    bases.0[axis].as_ref(),
-                    limits.tolerance * stake(loss) / 8.0,
-                )?;
-                if pass.updates.last() == Some(&axis) {
-                    core = projected.contract(cx, &only(others.len(), axis, basis.view()))?;
-                }
-                Ok(basis)
-            })?;
-            drop(others);
-            bases.0[axis] = Some(basis);
+        let (held, mut reached) = (small.as_ref().map(Reduced::source), loss);
+        for _ in 0..pass.rounds {
+            let negligible = limits.tolerance * stake(loss) / 8.0;
+            core = round(cx, held.as_ref().unwrap_or(x), &pass, &mut bases, rule, negligible)?;
+            (inside, penalty) = rule.settle(cx, &core)?;
+            let before = std::mem::replace(&mut reached, outside(&core) + inside + penalty);
+            if before - reached <= 2.0 * TOLERANCE * stake(loss) + CANCELLED * total {
+                break;
+            }
         }
-        let (inside, penalty) = rule.settle(cx, &core)?;
         let error = residual(cx, x, total, &core, &bases)? + inside;
-        let gain = std::mem::replace(&mut loss, error + penalty) - loss;
+        let latest = std::mem::replace(&mut loss, error + penalty) - loss;
+        let to_gain = still_to_gain(latest, std::mem::replace(&mut gain, latest));
 
         due.retain(|axis| !pass.updates.contains(axis));
         swept |= due.is_empty();
         report.converged =
-            swept && (gain <= limits.tolerance * stake(loss) || loss <= ROUNDING * total);
+            swept && (to_gain <= limits.tolerance * stake(loss) || loss <= ROUNDING * total);
         if due.is_empty() || report.converged {
             due = schedule.free().into();
             report.iterations += 1;

@@ -105,7 +105,7 @@ proptest! {
         let k = kron(&factors).select(Axis(0), &rows.outer_iter().map(number).collect::<Vec<_>>());
         let (x, y) = (random.normal((k.ncols(), 2)), random.normal(count));
         assert_close(&kronreg::kron_mul_rows(&factors, &x, rows.view(), &options).unwrap(), &k.dot(&x), 1e-12);
-        assert_close(&kronreg::kron_mul_rows_transpose(&factors, &y, rows.view(), &options).unwrap(), &k.t().dot(&y), 1e-12);
+        assert_close(&kronreg::kron_mul_transpose_rows(&factors, &y, rows.view(), &options).unwrap(), &k.t().dot(&y), 1e-12);
     }
 
     #[test]

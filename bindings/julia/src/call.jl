@@ -58,7 +58,7 @@ end
 function guarded(body, user::Opaque)::Int32
     callback = unsafe_pointer_to_objref(user)::Callback
     try
-        return body(callback.f) === true ? 1 : 0
+        return reenable_sigint(() -> body(callback.f)) === true ? 1 : 0
     catch thrown
         callback.call.thrown = thrown
         return 1
@@ -189,7 +189,8 @@ function with_call(create, options)::Opaque
                 value === nothing || set_option(call, String(name), value)
             end
             new_handle() do out
-                status = create(call, out)
+                # Ctrl-C would otherwise be thrown as a callback starts, outside its `try`.
+                status = disable_sigint(() -> create(call, out))
                 call.thrown === nothing || throw(call.thrown)
                 status
             end

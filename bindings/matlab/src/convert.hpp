@@ -23,6 +23,7 @@ inline double *doubles(const mxArray *array) { return static_cast<double *>(mxGe
 inline std::string text(const mxArray *array) {
     if (!array || !mxIsChar(array)) refuse("the name of an option must be text");
     const std::unique_ptr<char, decltype(&mxFree)> letters(mxArrayToString(array), mxFree);
+    if (!letters) throw std::bad_alloc();
     return letters.get();
 }
 
@@ -146,7 +147,7 @@ inline kronreg::Options::Listener listener(const mxArray *handle) {
 
 // From a cell array of names and values.
 inline kronreg::Options options(const mxArray *pairs) {
-    kronreg::Options options(kronreg_options_new_one_based);
+    kronreg::Options options = kronreg::Options::one_based();
     for (size_t k = 0; k + 1 < mxGetNumberOfElements(pairs); k += 2) {
         const std::string name = text(mxGetCell(pairs, k)), label = "option `" + name + "`";
         const mxArray *value = mxGetCell(pairs, k + 1);
@@ -160,7 +161,7 @@ inline kronreg::Options options(const mxArray *pairs) {
 }
 
 inline mxArray *to_matlab(const kronreg::Array<double> &array) {
-    std::vector<mwSize> shape(array.shape.begin(), array.shape.end());
+    std::vector<mwSize> shape(array.shape().begin(), array.shape().end());
     shape.resize(std::max<size_t>(shape.size(), 2), 1);
     mxArray *copy = mxCreateNumericArray(shape.size(), shape.data(), mxDOUBLE_CLASS, mxREAL);
     array.copy_to(doubles(copy), kronreg::Layout::column_major);
@@ -168,7 +169,7 @@ inline mxArray *to_matlab(const kronreg::Array<double> &array) {
 }
 
 inline mxArray *to_matlab(const kronreg::Array<size_t> &indices) {
-    return index_matrix(indices.data(), indices.shape[0], indices.shape[1]);
+    return index_matrix(indices.data(), indices.shape()[0], indices.shape()[1]);
 }
 
 inline mxArray *lines(const std::string &joined) {

@@ -108,6 +108,8 @@ void mexFunction(int outputs, mxArray *out[], int inputs, const mxArray *in[]) {
         error = failure(failed.status(), latest ? kronreg_last_error_one_based() : failed.what());
     } catch (const std::invalid_argument &refused) {
         error = failure(KRONREG_INVALID_ARGUMENT, refused.what());
+    } catch (const std::bad_alloc &) {
+        error = failure(KRONREG_OUT_OF_MEMORY, "not enough memory");
     }
     out[0] = result ? result : mxCreateDoubleMatrix(0, 0, mxREAL);
     out[1] = error ? error : mxCreateDoubleMatrix(0, 0, mxREAL);

@@ -68,8 +68,7 @@ SIGNATURES = {
 }
 
 
-def _load() -> ctypes.CDLL:
-    path = Path(__file__).with_name("libkronreg.so")
+def load(path: Path) -> ctypes.CDLL:
     try:
         library = ctypes.CDLL(str(path))
     except OSError as error:
@@ -83,7 +82,7 @@ def _load() -> ctypes.CDLL:
     return library
 
 
-lib = _load()
+lib = load(Path(__file__).with_name("libkronreg.so"))
 
 
 class Handle:

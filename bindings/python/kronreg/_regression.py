@@ -78,16 +78,16 @@ class Problem:
     """
 
     def __init__(self, factors: Iterable[ArrayLike], **options: Any) -> None:
-        """The options become the defaults of `solve`."""
+        """It takes only `threads` and `progress`. Each `solve` has options of its own."""
         call, arrays = Call(options), matrices(factors)
         self._handle = call.make(
             lib.kronreg_problem_new, *call.factors(arrays), free=lib.kronreg_problem_free
         )
-        self._rows, self._options = _rows(arrays), options
+        self._rows = _rows(arrays)
 
     def solve(self, b: Data | Entries, **options: Any) -> Fit:
         """As `kronreg.solve`."""
-        call = Call(self._options | options)
+        call = Call(options)
         return Fit(
             **call.run(lib.kronreg_problem_solve, self._handle, _response(call, b, self._rows))
         )

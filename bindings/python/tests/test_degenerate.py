@@ -104,3 +104,11 @@ def test_tucker(seed):
         assert t.relative_error <= options.get("max_error", 1.05) and not np.isnan(t.loss), options
         answers += 1
     assert answers > 70
+
+
+def test_absurd_sizes_that_fuzzing_found(random):
+    x = random.normal(size=(30, 2, 3))
+    tiny = kronreg.tucker(x, 1, method="sampled", epsilon=1e-300, exact_loss=True)
+    assert tiny.relative_error == pytest.approx(kronreg.tucker(x, 1).relative_error, rel=0.05)
+    with pytest.raises(MemoryError):
+        kronreg.solve([x[0]], np.broadcast_to(1.0, (2, 2**32)), penalties=[np.eye(3)])

@@ -103,7 +103,9 @@ def test_callbacks_and_prepared_problems(problem):
     k = np.kron(*factors)
     expected = np.linalg.solve(k.T @ k + 2 * np.eye(12), k.T @ b.ravel()).reshape(4, 3)
     assert_allclose(kronreg.solve(factors, lambda at: b[tuple(at.T)], ridge=2).x, expected)
-    assert_allclose(kronreg.Problem(factors, ridge=2).solve(b).x, expected)
+    assert_allclose(kronreg.Problem(factors).solve(b, ridge=2).x, expected)
+    with pytest.raises(ValueError, match="give it to each solve"):
+        kronreg.Problem(factors, ridge=2)
 
 
 def test_products_and_leverage(problem, random):
@@ -134,3 +136,29 @@ def test_bad_input_names_the_argument(problem):
     ]:
         with pytest.raises(error, match=words):
             kronreg.solve(*arguments, **options)
+
+
+@pytest.mark.parametrize("condition", [1, 1e4, 1e8])
+def test_tall_factors_are_sampled_through_their_gram_matrices(random, condition):
+    """Or, if that would lose too much or no sample pays, decomposed in full after all."""
+    rotation = np.linalg.qr(random.normal(size=(32, 32)))[0]
+    tall = random.normal(size=(4100, 32)) * np.geomspace(1, condition, 32) @ rotation
+    factors, b = [tall, random.normal(size=(90, 2))], random.normal(size=(4100, 90))
+    exact, fit = kronreg.solve(factors, b), kronreg.solve(factors, b, method="sampled")
+    loss = np.sum((tall @ fit.x @ factors[1].T - b) ** 2)
+    assert fit.method == "sampled" and exact.loss < loss < 1.1 * exact.loss
+    assert (kronreg.solve(factors, b, epsilon=1e-6).x == exact.x).all()
+
+
+@pytest.mark.parametrize("draw", ["standard_normal", "standard_cauchy"])
+def test_a_ridge_shrinks_the_sample_only_where_no_row_needs_it(random, draw):
+    rows, ridge = (1500, 1400), 1e-2
+    factors = [
+        np.linalg.qr(getattr(random, draw)((n, 20)))[0] * np.r_[1, [1e-3] * 19] for n in rows
+    ]
+    b = 1e3 * np.outer(factors[0][:, 0], factors[1][:, 0]) + 1e-3 * random.normal(size=rows)
+    least, problem = kronreg.solve(factors, b, ridge=ridge).loss, kronreg.Problem(factors)
+    for seed in range(10):
+        fit = problem.solve(b, ridge=ridge, method="sampled", exact_loss=True, seed=seed)
+        assert fit.loss <= 1.1 * least
+    assert draw == "standard_cauchy" or fit.samples < 2 * 400 * np.log(400 / 0.01) / 2

@@ -287,3 +287,21 @@ def test_bad_input(x):
     ]:
         with pytest.raises(ValueError, match=words):
             kronreg.tucker(*arguments, **options)
+
+
+def test_equal_singular_values(random):
+    """LAPACK's search for a few eigenvalues often comes back short on these."""
+    for size in range(10, 90):
+        x = np.linalg.qr(random.normal(size=(size, size)))[0]
+        t = kronreg.tucker(x, 1 + size % 2, method="hosvd")
+        assert t.loss == pytest.approx(size - 1 - size % 2)
+
+
+def test_too_large_for_memory_is_refused_before_any_read():
+    def unread(_):
+        raise AssertionError
+
+    with pytest.raises(MemoryError, match="needs 240000.0 GB"):
+        kronreg.tucker(kronreg.Function(unread, (10**12, 10, 10)), 10, epsilon=0.1)
+    with pytest.raises(MemoryError, match="needs 320000.0 GB"):
+        kronreg.solve([np.broadcast_to(1.0, (10**12, 10))] * 2, unread, epsilon=0.1)

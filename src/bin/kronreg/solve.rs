@@ -30,7 +30,8 @@ struct Files {
 #[command(after_help = "Examples:
   kronreg solve A1.npy A2.npy --response b.npy -o x.npy
   kronreg solve data.mat:A data.mat:B --response data.mat:b --ridge 1e-3 --epsilon 0.1 --json
-  kronreg solve B1.npy B2.npy --response z.csv --missing skip --penalties D.npy,D.npy --tune penalties")]
+  kronreg solve B1.npy B2.npy --response z.csv --missing skip \\
+      --penalties D.npy,D.npy --tune penalties")]
 pub struct Solve {
     #[command(flatten)]
     files: Files,

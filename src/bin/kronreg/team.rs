@@ -31,8 +31,13 @@ impl Team {
     #[cfg(feature = "mpi")]
     fn launched(_: (&str, String)) -> Result<Self, Failure> {
         use mpi::traits::Communicator;
-        let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled)
+        let (universe, granted) = mpi::initialize_with_threading(mpi::Threading::Funneled)
             .ok_or_else(|| Failure::other("MPI did not start"))?;
+        if granted == mpi::Threading::Single {
+            return Err(Failure::other(
+                "this MPI allows no threads; use one with MPI_THREAD_FUNNELED",
+            ));
+        }
         let (rank, size) = (universe.world().rank() as usize, universe.world().size() as usize);
         Ok(Self { rank, size, summed: Cell::new(0), universe: Some(universe) })
     }

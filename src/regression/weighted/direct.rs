@@ -68,6 +68,11 @@ impl Ordering {
         table: Option<&[f64]>,
     ) -> Result<Band> {
         let mut band = Band::zeros(self.size() as usize, self.width)?;
+        // For the lists, which hold both halves of the band of each axis, and grow by doubling.
+        let listed = |&length: &usize| (length * length.min(2 * self.width + 1)) as f64;
+        memory::expect(
+            2.0 * size_of::<Entry>() as f64 * self.shape.iter().map(listed).sum::<f64>(),
+        )?;
         let entries = |axis: usize, reach: usize, entry: &dyn Fn(usize, usize) -> (usize, f64)| {
             let (length, stride) = (self.shape[axis], self.strides[axis]);
             let pairs = (0..length).flat_map(|j| {

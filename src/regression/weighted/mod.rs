@@ -6,7 +6,9 @@
 
 mod axis;
 mod direct;
+mod inverse;
 mod observations;
+mod point;
 mod separable;
 mod system;
 

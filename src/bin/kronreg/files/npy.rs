@@ -9,9 +9,9 @@ use super::array::{Bytes, Encoding, Input};
 const MAX_HEADER: usize = 10_000;
 
 pub fn read(bytes: Bytes) -> Result<Input, String> {
-    let start = header_end(&bytes)?;
+    let place = header_place(&bytes)?;
+    let (start, text) = (place.end, respelled(&String::from_utf8_lossy(&bytes[place])));
     // The header's parser multiplies the lengths unchecked.
-    let text = String::from_utf8_lossy(&bytes[10..start]).into_owned();
     let numbers = text.split(|c: char| !c.is_ascii_digit()).filter_map(|n| n.parse::<f64>().ok());
     if numbers.map(|n| n.max(1.0)).product::<f64>() > 1e18 {
         return Err("the header promises more than any file holds".into());
@@ -21,7 +21,9 @@ pub fn read(bytes: Bytes) -> Result<Input, String> {
     let damaged = |cause: std::io::Error| {
         format!("the header is damaged: {}", cause.to_string().lines().next().unwrap_or(""))
     };
-    let header = NpyHeader::from_reader(&bytes[..start]).map_err(damaged)?;
+    let whole =
+        [b"\x93NUMPY\x02\0", &(text.len() as u32).to_le_bytes()[..], text.as_bytes()].concat();
+    let header = NpyHeader::from_reader(&whole[..]).map_err(damaged)?;
     let DType::Plain(plain) = header.dtype() else { return Err(STRUCTURED.into()) };
     let shape = header.shape().iter().map(|&length| length as usize).collect();
     let layout = if header.order() == Order::C { Layout::RowMajor } else { Layout::ColumnMajor };
@@ -39,8 +41,8 @@ pub fn read(bytes: Bytes) -> Result<Input, String> {
 const STRUCTURED: &str =
     "a structured array, or a damaged header; the entries must be real numbers";
 
-/// Where the data starts. The header is bounded here, before its parser allocates or recurses.
-fn header_end(bytes: &[u8]) -> Result<usize, String> {
+/// The header is bounded here, before its parser allocates or recurses.
+fn header_place(bytes: &[u8]) -> Result<std::ops::Range<usize>, String> {
     let (start, length) = match *bytes {
         [0x93, b'N', b'U', b'M', b'P', b'Y', 1, _, a, b, ..] => {
             (10, u32::from_le_bytes([a, b, 0, 0]))
@@ -58,7 +60,37 @@ fn header_end(bytes: &[u8]) -> Result<usize, String> {
     if header.iter().filter(|letter| b"([{".contains(letter)).count() > 2 {
         return Err(STRUCTURED.into());
     }
-    Ok(start + length)
+    Ok(start..start + length)
+}
+
+/// The header as NumPy writes it today. Python 2 wrote `3L` and `u'descr'`, and the format allows
+/// any of NumPy's names for the type.
+fn respelled(header: &str) -> String {
+    let part = |(number, part): (usize, &str)| match part {
+        _ if number % 2 == 0 => part.trim_end_matches('u').replace('L', " "),
+        "descr" | "fortran_order" | "shape" | "|O" => part.into(),
+        _ => type_code(part),
+    };
+    header.split(['\'', '"']).enumerate().map(part).collect::<Vec<_>>().join("'")
+}
+
+/// A name for a type as a byte order, a letter and a size, such as `<f8`. An unknown one stays so.
+pub fn type_code(name: &str) -> String {
+    let (order, bare) = (
+        if name.starts_with('>') { '>' } else { '<' },
+        name.strip_prefix(['<', '>', '=', '|']).unwrap_or(name),
+    );
+    let sized = [("float", 'f'), ("uint", 'u'), ("int", 'i')].iter().find_map(|(word, letter)| {
+        let bits = bare.strip_prefix(word)?.parse::<u8>().ok().filter(|bits| bits % 8 == 0)?;
+        Some(format!("{letter}{}", bits / 8))
+    });
+    let code = match bare {
+        "double" | "d" => "f8",
+        "single" | "f" => "f4",
+        "bool" | "?" => "b1",
+        _ => sized.as_deref().unwrap_or(bare),
+    };
+    format!("{order}{code}")
 }
 
 pub fn encoding(plain: &TypeStr) -> Result<Encoding, String> {

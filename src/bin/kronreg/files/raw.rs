@@ -29,25 +29,8 @@ pub struct Raw {
 }
 
 fn parse_dtype(name: &str) -> Result<Encoding, String> {
-    let letters = [("float", 'f'), ("uint", 'u'), ("int", 'i')];
-    let spelled = letters.iter().find_map(|(word, letter)| {
-        Some(format!(
-            "{letter}{}",
-            name.strip_prefix(word)?.parse::<u8>().ok().filter(|bits| bits % 8 == 0)? / 8
-        ))
-    });
-    let code = match name {
-        "double" => "f8",
-        "single" => "f4",
-        "bool" => "b1",
-        _ => spelled.as_deref().unwrap_or(name),
-    };
-    let code = if code.starts_with(['<', '>', '|']) { code.to_owned() } else { format!("<{code}") };
-    npy::encoding(
-        &code
-            .parse()
-            .map_err(|_| "it must be a type such as float64, float32, int16, uint8 or '>f8'")?,
-    )
+    let wanted = |_| "it must be a type such as float64, float32, int16, uint8 or '>f8'";
+    npy::encoding(&npy::type_code(name).parse().map_err(wanted)?)
 }
 
 impl Raw {

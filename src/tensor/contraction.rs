@@ -1,14 +1,16 @@
-//! The passes: each streams over a source once and returns something small.
+//! The main pass: the source times a thin matrix along some of its modes.
 
-use ndarray::{ArrayD, ArrayViewD, IxDyn};
+use ndarray::ArrayD;
 
 use super::chain::{Chain, best_mode, rows_of};
-use super::expand::Expansion;
+use super::layout::laid_out;
+use super::measure::Sum;
+use super::output::Output;
 use super::slab::Slab;
 use super::source::Store;
-use super::strided::{Strided, axis_order};
+use super::strided::Strided;
 use super::tiling::{Block, Tiling};
-use super::{Dims, Layout, Matrices, Matrix, Operand, Source, kernel};
+use super::{Dims, Matrices, Matrix, Operand, Source, kernel};
 use crate::error::Result;
 use crate::memory::{self, volume};
 use crate::parallel::Context;
@@ -145,22 +147,32 @@ impl<'a> Source<'a> {
         let chain = Chain::cheapest(&tiling.extents, &order, &ranks);
         let cost = 8 + 2 * ranks.iter().flatten().min().unwrap_or(&0);
         let mut sum = Sum::default();
-        let contract = |block: &Block, view: &Strided<'_>| {
+        let target = |block: &Block| {
             let mut target = block.clone();
             target.origin[cut] -= first;
             for (axis, rank) in ranks.iter().enumerate().filter_map(|(a, &r)| Some((a, r?))) {
                 (target.origin[axis], target.extents[axis]) = (0, rank);
             }
-            Ok((target, chain.apply(view, &rows_of(matrices, block), squares)?))
+            target
         };
-        self.visit(cx, &tiling, cost as f64, contract, |(target, (part, squares))| {
-            sum.add(squares);
-            let mut part = part.as_slice();
-            for run in target.runs(&shape, &chain.order) {
-                let from = part.split_off(..run.len()).expect("the runs cover the block");
-                entries[run].iter_mut().zip(from).for_each(|(to, from)| *to += from);
+        let mut output = Output::new(&mut entries, &shape, &chain.order);
+        let places = output.lend(self.blocks(&tiling).map(|block| target(&block)));
+        let contract = |block: &Block, view: &Strided<'_>| {
+            let (target, rows) = (target(block), rows_of(matrices, block));
+            match &places {
+                Some(places) => {
+                    Ok((None, chain.apply_into(view, &rows, squares, places.take(&target))?))
+                }
+                None => {
+                    chain.apply(view, &rows, squares).map(|(part, sum)| (Some((target, part)), sum))
+                }
             }
+        };
+        self.visit(cx, &tiling, cost as f64, contract, |(part, squares)| {
+            sum.add(squares);
+            part.inspect(|(target, part)| output.add(target, part));
         })?;
+        drop(places);
         if slab.is_none() {
             self.sum(&mut entries)?;
         }
@@ -207,53 +219,6 @@ impl<'a> Source<'a> {
         }
         Ok(Some((result, kernel::sum_of_squares(&sparse.values))))
     }
-
-    /// `‖source − core ×₁ A₁ … ×ₙ Aₙ‖²`, from the differences themselves.
-    pub fn squared_distance<'m>(
-        &self,
-        cx: &Context,
-        core: ArrayViewD<'_, f64>,
-        factors: &[Option<impl Operand<'m>>],
-    ) -> Result<f64> {
-        let order = self.begin_pass()?;
-        let model = Expansion::new(core, factors, &order)?;
-        let check = self.checker();
-        let distance = |block: &Block, view: &Strided<'_>| {
-            let mut both = memory::buffer(&[2, block.len()])?;
-            let (data, fitted) = both.split_at_mut(block.len());
-            view.read(&order, data);
-            model.block(block, fitted)?;
-            fitted.iter_mut().zip(&*data).for_each(|(fitted, data)| *fitted -= data);
-            let squares = kernel::sum_of_squares(fitted);
-            if !squares.is_finite() {
-                check(data, &|position| block.index(&order, position))?;
-            }
-            Ok(squares)
-        };
-        let mut sum = Sum::default();
-        self.visit(cx, &model.tiling, 30.0, distance, |squares| sum.add(squares))?;
-        self.total(sum.total())
-    }
-
-    /// The largest magnitude. Fails on the first entry that is not finite.
-    pub fn largest(&self, cx: &Context) -> Result<f64> {
-        if let Some(sparse) = self.sparse() {
-            return Ok(crate::scale::shift(
-                crate::scale::largest(&sparse.values),
-                -self.exponent(),
-            ));
-        }
-        let order = self.begin_pass()?;
-        let check = self.checker();
-        let scan = |block: &Block, view: &Strided<'_>| {
-            let values = view.widened(&order)?;
-            check(&values, &|position| block.index(&order, position))?;
-            Ok(crate::scale::largest(&values))
-        };
-        let (tiling, mut largest) = (Tiling::contiguous(self.shape(), &order, 1 << 15), 0f64);
-        self.visit(cx, &tiling, 8.0, scan, |part| largest = largest.max(part))?;
-        self.most(largest)
-    }
 }
 
 /// Blocks that are long in the mode contracted first, so that little comes out of each, and wide
@@ -271,41 +236,4 @@ fn contraction_tiling(shape: &[usize], order: &[usize], ranks: &[Option<usize>])
     let breadth = if order.last() == Some(&mode) { (12.0 * rank).max(768.0) } else { 2048.0 };
     let length = (size / fibres.min(breadth)).max(32.0 * rank).min(length);
     Tiling::along(shape, order, size as usize, mode, length as usize)
-}
-
-/// The array whose entries are contiguous with the axes in `order`, slowest first.
-pub(super) fn laid_out(entries: Vec<f64>, shape: &[usize], order: &[usize]) -> ArrayD<f64> {
-    let stored: Dims = order.iter().map(|&axis| shape[axis]).collect();
-    let mut places = IxDyn::zeros(order.len());
-    order.iter().enumerate().for_each(|(place, &axis)| places[axis] = place);
-    let array = ArrayD::from_shape_vec(&stored[..], entries).expect("the size is the shape's");
-    array.permuted_axes(places)
-}
-
-/// The same array in C order.
-pub(crate) fn standard(array: ArrayD<f64>) -> Result<ArrayD<f64>> {
-    if array.is_standard_layout() {
-        return Ok(array);
-    }
-    let order = axis_order(array.ndim(), Layout::RowMajor);
-    Ok(laid_out(Strided::from(array.view()).widened(&order)?, array.shape(), &order))
-}
-
-/// A sum that keeps the rounding error of each addition, since `‖b‖²` is about to be cancelled.
-#[derive(Default)]
-struct Sum {
-    rounded: f64,
-    lost: f64,
-}
-
-impl Sum {
-    fn add(&mut self, term: f64) {
-        let rounded = self.rounded + term;
-        self.lost += (self.rounded.max(term) - rounded) + self.rounded.min(term);
-        self.rounded = rounded;
-    }
-
-    fn total(&self) -> f64 {
-        if self.rounded.is_finite() { self.rounded + self.lost } else { self.rounded }
-    }
 }

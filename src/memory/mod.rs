@@ -1,7 +1,7 @@
 //! Allocation that fails with an error, where Rust's would abort the host.
 #![allow(unsafe_code)]
 
-use std::sync::OnceLock;
+mod room;
 
 use bytemuck::Zeroable;
 use ndarray::{Array, ArrayView, Dimension, IntoDimension};
@@ -15,10 +15,11 @@ pub(crate) fn volume(shape: &[usize]) -> f64 {
     shape.iter().map(|&length| length as f64).product()
 }
 
-/// Refuses a need for more bytes than the machine has. The kernel might grant them, and then kill
-/// the process when they are touched.
+/// Refuses a need for more bytes than the process can still have. The kernel might grant them, and
+/// then kill the process when they are touched.
 pub(crate) fn admit(bytes: f64) -> Result<()> {
-    if bytes <= physical_bytes() { Ok(()) } else { Err(exhausted(bytes)) }
+    // Asking costs as much as filling a megabyte.
+    if bytes <= 3e7 || bytes <= room::bytes() { Ok(()) } else { Err(exhausted(bytes)) }
 }
 
 pub(crate) fn exhausted(bytes: f64) -> Error {
@@ -54,6 +55,15 @@ pub(crate) fn collect<T>(items: impl ExactSizeIterator<Item = T>) -> Result<Vec<
     Ok(data)
 }
 
+/// Fails unless so many bytes could be had now. It goes before code that would abort without them.
+pub(crate) fn expect(bytes: f64) -> Result<()> {
+    admit(bytes)?;
+    let mut trial = Vec::<u8>::new();
+    let granted = trial.try_reserve_exact(bytes as usize);
+    std::hint::black_box(&mut trial);
+    granted.map_err(|_| exhausted(bytes))
+}
+
 /// A zeroed array in C order.
 pub(crate) fn zeros<D: IntoDimension>(shape: D) -> Result<Array<f64, D::Dim>> {
     let shape = shape.into_dimension();
@@ -75,16 +85,6 @@ pub(crate) fn copy<D: Dimension>(view: ArrayView<'_, f64, D>) -> Result<Array<f6
         _ => array.assign(&view),
     }
     Ok(array)
-}
-
-fn physical_bytes() -> f64 {
-    static BYTES: OnceLock<f64> = OnceLock::new();
-    *BYTES.get_or_init(|| {
-        // SAFETY: `sysconf` has no preconditions.
-        let ask = |name| unsafe { libc::sysconf(name) } as f64;
-        let (pages, size) = (ask(libc::_SC_PHYS_PAGES), ask(libc::_SC_PAGESIZE));
-        if pages > 0.0 && size > 0.0 { pages * size } else { (1u64 << 52) as f64 }
-    })
 }
 
 /// Filling a fresh buffer through 4 KiB page faults costs more than most of what is done with it.

@@ -1,0 +1,63 @@
+"""The peer in NumPy, as its best user writes it: few copies, and no long side squared."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from measure import Array
+
+
+def around(x: Array, mode: int) -> Array:
+    return x.reshape(math.prod(x.shape[:mode]), x.shape[mode], -1)
+
+
+def shrink(x: Array, basis: Array, mode: int) -> Array:
+    """The mode product with the transpose of `basis`."""
+    fibres, shape = around(x, mode), (*x.shape[:mode], -1, *x.shape[mode + 1 :])
+    product: Array = fibres[:, :, 0] @ basis if fibres.shape[2] == 1 else basis.T @ fibres
+    return product.reshape(shape)
+
+
+def project(x: Array, bases: Sequence[Array], modes: Sequence[int]) -> Array:
+    """Long, thin modes go first, and among equals the slowest, which is one plain GEMM."""
+    for mode in sorted(modes, key=lambda m: (bases[m].shape[1] / len(bases[m]), m)):
+        x = shrink(x, bases[mode], mode)
+    return x
+
+
+def solve(factors: Sequence[Array], b: Array, ridge: float) -> Array:
+    us, sigmas, vts = zip(*(np.linalg.svd(a, full_matrices=False) for a in factors), strict=True)
+    sigma, modes = math.prod(np.ix_(*sigmas)), range(b.ndim)
+    return project(project(b, us, modes) * (sigma / (sigma**2 + ridge)), vts, modes)
+
+
+def leading(x: Array, mode: int, rank: int) -> Array:
+    fibres = around(x, mode)
+    outer, length, inner = fibres.shape
+    if inner >= length and outer > 1:
+        gram = sum(slab @ slab.T for slab in fibres)
+    else:
+        unfolding = fibres[:, :, 0].T if inner == 1 else fibres.swapaxes(0, 1).reshape(length, -1)
+        if outer * inner < length:
+            right = np.linalg.eigh(unfolding.T @ unfolding)[1][:, : -rank - 1 : -1]
+            return np.linalg.qr(unfolding @ right)[0]
+        gram = unfolding @ unfolding.T
+    return np.ascontiguousarray(np.linalg.eigh(gram)[1][:, : -rank - 1 : -1])
+
+
+def tucker(x: Array, rank: Sequence[int], max_sweeps: int) -> float:
+    """The error of a truncated HOSVD, then HOOI until a sweep gains under 5e-4 of the loss."""
+    bases, core, total = [np.eye(1)] * x.ndim, x, float(np.vdot(x, x))
+    for mode in sorted(range(x.ndim), key=lambda m: (rank[m] == x.shape[m], x.shape[m])):
+        bases[mode] = leading(core, mode, rank[mode])
+        core = shrink(core, bases[mode], mode)
+    loss = total - float(np.vdot(core, core))
+    for _ in range(max_sweeps):
+        for mode in range(x.ndim):
+            others = project(x, bases, [m for m in range(x.ndim) if m != mode])
+            bases[mode] = leading(others, mode, rank[mode])
+        core = shrink(others, bases[mode], mode)
+        before, loss = loss, total - float(np.vdot(core, core))
+        if before - loss <= 5e-4 * loss:
+            break
+    return math.sqrt(loss / total)

@@ -1,0 +1,203 @@
+//! Choosing the preconditioner, solving, and checking that the solution is the only one.
+
+use ndarray::{Array1, aview1};
+
+use super::System;
+use super::axis::Axis;
+use super::direct::{Cholesky, Pseudoinverse};
+use super::separable::{Diagonalized, Term};
+use crate::error::{Error, ErrorKind, Result};
+use crate::parallel::Context;
+use crate::random::{self, Use};
+use crate::regression::iterate::{Outcome, Plan, Quadratic, minimize};
+use crate::tensor::{Dims, kernel::dot};
+use crate::{memory, scale};
+
+/// The most coefficients for which a singular problem gets its solution of least norm.
+const PSEUDOINVERSE_LIMIT: f64 = 2500.0;
+/// A gain below this share of the first is rounding.
+pub(super) const ROUNDING: f64 = 1e-24;
+
+pub(super) enum Inverse {
+    Diagonalized(Diagonalized),
+    Cholesky(Cholesky),
+    Pseudo(Pseudoinverse),
+}
+
+impl Inverse {
+    pub(super) fn solve(&self, cx: &Context, x: &[f64]) -> Result<Vec<f64>> {
+        match self {
+            Self::Diagonalized(inverse) => inverse.solve(cx, x),
+            Self::Cholesky(inverse) => inverse.solve(x),
+            Self::Pseudo(inverse) => Ok(inverse.solve(x)),
+        }
+    }
+}
+
+impl System<'_> {
+    /// The time of a direct solve in iterations, and the numbers in its band.
+    fn direct_price(&self) -> (f64, f64) {
+        let (size, width) = (self.ordering.size(), self.ordering.width as f64);
+        let small = size * (100.0 + 8.0 * self.shape.iter().sum::<usize>() as f64);
+        let (iteration, table) = match self.is_separable() {
+            true => (small, 0.0),
+            false => (
+                small + 2.0 * self.observations.cost(&self.shape),
+                self.observations.cost(&self.axes.iter().map(Axis::pair_count).collect::<Dims>()),
+            ),
+        };
+        (
+            (2.0 * size * width * (width + 40.0)
+                + if self.table.get().is_some() { 0.0 } else { table })
+                / iteration,
+            size * (width + 1.0),
+        )
+    }
+
+    /// Minimizes `xᵀHx − 2 xᵀ descent`, from zero. A direct inverse needs one step.
+    pub(super) fn iterate(
+        &self,
+        terms: &[Term<'_>],
+        inverse: &Inverse,
+        descent: Vec<f64>,
+        limit: usize,
+        loss: Option<f64>,
+    ) -> Result<(Vec<f64>, Outcome)> {
+        if !matches!(inverse, Inverse::Diagonalized(_)) {
+            let x = inverse.solve(self.cx, &descent)?;
+            let gain = dot(&x, &descent);
+            return Ok((x, Outcome { iterations: 1, converged: true, gain }));
+        }
+        let mut state = State {
+            system: self,
+            terms,
+            inverse,
+            x: memory::buffer(&[descent.len()])?,
+            curvature: 0.0,
+            loss: loss.unwrap_or(0.0),
+        };
+        let noise = ROUNDING * dot(&descent, &state.precondition(&descent)?);
+        let plan = Plan {
+            step: None,
+            max_iterations: limit,
+            tolerance: self.options.tolerance.unwrap_or(0.0),
+        };
+        let quiet = self.cx.quiet();
+        let outcome = minimize(
+            if loss.is_some() { self.cx } else { &quiet },
+            &mut state,
+            descent,
+            noise,
+            plan,
+        )?;
+        Ok((state.x, outcome))
+    }
+
+    /// Whether a random vector comes back from its own image, as it does only if `H` is regular.
+    fn recovers(&self, terms: &[Term<'_>], inverse: &Inverse, limit: usize) -> Result<bool> {
+        let probe = random::matrix(
+            &mut random::stream(self.options.seed, Use::Probes, 0),
+            1,
+            self.ordering.size() as usize,
+        )?
+        .into_raw_vec_and_offset()
+        .0;
+        let (found, _) = self.iterate(terms, inverse, self.apply(terms, &probe)?, limit, None)?;
+        let error = Array1::from(found) - aview1(&probe);
+        Ok(error.dot(&error) <= 1e-8 * dot(&probe, &probe))
+    }
+
+    /// Solves by the cheapest preconditioner that converges to a unique solution.
+    pub(super) fn solve(
+        &self,
+        terms: &[Term<'_>],
+        ridged: bool,
+    ) -> Result<(Inverse, Vec<f64>, Outcome)> {
+        let (pull, size) = self.observations.pull(
+            self.cx,
+            &self.factors(),
+            &memory::buffer(&self.shape)?,
+            true,
+        )?;
+        let run = |inverse: Inverse, limit| {
+            let (x, outcome) = self.iterate(
+                terms,
+                &inverse,
+                memory::collect(pull.iter().copied())?,
+                limit,
+                Some(size),
+            )?;
+            Ok::<_, Error>((inverse, x, outcome))
+        };
+        let ((iterations, numbers), most) =
+            (self.direct_price(), self.options.max_iterations.unwrap_or(5000));
+        let possible = numbers < i32::MAX.into() && memory::admit(24.0 * numbers).is_ok();
+        let mut spent = 0;
+        if !(possible && iterations < 150.0 && numbers <= self.observations.stored().max(1e7)) {
+            let limit = if possible { most.min(iterations as usize + 150) } else { most };
+            let found = run(Inverse::Diagonalized(Diagonalized::new(&self.shape, terms)?), limit)?;
+            let capped = !found.2.converged && limit == most;
+            if capped
+                || (found.2.converged && (ridged || self.recovers(terms, &found.0, 2 * limit)?))
+            {
+                return Ok(found);
+            }
+            spent = found.2.iterations;
+        }
+        let factor = if possible {
+            Cholesky::new(self.band(terms)?, &self.ordering)?.map(Inverse::Cholesky)
+        } else {
+            None
+        };
+        let inverse = match factor {
+            Some(factor) if self.recovers(terms, &factor, 1)? => factor,
+            _ if self.ordering.size() <= PSEUDOINVERSE_LIMIT => {
+                Inverse::Pseudo(Pseudoinverse::new(self.band(terms)?, &self.ordering)?)
+            }
+            _ => {
+                return Err(Error::new(
+                    ErrorKind::InvalidArgument,
+                    "the observed cells leave part of x undetermined; add `penalties` or a larger `ridge`, or use fewer columns",
+                ));
+            }
+        };
+        let mut found = run(inverse, 1)?;
+        found.2.iterations += spent;
+        Ok(found)
+    }
+}
+
+struct State<'a, 's, 't> {
+    system: &'a System<'s>,
+    terms: &'a [Term<'t>],
+    inverse: &'a Inverse,
+    x: Vec<f64>,
+    /// Along the latest direction.
+    curvature: f64,
+    loss: f64,
+}
+
+impl Quadratic for State<'_, '_, '_> {
+    fn curvature(&mut self, direction: &[f64]) -> Result<Vec<f64>> {
+        let image = self.system.apply(self.terms, direction)?;
+        self.curvature = dot(direction, &image);
+        Ok(image)
+    }
+
+    fn precondition(&self, descent: &[f64]) -> Result<Vec<f64>> {
+        self.inverse.solve(self.system.cx, descent)
+    }
+
+    fn advance(&mut self, direction: &[f64], step: f64) {
+        self.x.iter_mut().zip(direction).for_each(|(x, direction)| *x += step * direction);
+        self.loss = (self.loss - step * step * self.curvature).max(0.0);
+    }
+
+    fn loss(&self) -> f64 {
+        self.loss
+    }
+
+    fn shown_loss(&self) -> f64 {
+        scale::shift(self.loss, 2 * self.system.exponent)
+    }
+}
