@@ -3,7 +3,7 @@
 # Usage: scripts/setup.sh build|mex|mpi|test
 set -euo pipefail
 
-build=(build-essential pkg-config libopenblas-dev liblapacke-dev)
+build=(build-essential gfortran pkg-config libopenblas-dev liblapacke-dev)
 mex=(octave octave-dev)
 mpi=(libopenmpi-dev openmpi-bin libclang-dev)
 test=(python3-venv git cmake libeigen3-dev "${mex[@]}" "${mpi[@]}")
