@@ -68,7 +68,9 @@ pub(crate) fn expect(bytes: f64) -> Result<()> {
 pub(crate) fn zeros<D: IntoDimension>(shape: D) -> Result<Array<f64, D::Dim>> {
     let shape = shape.into_dimension();
     let data = buffer(shape.slice())?;
-    Ok(Array::from_shape_vec(shape, data).expect("the buffer was sized for the shape"))
+    // An empty array too is refused where its other lengths overflow.
+    let bytes = shape.slice().iter().fold(8.0, |bytes, &length| bytes * length.max(1) as f64);
+    Array::from_shape_vec(shape, data).map_err(|_| exhausted(bytes))
 }
 
 pub(crate) fn identity(size: usize) -> Result<ndarray::Array2<f64>> {

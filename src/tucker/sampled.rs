@@ -47,7 +47,8 @@ pub(super) fn decompose(
         request.modes.len() == x.shape().len(),
         "the sampled method gives every mode a factor, so it takes no `modes`"
     );
-    let epsilon = if options.epsilon > 0.0 { options.epsilon } else { DEFAULT_EPSILON };
+    // A looser bound would leave fewer samples than unknowns.
+    let epsilon = if options.epsilon > 0.0 { options.epsilon.min(4.0) } else { DEFAULT_EPSILON };
     let mut bases = first_bases(cx, x, &request, options)?;
     let als = Als::new(cx, x, &request, &mut bases, options.ridge)?;
     // A quarter of epsilon goes to the noise of the samples, and the rest to stopping early.

@@ -267,6 +267,8 @@ class Case:
         ]
         if all(handle in self.views for handle in (x, *self.last)) and y.ndim == len(rows) > 0:
             expected = self.views[x]
+            if expected.shape != tuple(self.views[a].shape[1 - flipped] for a in self.last):
+                return  # It was read as flat, with several right-hand sides.
             with np.errstate(all="ignore"):
                 for handle in self.last:
                     expected = np.tensordot(expected, self.views[handle], (0, 1 - flipped))
