@@ -16,6 +16,7 @@ from measure import Array, heading, keep_freed_memory, peak_memory, race, requir
 
 Shape = tuple[int, ...]
 Case = tuple[str, Array, Shape]
+Ratios = tuple[float, float]  # Our speed and our error, over the peer's.
 RIDGE = 1e-3
 SHAPES: list[tuple[Shape, Shape]] = [
     ((3, 2000, 1500), (2, 7, 9)),
@@ -41,37 +42,39 @@ def cases(square: Shape) -> Iterator[Case]:
     yield "x[::-2, ::-1]", x[::-2, ::-1], rank
 
 
-def regression(b: Array, rank: Shape, threads: int | None) -> float:
+def regression(b: Array, rank: Shape, threads: int | None) -> Ratios:
     random = np.random.default_rng(0)
     factors = [random.standard_normal(shape) for shape in zip(b.shape, rank, strict=True)]
     ours = partial(kronreg.solve, factors, b, ridge=RIDGE, threads=threads)
     times, found = race({"ours": ours, "peer": partial(careful.solve, factors, b, RIDGE)}, 4)
     require(np.allclose(found["ours"].x, found["peer"], 1e-6, 1e-9), "x is NumPy's")
-    return times["peer"] / times["ours"]
+    return times["peer"] / times["ours"], 1.0
 
 
-def tucker(method: str, x: Array, rank: Shape, threads: int | None) -> float:
+def tucker(method: str, x: Array, rank: Shape, threads: int | None) -> Ratios:
     ours = partial(kronreg.tucker, x, rank, method=method, threads=threads)
     peer = partial(careful.tucker, x, rank, 100 if method == "hooi" else 0)
     times, found = race({"ours": ours, "peer": peer}, 2)
-    require(found["ours"].relative_error <= 1.001 * found["peer"], "the error is NumPy's")
-    return times["peer"] / times["ours"]
+    return times["peer"] / times["ours"], found["ours"].relative_error / found["peer"]
 
 
 def compare(setting: str, threads: int | None = None) -> None:
-    """Each case goes to standard error, and those that are slower into the table."""
-    tasks: dict[str, Callable[..., float]] = {"regression": regression}
+    """Each case goes to standard error, and those that are slower or less exact into the table."""
+    tasks: dict[str, Callable[..., Ratios]] = {"regression": regression}
     tasks |= {f"`{m}`": partial(tucker, m) for m in ("hooi", "hosvd")}
     for task, measure in tasks.items():
-        ratios = {}
+        speeds, misses = [], []
         for name, x, rank in cases((3001, 2999) if task == "regression" else (211, 199, 203)):
             with threadpoolctl.threadpool_limits(threads):
-                ratios[name] = measure(x, rank, threads)
-            print(f"{task}, {setting}, {name}: {ratios[name]:.2f}×", file=sys.stderr)
-        slower = [f"{name}: {ratio:.2f}×" for name, ratio in ratios.items() if ratio < 1]
-        summary = f"median {np.median(list(ratios.values())):.1f}×"
-        measured = "; ".join([summary, *(slower or [f"least {min(ratios.values()):.2f}×"])])
-        row(f"{task}, {setting}", measured, "1× on each", not slower)
+                speed, error = measure(x, rank, threads)
+            print(f"{task}, {setting}, {name}: {speed:.2f}×, error {error:.4f}", file=sys.stderr)
+            if error > 1.001:
+                misses.append(f"{name}: error {error:.3f} of NumPy's")
+                continue
+            speeds.append(speed)
+            misses += [f"{name}: {speed:.2f}×"] * (speed < 1)
+        parts = [f"median {np.median(speeds):.1f}×", *(misses or [f"least {min(speeds):.2f}×"])]
+        row(f"{task}, {setting}", "; ".join(parts), "1× on each", not misses)
 
 
 def problem(task: str, entries: float) -> Callable[[], Any]:

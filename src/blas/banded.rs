@@ -1,55 +1,212 @@
 //! Cholesky's factorization of a banded matrix.
+//!
+//! A long band is eliminated from both ends at once. The two halves share a middle block, as wide as
+//! the band, and what they leave of it is factored last.
 
+use cblas_sys::{CblasColMajor, CblasLower, CblasNoTrans, CblasNonUnit, CblasTrans, cblas_dtbsv};
 use lapacke::Layout::ColumnMajor;
+use ndarray::{Array2, s};
 
-use super::int;
 use super::runtime::Permit;
+use super::{add_gram, cholesky, int, solve_cholesky};
 use crate::error::Result;
 use crate::memory;
+use crate::parallel::Context;
 
-/// The lower band of a symmetric matrix, or its Cholesky factor, a column at a time.
+/// The lower band of a symmetric matrix.
 pub(crate) struct Band {
-    entries: Vec<f64>,
+    /// The leading rows and columns, then the trailing ones in reverse. Each ends in the middle
+    /// block. A short band has only the first.
+    halves: Vec<Half>,
     pub size: usize,
     /// The number of diagonals below the main one.
     pub width: usize,
 }
 
+/// The Cholesky factor of a [`Band`].
+pub(crate) struct BandFactor {
+    /// With an identity in place of the middle block.
+    band: Band,
+    middle: Option<Array2<f64>>,
+}
+
+/// LAPACK's storage of a lower band, a column at a time.
+struct Half {
+    entries: Vec<f64>,
+    size: usize,
+    width: usize,
+}
+
 impl Band {
     pub fn zeros(size: usize, width: usize) -> Result<Self> {
         assert!(width < size);
-        let entries = memory::buffer(&[size, width + 1])?;
-        int(entries.len())?;
-        Ok(Self { entries, size, width })
+        let first = if width >= 32 && size >= 8 * width { (size + width) / 2 } else { size };
+        let sizes = [Some(first), (first < size).then(|| size - first + width)];
+        memory::admit(8.0 * memory::volume(&[size, width + 1]))?;
+        let half = |size| {
+            let entries = memory::buffer(&[size, width + 1])?;
+            int(entries.len()).map(|_| Half { entries, size, width })
+        };
+        Ok(Self {
+            halves: sizes.into_iter().flatten().map(half).collect::<Result<_>>()?,
+            size,
+            width,
+        })
     }
 
     /// Entry (i, j), for `j ≤ i ≤ j + width`.
     pub fn at(&mut self, i: usize, j: usize) -> &mut f64 {
-        &mut self.entries[j * self.width + i]
+        match i < self.halves[0].size {
+            true => self.halves[0].at(i, j),
+            false => self.halves[1].at(self.size - 1 - j, self.size - 1 - i),
+        }
     }
 
     pub fn is_finite(&self) -> bool {
-        crate::scale::largest(&self.entries).is_finite()
+        self.halves.iter().all(|half| crate::scale::largest(&half.entries).is_finite())
     }
 
     /// `None` where the matrix is not positive definite.
-    pub fn factorize(mut self) -> Result<Option<Self>> {
+    pub fn factorize(mut self, cx: &Context) -> Result<Option<BandFactor>> {
+        let shared = if self.halves.len() == 2 { self.width } else { 0 };
+        let mut middle = memory::zeros((shared, shared))?;
+        // Both halves start with the whole middle block, so it is taken off their sum once.
+        if let [first, second] = &mut self.halves[..] {
+            for (i, j) in lower(shared) {
+                let entry = *first.in_middle(i, j);
+                (middle[[j, i]], *second.in_middle(shared - 1 - j, shared - 1 - i)) =
+                    (-entry, entry);
+            }
+        }
+        let (work, mut definite) = (memory::volume(&[self.size, self.width, self.width]), true);
+        let factorize = |(number, half): (usize, &mut Half)| {
+            let definite = half.factorize()?;
+            definite.then(|| half.take_middle(shared, number == 1)).transpose()
+        };
+        cx.fold(work, self.halves.iter_mut().enumerate(), factorize, |left| match left {
+            Some(left) => middle += &left,
+            None => definite = false,
+        })?;
+        Ok(match (definite, shared) {
+            (false, _) => None,
+            (true, 0) => Some(BandFactor { band: self, middle: None }),
+            _ => cholesky(middle)?.map(|middle| BandFactor { band: self, middle: Some(middle) }),
+        })
+    }
+}
+
+impl BandFactor {
+    /// `x = H⁻¹ x`.
+    pub fn solve(&self, cx: &Context, x: &mut [f64]) -> Result<()> {
+        let Band { halves, size, width } = &self.band;
+        assert_eq!(x.len(), *size);
+        let Some(middle) = &self.middle else {
+            return halves[0].divide(x, false).and_then(|()| halves[0].divide(x, true));
+        };
+        let (first, rest) = x.split_at_mut(halves[0].size);
+        let (mut second, own) = (memory::buffer(&[halves[1].size])?, first.len() - width);
+        second.iter_mut().zip(rest.iter().rev()).for_each(|(to, from)| *to = *from);
+        let both = |parts: [&mut [f64]; 2], transposed| {
+            let work = 8.0 * memory::volume(&[*size, *width]);
+            cx.for_each(work, halves.iter().zip(parts), |(half, x)| half.divide(x, transposed))
+        };
+        both([first, &mut second], false)?;
+        first[own..].iter_mut().zip(second.iter().rev()).for_each(|(to, from)| *to += from);
+        solve_cholesky(middle, &mut first[own..]);
+        second.iter_mut().rev().zip(&first[own..]).for_each(|(to, from)| *to = *from);
+        both([first, &mut second], true)?;
+        rest.iter_mut().rev().zip(second).for_each(|(to, from)| *to = from);
+        Ok(())
+    }
+}
+
+/// The places (i, j) of a lower triangle.
+fn lower(size: usize) -> impl Iterator<Item = (usize, usize)> {
+    (0..size).flat_map(move |j| (j..size).map(move |i| (i, j)))
+}
+
+impl Half {
+    fn at(&mut self, i: usize, j: usize) -> &mut f64 {
+        &mut self.entries[j * self.width + i]
+    }
+
+    fn in_middle(&mut self, i: usize, j: usize) -> &mut f64 {
+        let start = self.size - self.width;
+        self.at(start + i, start + j)
+    }
+
+    /// Returns whether the matrix is positive definite.
+    fn factorize(&mut self) -> Result<bool> {
         let (n, width, _permit) = (int(self.size)?, int(self.width)?, Permit::acquire()?);
         // SAFETY: there are `width + 1` entries for each of the n columns.
         let status = unsafe {
             lapacke::dpbtrf_work(ColumnMajor, b'L', n, width, &mut self.entries, width + 1)
         };
-        Ok((status == 0).then_some(self))
+        Ok(status == 0)
     }
 
-    /// `x = H⁻¹ x`, by the factor.
-    pub fn solve(&self, x: &mut [f64]) -> Result<()> {
+    /// Puts an identity in place of the middle block's factor, and returns the upper triangle of the
+    /// matrix that it stood for. `size` is the width, or 0 where there is no such block.
+    fn take_middle(&mut self, size: usize, reversed: bool) -> Result<Array2<f64>> {
+        let (mut factor, mut left) = (memory::zeros((size, size))?, memory::zeros((size, size))?);
+        for (i, j) in lower(size) {
+            factor[[i, j]] = std::mem::replace(self.in_middle(i, j), f64::from(i == j));
+        }
+        if size > 0 {
+            add_gram(factor.slice(s![..;if reversed { -1 } else { 1 }, ..]), &mut left)?;
+        }
+        Ok(left)
+    }
+
+    /// `x = L⁻¹ x`, or `L⁻ᵀ x`.
+    fn divide(&self, x: &mut [f64], transposed: bool) -> Result<()> {
         assert_eq!(x.len(), self.size);
         let (n, width, _permit) = (int(self.size)?, int(self.width)?, Permit::acquire()?);
-        // SAFETY: as above, and `x` is one column of n.
+        let transpose = if transposed { CblasTrans } else { CblasNoTrans };
+        // SAFETY: there are `width + 1` entries for each of the n columns, and `x` has n.
+        #[rustfmt::skip]
         unsafe {
-            lapacke::dpbtrs_work(ColumnMajor, b'L', n, width, 1, &self.entries, width + 1, x, n)
+            cblas_dtbsv(
+                CblasColMajor, CblasLower, transpose, CblasNonUnit, n, width,
+                self.entries.as_ptr(), width + 1, x.as_mut_ptr(), 1,
+            );
         };
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Diagonally dominant, and unlike its own reverse.
+    fn entry(i: usize, j: usize) -> f64 {
+        if i == j { 90.0 + (i % 7) as f64 } else { ((3 * i.max(j) + i.min(j)) as f64).sin() }
+    }
+
+    #[test]
+    fn it_inverts_the_product_from_one_end_or_two() {
+        let cx = Context::new(Some(2), None);
+        for (size, width, halves) in [(1, 0, 1), (300, 40, 1), (320, 40, 2), (1001, 33, 2)] {
+            let (mut band, mut x) = (Band::zeros(size, width).unwrap(), vec![0.0; size]);
+            assert_eq!(band.halves.len(), halves);
+            for (i, j) in lower(size).filter(|(i, j)| i - j <= width) {
+                *band.at(i, j) = entry(i, j);
+                x[i] += entry(i, j) * (j as f64).cos();
+                x[j] += f64::from(i != j) * entry(i, j) * (i as f64).cos();
+            }
+            band.factorize(&cx).unwrap().unwrap().solve(&cx, &mut x).unwrap();
+            assert!(x.iter().zip(0..).all(|(x, i)| (x - f64::from(i).cos()).abs() < 1e-14));
+        }
+    }
+
+    #[test]
+    fn definite_halves_do_not_make_a_definite_whole() {
+        for (coupling, definite) in [(0.7, true), (0.8, false), (1.1, false)] {
+            let mut band = Band::zeros(320, 40).unwrap();
+            (0..320).for_each(|i| *band.at(i, i) = 1.0);
+            (*band.at(160, 130), *band.at(190, 160)) = (coupling, coupling);
+            assert_eq!(band.factorize(&Context::serial()).unwrap().is_some(), definite);
+        }
     }
 }

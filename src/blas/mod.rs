@@ -15,7 +15,7 @@ mod svd;
 // These crates hold no code; naming them puts OpenBLAS on the linker's command line.
 use {blas_src as _, lapack_src as _, openblas_src as _};
 
-pub(crate) use banded::Band;
+pub(crate) use banded::{Band, BandFactor};
 pub(crate) use lapack::{Qr, cholesky, eigen, square_svd};
 pub(crate) use multiply::{add_gram, gemm, product};
 pub(crate) use runtime::{OneThread, configuration, kernel_name};

@@ -4,6 +4,7 @@ use ndarray::ArrayD;
 
 use super::chain::{Chain, best_mode, rows_of};
 use super::layout::laid_out;
+use super::loops::{TINY, by_loops};
 use super::measure::Sum;
 use super::output::Output;
 use super::slab::Slab;
@@ -14,6 +15,9 @@ use super::{Dims, Matrices, Matrix, Operand, Source, kernel};
 use crate::error::Result;
 use crate::memory::{self, volume};
 use crate::parallel::Context;
+
+/// The sums of squares that can be squared in turn.
+pub(super) const IN_RANGE: std::ops::Range<f64> = 1e-60..1e60;
 
 /// The result of a pass. Where processes share an axis that was not contracted, they still do.
 pub(crate) struct Reduced<'a> {
@@ -93,7 +97,7 @@ impl<'a> Source<'a> {
         may_share: bool,
     ) -> Result<(Reduced<'a>, f64)> {
         let (result, squares) = self.run_contraction(cx, matrices, true, may_share)?;
-        if (1e-60..1e60).contains(&squares) {
+        if IN_RANGE.contains(&squares) {
             return Ok((result, squares));
         }
         drop(result);
@@ -130,6 +134,9 @@ impl<'a> Source<'a> {
         may_share: bool,
     ) -> Result<(Reduced<'a>, f64)> {
         if let Some((array, squares)) = self.scatter(cx, matrices)? {
+            return Ok((Reduced { array, shared: None }, squares));
+        }
+        if let Some((array, squares)) = self.contract_by_loops(matrices) {
             return Ok((Reduced { array, shared: None }, squares));
         }
         let order = self.begin_pass()?;
@@ -181,6 +188,18 @@ impl<'a> Source<'a> {
             slab.map(|slab| (slab.clone(), chain.order.clone())),
         );
         Ok((Reduced { array, shared }, if squares { self.total(sum.total())? } else { 0.0 }))
+    }
+
+    /// The contraction of a tiny array that is seen as it is.
+    fn contract_by_loops(&self, matrices: &[Option<Matrix<'_>>]) -> Option<(ArrayD<f64>, f64)> {
+        let (size, mut entries) = (volume(self.shape()), [0.0; TINY]);
+        let plain = size <= TINY as f64 && self.exponent() == 0 && self.scales.is_empty();
+        let (view, order) = (self.array().filter(|_| plain)?, 0..self.shape().len());
+        let entries = &mut entries[..size as usize];
+        view.read(&order.collect::<Dims>(), entries);
+        let product = by_loops(entries, self.shape(), matrices, true)?;
+        self.count(size);
+        Some((product, kernel::dot(entries, entries)))
     }
 
     /// The contraction of a sparse source by dense matrices, where its entries are few enough.
@@ -235,5 +254,22 @@ fn contraction_tiling(shape: &[usize], order: &[usize], ranks: &[Option<usize>])
     let size = (volume(shape) / 16.0).min(largest).max(32768.0).max(8.0 * core);
     let breadth = if order.last() == Some(&mode) { (12.0 * rank).max(768.0) } else { 2048.0 };
     let length = (size / fibres.min(breadth)).max(32.0 * rank).min(length);
-    Tiling::along(shape, order, size as usize, mode, length as usize)
+    let tiling = |size: f64| Tiling::along(shape, order, size as usize, mode, length as usize);
+    // A block that is short in another contracted mode gives more than it takes, all to be summed.
+    let output = |tiling: &Tiling| -> f64 {
+        ranks
+            .iter()
+            .zip(&tiling.extents)
+            .filter_map(|(&r, &n)| Some(r? as f64 / n as f64))
+            .product()
+    };
+    let (mut best, mut size) = (tiling(size), size);
+    while output(&best) > (rank + 5.0) / 100.0 && 2.0 * size <= (volume(shape) / 2.0).min(8e6) {
+        size *= 2.0;
+        let larger = tiling(size);
+        if output(&larger) < output(&best) {
+            best = larger;
+        }
+    }
+    best
 }

@@ -3,6 +3,7 @@
 use ndarray::{ArrayD, ArrayViewD};
 
 use super::chain::{Chain, rows_of};
+use super::loops::by_loops;
 use super::strided::{Strided, axis_order};
 use super::tiling::{Block, Tiling};
 use super::{Dims, Layout, Matrix, Operand};
@@ -59,7 +60,8 @@ pub(crate) fn expand<'a>(
     core: ArrayViewD<'_, f64>,
     factors: &[Option<impl Operand<'a>>],
 ) -> Result<ArrayD<f64>> {
-    if let Some(product) = by_loops(&core, &Operand::all(factors)) {
+    let tiny = |entries| by_loops(entries, core.shape(), &Operand::all(factors), false);
+    if let Some(product) = core.as_slice().and_then(tiny) {
         return Ok(product);
     }
     let mut out = memory::zeros(&expanded_shape(core.shape(), &Operand::all(factors))[..])?;
@@ -72,29 +74,4 @@ pub(crate) fn expand<'a>(
     });
     cx.for_each(work, tasks, |(out, block)| expansion.block(&block, out))?;
     Ok(out)
-}
-
-/// The product by plain loops, where it is so small that planning it would be most of the work.
-fn by_loops(core: &ArrayViewD<'_, f64>, factors: &[Option<Matrix<'_>>]) -> Option<ArrayD<f64>> {
-    const MOST: usize = 64;
-    let (mut from, mut to) = (&mut [0.0; MOST], &mut [0.0; MOST]);
-    from.get_mut(..core.len())?.copy_from_slice(core.as_slice()?);
-    let (mut shape, mut size) = (core.raw_dim(), core.len());
-    let mut outer = 1;
-    for (axis, factor) in factors.iter().enumerate() {
-        if let Some(factor) = factor {
-            let Matrix::Dense(factor) = factor else { return None };
-            let ((length, rank), inner) = (factor.dim(), size / outer / shape[axis]);
-            (size, shape[axis]) = (length.checked_mul(outer * inner)?, length);
-            for (line, out) in to.get_mut(..size)?.chunks_exact_mut(inner).enumerate() {
-                let (row, slab) = (line % length, &from[line / length * rank * inner..]);
-                for (q, out) in out.iter_mut().enumerate() {
-                    *out = (0..rank).map(|k| factor[[row, k]] * slab[k * inner + q]).sum();
-                }
-            }
-            std::mem::swap(&mut from, &mut to);
-        }
-        outer *= shape[axis];
-    }
-    ArrayD::from_shape_vec(shape, from[..size].to_vec()).ok()
 }

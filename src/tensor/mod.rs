@@ -14,6 +14,7 @@ mod gather;
 mod input;
 pub(crate) mod kernel;
 mod layout;
+mod loops;
 mod matrix;
 mod measure;
 mod observed;

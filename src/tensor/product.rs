@@ -36,6 +36,7 @@ pub(super) fn across(
         Some(_) if inner <= 384 => (32, inner),
         // Rows a multiple of the page size apart share a cache set, which has eight ways.
         Some(distance) if distance % 2048 == 0 => (8, 1536),
+        Some(_) if rank <= 4 => (8, 3072),
         Some(_) => (16, 1056),
         None => (32, PANEL / 32),
     };

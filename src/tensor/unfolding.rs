@@ -4,6 +4,7 @@
 use ndarray::{Array2, ArrayView2, ArrayViewD, Axis, s};
 
 use super::chain::Chain;
+use super::contraction::IN_RANGE;
 use super::layout::laid_out;
 use super::strided::Strided;
 use super::tiling::{Block, Tiling};
@@ -80,11 +81,21 @@ impl Source<'_> {
         // A slab has whole rows of the tall matrix unless it is cut along the short side.
         let cut =
             self.slab_axis().is_some_and(|axis| (axis == mode) == (side == self.shape()[mode]));
-        self.panels(cx, mode, 768, cut, part, |part| gram += &part)?;
+        self.panels(cx, mode, (3 * side).clamp(768, 2048), cut, part, |part| gram += &part)?;
         if !cut {
             self.sum(gram.as_slice_mut().expect("C order"))?;
         }
         Ok(gram)
+    }
+
+    /// As [`Source::gram`], for a source that may not be finite, or may need rescaling for good.
+    pub fn gram_in_range(&self, cx: &Context, mode: usize) -> Result<Array2<f64>> {
+        let gram = self.gram(cx, mode)?;
+        if IN_RANGE.contains(&gram.diag().sum()) {
+            return Ok(gram);
+        }
+        self.rescale(self.largest(cx)?);
+        self.gram(cx, mode)
     }
 
     /// A triangle `r` with `rᵀ r` the Gram matrix, which keeps the digits that squaring would lose.

@@ -1,18 +1,22 @@
 //! The sequentially truncated higher-order SVD: each mode's basis comes from the data as the
 //! earlier modes have shrunk it.
 
-use ndarray::{ArrayD, s};
+use ndarray::{ArrayD, ArrayView2, s};
 
 use super::bases::{Bases, Basis};
 use super::guess::Guess;
 use super::leading::{self, Effort, GRAM_FLOOR, LONGEST_SQUARED, Singular};
 use super::request::Mode;
 use super::{TOLERANCE, only};
+use crate::blas;
 use crate::error::Result;
 use crate::memory::volume;
 use crate::options::Options;
 use crate::parallel::Context;
 use crate::tensor::{Dims, Source};
+
+/// Of subspace iteration, on one mode.
+const MAX_STEPS: usize = 30;
 
 /// Fills in the basis of each of `axes`, in turn. Returns the data projected on them, or `None`
 /// where every mode was left whole.
@@ -62,47 +66,107 @@ fn costs(shape: &[usize], axis: usize, rank: Option<usize>) -> (f64, f64) {
     )
 }
 
-/// One mode's basis of a given rank. `total` is the data's sum of squares.
-pub(super) fn of_rank(
+/// One mode, cut to a given rank.
+pub(super) struct Cut {
+    pub basis: Basis,
+    /// The data on the basis.
+    pub shrunk: ArrayD<f64>,
+    /// The data's sum of squares.
+    pub total: f64,
+}
+
+/// The data on `vectors`, and its sum of squares. Data whose `total` is not known yet is checked.
+fn shrink(
     cx: &Context,
     x: &Source<'_>,
     axis: usize,
-    rank: usize,
-    total: f64,
-    options: &Options,
-) -> Result<Basis> {
-    let ((gram, iteration), tolerance) =
-        (costs(x.shape(), axis, Some(rank)), options.tolerance.unwrap_or(TOLERANCE));
-    let mut effort = Effort { seed: options.seed, max_steps: 30, negligible: 1e-12 * total };
-    if iteration < gram && tolerance > 0.0 {
-        let guess = Guess::new(
-            cx,
-            x,
-            axis,
-            rank,
-            1.0 / 32.0,
-            Effort { max_steps: 5, negligible: 0.0, ..effort },
-        )?;
-        effort.negligible = tolerance * guess.missed(x);
+    vectors: ArrayView2<'_, f64>,
+    total: Option<f64>,
+) -> Result<(ArrayD<f64>, f64)> {
+    let matrices = only(x.shape().len(), axis, vectors);
+    match total {
+        Some(total) => Ok((x.contract(cx, &matrices)?, total)),
+        None => x.contract_in_range(cx, &matrices),
+    }
+}
+
+impl Cut {
+    /// `total` is `None` for data that has not been read, so that no pass is spent on it alone.
+    pub fn new(
+        cx: &Context,
+        x: &Source<'_>,
+        (axis, rank): (usize, usize),
+        mut total: Option<f64>,
+        options: &Options,
+    ) -> Result<Self> {
+        let ((gram, iteration), tolerance) =
+            (costs(x.shape(), axis, Some(rank)), options.tolerance.unwrap_or(TOLERANCE));
+        if iteration < gram && tolerance > 0.0 {
+            return Self::from_sample(cx, x, (axis, rank), total, tolerance, options.seed);
+        }
+        let basis: Basis = if x.short_side(axis) <= LONGEST_SQUARED.max(8 * rank) {
+            let gram = if total.is_some() { x.gram(cx, axis) } else { x.gram_in_range(cx, axis) }?;
+            Singular::for_cut(cx, x, axis, gram, (rank, rank))?.basis(cx, x, axis, rank)?.into()
+        } else {
+            let known = *total.insert(total.map_or_else(|| x.squares_in_range(cx), Ok)?);
+            let effort =
+                Effort { seed: options.seed, max_steps: MAX_STEPS, negligible: 1e-12 * known };
+            leading::iterate(cx, x, axis, rank, None, effort)?
+        };
+        let (shrunk, total) = shrink(cx, x, axis, basis.view(), total)?;
+        Ok(Self { basis, shrunk, total })
+    }
+
+    /// Subspace iteration from a guess. It ends on the data times the iterated vectors, so that
+    /// the shrunk data needs no pass of its own.
+    fn from_sample(
+        cx: &Context,
+        x: &Source<'_>,
+        (axis, rank): (usize, usize),
+        total: Option<f64>,
+        tolerance: f64,
+        seed: u64,
+    ) -> Result<Self> {
+        let (width, effort) =
+            (leading::width(rank), Effort { seed, max_steps: 5, negligible: 0.0 });
+        let guess = Guess::new(cx, x, axis, rank, 1.0 / 32.0, effort)?;
         // The last vector is left random, to find what the sample has missed altogether.
-        return leading::iterate(
-            cx,
-            x,
-            axis,
-            rank,
-            Some(
-                guess
-                    .basis
-                    .vectors
-                    .slice(s![.., ..guess.basis.vectors.ncols().saturating_sub(1).max(rank)]),
-            ),
-            effort,
-        );
+        let start = guess.basis.vectors.slice(s![.., ..guess.basis.vectors.ncols().min(width - 1)]);
+        let mut vectors =
+            leading::first_vectors(cx, (x.shape()[axis], width), axis, Some(start), seed)?;
+        let (mut along, total) = shrink(cx, x, axis, vectors.view(), total)?;
+        let (negligible, mut before) = (tolerance * guess.missed(x), Vec::new());
+        for step in 0.. {
+            let small = Source::of(along.view());
+            let Singular { energies, vectors: rotation } =
+                Singular::for_cut(cx, &small, axis, small.gram(cx, axis)?, (rank, width))?;
+            if energies[rank - 1] <= GRAM_FLOOR * energies[0]
+                && x.short_side(axis) <= LONGEST_SQUARED
+            {
+                break;
+            }
+            // Each step shrinks a vector's error by about the square of this ratio.
+            let left = |(&energy, old): (&f64, &f64)| {
+                let ratio = (energies[width - 2] / energy.max(1e-300)).powi(2).clamp(0.1, 0.5);
+                (energy - old) * ratio / (1.0 - ratio)
+            };
+            let left: f64 = energies[..rank].iter().zip(&before).map(left).sum();
+            if step == MAX_STEPS || (step > 0 && left <= negligible + 1e-14 * energies[0]) {
+                let shrunk =
+                    shrink(cx, &small, axis, rotation.slice(s![.., ..rank]), Some(total))?.0;
+                let basis =
+                    Basis { vectors: blas::product(vectors.view(), rotation.view())?, rank };
+                return Ok(Self { basis, shrunk, total });
+            }
+            let image = blas::product(x.cross(cx, axis, along.view())?.view(), rotation.view())?;
+            drop(small);
+            drop(along);
+            (vectors, before) = (blas::span(cx, image)?, energies);
+            along = shrink(cx, x, axis, vectors.view(), Some(total))?.0;
+        }
+        let basis: Basis = Singular::precise(cx, x, axis)?.basis(cx, x, axis, rank)?.into();
+        Ok(Self { shrunk: shrink(cx, x, axis, basis.view(), Some(total))?.0, basis, total })
     }
-    if x.short_side(axis) <= LONGEST_SQUARED.max(8 * rank) {
-        return leading::direct(cx, x, axis, rank);
-    }
-    leading::iterate(cx, x, axis, rank, None, effort)
 }
 
 /// The energy that may still be cut off, shared equally among the modes to come.

@@ -18,7 +18,7 @@ pub(super) const LONGEST_SQUARED: usize = 2048;
 /// Squared singular values, descending, with their vectors on the unfolding's short side.
 pub(super) struct Singular {
     pub energies: Vec<f64>,
-    vectors: Array2<f64>,
+    pub vectors: Array2<f64>,
 }
 
 impl Singular {
@@ -31,7 +31,36 @@ impl Singular {
         count: usize,
         finest: impl Fn(&[f64], f64) -> f64,
     ) -> Result<Self> {
-        let gram = x.gram(cx, mode)?;
+        Self::of_gram(cx, x, mode, x.gram(cx, mode)?, count, finest)
+    }
+
+    /// The same, for a cut at `rank`, given the Gram matrix.
+    pub fn for_cut(
+        cx: &Context,
+        x: &Source<'_>,
+        mode: usize,
+        gram: Array2<f64>,
+        (rank, count): (usize, usize),
+    ) -> Result<Self> {
+        let truncates = rank < gram.nrows();
+        // Squaring blurs what is cut off, unless all that is kept stands far above the rounding.
+        let finest = |energies: &[f64], total: f64| match truncates {
+            true if energies[rank - 1] < 0.01 * total => {
+                total - energies[..rank].iter().sum::<f64>()
+            }
+            _ => total,
+        };
+        Self::of_gram(cx, x, mode, gram, count, finest)
+    }
+
+    fn of_gram(
+        cx: &Context,
+        x: &Source<'_>,
+        mode: usize,
+        gram: Array2<f64>,
+        count: usize,
+        finest: impl Fn(&[f64], f64) -> f64,
+    ) -> Result<Self> {
         let (total, count) = (gram.diag().sum(), count.min(gram.nrows()));
         let (mut energies, vectors) = blas::eigen(gram.view(), count)?;
         if finest(&energies, total) < GRAM_FLOOR * total {
@@ -68,13 +97,8 @@ impl Singular {
 
 /// The leading vectors to rounding.
 pub(super) fn direct(cx: &Context, x: &Source<'_>, mode: usize, rank: usize) -> Result<Basis> {
-    let truncates = rank < x.short_side(mode);
-    // Squaring blurs what is cut off, unless all that is kept stands far above the rounding.
-    let finest = |energies: &[f64], total: f64| match energies[energies.len() - 1] {
-        least if truncates && least < 0.01 * total => total - energies.iter().sum::<f64>(),
-        _ => total,
-    };
-    Ok(Singular::new(cx, x, mode, rank, finest)?.basis(cx, x, mode, rank)?.into())
+    let singular = Singular::for_cut(cx, x, mode, x.gram(cx, mode)?, (rank, rank))?;
+    Ok(singular.basis(cx, x, mode, rank)?.into())
 }
 
 /// How hard an iteration tries.
@@ -91,6 +115,23 @@ pub(super) fn width(rank: usize) -> usize {
     (rank + 4 + rank / 16).next_multiple_of(4)
 }
 
+/// Orthonormal columns: those of `start`, and random ones after them.
+pub(super) fn first_vectors(
+    cx: &Context,
+    (length, width): (usize, usize),
+    mode: usize,
+    start: Option<ArrayView2<'_, f64>>,
+    seed: u64,
+) -> Result<Array2<f64>> {
+    if let Some(start) = start.filter(|start| start.ncols() >= width) {
+        return memory::copy(start.slice(s![.., ..width]));
+    }
+    let mut random = random::stream(seed, random::Use::Subspace, mode as u64);
+    let mut vectors = random::matrix(&mut random, length, width)?;
+    start.inspect(|start| vectors.slice_mut(s![.., ..start.ncols()]).assign(start));
+    orthonormal(cx, vectors.view())
+}
+
 /// Subspace iteration from `start`, whose captured energy it never lowers, or from random vectors.
 pub(super) fn iterate(
     cx: &Context,
@@ -104,18 +145,7 @@ pub(super) fn iterate(
     if side <= 2 * width {
         return direct(cx, x, mode, rank);
     }
-    let mut vectors = match start {
-        Some(start) if start.ncols() >= width => memory::copy(start.slice(s![.., ..width]))?,
-        _ => {
-            let mut vectors = random::matrix(
-                &mut random::stream(effort.seed, random::Use::Subspace, mode as u64),
-                length,
-                width,
-            )?;
-            start.inspect(|start| vectors.slice_mut(s![.., ..start.ncols()]).assign(start));
-            orthonormal(cx, vectors.view())?
-        }
-    };
+    let mut vectors = first_vectors(cx, (length, width), mode, start, effort.seed)?;
     for step in 0..effort.max_steps {
         let along = x.contract(cx, &only(x.shape().len(), mode, vectors.view()))?;
         let image = x.cross(cx, mode, along.view())?;

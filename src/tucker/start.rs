@@ -7,7 +7,7 @@ use super::guess::Guess;
 use super::leading::Effort;
 use super::request::{Mode, Request};
 use super::schedule::Schedule;
-use super::{hosvd, squares, with_contracted};
+use super::{hosvd, squares};
 use crate::error::Result;
 use crate::kron::{Factors, Spectrum};
 use crate::memory;
@@ -69,16 +69,21 @@ impl<'a> Start<'a> {
                 return Ok(start);
             }
         }
-        let (mut bases, total) = (given(cx, x, request, options)?, x.squares_in_range(cx)?);
-        let (axes, mut found) = (request.lacking(x, &bases), Bases::none(x.shape().len()));
-        let core = with_contracted(cx, x, &bases.matrices(|_| true), |x| {
-            let find = |x: &Source<'_>, axis| {
-                hosvd::of_rank(cx, x, axis, request.rank_of(axis), total, options).map(Some)
-            };
-            let core = hosvd::sequentially(cx, x, &axes, &mut found, find)?;
-            core.map_or_else(|| x.copy(cx), Ok)
-        })?;
-        axes.iter().for_each(|&axis| bases.0[axis] = found.0[axis].take());
+        let mut bases = given(cx, x, request, options)?;
+        let axes = request.lacking(x, &bases);
+        let mut shrunk = match axes.is_empty() || bases.0.iter().any(Option::is_some) {
+            true => Some(x.contract_in_range(cx, &bases.matrices(|_| true))?),
+            false => None,
+        };
+        for axis in axes {
+            let (held, total) =
+                shrunk.as_ref().map(|(array, total)| (Source::of(array.view()), *total)).unzip();
+            let mode = (axis, request.rank_of(axis));
+            let cut = hosvd::Cut::new(cx, held.as_ref().unwrap_or(x), mode, total, options)?;
+            drop(held);
+            (bases.0[axis], shrunk) = (Some(cut.basis), Some((cut.shrunk, cut.total)));
+        }
+        let (core, total) = shrunk.expect("the data has been read");
         Ok(Self { bases, total, core, first_pass: None })
     }
 

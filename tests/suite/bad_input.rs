@@ -76,3 +76,10 @@ fn results_beyond_memory_or_beyond_floats() {
     let tiny = [array![[1e-200]], array![[1e-200]]];
     assert_refused(solve(&tiny, &vec![1.0], &options), Numerical, "the solution overflows");
 }
+
+#[test]
+fn more_right_hand_sides_than_can_be_counted() {
+    let (b, subspace) = (Tensor::from_fn(&[1, 1 << 63], |_, _| Ok(())), array![[1.0, 2.0]]);
+    let refused = solve([&array![[1.0]]], b, &Options::new().subspace(&subspace));
+    assert_refused(refused, OutOfMemory, "not enough memory");
+}

@@ -83,6 +83,28 @@ def test_hosvd_of_large_data_is_within_its_tolerance(random):
     assert quick.relative_error == pytest.approx(exact.relative_error, rel=1e-3)
 
 
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_hosvd_of_large_data_finds_what_its_sample_misses(random, scale):
+    x = low_rank(random, (230, 220, 210), (5, 5, 5), 1e-3)
+    for fibre in np.s_[:, 7, 9], np.s_[3, :, 100], np.s_[50, 60, :]:
+        x[fibre] += 100 * x.std() * random.normal(size=x[fibre].shape)
+    quick = kronreg.tucker(scale * x, 8, method="hosvd")
+    assert norm(quick.reconstruct() / scale - x) / norm(x) == pytest.approx(quick.relative_error)
+    assert quick.relative_error < 1e-3
+    x[200, 100, 5] = np.inf
+    with pytest.raises(ValueError, match=r"inf at \(200, 100, 5\)"):
+        kronreg.tucker(x, 8, method="hosvd")
+
+
+@pytest.mark.parametrize("rank", [4, 6])
+def test_hosvd_of_large_data_of_low_rank_is_exact(random, rank):
+    factors = [random.normal(size=(n, 4)) * 0.03 ** np.arange(4) for n in (230, 220, 210)]
+    x = multi_mode_dot(random.normal(size=(4, 4, 4)), factors)
+    t = kronreg.tucker(x, rank, method="hosvd")
+    assert_orthonormal(t.factors)
+    assert error(x, t) < 1e-13
+
+
 def test_hosvd_of_a_matrix_with_two_long_sides(random):
     left, right = (np.linalg.qr(random.normal(size=(n, 12))).Q for n in (2100, 2200))
     sigma = 0.7 ** np.arange(12)

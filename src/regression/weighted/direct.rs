@@ -4,9 +4,10 @@ use ndarray::{Array2, aview1, s};
 
 use super::axis::Axis;
 use super::separable::Term;
-use crate::blas::{self, Band};
+use crate::blas::{self, Band, BandFactor};
 use crate::error::{Error, ErrorKind, Result};
 use crate::memory::{self, volume};
+use crate::parallel::Context;
 use crate::tensor::Dims;
 
 /// The numbering of the coefficients that makes the band narrowest.
@@ -130,20 +131,22 @@ fn add(band: &mut Band, lists: &[Vec<Entry>], table: &[f64], ([row, column, plac
 }
 
 pub(super) struct Cholesky {
-    factor: Band,
+    factor: BandFactor,
     places: Vec<usize>,
 }
 
 impl Cholesky {
     /// `None` where the matrix is not positive definite.
-    pub fn new(band: Band, ordering: &Ordering) -> Result<Option<Self>> {
-        band.factorize()?.map(|factor| Ok(Self { factor, places: ordering.places()? })).transpose()
+    pub fn new(cx: &Context, band: Band, ordering: &Ordering) -> Result<Option<Self>> {
+        band.factorize(cx)?
+            .map(|factor| Ok(Self { factor, places: ordering.places()? }))
+            .transpose()
     }
 
-    pub fn solve(&self, x: &[f64]) -> Result<Vec<f64>> {
+    pub fn solve(&self, cx: &Context, x: &[f64]) -> Result<Vec<f64>> {
         let mut ordered = memory::buffer(&[x.len()])?;
         self.places.iter().zip(x).for_each(|(&place, x)| ordered[place] = *x);
-        self.factor.solve(&mut ordered)?;
+        self.factor.solve(cx, &mut ordered)?;
         memory::collect(self.places.iter().map(|&place| ordered[place]))
     }
 }

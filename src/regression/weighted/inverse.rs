@@ -28,7 +28,7 @@ impl Inverse {
     pub(super) fn solve(&self, cx: &Context, x: &[f64]) -> Result<Vec<f64>> {
         match self {
             Self::Diagonalized(inverse) => inverse.solve(cx, x),
-            Self::Cholesky(inverse) => inverse.solve(x),
+            Self::Cholesky(inverse) => inverse.solve(cx, x),
             Self::Pseudo(inverse) => Ok(inverse.solve(x)),
         }
     }
@@ -145,7 +145,7 @@ impl System<'_> {
             spent = found.2.iterations;
         }
         let factor = if possible {
-            Cholesky::new(self.band(terms)?, &self.ordering)?.map(Inverse::Cholesky)
+            Cholesky::new(self.cx, self.band(terms)?, &self.ordering)?.map(Inverse::Cholesky)
         } else {
             None
         };

@@ -45,8 +45,8 @@ impl<const ROWS: usize> Tile<ROWS> {
         }
     }
 
-    /// For the first look at data in the vectors, while the rows below are fetched. Adds up its
-    /// squares if asked.
+    /// For the first look at data in the vectors, while the rows below are fetched into L2 and
+    /// the rest of these into L1. Adds up its squares if asked.
     ///
     /// # Safety
     /// As for [`Tile::run`].
@@ -58,9 +58,10 @@ impl<const ROWS: usize> Tile<ROWS> {
     ) {
         let mut sums = [[simd.splat_f64s(0.0); VECTORS]; ROWS];
         for k in 0..self.depth {
-            let ahead = self.vectors.wrapping_offset((k + self.depth) as isize * self.vector_step);
+            let row = |k: usize| self.vectors.wrapping_offset(k as isize * self.vector_step);
             for line in 0..(VECTORS * S::F64_LANES).div_ceil(LINE) {
-                super::prefetch_far(ahead.wrapping_add(line * LINE));
+                super::prefetch_far(row(k + self.depth).wrapping_add(line * LINE));
+                super::prefetch(row(k).wrapping_add((line + 6) * LINE));
             }
             // SAFETY: the caller vouches for every address.
             let vectors = unsafe { self.step(simd, k, self.scalar_step, &mut sums) };
