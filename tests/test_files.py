@@ -253,3 +253,14 @@ def test_npy_headers_of_other_writers(command, header):
     start = b"\x93NUMPY\1\0" + (len(header) + 1).to_bytes(2, "little")
     (command.folder / "x.npy").write_bytes(start + f"{header}\n".encode() + TABLE.tobytes())
     assert_allclose(read(command, "x.npy", TABLE.shape)[0], TABLE, atol=1e-12)
+
+
+def test_labels_for_one_table_of_several(command):
+    (command.folder / "a.csv").write_text("1,0\n0,2\n")
+    (command.folder / "z.csv").write_text("1990,1991\n3,4\n6,8\n")
+    line = "solve a.csv a.csv --response z.csv -o x.npy --labels"
+    for rules in "./z.csv=row", "a.csv=none --labels row":
+        command.report(f"{line} {rules}")
+        assert_allclose(command.load("x.npy"), [[3, 2], [3, 2]])
+    command.refuses(f"{line} row", "note: a.csv: line 1 was taken as a heading")
+    command.refuses(f"{line} y.csv=row", "y.csv: No such file")

@@ -233,10 +233,20 @@ impl Default for Options<'_> {
 
 pub(super) fn unknown(name: &str) -> Error {
     let lower = name.to_lowercase();
-    if ["lambda", "alpha"].contains(&lower.as_str()) {
-        return invalid!("unknown option `{name}`; did you mean `ridge`?");
-    }
-    let likeness = |info: &OptionInfo| strsim::jaro_winkler(&lower, info.name);
+    // What other libraries call the same thing.
+    let lower = match lower.as_str() {
+        "rank" | "ranks" => {
+            return invalid!(
+                "unknown option `{name}`; the ranks are the argument after the tensor"
+            );
+        }
+        "lambda" | "alpha" => "ridge",
+        "random_state" => "seed",
+        "n_iter_max" | "maxiters" => "max_iterations",
+        "stoptol" => "tolerance",
+        other => other,
+    };
+    let likeness = |info: &OptionInfo| strsim::jaro_winkler(lower, info.name);
     let all = Options::describe();
     let nearest = all.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
     invalid!("unknown option `{name}`; did you mean `{}`?", nearest.map_or("", |info| info.name))

@@ -37,4 +37,5 @@ pub(super) const POSITIVE: Rule<Option<f64>> =
 pub(super) const FRACTION: Rule<Option<f64>> =
     Rule("0 or more and below 1", |x| x.is_none_or(|x| (0.0..1.0).contains(&x)));
 
-pub(super) const MODES: Rule<Modes> = Rule("a list of modes, separated by commas", |_| true);
+pub(super) const MODES: Rule<Modes> =
+    Rule("a list of modes, none of them below the first", |_| true);

@@ -22,6 +22,7 @@ classdef Problem < handle
             b = kronreg.internal.shaped(b, shape);
             result = kronreg.internal.call('problem_solve', options, self.number, b);
             [x, report] = kronreg.internal.detach(result, 'x');
+            kronreg.internal.warn(report, nargout > 1);
         end
 
         function delete(self)

@@ -1,7 +1,11 @@
 function basis = bspline_basis(points, count, varargin)
 %BSPLINE_BASIS The values of COUNT B-splines, with one row for each point.
 %   B = kronreg.bspline_basis(POINTS, COUNT) takes 'degree', by default 3, and 'bounds', within
-%   which the knots are equally spaced: by default the least and the greatest point.
+%   which the knots are equally spaced: by default the least and the greatest point. The degree
+%   may also be the third argument.
+if ~isempty(varargin) && isnumeric(varargin{1})
+    varargin = [{'degree'}, varargin];
+end
 [degree, options] = kronreg.internal.take(varargin, 'degree', 3);
 [bounds, options] = kronreg.internal.take(options, 'bounds', []);
 if ~isempty(options)

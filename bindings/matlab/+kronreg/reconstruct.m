@@ -1,8 +1,8 @@
 function y = reconstruct(core, factors, varargin)
 %RECONSTRUCT The array that a Tucker model stands for, or a block of it.
 %   Y = kronreg.reconstruct(CORE, FACTORS) gives the whole. With 'block', {10:20, ':', 5} it gives
-%   Y(10:20, :, 5) without forming the rest. If only some dimensions have factors, pass
-%   'modes', REPORT.modes.
+%   Y(10:20, :, 5) without forming the rest. If kronreg.tucker was given 'modes', pass
+%   the same here.
 %
 %   See also kronreg.tucker, kronreg.entries.
 [parts, options, shape] = kronreg.internal.model(core, factors, varargin);

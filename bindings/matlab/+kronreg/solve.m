@@ -15,4 +15,5 @@ function [x, report] = solve(factors, b, varargin)
 [shape, options] = kronreg.internal.take(varargin, 'shape', kronreg.internal.lengths(factors, 1));
 result = kronreg.internal.call('solve', options, factors, kronreg.internal.shaped(b, shape));
 [x, report] = kronreg.internal.detach(result, 'x');
+kronreg.internal.warn(report, nargout > 1);
 end

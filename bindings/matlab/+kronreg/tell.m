@@ -6,4 +6,5 @@ function [x, report] = tell(factors, rows, values, varargin)
 %   See also kronreg.ask.
 result = kronreg.internal.call('tell', varargin, factors, kronreg.internal.from_zero(rows), values);
 [x, report] = kronreg.internal.detach(result, 'x');
+kronreg.internal.warn(report, nargout > 1);
 end

@@ -24,6 +24,7 @@ elseif isempty(shape)
 end
 result = kronreg.internal.call('tucker', options, kronreg.internal.shaped(x, shape), ranks);
 [core, report] = kronreg.internal.detach(result, 'core');
+kronreg.internal.warn(report, nargout > 2);
 factors = cell(numel(report.modes), 1);
 for k = 1:numel(factors)
     [factors{k}, report] = kronreg.internal.detach(report, sprintf('factor_%d', k - 1));

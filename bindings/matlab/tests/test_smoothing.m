@@ -16,3 +16,8 @@ path = kronreg.ridge_path({A, B}, b, [1 2]);
 near(squeeze(path.x(2, :, :)), x);
 near(kronreg.predict_points({A(1:7, :), B}, x), diag(A(1:7, :) * x * B'));
 near(kronreg.leave_one_out({A, B}, b, 'ridge', 2), (b - A * x * B') ./ (1 - kronreg.leverage_scores({A, B}, 'ridge', 2)));
+near(kronreg.bspline_basis(1:7, 3, 1, 'bounds', [0 8]), B);
+
+warning('error', 'kronreg:report');
+[x, report] = kronreg.solve({ones(3, 2)}, ones(3, 1));
+refuses('kronreg:report', report.warnings{1}, @() kronreg.solve({ones(3, 2)}, ones(3, 1)));

@@ -52,17 +52,12 @@ class Tucker:
         return call.tensor(self.core, "the core"), factors, modes, count
 
     def reconstruct(self, block: Any = (), **options: Any) -> Array:
-        """The whole tensor, or only ``tensor[block]`` for slices and whole numbers.
+        """The whole tensor, or only ``tensor[block]`` for slices, whole numbers and ``...``.
 
         For example ``t.reconstruct(np.s_[10, :, 5:8])``.
         """
-        keys, shape = block if isinstance(block, tuple) else (block,), self.shape
-        if len(keys) > len(shape):
-            raise ValueError(
-                f"the block has {len(keys)} indices, but the model has {len(shape)} axes"
-            )
-        keys += (slice(None),) * (len(shape) - len(keys))
-        picks = [range(length)[key] for length, key in zip(shape, keys, strict=True)]
+        shape = self.shape
+        picks = _picks(block if isinstance(block, tuple) else (block,), shape)
         spans = [pick if isinstance(pick, range) else range(pick, pick + 1) for pick in picks]
         if not all(spans):
             return np.zeros([len(pick) for pick in picks if isinstance(pick, range)])
@@ -93,6 +88,22 @@ class Tucker:
         return core
 
 
+def _picks(keys: tuple[Any, ...], shape: tuple[int, ...]) -> list[Any]:
+    """The range or the one index that `keys` takes of each axis."""
+    gap = next((place for place, key in enumerate(keys) if key is Ellipsis), len(keys))
+    before, after = keys[:gap], keys[gap + 1 :]
+    if (given := len(before) + len(after)) > len(shape):
+        raise ValueError(f"the block has {given} indices, but the model has {len(shape)} axes")
+    picks = []
+    for axis, key in enumerate((*before, *[slice(None)] * (len(shape) - given), *after)):
+        try:
+            picks.append(range(shape[axis])[key])
+        except (IndexError, TypeError) as error:
+            wanted = f"a slice or one index into its {shape[axis]} entries"
+            raise type(error)(f"axis {axis} takes {wanted}, but got {key!r}") from None
+    return picks
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Decomposition(Tucker, Report):
     """A Tucker model, with the report of how it was found."""
@@ -119,10 +130,13 @@ def tucker(x: Data, rank: int | Iterable[int] | None = None, **options: Any) -> 
         ``start=`` sets the ranks.
     **options
         Such as ``ridge=0.1``, ``method="hosvd"``, ``modes=[0, 1]``, or ``start=factors`` with
-        ``fixed=[2]``. See `describe_options`. ``progress=f`` has f called with a `Progress`.
+        ``fixed=[2]``; ``start`` also takes a whole model. See `describe_options`. ``progress=f``
+        has f called with a `Progress`.
     """
     if callable(x):
         raise TypeError("a function has no shape; pass kronreg.Function(f, shape)")
+    if isinstance(start := options.get("start"), Tucker):
+        options = {"modes": start.modes} | options | {"start": start.factors}
     given = [] if rank is None else list(rank) if isinstance(rank, Iterable) else [rank]
     call, ranks = Call(options), [whole(r, f"rank {mode}") for mode, r in enumerate(given)]
     found = call.run(lib.kronreg_tucker, call.tensor(x, "the tensor"), sizes(ranks), len(ranks))

@@ -130,6 +130,7 @@ def test_bad_input_names_the_argument(problem):
         (TypeError, "the response must hold real numbers", (factors, b * 1j), {}),
         (ValueError, "masked", (factors, np.ma.masked_less(b, 0)), {}),
         (TypeError, r"pass \[A\]", (factors[0], b), {}),
+        (ValueError, "did you mean `seed`", (factors, b), {"random_state": 1}),
         (ValueError, "did you mean `ridge`", (factors, b), {"rigde": 1}),
         (ValueError, "`method` must be one of", (factors, b), {"method": "fast"}),
         (ValueError, "returned shape", (factors, lambda at: at), {}),

@@ -260,3 +260,23 @@ def test_bad_input():
     ]:
         with pytest.raises(ValueError, match=words):
             kronreg.solve(factors, response, **options)
+
+
+@pytest.mark.parametrize("ridge", [0, 1e-6])
+@pytest.mark.parametrize("shape", [(14, 14), (12, 12, 12)])
+def test_a_strong_penalty_gives_a_plane_or_says_why_not(shape, ridge):
+    points, outcomes = np.linspace(0, 1, 30), []
+    plane = 5 + sum(np.ix_(*[points] * len(shape)))
+    bases = [bspline_basis(points, count) for count in shape]
+    for scale in 10.0 ** np.arange(2, 13):
+        penalties = [scale * difference_matrix(count) for count in shape]
+        try:
+            fit = kronreg.solve(bases, plane, penalties=penalties, ridge=ridge)
+        except ValueError as error:
+            outcomes.append("refused")
+            assert "strong `penalties`" in str(error)
+            continue
+        outcomes.append("answered")
+        assert fit.converged == (not fit.warnings)
+        assert_allclose(kronreg.kron_mul(bases, fit.x), plane, 1e-5 if fit.converged else 1e-3)
+    assert outcomes[:3] == ["answered"] * 3 and outcomes[-1] == "refused"

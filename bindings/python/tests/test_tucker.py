@@ -327,3 +327,12 @@ def test_too_large_for_memory_is_refused_before_any_read():
         kronreg.tucker(kronreg.Function(unread, (10**12, 10, 10)), 10, epsilon=0.1)
     with pytest.raises(MemoryError, match="needs 320000.0 GB"):
         kronreg.solve([np.broadcast_to(1.0, (10**12, 10))] * 2, unread, epsilon=0.1)
+
+
+def test_an_ellipsis_and_a_model_as_the_start(x):
+    t = kronreg.tucker(x, (3, 2), modes=[2, 0])
+    assert_allclose(t.reconstruct(np.s_[..., 3]), t.reconstruct()[..., 3], atol=1e-12)
+    with pytest.raises(IndexError, match="axis 1 takes .* but got 99"):
+        t.reconstruct(np.s_[0, 99])
+    again = kronreg.tucker(x, start=t)
+    assert again.modes == [2, 0] and again.relative_error <= t.relative_error * (1 + 1e-12)

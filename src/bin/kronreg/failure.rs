@@ -25,6 +25,12 @@ impl Failure {
         Self { message: message.to_string(), status: 1 }
     }
 
+    /// What was passed over in reading the inputs may be the cause.
+    pub fn with_notes(mut self, notes: &[String]) -> Self {
+        self.message.extend(notes.iter().map(|note| format!("\n  note: {note}")));
+        self
+    }
+
     pub fn announce(self) -> ExitCode {
         // With standard error closed, the status is all that can be said.
         let _ = writeln!(std::io::stderr(), "kronreg: {}", self.message);

@@ -19,7 +19,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use failure::Failure;
-use files::{Labels, Reader};
+use files::{LabelRule, Reader};
 use team::Team;
 
 /// Kronecker regression and Tucker decomposition, exact or by leverage-score sampling.
@@ -39,9 +39,10 @@ struct Arguments {
     /// Print the report as one JSON object
     #[arg(long, global = true, help_heading = "General")]
     json: bool,
-    /// Where CSV and TSV inputs have labels that look like numbers
-    #[arg(long, global = true, value_enum, default_value_t, help_heading = "General")]
-    labels: Labels,
+    /// Where one CSV or TSV input, or every one, has labels that look like numbers: auto (the
+    /// default), none, row, column or both
+    #[arg(long, global = true, value_name = "[FILE=]WHERE", help_heading = "General")]
+    labels: Vec<LabelRule>,
 }
 
 #[derive(Subcommand)]
@@ -66,17 +67,16 @@ enum Command {
     },
 }
 
-fn run(Arguments { command, json, labels }: Arguments, team: &Team) -> Result<(), Failure> {
-    let reader = Reader::new(labels);
+fn run(command: Command, json: bool, reader: &Reader, team: &Team) -> Result<(), Failure> {
     let fields = match command {
-        Command::Solve(solve) => solve.run(&reader, team)?,
-        Command::Path(path) => path.run(&reader, team)?,
-        Command::Tucker(tucker) => tucker.run(&reader, team)?,
+        Command::Solve(solve) => solve.run(reader, team)?,
+        Command::Path(path) => path.run(reader, team)?,
+        Command::Tucker(tucker) => tucker.run(reader, team)?,
         _ if !team.is_first() => return Ok(()),
-        Command::Reconstruct(reconstruct) => reconstruct.run(&reader)?,
-        Command::Smoothing(smoothing) => smoothing.run(&reader)?,
-        Command::Ask(ask) => ask.run(&reader)?,
-        Command::Tell(tell) => tell.run(&reader)?,
+        Command::Reconstruct(reconstruct) => reconstruct.run(reader)?,
+        Command::Smoothing(smoothing) => smoothing.run(reader)?,
+        Command::Ask(ask) => ask.run(reader)?,
+        Command::Tell(tell) => tell.run(reader)?,
         Command::Info => kronreg::info(),
         Command::Demo => return demo::run(json),
         Command::Completions { shell } => {
@@ -88,17 +88,18 @@ fn run(Arguments { command, json, labels }: Arguments, team: &Team) -> Result<()
     if !team.is_first() {
         return Ok(());
     }
-    report::print(
-        report::with_warnings([fields, team.fields()].concat(), reader.into_notes()),
-        json,
-    )
+    report::print(report::with_warnings([fields, team.fields()].concat(), reader.notes()), json)
 }
 
 fn main() -> ExitCode {
-    let arguments = Arguments::parse();
+    let Arguments { command, json, labels } = Arguments::parse();
+    let reader = Reader::new(labels);
     // A failure is announced while the team stands, since `mpirun` ends all processes with the first.
     match Team::join() {
-        Ok(team) => run(arguments, &team).map_or_else(Failure::announce, |()| ExitCode::SUCCESS),
+        Ok(team) => match run(command, json, &reader, &team) {
+            Ok(()) => ExitCode::SUCCESS,
+            Err(failure) => failure.with_notes(&reader.notes()).announce(),
+        },
         Err(failure) => failure.announce(),
     }
 }

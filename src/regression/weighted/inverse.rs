@@ -6,7 +6,7 @@ use super::System;
 use super::axis::Axis;
 use super::direct::{Cholesky, Pseudoinverse};
 use super::separable::{Diagonalized, Term};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result, invalid};
 use crate::parallel::Context;
 use crate::random::{self, Use};
 use crate::regression::iterate::{Outcome, Plan, Quadratic, minimize};
@@ -15,6 +15,9 @@ use crate::{memory, scale};
 
 /// The most coefficients for which a singular problem gets its solution of least norm.
 const PSEUDOINVERSE_LIMIT: f64 = 2500.0;
+/// The errors of a probe up to which `H` counts as regular, and a swamped solve as converged.
+const REGULAR: f64 = 1e-4;
+const ENOUGH_DIGITS: f64 = 1e-7;
 /// A gain below this share of the first is rounding.
 pub(super) const ROUNDING: f64 = 1e-24;
 
@@ -35,6 +38,10 @@ impl Inverse {
 }
 
 impl System<'_> {
+    pub(super) fn max_iterations(&self) -> usize {
+        self.options.max_iterations.unwrap_or(5000)
+    }
+
     /// The time of a direct solve in iterations, and the numbers in its band.
     fn direct_price(&self) -> (f64, f64) {
         let (size, width) = (self.ordering.size(), self.ordering.width as f64);
@@ -93,8 +100,8 @@ impl System<'_> {
         Ok((state.x, outcome))
     }
 
-    /// Whether a random vector comes back from its own image, as it does only if `H` is regular.
-    fn recovers(&self, terms: &[Term<'_>], inverse: &Inverse, limit: usize) -> Result<bool> {
+    /// The relative error with which a random vector comes back from its own image.
+    fn probe(&self, terms: &[Term<'_>], inverse: &Inverse, limit: usize) -> Result<f64> {
         let probe = random::matrix(
             &mut random::stream(self.options.seed, Use::Probes, 0),
             1,
@@ -104,7 +111,16 @@ impl System<'_> {
         .0;
         let (found, _) = self.iterate(terms, inverse, self.apply(terms, &probe)?, limit, None)?;
         let error = Array1::from(found) - aview1(&probe);
-        Ok(error.dot(&error) <= 1e-8 * dot(&probe, &probe))
+        Ok((error.dot(&error) / dot(&probe, &probe)).sqrt())
+    }
+
+    /// Whether the penalties so outweigh the data and the ridge that what those determine could
+    /// pass for a null space.
+    fn is_swamped(&self, terms: &[Term<'_>], ridged: bool) -> bool {
+        let (own, penalties) = terms.split_at(1 + usize::from(ridged));
+        let trace =
+            |terms: &[Term<'_>]| terms.iter().map(|term| term.trace(&self.shape)).sum::<f64>();
+        trace(own) > 0.0 && trace(penalties) > 1e7 * trace(own)
     }
 
     /// Solves by the cheapest preconditioner that converges to a unique solution.
@@ -129,17 +145,20 @@ impl System<'_> {
             )?;
             Ok::<_, Error>((inverse, x, outcome))
         };
-        let ((iterations, numbers), most) =
-            (self.direct_price(), self.options.max_iterations.unwrap_or(5000));
+        let ((iterations, numbers), most) = (self.direct_price(), self.max_iterations());
         let possible = numbers < i32::MAX.into() && memory::admit(24.0 * numbers).is_ok();
-        let mut spent = 0;
+        let (mut spent, swamped) = (0, self.is_swamped(terms, ridged));
         if !(possible && iterations < 150.0 && numbers <= self.observations.stored().max(1e7)) {
             let limit = if possible { most.min(iterations as usize + 150) } else { most };
-            let found = run(Inverse::Diagonalized(Diagonalized::new(&self.shape, terms)?), limit)?;
-            let capped = !found.2.converged && limit == most;
-            if capped
-                || (found.2.converged && (ridged || self.recovers(terms, &found.0, 2 * limit)?))
-            {
+            let mut found =
+                run(Inverse::Diagonalized(Diagonalized::new(&self.shape, terms)?), limit)?;
+            let Outcome { converged, iterations, .. } = found.2;
+            if (converged && ridged && !swamped) || (!converged && iterations >= most) {
+                return Ok(found);
+            }
+            let error = if converged { self.probe(terms, &found.0, 2 * limit)? } else { f64::NAN };
+            if error <= REGULAR {
+                found.2.converged = !swamped || error <= ENOUGH_DIGITS;
                 return Ok(found);
             }
             spent = found.2.iterations;
@@ -150,13 +169,17 @@ impl System<'_> {
             None
         };
         let inverse = match factor {
-            Some(factor) if self.recovers(terms, &factor, 1)? => factor,
+            Some(factor) if self.probe(terms, &factor, 1)? <= REGULAR => factor,
+            _ if swamped => {
+                return Err(invalid!(
+                    "the data is lost to rounding beside such strong `penalties`, or leaves part of x undetermined; scale them down"
+                ));
+            }
             _ if self.ordering.size() <= PSEUDOINVERSE_LIMIT => {
                 Inverse::Pseudo(Pseudoinverse::new(self.band(terms)?, &self.ordering)?)
             }
             _ => {
-                return Err(Error::new(
-                    ErrorKind::InvalidArgument,
+                return Err(invalid!(
                     "the observed cells leave part of x undetermined; add `penalties` or a larger `ridge`, or use fewer columns",
                 ));
             }

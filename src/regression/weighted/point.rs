@@ -47,16 +47,17 @@ impl Family for System<'_> {
         (report.iterations, report.converged, report.warnings) =
             (outcome.iterations, outcome.converged, self.census.warnings()?);
         if !outcome.converged {
-            report
-                .warnings
-                .push("the iteration stopped before it converged; raise `max_iterations`".into());
+            report.warnings.push(match inverse {
+                Inverse::Diagonalized(_) if outcome.iterations >= self.max_iterations() => "the iteration stopped before it converged; raise `max_iterations`",
+                _ => "rounding has left x with few digits; the weights and penalties differ too much in scale",
+            }.into());
         }
         if let Inverse::Pseudo(pseudo) = &inverse
             && pseudo.rank() < x.len()
         {
             let free = x.len() - pseudo.rank();
             report.warnings.push(format!(
-                "{free} directions of x are not determined, so this is the solution of least norm"
+                "{free} directions of x are not determined to working precision, so this is the solution of least norm"
             ));
         }
         let (freedom, exact) =
@@ -79,13 +80,7 @@ impl Family for System<'_> {
 
     fn units(&self) -> Vec<f64> {
         let ones = vec![1.0; self.axes.len() + 1];
-        let trace = |term: &Term<'_>| {
-            term.matrices
-                .iter()
-                .zip(&self.shape)
-                .map(|(matrix, &size)| matrix.map_or(size as f64, |matrix| matrix.diag().sum()))
-                .product::<f64>()
-        };
+        let trace = |term: &Term<'_>| term.trace(&self.shape);
         let terms = self.terms(&ones);
         let mut units = terms[1..].iter().map(|term| trace(&terms[0]) / trace(term));
         let present = [true].into_iter().chain(self.axes.iter().map(|axis| axis.penalty.is_some()));

@@ -15,6 +15,14 @@ pub(super) struct Term<'a> {
     pub matrices: Vec<Option<ArrayView2<'a, f64>>>,
 }
 
+impl Term<'_> {
+    pub fn trace(&self, shape: &[usize]) -> f64 {
+        let traces = self.matrices.iter().zip(shape);
+        let traces = traces.map(|(matrix, &size)| matrix.map_or(size as f64, |a| a.diag().sum()));
+        self.strength * traces.product::<f64>()
+    }
+}
+
 /// The Kronecker product times a flat `x` of this shape.
 pub(super) fn times(
     cx: &Context,

@@ -15,7 +15,7 @@ try
     else
         given = f(argument);
         if ~(isnumeric(given) || islogical(given)) || ~isreal(given)
-            error('kronreg:invalidArgument', 'the function must return real numbers');
+            error('kronreg:invalidArgument', 'the function must take one matrix, with a row of indices for each entry, and return real numbers');
         end
         value = full(double(given));
     end

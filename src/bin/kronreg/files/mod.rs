@@ -17,7 +17,7 @@ use array::Bytes;
 pub use array::Input;
 pub use output::Output;
 pub use raw::Raw;
-pub use table::Labels;
+pub use table::LabelRule;
 
 use crate::failure::Failure;
 
@@ -27,13 +27,13 @@ const MAX_UNPACKED: u64 = 16 << 30;
 /// Opens inputs, and remembers which they were and what it had to say about them.
 #[derive(Default)]
 pub struct Reader {
-    pub labels: Labels,
+    labels: Vec<LabelRule>,
     opened: Mutex<Vec<PathBuf>>,
     notes: Mutex<Vec<String>>,
 }
 
 impl Reader {
-    pub fn new(labels: Labels) -> Self {
+    pub fn new(labels: Vec<LabelRule>) -> Self {
         Self { labels, ..Self::default() }
     }
 
@@ -60,7 +60,7 @@ impl Reader {
                 Err("it does not start as its extension says; a MATLAB file must be saved with -v7"
                     .into())
             }
-            (_, None) => table::read(&bytes, self.labels, &mut notes),
+            (_, None) => table::read(&bytes, LabelRule::for_file(&self.labels, path), &mut notes),
         };
         self.notes
             .lock()
@@ -83,8 +83,8 @@ impl Reader {
     }
 
     /// What was passed over in reading, for the report's warnings.
-    pub fn into_notes(self) -> Vec<String> {
-        self.notes.into_inner().expect("no panic")
+    pub fn notes(&self) -> Vec<String> {
+        self.notes.lock().expect("no panic").clone()
     }
 }
 

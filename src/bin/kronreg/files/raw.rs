@@ -57,6 +57,6 @@ impl Raw {
         };
         from(&self.shape, indices.tensor(), values.tensor())
             .map(Input::Listed)
-            .map_err(|error| refuse(error.to_string()))
+            .map_err(|error| refuse(format!("with the cells of {}: {error}", cells.display())))
     }
 }

@@ -1,5 +1,7 @@
 //! CSV and TSV matrices. What is passed over gets a note, and what could be read two ways an error.
 
+use std::path::{Path, PathBuf};
+
 use kronreg::Layout;
 
 use super::array::Input;
@@ -19,6 +21,32 @@ pub enum Labels {
     Column,
     /// Both
     Both,
+}
+
+/// The labels of one file, or of all that have no rule of their own.
+#[derive(Clone)]
+pub struct LabelRule(Option<PathBuf>, Labels);
+
+impl std::str::FromStr for LabelRule {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let (file, word) = text.rsplit_once('=').map_or((None, text), |(a, b)| (Some(a), b));
+        let file =
+            file.map(|file| std::fs::canonicalize(file).map_err(|why| format!("{file}: {why}")));
+        let labels = clap::ValueEnum::from_str(word, false);
+        Ok(Self(
+            file.transpose()?,
+            labels.map_err(|_| "it must be auto, none, row, column or both")?,
+        ))
+    }
+}
+
+impl LabelRule {
+    pub fn for_file(rules: &[Self], path: &Path) -> Labels {
+        let of = |file| rules.iter().rfind(|rule| rule.0 == file).map(|rule| rule.1);
+        of(path.canonicalize().ok()).or(of(None)).unwrap_or_default()
+    }
 }
 
 const MISSING: [&str; 8] = ["", "NA", "N/A", "#N/A", "NaN", "null", "None", "<NA>"];
