@@ -280,3 +280,15 @@ def test_a_strong_penalty_gives_a_plane_or_says_why_not(shape, ridge):
         assert fit.converged == (not fit.warnings)
         assert_allclose(kronreg.kron_mul(bases, fit.x), plane, 1e-5 if fit.converged else 1e-3)
     assert outcomes[:3] == ["answered"] * 3 and outcomes[-1] == "refused"
+
+
+@pytest.mark.parametrize("weight", [1e8, 1e16, 1e24])
+def test_heavy_weights_pin_their_cells_or_get_a_warning(weight):
+    points = np.linspace(0, 1, 16)
+    plane, bases = 5 + sum(np.ix_(*[points] * 3)), [bspline_basis(points, 11)] * 3
+    weights = np.ones(plane.shape)
+    weights.flat[[77, 400]] = weight
+    fit = kronreg.solve(bases, plane, weights=weights, ridge=1e-3)
+    assert bool(fit.warnings) == (weight > 1e10)
+    if not fit.warnings:
+        assert_allclose(fit.x.ravel(), np.ravel(dense(bases, plane, weights, 1e-3)[0]), 1e-8)

@@ -114,13 +114,16 @@ impl System<'_> {
         Ok((error.dot(&error) / dot(&probe, &probe)).sqrt())
     }
 
-    /// Whether the penalties so outweigh the data and the ridge that what those determine could
-    /// pass for a null space.
-    fn is_swamped(&self, terms: &[Term<'_>], ridged: bool) -> bool {
-        let (own, penalties) = terms.split_at(1 + usize::from(ridged));
+    /// Whether the ridge alone keeps `H` far from singular, and whether the penalties so outweigh
+    /// the data and the ridge that what those determine could pass for a null space.
+    fn balance(&self, terms: &[Term<'_>], ridged: bool) -> (bool, bool) {
         let trace =
             |terms: &[Term<'_>]| terms.iter().map(|term| term.trace(&self.shape)).sum::<f64>();
-        trace(own) > 0.0 && trace(penalties) > 1e7 * trace(own)
+        let (own, penalties) = terms.split_at(1 + usize::from(ridged));
+        (
+            trace(&own[1..]) > 1e-10 * self.ordering.size() * trace(terms),
+            trace(own) > 0.0 && trace(penalties) > 1e7 * trace(own),
+        )
     }
 
     /// Solves by the cheapest preconditioner that converges to a unique solution.
@@ -147,13 +150,13 @@ impl System<'_> {
         };
         let ((iterations, numbers), most) = (self.direct_price(), self.max_iterations());
         let possible = numbers < i32::MAX.into() && memory::admit(24.0 * numbers).is_ok();
-        let (mut spent, swamped) = (0, self.is_swamped(terms, ridged));
+        let (mut spent, (regular, swamped)) = (0, self.balance(terms, ridged));
         if !(possible && iterations < 150.0 && numbers <= self.observations.stored().max(1e7)) {
             let limit = if possible { most.min(iterations as usize + 150) } else { most };
             let mut found =
                 run(Inverse::Diagonalized(Diagonalized::new(&self.shape, terms)?), limit)?;
             let Outcome { converged, iterations, .. } = found.2;
-            if (converged && ridged && !swamped) || (!converged && iterations >= most) {
+            if (converged && regular) || (!converged && iterations >= most) {
                 return Ok(found);
             }
             let error = if converged { self.probe(terms, &found.0, 2 * limit)? } else { f64::NAN };
