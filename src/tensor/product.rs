@@ -9,10 +9,13 @@ use super::tiling::chunks;
 use crate::blas;
 use crate::error::Result;
 
-/// Wider products of a slow axis go to GEMM, whose packing then pays for itself.
-const THIN_ACROSS: usize = 20;
-/// The same for the fastest axis.
-const THIN_ALONG: usize = 64;
+/// The greatest ranks for the thin kernels, of a slow axis and of the fastest. Wider products go to
+/// GEMM, whose packing then pays for itself. That comes later with the 32 registers of AVX-512,
+/// unless the mode is short.
+fn thin_ranks(length: usize) -> (usize, usize) {
+    if kernel::width() == 8 && length >= 32 { (256, 128) } else { (20, 64) }
+}
+
 /// The entries of a panel that is widened for the thin kernels, which should stay in L1.
 const PANEL: usize = 3 * 1024;
 /// The fewest columns that are read side by side, so that rows come in long runs.
@@ -30,9 +33,11 @@ pub(super) fn across(
 ) -> Result<f64> {
     let ((outer, length, inner), rank) = (fibres.dim(), factor.ncols());
     let mut out = ArrayViewMut3::from_shape((outer, rank, inner), out).expect("sized by the plan");
-    let thin = rank <= THIN_ACROSS;
+    let thin = rank <= thin_ranks(length).0;
     let (depth, width) = match fibres.distance_in_place() {
         _ if !thin => (256, WIDE_PANEL / length.min(256)),
+        // Deep tiles spare the traffic of a large `out`.
+        Some(_) if rank > 20 => (if rank > 40 { 64 } else { 32 }, 528),
         Some(_) if inner <= 384 => (32, inner),
         // Rows a multiple of the page size apart share a cache set, which has eight ways.
         Some(distance) if distance % 2048 == 0 => (8, 1536),
@@ -74,7 +79,7 @@ pub(super) fn along(
     squares: bool,
 ) -> Result<f64> {
     let ((outer, length, inner), rank) = (fibres.dim(), factor.ncols());
-    let thin = rank <= THIN_ALONG || inner > 1;
+    let thin = rank <= thin_ranks(length).1 || inner > 1;
     // Long runs stream best, but the packed factor should stay in L2, and so should a panel.
     let longest = match fibres.distance_in_place() {
         Some(_) => (16384 / inner).min(4096),
