@@ -70,8 +70,8 @@ impl Budget {
             return Ok(None);
         }
         let bytes_per_draw =
-            96 + 24 * problem.spectrum.rows().len() + 16 * problem.form.sides.unwrap_or(1);
-        let fits = |draws: f64| memory::admit(draws * bytes_per_draw as f64);
+            (96 + 24 * problem.spectrum.rows().len()) as f64 + 16.0 * problem.form.count() as f64;
+        let fits = |draws: f64| memory::admit(draws * bytes_per_draw);
         fits(draws)?;
 
         let (draws, mut most_draws) = (draws as usize, draws as usize);

@@ -79,7 +79,9 @@ fn results_beyond_memory_or_beyond_floats() {
 
 #[test]
 fn more_right_hand_sides_than_can_be_counted() {
-    let (b, subspace) = (Tensor::from_fn(&[1, 1 << 63], |_, _| Ok(())), array![[1.0, 2.0]]);
-    let refused = solve([&array![[1.0]]], b, &Options::new().subspace(&subspace));
-    assert_refused(refused, OutOfMemory, "not enough memory");
+    let subspace = array![[1.0, 2.0]];
+    for options in [Options::new().subspace(&subspace), Options::new().epsilon(0.1)] {
+        let b = Tensor::from_fn(&[1, 1 << 63], |_, _| Ok(()));
+        assert_refused(solve([&array![[1.0]]], b, &options), OutOfMemory, "not enough memory");
+    }
 }
