@@ -79,7 +79,10 @@ fn clear_below_diagonal(matrix: &mut Array2<f64>) {
 /// The upper triangle `r` with `rᵀ r = gram`, from the upper triangle of `gram` in C order.
 /// `None` where `gram` is not positive definite.
 pub(crate) fn cholesky(mut gram: Array2<f64>) -> Result<Option<Array2<f64>>> {
-    assert!(gram.is_square() && !gram.is_empty());
+    assert!(gram.is_square());
+    if gram.is_empty() {
+        return Ok(Some(gram));
+    }
     let n = int(gram.nrows())?;
     let _permit = Permit::acquire()?;
     // SAFETY: `gram` is n×n. Its upper triangle is the lower one to LAPACK.

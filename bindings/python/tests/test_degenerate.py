@@ -114,3 +114,11 @@ def test_absurd_sizes_that_fuzzing_found(random):
         kronreg.solve([x[0]], np.broadcast_to(1.0, (2, 2**32)), penalties=[np.eye(3)])
     loose = kronreg.tucker(x, 2, epsilon=2e9, ridge=1e-300, exact_loss=True)
     assert loose.relative_error == pytest.approx(norm(loose.reconstruct() - x) / norm(x))
+
+
+@pytest.mark.parametrize("method", ["exact", "sampled", "sketch-direct"])
+@pytest.mark.parametrize("term", [{"constraints": np.eye(4)}, {"subspace": np.zeros((4, 2))}])
+def test_terms_that_leave_no_unknowns(random, method, term):
+    factors, b = random.normal(size=(2, 300, 2)), random.normal(size=(300, 300))
+    fit = kronreg.solve(factors, b, method=method, exact_loss=True, **term)
+    assert (fit.method, fit.loss) == (method, pytest.approx(norm(b) ** 2)) and not fit.x.any()
