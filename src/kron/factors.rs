@@ -154,7 +154,7 @@ impl Form {
             let form = Self { flat: false, sides: shape.get(order).copied() };
             return Ok((source, form));
         }
-        let total = lengths.iter().try_fold(1usize, |total, &length| total.checked_mul(length));
+        let total = crate::memory::exact_volume(lengths);
         if shape.len() <= 2 && Some(shape[0]) == total {
             let form = Self { flat: true, sides: shape.get(1).copied() };
             return Ok((source.unflatten(lengths)?, form));

@@ -15,6 +15,11 @@ pub(crate) fn volume(shape: &[usize]) -> f64 {
     shape.iter().map(|&length| length as f64).product()
 }
 
+/// The same to the last digit, or `None` where it overflows.
+pub(crate) fn exact_volume(shape: &[usize]) -> Option<usize> {
+    shape.iter().try_fold(1usize, |total, &length| total.checked_mul(length))
+}
+
 /// Refuses a need for more bytes than the process can still have. The kernel might grant them, and
 /// then kill the process when they are touched.
 pub(crate) fn admit(bytes: f64) -> Result<()> {

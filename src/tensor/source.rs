@@ -134,7 +134,9 @@ impl<'a> Source<'a> {
             )
         };
         let (own, mut source) = (trimmed(self.shape()), self);
-        if own != trimmed(shape) && !(own.len() == 1 && own[0] as f64 == volume(shape)) {
+        if own != trimmed(shape)
+            && !(own.len() == 1 && Some(own[0]) == crate::memory::exact_volume(shape))
+        {
             return None;
         }
         while source.shape().len() > own.len().max(1) {

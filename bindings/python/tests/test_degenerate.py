@@ -112,6 +112,9 @@ def test_absurd_sizes_that_fuzzing_found(random):
     assert tiny.relative_error == pytest.approx(kronreg.tucker(x, 1).relative_error, rel=0.05)
     with pytest.raises(MemoryError):
         kronreg.solve([x[0]], np.broadcast_to(1.0, (2, 2**32)), penalties=[np.eye(3)])
+    with pytest.raises(ValueError, match="but the grid has shape"):
+        huge, mask = (np.broadcast_to(True, 2**62 + more) for more in (0, 1))
+        kronreg.tucker(huge, 1, mask=mask)
     loose = kronreg.tucker(x, 2, epsilon=2e9, ridge=1e-300, exact_loss=True)
     assert loose.relative_error == pytest.approx(norm(loose.reconstruct() - x) / norm(x))
 
