@@ -27,7 +27,8 @@ pub(crate) struct Band {
 pub(crate) struct BandFactor {
     /// With an identity in place of the middle block.
     band: Band,
-    middle: Option<Array2<f64>>,
+    /// Empty where there is one half.
+    middle: Array2<f64>,
 }
 
 /// LAPACK's storage of a lower band, a column at a time.
@@ -87,11 +88,8 @@ impl Band {
             Some(left) => middle += &left,
             None => definite = false,
         })?;
-        Ok(match (definite, shared) {
-            (false, _) => None,
-            (true, 0) => Some(BandFactor { band: self, middle: None }),
-            _ => cholesky(middle)?.map(|middle| BandFactor { band: self, middle: Some(middle) }),
-        })
+        let middle = if definite { cholesky(middle)? } else { None };
+        Ok(middle.map(|middle| BandFactor { band: self, middle }))
     }
 }
 
@@ -100,9 +98,9 @@ impl BandFactor {
     pub fn solve(&self, cx: &Context, x: &mut [f64]) -> Result<()> {
         let Band { halves, size, width } = &self.band;
         assert_eq!(x.len(), *size);
-        let Some(middle) = &self.middle else {
-            return halves[0].divide(x, false).and_then(|()| halves[0].divide(x, true));
-        };
+        if let [only] = &halves[..] {
+            return only.divide(x, false).and_then(|()| only.divide(x, true));
+        }
         let (first, rest) = x.split_at_mut(halves[0].size);
         let (mut second, own) = (memory::buffer(&[halves[1].size])?, first.len() - width);
         second.iter_mut().zip(rest.iter().rev()).for_each(|(to, from)| *to = *from);
@@ -112,7 +110,7 @@ impl BandFactor {
         };
         both([first, &mut second], false)?;
         first[own..].iter_mut().zip(second.iter().rev()).for_each(|(to, from)| *to += from);
-        solve_cholesky(middle, &mut first[own..]);
+        solve_cholesky(&self.middle, &mut first[own..]);
         second.iter_mut().rev().zip(&first[own..]).for_each(|(to, from)| *to = *from);
         both([first, &mut second], true)?;
         rest.iter_mut().rev().zip(second).for_each(|(to, from)| *to = from);
