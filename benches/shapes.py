@@ -55,7 +55,10 @@ def tucker(method: str, x: Array, rank: Shape, threads: int | None) -> Ratios:
     ours = partial(kronreg.tucker, x, rank, method=method, threads=threads)
     peer = partial(careful.tucker, x, rank, 100 if method == "hooi" else 0)
     times, found = race({"ours": ours, "peer": peer}, 2)
-    return times["peer"] / times["ours"], found["ours"].relative_error / found["peer"]
+    error = found["ours"].relative_error / found["peer"]
+    # The error of an HOSVD depends on the order of its modes, so that one is listed as a miss.
+    require(error <= 1.001 or (method == "hosvd" and np.isfinite(error)), "the error is NumPy's")
+    return times["peer"] / times["ours"], error
 
 
 def compare(setting: str, threads: int | None = None) -> None:
