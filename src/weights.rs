@@ -131,6 +131,7 @@ impl<'a> Weights<'a> {
             is_mask: self.is_mask,
             axis_weights: &self.axes,
             skip: self.skip,
+            weight_exponent: 0,
         }
     }
 

@@ -20,7 +20,7 @@ pub(crate) use lapack::{Qr, cholesky, eigen, square_svd};
 pub(crate) use multiply::{add_gram, gemm, product};
 pub(crate) use runtime::{OneThread, configuration, kernel_name};
 pub(crate) use stacked::{Triangle, add_wide_gram, solve_cholesky, stack};
-pub(crate) use svd::{Svd, orthonormal, span};
+pub(crate) use svd::{JACOBI_COLUMNS, Svd, null_space, orthonormal, span};
 
 use crate::error::{Result, invalid};
 

@@ -22,7 +22,7 @@ pub(crate) struct Svd {
 /// Jacobi's method is the quickest up to this value of rows × columns².
 const TINY: usize = 4096;
 /// The widest triangle for which Jacobi's accuracy is worth its time.
-const JACOBI_COLUMNS: usize = 256;
+pub(crate) const JACOBI_COLUMNS: usize = 256;
 
 impl Svd {
     /// The entries must be finite, and the largest within 1e±50 or so, since they get squared.
@@ -116,6 +116,17 @@ pub(crate) fn orthonormal(cx: &Context, a: ArrayView2<'_, f64>) -> Result<Array2
 pub(crate) fn span(cx: &Context, mut columns: Array2<f64>) -> Result<Array2<f64>> {
     scale::normalize(&mut columns);
     orthonormal(cx, columns.view())
+}
+
+/// An orthonormal basis of the null space of a matrix whose rows are independent.
+pub(crate) fn null_space(cx: &Context, rows: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
+    let (count, size) = rows.dim();
+    if count >= size {
+        return Ok(Array2::zeros((size, 0)));
+    }
+    let mut padded = memory::zeros((size, size))?;
+    padded.slice_mut(s![.., ..count]).assign(&rows.t());
+    Ok(span(cx, padded)?.slice_move(s![.., count..]))
 }
 
 /// `A = Q₁ R₁` from the Gram matrix, then `Q₁ = Q R₂` to repair the orthogonality. The product is

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ndarray::{Array2, ArrayD};
 
 use crate::error::{Index, Name, Result, ensure, invalid, tuple};
-use crate::memory::volume;
+use crate::memory::{self, volume};
 use crate::parallel::Context;
 use crate::scale;
 use crate::tensor::{Dims, MAX_ORDER, Matrix, Source, Sparse, Tensor, standard};
@@ -39,7 +39,79 @@ impl Factor {
     pub fn into_dense(self) -> Result<Array2<f64>> {
         match self {
             Self::Dense(dense) => Ok(dense),
-            Self::Sparse(sparse) => super::mode::dense_rows(&sparse, 0..sparse.shape[0]),
+            sparse => sparse.to_dense(),
+        }
+    }
+
+    /// A matrix from its nonzeros, as (row, column, value). It is kept dense if it is small.
+    pub fn from_entries(shape: [usize; 2], entries: Vec<(usize, usize, f64)>) -> Result<Self> {
+        if volume(&shape) <= SMALL {
+            let mut dense = memory::zeros(shape)?;
+            entries.into_iter().for_each(|(row, column, value)| dense[[row, column]] = value);
+            return Ok(Self::Dense(dense));
+        }
+        let values = memory::collect(entries.iter().map(|entry| entry.2))?;
+        let index = |entry: usize, axis: usize| [entries[entry].0, entries[entry].1][axis];
+        Ok(Self::Sparse(Sparse::new(&shape, &values, index)?.into()))
+    }
+
+    pub fn to_dense(&self) -> Result<Array2<f64>> {
+        match self {
+            Self::Dense(dense) => memory::copy(dense.view()),
+            Self::Sparse(sparse) => super::mode::dense_rows(sparse, 0..sparse.shape[0]),
+        }
+    }
+
+    /// Calls `visit` with the number of each row, and its nonzeros as (column, value).
+    pub fn for_each_row(&self, mut visit: impl FnMut(usize, &[(usize, f64)])) {
+        let mut nonzeros = Vec::new();
+        for row in 0..self.matrix().nrows() {
+            nonzeros.clear();
+            match self {
+                Self::Dense(dense) => {
+                    let entries = dense.row(row).into_iter().copied().enumerate();
+                    nonzeros.extend(entries.filter(|entry| entry.1 != 0.0));
+                }
+                Self::Sparse(sparse) => nonzeros.extend(sparse.row(row)),
+            }
+            visit(row, &nonzeros);
+        }
+    }
+
+    /// The most columns by which two nonzeros in a row lie apart.
+    pub fn row_span(&self) -> usize {
+        let mut span = 0;
+        self.for_each_row(|_, nonzeros| {
+            span = span.max(nonzeros.last().map_or(0, |last| last.0 - nonzeros[0].0));
+        });
+        span
+    }
+
+    /// The furthest that a nonzero lies from the diagonal.
+    pub fn bandwidth(&self) -> usize {
+        let mut width = 0;
+        self.for_each_row(|row, nonzeros| {
+            width = nonzeros.iter().fold(width, |width, entry| width.max(entry.0.abs_diff(row)));
+        });
+        width
+    }
+
+    /// Of a square matrix.
+    pub fn diagonal(&self) -> impl ExactSizeIterator<Item = f64> {
+        (0..self.matrix().nrows()).map(|i| match self {
+            Self::Dense(dense) => dense[[i, i]],
+            Self::Sparse(sparse) => sparse.row(i).find(|entry| entry.0 == i).map_or(0.0, |e| e.1),
+        })
+    }
+
+    pub fn mean_diagonal(&self) -> f64 {
+        self.diagonal().sum::<f64>() / self.matrix().nrows() as f64
+    }
+
+    fn stored_entries(&self) -> &[f64] {
+        match self {
+            Self::Dense(dense) => dense.as_slice().expect("C order"),
+            Self::Sparse(sparse) => &sparse.values,
         }
     }
 
@@ -50,26 +122,30 @@ impl Factor {
                 *sparse = Arc::new(sparse.map(|row, value| scales[row] * value)?)
             }
         }
-        let entries = match &*self {
-            Self::Dense(dense) => dense.as_slice().expect("C order"),
-            Self::Sparse(sparse) => &sparse.values,
-        };
         ensure!(
-            scale::largest(entries).is_finite(),
+            scale::largest(self.stored_entries()).is_finite(),
             "a factor times its weights overflows; rescale them"
         );
         Ok(())
     }
 
-    /// As [`scale::normalize`].
+    /// Brings a matrix of extreme scale near 1, and returns the power of two that restores it.
     pub fn normalize(&mut self) -> Result<i32> {
-        let sparse = match self {
-            Self::Dense(dense) => return Ok(scale::normalize(dense)),
-            Self::Sparse(sparse) => sparse,
-        };
-        let exponent = scale::extreme_exponent(&sparse.values);
-        if exponent != 0 {
-            *sparse = Arc::new(sparse.map(|_, value| scale::shift(value, -exponent))?);
+        self.divide_by_power(scale::extreme_exponent(self.stored_entries()))
+    }
+
+    /// Brings the largest entry into [1, 2), and returns the power of two that restores it.
+    pub fn scale_to_one(&mut self) -> Result<i32> {
+        self.divide_by_power(scale::exponent(scale::largest(self.stored_entries())) - 1)
+    }
+
+    fn divide_by_power(&mut self, exponent: i32) -> Result<i32> {
+        match self {
+            _ if exponent == 0 => {}
+            Self::Dense(dense) => scale::shift_all(dense, -exponent),
+            Self::Sparse(sparse) => {
+                *sparse = Arc::new(sparse.map(|_, value| scale::shift(value, -exponent))?);
+            }
         }
         Ok(exponent)
     }

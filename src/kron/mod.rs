@@ -13,6 +13,7 @@ mod split;
 mod tuples;
 
 pub(crate) use factors::{Factor, Factors, Form, into_matrix};
+pub(crate) use mode::FactorSvd;
 pub use multiply::{
     kron_mul, kron_mul_rows, kron_mul_transpose, kron_mul_transpose_rows, mode_product,
     predict_points,

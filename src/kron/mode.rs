@@ -13,7 +13,7 @@ use crate::{memory, scale};
 
 /// The factor is `2ᵉ U diag(sigma) vᵀ`, with `sigma` below 1. A zero factor keeps one direction,
 /// whose `U` and `sigma` are zero.
-pub(super) struct Mode {
+pub(crate) struct FactorSvd {
     /// `U` itself, or with `coefficients` the factor, where a dense `U` would cost too much.
     pub carrier: Factor,
     /// `U = carrier × coefficients`.
@@ -40,12 +40,14 @@ pub(super) struct Shortcuts {
 
 /// A sketch has this many rows for each column, which keeps singular values within about 18%.
 const SKETCH_ROWS: usize = 32;
+/// A direction below the usual cut-off is kept if it is this far above its own rounding error.
+const CLEAR_OF_ROUNDING: f64 = 1e3;
 /// The columns of a Johnson-Lindenstrauss projection.
 const PROJECTED: usize = 24;
 
-impl Mode {
+impl FactorSvd {
     /// A shortcut is taken only where it is much cheaper.
-    pub fn new(cx: &Context, mut factor: Factor, shortcuts: Shortcuts) -> Result<Self> {
+    pub(super) fn new(cx: &Context, mut factor: Factor, shortcuts: Shortcuts) -> Result<Self> {
         let (outer, (rows, columns)) = (factor.normalize()?, factor.matrix().dim());
         let seed = shortcuts.sketch.filter(|_| sketch_pays(factor.matrix()));
         let squares = shortcuts.gram && rows >= 16 * columns && rows * columns >= 1 << 17;
@@ -62,10 +64,8 @@ impl Mode {
             }
             (Factor::Sparse(sparse), None) => of_sparse(cx, sparse)?,
         };
-        // NumPy's cut-off, except that it stops growing with the long side: rounding does too.
-        let (short, long) = (sigma.len(), rows.max(columns));
-        let cutoff = sigma[0] * f64::EPSILON * long.min(4096).max(short) as f64;
-        let rank = sigma.iter().take_while(|&&value| value > cutoff).count().max(1);
+        let short = sigma.len();
+        let rank = numerical_rank(factor.matrix(), &sigma, &v).max(1);
         v.slice_collapse(s![.., ..rank]);
         sigma.truncate(rank);
 
@@ -98,12 +98,25 @@ impl Mode {
         })
     }
 
+    /// Without a shortcut.
+    pub fn exact(cx: &Context, factor: Factor) -> Result<Self> {
+        Self::new(cx, factor, Shortcuts::default())
+    }
+
+    /// `U`, which must be explicit, as it is for a dense factor without a sketch.
+    pub fn basis(&self) -> ArrayView2<'_, f64> {
+        match (&self.carrier, &self.coefficients) {
+            (Factor::Dense(basis), None) => basis.view(),
+            _ => unreachable!("the basis is explicit"),
+        }
+    }
+
     /// The same factor without a shortcut.
-    pub fn exact(self, cx: &Context) -> Result<Self> {
+    pub fn into_exact(self, cx: &Context) -> Result<Self> {
         if !self.rough {
             return Ok(self);
         }
-        let exact = Self::new(cx, self.original.unwrap_or(self.carrier), Shortcuts::default())?;
+        let exact = Self::exact(cx, self.original.unwrap_or(self.carrier))?;
         Ok(Self { exponent: exact.exponent + self.outer, ..exact })
     }
 
@@ -200,6 +213,27 @@ impl Mode {
         self.map_rows(cx, right, &mut scores, |row, score| score[0] = kernel::dot(row, row))?;
         Ok(scores)
     }
+}
+
+/// The number of leading singular values that are not rounding error.
+fn numerical_rank(factor: Matrix<'_>, sigma: &[f64], v: &Array2<f64>) -> usize {
+    // NumPy's cut-off, except that it stops growing with the long side: rounding does too.
+    let (rows, columns) = factor.dim();
+    let rounding = f64::EPSILON * rows.max(columns).min(4096).max(sigma.len()) as f64;
+    let rank = sigma.partition_point(|&value| value > rounding * sigma[0]);
+    if rank == sigma.len() || rows < columns || columns > blas::JACOBI_COLUMNS {
+        return rank;
+    }
+    // A singular value may also be small only because the columns have unequal scales, as an
+    // intercept has beside timestamps. Jacobi's method finds it to full accuracy. Its own rounding
+    // error is in proportion to the columns that it combines.
+    let norms = factor.column_norms();
+    let is_genuine = |&direction: &usize| {
+        let combined = (&norms * &v.column(direction)).pow2().sum().sqrt();
+        // A column that is rounding error beside the others, such as sin(kπ), stays out.
+        combined > rounding * sigma[0] && sigma[direction] > CLEAR_OF_ROUNDING * rounding * combined
+    };
+    rank + (rank..sigma.len()).take_while(is_genuine).count()
 }
 
 /// Whether sketching is several times quicker than decomposing, by enough time to notice.

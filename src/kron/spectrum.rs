@@ -2,7 +2,7 @@
 
 use ndarray::{Array, Array2, ArrayView2, Dimension};
 
-use super::mode::{Mode, Shortcuts};
+use super::mode::{FactorSvd, Shortcuts};
 use super::{Factor, Factors, Form, into_matrix};
 use crate::error::Result;
 use crate::parallel::Context;
@@ -12,7 +12,7 @@ use crate::{memory, scale};
 /// The rank cut-off is applied to each factor, so the condition numbers do not multiply into it.
 ///
 /// Small quantities are matrices in C order: flat, with one column for each right-hand side.
-pub(crate) struct Spectrum(Vec<Mode>);
+pub(crate) struct Spectrum(Vec<FactorSvd>);
 
 impl Spectrum {
     pub fn new(cx: &Context, factors: Factors) -> Result<Self> {
@@ -31,14 +31,14 @@ impl Spectrum {
         // A tall factor's decomposition is parallel in itself.
         if dims.iter().any(|&(rows, columns)| rows >= 64 * columns && rows * columns >= 1 << 17) {
             for factor in factors.0 {
-                modes.push(Mode::new(cx, factor, shortcuts)?);
+                modes.push(FactorSvd::new(cx, factor, shortcuts)?);
             }
         } else {
             let work = dims
                 .iter()
                 .map(|&(rows, columns)| 8.0 * rows as f64 * (columns as f64).powi(2))
                 .sum();
-            let decompose = |factor| Mode::new(&Context::serial(), factor, shortcuts);
+            let decompose = |factor| FactorSvd::new(&Context::serial(), factor, shortcuts);
             cx.fold(work, factors.0.into_iter(), decompose, |mode| modes.push(mode))?;
         }
         Ok(Self(modes))
@@ -49,12 +49,12 @@ impl Spectrum {
     }
 
     pub fn exact(self, cx: &Context) -> Result<Self> {
-        self.0.into_iter().map(|mode| mode.exact(cx)).collect::<Result<_>>().map(Self)
+        self.0.into_iter().map(|mode| mode.into_exact(cx)).collect::<Result<_>>().map(Self)
     }
 
     /// Decomposes one factor anew, and keeps the others.
     pub fn replace(&mut self, cx: &Context, mode: usize, factor: Array2<f64>) -> Result<()> {
-        self.0[mode] = Mode::new(cx, Factor::Dense(factor), Shortcuts::default())?;
+        self.0[mode] = FactorSvd::exact(cx, Factor::Dense(factor))?;
         Ok(())
     }
 
@@ -71,10 +71,7 @@ impl Spectrum {
 
     /// The orthonormal bases `Uₙ` of an explicit spectrum, in C order.
     pub fn bases(&self) -> Dims<ArrayView2<'_, f64>> {
-        let basis =
-            |carrier| if let Matrix::Dense(basis) = carrier { basis } else { unreachable!() };
-        assert!(self.is_explicit());
-        self.carriers().into_iter().map(basis).collect()
+        self.0.iter().map(FactorSvd::basis).collect()
     }
 
     /// Each `Uₙ` with its entries squared.
@@ -123,7 +120,7 @@ impl Spectrum {
         &self,
         cx: &Context,
         c: Array2<f64>,
-        matrix: impl Fn(&Mode) -> Option<ArrayView2<'_, f64>>,
+        matrix: impl Fn(&FactorSvd) -> Option<ArrayView2<'_, f64>>,
     ) -> Result<Array2<f64>> {
         if c.is_empty() || self.0.iter().all(|mode| matrix(mode).is_none()) {
             let rows = self
@@ -164,7 +161,7 @@ impl Spectrum {
 
     /// The mean of the squared singular values.
     pub fn mean_energy(&self) -> f64 {
-        let mean = |mode: &Mode| {
+        let mean = |mode: &FactorSvd| {
             mode.sigma.iter().map(|sigma| sigma * sigma).sum::<f64>() / mode.sigma.len() as f64
         };
         scale::shift(

@@ -50,12 +50,18 @@ pub(crate) fn buffer<T: Zeroable>(shape: &[usize]) -> Result<Vec<T>> {
     Ok(data)
 }
 
-/// The items, in a vector.
-pub(crate) fn collect<T>(items: impl ExactSizeIterator<Item = T>) -> Result<Vec<T>> {
-    let bytes = items.len() as f64 * size_of::<T>() as f64;
+/// An empty vector with room for `count` items.
+pub(crate) fn with_capacity<T>(count: usize) -> Result<Vec<T>> {
+    let bytes = count as f64 * size_of::<T>() as f64;
     admit(bytes)?;
     let mut data = Vec::new();
-    data.try_reserve_exact(items.len()).map_err(|_| exhausted(bytes))?;
+    data.try_reserve_exact(count).map_err(|_| exhausted(bytes))?;
+    Ok(data)
+}
+
+/// The items, in a vector.
+pub(crate) fn collect<T>(items: impl ExactSizeIterator<Item = T>) -> Result<Vec<T>> {
+    let mut data = with_capacity(items.len())?;
     data.extend(items);
     Ok(data)
 }

@@ -8,7 +8,7 @@ use super::budget::wants_sample;
 use super::plain::Plain;
 use super::terms::Terms;
 use super::tune::{Family, Point};
-use super::weighted::System;
+use super::weighted::{Observations, WeightedProblem};
 use crate::error::{Result, ensure, tuple};
 use crate::kron::{Factors, Form, Spectrum};
 use crate::memory::{self, volume};
@@ -121,16 +121,21 @@ impl<'a> Data<'a> {
                 then(&Plain::new(cx, &Spectrum::new(cx, factors)?, source, *form, *cells)?)
             }
             Self::Listed(list, weights) => {
-                then(&System::of_list(cx, factors, weights.of_list(cx, list)?, options)?)
+                let (list, weights) = weights.of_list(cx, list)?;
+                let observe = |columns: &[usize]| Observations::of_list(list, weights, columns);
+                then(&WeightedProblem::new(cx, factors, options, observe)?)
             }
             Self::Grid(source, form, weights) if form.sides.is_none() => {
-                then(&System::of_grid(cx, factors, weights.grid(source), options)?)
+                let observe = |_: &[usize]| Observations::of_grid(cx, weights.grid(source));
+                then(&WeightedProblem::new(cx, factors, options, observe)?)
             }
             Self::Grid(source, form, weights) => {
                 memory::expect(4096.0 * form.count() as f64)?;
                 let sides: Vec<_> = (0..form.count()).map(|side| source.last_at(side)).collect();
-                let system =
-                    |side| System::of_grid(cx, factors.try_clone()?, weights.grid(side), options);
+                let system = |side| {
+                    let observe = |_: &[usize]| Observations::of_grid(cx, weights.grid(side));
+                    WeightedProblem::new(cx, factors.try_clone()?, options, observe)
+                };
                 let result = then(&Sides(sides.iter().map(system).collect::<Result<_>>()?));
                 sides.iter().for_each(|side| source.count(side.entries_read() as f64));
                 result
@@ -140,7 +145,7 @@ impl<'a> Data<'a> {
 }
 
 /// Right-hand sides that each have their own missing cells. Their counts are averaged.
-struct Sides<'a>(Vec<System<'a>>);
+struct Sides<'a>(Vec<WeightedProblem<'a>>);
 
 impl Family for Sides<'_> {
     fn at(&self, strengths: &[f64], with_freedom: bool) -> Result<Point> {

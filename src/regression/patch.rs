@@ -8,7 +8,7 @@
 use ndarray::{Array2, ArrayView2, Axis, s};
 
 use super::terms::Terms;
-use crate::blas::{Svd, gemm, product, span, stack};
+use crate::blas::{Svd, gemm, null_space, product, span, stack};
 use crate::error::Result;
 use crate::kron::{Shrinkage, Spectrum};
 use crate::memory;
@@ -107,7 +107,7 @@ impl Patch {
                     memory::zeros((e, q))?.view(),
                     (memory::identity(e)? * (unit * ridge.sqrt())).view(),
                 )?;
-                let allowed = complement(cx, reduced.slice(s![m.., ..]))?;
+                let allowed = null_space(cx, reduced.slice(s![m.., ..]))?;
                 (
                     Some(seen),
                     in_z,
@@ -196,15 +196,4 @@ fn orthogonal_to(basis: &Array2<f64>, mut columns: Array2<f64>) -> Result<Array2
     let along = product(basis.t(), columns.view())?;
     gemm(-1.0, basis.view(), along.view(), 1.0, columns.view_mut())?;
     Ok(columns)
-}
-
-/// An orthonormal basis of the null space of a matrix whose rows are independent.
-fn complement(cx: &Context, rows: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
-    let (count, size) = rows.dim();
-    if count >= size {
-        return Ok(Array2::zeros((size, 0)));
-    }
-    let mut padded = memory::zeros((size, size))?;
-    padded.slice_mut(s![.., ..count]).assign(&rows.t());
-    Ok(span(cx, padded)?.slice_move(s![.., count..]))
 }

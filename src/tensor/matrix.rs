@@ -79,6 +79,19 @@ impl Matrix<'_> {
         }
     }
 
+    /// A sparse matrix must not be transposed.
+    pub fn column_norms(self) -> ndarray::Array1<f64> {
+        let mut squares = ndarray::Array1::zeros(self.ncols());
+        match self {
+            Self::Dense(view) => view.outer_iter().for_each(|row| squares += &row.pow2()),
+            Self::Sparse { entries, first, count, .. } => {
+                let nonzeros = (first..first + count).flat_map(|row| entries.row(row));
+                nonzeros.for_each(|(column, value)| squares[column] += value * value);
+            }
+        }
+        squares.sqrt()
+    }
+
     /// The product with a dense matrix in C order. A sparse matrix must not be transposed.
     pub fn times(self, right: &Array2<f64>) -> Result<Array2<f64>> {
         let (entries, first) = match self {

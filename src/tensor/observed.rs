@@ -79,6 +79,8 @@ pub(crate) struct Grid<'a> {
     pub axis_weights: &'a AxisScales,
     /// Whether NaN means a weight of 0.
     pub skip: bool,
+    /// Passes see the weights divided by this power of two.
+    pub weight_exponent: i32,
 }
 
 fn checked_weights(
@@ -120,7 +122,7 @@ impl Grid<'_> {
             })
             .transpose()?;
         let (check, order) = (self.data.checker(), &tiling.order);
-        let Self { axis_weights, skip, is_mask, .. } = *self;
+        let Self { axis_weights, skip, is_mask, weight_exponent, .. } = *self;
         let weigh = |block: &Block, view: &Strided<'_>| {
             let mut values = view.widened(order)?;
             let mut weights = match given {
@@ -135,6 +137,7 @@ impl Grid<'_> {
                 })?,
             };
             scale_block(axis_weights, block, order, &mut weights);
+            crate::scale::shift_all(&mut ndarray::aview_mut1(&mut weights), -weight_exponent);
             kernel::vectorized(
                 #[inline(always)]
                 || {

@@ -175,8 +175,11 @@ def test_an_undetermined_region(random):
         "60 of the 120 slices along the 1st axis" in fit.warnings[0]
         and "least norm" in fit.warnings[1]
     )
+    many = [bspline_basis(np.arange(n), 55) for n in b.shape]
+    by_axis = kronreg.solve(many, b, weights=[~np.isnan(b[:, 0]), None])
+    assert kronreg.solve(many, b, missing="skip").loss == pytest.approx(by_axis.loss, rel=1e-9)
     with pytest.raises(ValueError, match="undetermined"):
-        kronreg.solve([bspline_basis(np.arange(n), 55) for n in b.shape], b, missing="skip")
+        kronreg.solve(many, b, missing="skip", mask=random.random(b.shape) < 0.2)
 
 
 def test_leave_one_out_by_brute_force(random):

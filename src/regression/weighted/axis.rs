@@ -1,101 +1,133 @@
-//! What one axis brings to the normal equations.
+//! What one axis brings to the normal equations: its factor, its penalty, and their Gram matrices.
 
-use ndarray::{Array2, ArrayView2};
+use ndarray::{Array1, Array2, ArrayView2, aview1, s};
 
 use crate::blas::{self, Svd};
-use crate::error::{Index, Name, Result, ensure};
-use crate::kron::Factor;
+use crate::error::{Error, Result};
+use crate::kron::{Factor, FactorSvd};
 use crate::parallel::Context;
-use crate::tensor::{Held, Matrix, Sparse, chunks};
+use crate::tensor::{Matrix, chunks};
 use crate::{memory, scale};
 
+/// A local basis is left as it is up to this condition number. Cubic B-splines on even points have
+/// about 30, and the product over three axes must leave the pseudo-inverse some digits.
+const WELL_CONDITIONED: f64 = 1e3;
+/// The most columns of a factor whose condition number is worth an eigendecomposition: a few seconds.
+const MOST_COLUMNS_TO_EXAMINE: usize = 2500;
+/// A penalty counts as blind to a direction that it maps to less than this. Its largest entry is 1.
+const PENALTY_ROUNDING: f64 = 1e-13;
+
 pub(super) struct Axis {
+    /// The caller's factor over `2^exponent`, times `rotation`.
     pub factor: Factor,
+    pub exponent: i32,
     /// The most columns by which two nonzeros in a row of the factor lie apart.
     pub band: usize,
-    /// The caller's coefficients are these times ours. An ill-conditioned factor is replaced by its
-    /// orthonormal basis, since the normal equations would square its condition.
-    pub transform: Option<Array2<f64>>,
-    /// The caller's identity and `PᵀP`, on our coefficients. The former is `None` if unchanged.
-    pub metric: Option<Array2<f64>>,
-    pub penalty: Option<Array2<f64>>,
+    /// Orthonormal columns. The caller's coefficients are these times ours.
+    pub rotation: Option<Array2<f64>>,
+    /// `Aᵀ diag(shares) A`, where `shares` is each slice's share of the total weight.
+    pub gram: Factor,
+    pub penalty: Option<Penalty>,
 }
 
-/// The nonzeros in a row.
-fn row(matrix: Matrix<'_>, row: usize, out: &mut Vec<(usize, f64)>) {
-    out.clear();
-    match matrix {
-        Matrix::Dense(dense) => {
-            out.extend(dense.row(row).iter().copied().enumerate().filter(|entry| entry.1 != 0.0))
-        }
-        Matrix::Sparse { entries, .. } => out.extend(entries.row(row)),
+pub(super) struct Penalty {
+    /// The caller's `P` over `2^exponent`, times the rotation of its axis.
+    pub matrix: Factor,
+    pub exponent: i32,
+    /// `PᵀP`.
+    pub gram: Factor,
+}
+
+impl Penalty {
+    fn new(mut matrix: Factor, exponent: i32) -> Result<Self> {
+        let exponent = exponent + matrix.scale_to_one()?;
+        let gram = weighted_gram(&matrix, |_| 1.0)?;
+        Ok(Self { matrix, exponent, gram })
     }
-}
-
-/// Calls `visit` with the nonzeros of each row.
-fn rows(matrix: Matrix<'_>, mut visit: impl FnMut(usize, &[(usize, f64)])) {
-    let mut nonzeros = Vec::new();
-    for index in 0..matrix.nrows() {
-        row(matrix, index, &mut nonzeros);
-        visit(index, &nonzeros);
-    }
-}
-
-fn gram(matrix: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
-    blas::product(matrix.t(), matrix)
 }
 
 impl Axis {
+    /// `marginal` is the total weight of each slice along the axis.
     pub fn new(
         cx: &Context,
-        mode: usize,
         mut factor: Factor,
-        penalty: Option<&Held<'_>>,
+        penalty: Option<Factor>,
+        marginal: &[f64],
     ) -> Result<Self> {
-        let (columns, mut band, mut largest) = (factor.matrix().ncols(), 0, 0f64);
-        rows(factor.matrix(), |_, row| {
-            band = band.max(row.last().map_or(0, |last| last.0 - row[0].0));
-            largest = row.iter().fold(largest, |most, entry| most.max(entry.1.abs()));
-        });
-        ensure!(
-            largest == 0.0 || (1e-30..1e30).contains(&largest),
-            "factor {} has entries of size {largest:.0e}; with weights or penalties, scale it nearer to 1",
-            Index(mode)
-        );
-        let mut transform = None;
-        if let Factor::Dense(dense) = &mut factor
-            && 2 * band >= columns
-            && dense.nrows() >= columns
-        {
-            let Svd { u, sigma, v } = Svd::new(cx, dense.view())?;
-            if (100.0..1e13).contains(&(sigma[0] / sigma[columns - 1])) {
-                (*dense, band) = (memory::copy(u.view())?, columns - 1);
-                transform = Some(memory::copy(v.view())? / ndarray::aview1(&sigma));
-            }
+        let exponent = factor.scale_to_one()?;
+        let penalty = penalty.map(|matrix| Penalty::new(matrix, 0)).transpose()?;
+        let band = factor.row_span();
+        let is_local = 2 * band < factor.matrix().ncols() || matches!(factor, Factor::Sparse(_));
+        if !is_local {
+            return Self::rotated(cx, &factor, exponent, penalty.as_ref(), marginal);
         }
+        let total: f64 = marginal.iter().sum();
+        let gram = weighted_gram(&factor, |row| marginal[row] / total)?;
+        Ok(Self { factor, exponent, band, rotation: None, gram, penalty })
+    }
 
-        let source =
-            penalty.map(|held| held.source(Name::Numbered("penalty", mode))).transpose()?.flatten();
-        let mut penalty = source.map(|source| source.to_matrix(cx)).transpose()?;
-        if let Some(penalty) = &mut penalty {
-            let found = penalty.ncols();
-            ensure!(
-                found == columns,
-                "penalty {0} has {found} columns, but factor {0} has {columns}",
-                Index(mode)
-            );
-            if let Some(transform) = &transform {
-                *penalty = blas::product(penalty.view(), transform.view())?;
-            }
-            *penalty = gram(penalty.view())?;
-            scale::ensure_in_range(penalty, "the square of a penalty")?;
+    /// Whether this is a local basis that [`Axis::to_rotated`] would help.
+    pub fn is_ill_conditioned(&self) -> Result<bool> {
+        let columns = self.columns();
+        if self.rotation.is_some() || columns > MOST_COLUMNS_TO_EXAMINE {
+            return Ok(false);
         }
+        let (eigenvalues, _) = blas::eigen(self.gram.to_dense()?.view(), columns)?;
+        Ok(eigenvalues[columns - 1] * WELL_CONDITIONED.powi(2) <= eigenvalues[0])
+    }
+
+    /// A local basis treated as a dense one. That makes it well-conditioned, and fills its band.
+    pub fn to_rotated(&self, cx: &Context, marginal: &[f64]) -> Result<Self> {
+        Self::rotated(cx, &self.factor, self.exponent, self.penalty.as_ref(), marginal)
+    }
+
+    /// With `diag(√marginal) A = U Σ Vᵀ` cut to its numerical rank, the coefficients become `Vᵀx`.
+    /// The Gram matrix is then `Σ²`, and neither the ridge nor another axis's penalty is changed.
+    fn rotated(
+        cx: &Context,
+        factor: &Factor,
+        exponent: i32,
+        penalty: Option<&Penalty>,
+        marginal: &[f64],
+    ) -> Result<Self> {
+        // Equal weights give roots of exactly 1, and so the very SVD of the unweighted solver.
+        let heaviest = scale::largest(marginal);
+        let roots = Array1::from(memory::collect(marginal.iter().map(|m| (m / heaviest).sqrt()))?);
+        let weighted =
+            || Ok::<_, Error>(factor.to_dense()? * roots.view().insert_axis(ndarray::Axis(1)));
+        let svd = FactorSvd::exact(cx, Factor::Dense(weighted()?))?;
+        let rank = svd.sigma.len();
+
+        // The solution has no part in the null space of the factor, unless the penalty gives it one.
+        let mut rotation = memory::copy(svd.v.view())?;
+        if let Some(penalty) = penalty {
+            let mut penalized = penalized_null_space(cx, svd.v.view(), &penalty.matrix)?;
+            if !penalized.is_empty() {
+                refine_null_space(&svd, weighted()?, &mut penalized)?;
+            }
+            rotation = memory::copy(blas::stack(svd.v.t(), penalized.t())?.t())?;
+        }
+        let columns = rotation.ncols();
+
+        let mut rotated = memory::zeros((roots.len(), columns))?;
+        let basis = svd.basis();
+        for (row, &root) in roots.iter().enumerate().filter(|(_, root)| **root > 0.0) {
+            let scaled = &basis.row(row) * &aview1(&svd.sigma) / root;
+            rotated.slice_mut(s![row, ..rank]).assign(&scaled);
+        }
+        let share = heaviest / marginal.iter().sum::<f64>();
+        let squares = svd.sigma.iter().enumerate().map(|(k, sigma)| (k, k, share * sigma * sigma));
+        let rotate_penalty = |penalty: &Penalty| {
+            let matrix = penalty.matrix.matrix().times(&rotation)?;
+            Penalty::new(Factor::Dense(matrix), penalty.exponent)
+        };
         Ok(Self {
-            factor,
-            band,
-            metric: transform.as_ref().map(|t| gram(t.view())).transpose()?,
-            transform,
-            penalty,
+            factor: Factor::Dense(rotated),
+            exponent: exponent + svd.exponent,
+            band: columns - 1,
+            gram: Factor::from_entries([columns; 2], memory::collect(squares)?)?,
+            penalty: penalty.map(rotate_penalty).transpose()?,
+            rotation: Some(rotation),
         })
     }
 
@@ -103,25 +135,9 @@ impl Axis {
         self.factor.matrix().ncols()
     }
 
-    /// `Aᵀ diag(weights) A`.
-    pub fn gram(&self, weights: &[f64]) -> Result<Array2<f64>> {
-        let mut gram = memory::zeros((self.columns(), self.columns()))?;
-        match &self.factor {
-            Factor::Dense(dense) => {
-                for part in chunks(weights.len(), 4096) {
-                    let rows = dense.slice_axis(ndarray::Axis(0), part.clone().into());
-                    let weighted = memory::copy(rows)?
-                        * ndarray::aview1(&weights[part]).insert_axis(ndarray::Axis(1));
-                    blas::gemm(1.0, rows.t(), weighted.view(), 1.0, gram.view_mut())?;
-                }
-            }
-            sparse => rows(sparse.matrix(), |index, row| {
-                row.iter().for_each(|&(i, a)| {
-                    row.iter().for_each(|&(j, b)| gram[[i, j]] += weights[index] * a * b)
-                });
-            }),
-        }
-        Ok(gram)
+    /// The number of the caller's coefficients along this axis.
+    pub fn given_columns(&self) -> usize {
+        self.rotation.as_ref().map_or(self.columns(), Array2::nrows)
     }
 
     /// The number of pairs of columns that share a row, at most.
@@ -136,27 +152,88 @@ impl Axis {
     }
 
     /// For each row, the product of each pair of its entries (Currie, Durbán and Eilers, 2006).
-    pub fn squares(&self) -> Result<Factor> {
-        let (matrix, mut count) = (self.factor.matrix(), 0);
-        let each = |visit: &mut dyn FnMut(usize, usize, f64)| {
-            rows(matrix, |index, row| {
-                for (number, &(i, a)) in row.iter().enumerate() {
-                    row[number..].iter().for_each(|&(j, b)| visit(index, self.pair(i, j), a * b));
+    pub fn row_tensor(&self) -> Result<Factor> {
+        let shape = [self.factor.matrix().nrows(), self.pair_count()];
+        let each_product = |visit: &mut dyn FnMut(usize, usize, f64)| {
+            self.factor.for_each_row(|row, nonzeros| {
+                for (number, &(i, a)) in nonzeros.iter().enumerate() {
+                    for &(j, b) in &nonzeros[number..] {
+                        visit(row, self.pair(i, j), a * b);
+                    }
                 }
             });
         };
-        let shape = [matrix.nrows(), self.pair_count()];
         if matches!(self.factor, Factor::Dense(_)) {
-            let mut squares = memory::zeros(shape)?;
-            each(&mut |index, pair, value| squares[[index, pair]] = value);
-            return Ok(Factor::Dense(squares));
+            let mut products = memory::zeros(shape)?;
+            each_product(&mut |row, pair, value| products[[row, pair]] = value);
+            return Ok(Factor::Dense(products));
         }
-        each(&mut |_, _, _| count += 1);
-        let (mut places, mut values, mut at) =
-            (memory::buffer::<[usize; 2]>(&[count])?, memory::buffer(&[count])?, 0);
-        each(&mut |index, pair, value| {
-            (places[at], values[at], at) = ([index, pair], value, at + 1)
-        });
-        Ok(Factor::Sparse(Sparse::new(&shape, &values, |entry, axis| places[entry][axis])?.into()))
+        let mut count = 0;
+        each_product(&mut |_, _, _| count += 1);
+        let mut entries = memory::with_capacity(count)?;
+        each_product(&mut |row, pair, value| entries.push((row, pair, value)));
+        Factor::from_entries(shape, entries)
     }
+}
+
+/// An orthonormal basis of the directions that are orthogonal to `row_space`, and that `penalty` sees.
+fn penalized_null_space(
+    cx: &Context,
+    row_space: ArrayView2<'_, f64>,
+    penalty: &Factor,
+) -> Result<Array2<f64>> {
+    let null_space = memory::copy(blas::null_space(cx, row_space.t())?.view())?;
+    if null_space.is_empty() {
+        return Ok(null_space);
+    }
+    let image = penalty.matrix().times(&null_space)?;
+    let seen = Svd::truncated(cx, image, |_| PENALTY_ROUNDING)?.v;
+    blas::product(null_space.view(), seen.view())
+}
+
+/// Subtracts `A⁺ A N` from `N`. A rounding error in `N` would otherwise be magnified by the largest
+/// column of `A`, although we take `A N` for zero.
+fn refine_null_space(
+    svd: &FactorSvd,
+    factor: Array2<f64>,
+    null_space: &mut Array2<f64>,
+) -> Result<()> {
+    let image = blas::product(factor.view(), null_space.view())?;
+    let mut coefficients = blas::product(svd.basis().t(), image.view())?;
+    for (mut row, &sigma) in coefficients.outer_iter_mut().zip(&svd.sigma) {
+        row *= if sigma > 0.0 { scale::shift(sigma.recip(), -svd.exponent) } else { 0.0 };
+    }
+    blas::gemm(-1.0, svd.v.view(), coefficients.view(), 1.0, null_space.view_mut())
+}
+
+/// `Aᵀ diag(weight) A`.
+fn weighted_gram(matrix: &Factor, weight: impl Fn(usize) -> f64) -> Result<Factor> {
+    let (rows, columns) = matrix.matrix().dim();
+    let band = matrix.row_span();
+    if let Matrix::Dense(dense) = matrix.matrix()
+        && 2 * band >= columns
+    {
+        let mut gram = memory::zeros((columns, columns))?;
+        for part in chunks(rows, 4096) {
+            let block = dense.slice(s![part.clone(), ..]);
+            let weights = Array1::from_iter(part.map(&weight)).insert_axis(ndarray::Axis(1));
+            let weighted = memory::copy(block)? * weights;
+            blas::gemm(1.0, block.t(), weighted.view(), 1.0, gram.view_mut())?;
+        }
+        return Ok(Factor::Dense(gram));
+    }
+    // Entry (i, j) is kept at (i, band + j − i).
+    let mut diagonals = memory::zeros((columns, 2 * band + 1))?;
+    matrix.for_each_row(|row, nonzeros| {
+        for &(i, a) in nonzeros {
+            for &(j, b) in nonzeros {
+                diagonals[[i, band + j - i]] += weight(row) * (a * b);
+            }
+        }
+    });
+    let mut entries = memory::with_capacity(diagonals.iter().filter(|&&x| x != 0.0).count())?;
+    for ((i, place), &value) in diagonals.indexed_iter().filter(|(_, value)| **value != 0.0) {
+        entries.push((i, i + place - band, value));
+    }
+    Factor::from_entries([columns; 2], entries)
 }

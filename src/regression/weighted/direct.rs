@@ -1,11 +1,12 @@
-//! The normal equations as a banded matrix.
+//! The normal equations as a banded matrix, and its Cholesky factor.
 
-use ndarray::{Array2, aview1, s};
+use std::rc::Rc;
 
 use super::axis::Axis;
 use super::separable::Term;
-use crate::blas::{self, Band, BandFactor};
+use crate::blas::{Band, BandFactor};
 use crate::error::{Error, ErrorKind, Result};
+use crate::kron::Factor;
 use crate::memory::{self, volume};
 use crate::parallel::Context;
 use crate::tensor::Dims;
@@ -14,118 +15,131 @@ use crate::tensor::Dims;
 pub(super) struct Ordering {
     shape: Dims,
     strides: Dims,
+    /// The number of diagonals below the main one.
     pub width: usize,
 }
 
-/// One entry of one axis's matrix: its share of the row, of the column and of the place in a table.
-type Entry = ([usize; 3], f64);
+/// One entry of one axis's matrix. The sums of these offsets over the axes give the row and the
+/// column of an entry of the Kronecker product, and its place in the table of `KᵀWK`.
+#[derive(Clone, Copy)]
+struct Entry {
+    row: usize,
+    column: usize,
+    place: usize,
+    value: f64,
+}
 
 impl Ordering {
-    pub fn new(axes: &[Axis]) -> Self {
-        let band = |axis: &Axis| {
-            let entries = axis.penalty.iter().flat_map(|penalty| penalty.indexed_iter());
-            entries
-                .filter(|entry| *entry.1 != 0.0)
-                .fold(axis.band, |band, ((i, j), _)| band.max(i.abs_diff(j)))
+    pub fn new(axes: &[Rc<Axis>]) -> Self {
+        let band = |axis: &Rc<Axis>| {
+            axis.band.max(axis.penalty.as_ref().map_or(0, |penalty| penalty.gram.bandwidth()))
         };
-        let (shape, bands): (Dims, Dims) =
-            axes.iter().map(|axis| (axis.columns(), band(axis))).unzip();
+        let shape: Dims = axes.iter().map(|axis| axis.columns()).collect();
+        let bands: Dims = axes.iter().map(band).collect();
         // By an exchange argument, the axis with the least share of itself in the band goes slowest.
         let share = |axis: usize| bands[axis] as f64 / (shape[axis] - 1).max(1) as f64;
         let mut fastest_first: Dims = (0..axes.len()).rev().collect();
         fastest_first.sort_by(|&a, &b| share(b).total_cmp(&share(a)));
-        let (mut strides, mut stride) = (shape.clone(), 1);
+        let mut strides = shape.clone();
+        let mut stride = 1;
         for axis in fastest_first {
-            (strides[axis], stride) = (stride, stride * shape[axis]);
+            strides[axis] = stride;
+            stride *= shape[axis];
         }
-        Self {
-            width: bands.iter().zip(&strides).map(|(band, stride)| band * stride).sum(),
-            shape,
-            strides,
-        }
+        let width = bands.iter().zip(&strides).map(|(band, stride)| band * stride).sum();
+        Self { shape, strides, width }
     }
 
-    pub fn size(&self) -> f64 {
-        volume(&self.shape)
+    fn size(&self) -> usize {
+        volume(&self.shape) as usize
     }
 
     /// For each coefficient in C order, its number in the band.
-    fn places(&self) -> Result<Vec<usize>> {
-        let place = |flat: usize| {
-            let axes = self.shape.iter().zip(&self.strides).rev();
-            axes.fold((0, flat), |(place, rest), (length, stride)| {
-                (place + rest % length * stride, rest / length)
-            })
-            .0
+    pub fn places(&self) -> Result<Vec<usize>> {
+        let place = |mut flat: usize| {
+            let mut place = 0;
+            for (length, stride) in self.shape.iter().zip(&self.strides).rev() {
+                place += flat % length * stride;
+                flat /= length;
+            }
+            place
         };
-        memory::collect((0..self.size() as usize).map(place))
+        memory::collect((0..self.size()).map(place))
     }
 
-    /// The terms, and `KᵀWK` from the table of its distinct entries if it is not among them.
+    /// The sum of the terms, and of `KᵀWK` if the table of its distinct entries is given.
     pub fn assemble(
         &self,
-        axes: &[Axis],
+        axes: &[Rc<Axis>],
         terms: &[Term<'_>],
         table: Option<&[f64]>,
     ) -> Result<Band> {
-        let mut band = Band::zeros(self.size() as usize, self.width)?;
-        // For the lists, which hold both halves of the band of each axis, and grow by doubling.
+        let mut band = Band::zeros(self.size(), self.width)?;
+        // Each axis lists both halves of its band, in a vector that grows by doubling.
         let listed = |&length: &usize| (length * length.min(2 * self.width + 1)) as f64;
-        memory::expect(
-            2.0 * size_of::<Entry>() as f64 * self.shape.iter().map(listed).sum::<f64>(),
-        )?;
-        let entries = |axis: usize, reach: usize, entry: &dyn Fn(usize, usize) -> (usize, f64)| {
-            let (length, stride) = (self.shape[axis], self.strides[axis]);
-            let pairs = (0..length).flat_map(|j| {
-                (j.saturating_sub(reach)..length.min(j + reach + 1)).map(move |i| (i, j))
-            });
-            let listed =
-                pairs.map(|(i, j)| ([i * stride, j * stride, entry(i, j).0], entry(i, j).1));
-            listed.filter(|entry| entry.1 != 0.0).collect::<Vec<Entry>>()
-        };
+        let listed: f64 = self.shape.iter().map(listed).sum();
+        memory::expect(2.0 * size_of::<Entry>() as f64 * listed)?;
+        let origin = |value| Entry { row: 0, column: 0, place: 0, value };
         for term in terms {
-            let list = |(axis, matrix): (usize, &Option<ndarray::ArrayView2<'_, f64>>)| match matrix
-            {
-                Some(matrix) => entries(axis, matrix.nrows(), &|i, j| (0, matrix[[i, j]])),
-                None => entries(axis, 0, &|_, _| (0, 1.0)),
-            };
-            add(
-                &mut band,
-                &term.matrices.iter().enumerate().map(list).collect::<Vec<_>>(),
-                &[1.0],
-                ([0; 3], term.strength),
-            );
+            let lists: Vec<_> =
+                (0..axes.len()).map(|axis| self.entries(axis, term.matrices[axis])).collect();
+            add_kronecker_product(&mut band, &lists, &[1.0], origin(term.strength));
         }
         if let Some(table) = table {
-            let list = |(number, axis): (usize, &Axis)| {
-                let step: usize = axes[number + 1..].iter().map(Axis::pair_count).product();
-                entries(number, axis.band, &|i, j| (axis.pair(i, j) * step, 1.0))
-            };
-            add(
-                &mut band,
-                &axes.iter().enumerate().map(list).collect::<Vec<_>>(),
-                table,
-                ([0; 3], 1.0),
-            );
+            let lists: Vec<_> =
+                (0..axes.len()).map(|axis| self.table_entries(axes, axis)).collect();
+            add_kronecker_product(&mut band, &lists, table, origin(1.0));
         }
         if !band.is_finite() {
-            return Err(Error::new(
-                ErrorKind::Numerical,
-                "the normal equations overflow; rescale the weights or the penalties",
-            ));
+            let text = "the normal equations overflow; rescale the weights or the penalties";
+            return Err(Error::new(ErrorKind::Numerical, text));
         }
         Ok(band)
     }
+
+    /// The nonzeros of a matrix on one axis, or of the identity.
+    fn entries(&self, axis: usize, matrix: Option<&Factor>) -> Vec<Entry> {
+        let stride = self.strides[axis];
+        let entry = |i, j, value| Entry { row: i * stride, column: j * stride, place: 0, value };
+        let Some(matrix) = matrix else {
+            return (0..self.shape[axis]).map(|i| entry(i, i, 1.0)).collect();
+        };
+        let mut entries = Vec::new();
+        matrix.for_each_row(|j, nonzeros| {
+            entries.extend(nonzeros.iter().map(|&(i, value)| entry(i, j, value)));
+        });
+        entries
+    }
+
+    /// The pairs of columns of one factor that share a row.
+    fn table_entries(&self, axes: &[Rc<Axis>], number: usize) -> Vec<Entry> {
+        let axis = &axes[number];
+        let stride = self.strides[number];
+        let table_stride: usize = axes[number + 1..].iter().map(|a| a.pair_count()).product();
+        let mut entries = Vec::new();
+        for j in 0..axis.columns() {
+            for i in j.saturating_sub(axis.band)..axis.columns().min(j + axis.band + 1) {
+                let place = axis.pair(i, j) * table_stride;
+                entries.push(Entry { row: i * stride, column: j * stride, place, value: 1.0 });
+            }
+        }
+        entries
+    }
 }
 
-/// Adds the lower part of the Kronecker product of the lists.
-fn add(band: &mut Band, lists: &[Vec<Entry>], table: &[f64], ([row, column, place], value): Entry) {
-    for &([i, j, offset], entry) in &lists[0] {
-        let ([i, j, place], value) = ([row + i, column + j, place + offset], value * entry);
+/// Adds the lower triangle of the Kronecker product of the lists, each entry times its place in `table`.
+fn add_kronecker_product(band: &mut Band, lists: &[Vec<Entry>], table: &[f64], outer: Entry) {
+    for own in &lists[0] {
+        let entry = Entry {
+            row: outer.row + own.row,
+            column: outer.column + own.column,
+            place: outer.place + own.place,
+            value: outer.value * own.value,
+        };
         if lists.len() > 1 {
-            add(band, &lists[1..], table, ([i, j, place], value));
-        } else if i >= j {
-            *band.at(i, j) += value * table[place];
+            add_kronecker_product(band, &lists[1..], table, entry);
+        } else if entry.row >= entry.column {
+            *band.at(entry.row, entry.column) += entry.value * table[entry.place];
         }
     }
 }
@@ -133,14 +147,23 @@ fn add(band: &mut Band, lists: &[Vec<Entry>], table: &[f64], ([row, column, plac
 pub(super) struct Cholesky {
     factor: BandFactor,
     places: Vec<usize>,
+    /// The diagonal of `H`. Where it is zero, nothing touches the coefficient, which is left at zero.
+    pub diagonal: Vec<f64>,
 }
 
 impl Cholesky {
-    /// `None` where the matrix is not positive definite.
-    pub fn new(cx: &Context, band: Band, ordering: &Ordering) -> Result<Option<Self>> {
-        band.factorize(cx)?
-            .map(|factor| Ok(Self { factor, places: ordering.places()? }))
-            .transpose()
+    /// `None` where the matrix, less its zero rows and columns, is not positive definite.
+    pub fn new(cx: &Context, mut band: Band, ordering: &Ordering) -> Result<Option<Self>> {
+        let places = ordering.places()?;
+        let diagonal = memory::collect(places.iter().map(|&place| *band.at(place, place)))?;
+        for (&place, _) in places.iter().zip(&diagonal).filter(|(_, entry)| **entry == 0.0) {
+            *band.at(place, place) = 1.0;
+        }
+        Ok(band.factorize(cx)?.map(|factor| Self { factor, places, diagonal }))
+    }
+
+    pub fn rank(&self) -> usize {
+        self.diagonal.iter().filter(|&&entry| entry > 0.0).count()
     }
 
     pub fn solve(&self, cx: &Context, x: &[f64]) -> Result<Vec<f64>> {
@@ -148,34 +171,5 @@ impl Cholesky {
         self.places.iter().zip(x).for_each(|(&place, x)| ordered[place] = *x);
         self.factor.solve(cx, &mut ordered)?;
         memory::collect(self.places.iter().map(|&place| ordered[place]))
-    }
-}
-
-/// For a singular matrix: its eigenvectors, those of the null space last.
-pub(super) struct Pseudoinverse {
-    energies: Vec<f64>,
-    pub vectors: Array2<f64>,
-}
-
-impl Pseudoinverse {
-    pub fn new(mut band: Band, ordering: &Ordering) -> Result<Self> {
-        let (places, mut dense) = (ordering.places()?, memory::zeros((band.size, band.size))?);
-        for ((i, j), entry) in dense.indexed_iter_mut() {
-            let (low, high) = (places[i].min(places[j]), places[i].max(places[j]));
-            *entry = if high - low <= band.width { *band.at(high, low) } else { 0.0 };
-        }
-        let (mut energies, vectors) = blas::eigen(dense.view(), band.size)?;
-        let floor = 1e-13 * energies[0];
-        energies.retain(|&energy| energy > floor);
-        Ok(Self { energies, vectors })
-    }
-
-    pub fn rank(&self) -> usize {
-        self.energies.len()
-    }
-
-    pub fn solve(&self, x: &[f64]) -> Vec<f64> {
-        let range = self.vectors.slice(s![.., ..self.rank()]);
-        range.dot(&(range.t().dot(&aview1(x)) / aview1(&self.energies))).to_vec()
     }
 }
