@@ -17,6 +17,8 @@ pub(crate) enum Use {
     Projection,
     Updates,
     Probes,
+    Scrambling,
+    Bootstrap,
 }
 
 /// The generator gives the same values on every machine and in every version.

@@ -41,13 +41,14 @@ pub(crate) fn solve_along(
     Ok(x.into_shape_with_order(&shape[..]).expect("the size is unchanged").permuted_axes(places))
 }
 
-/// The solution from one sample of the size that the options give, with a factor for every axis.
+/// The solution from one sample of the size that the options give, with a factor for every axis,
+/// and the excess loss that sampling is expected to have left in it.
 pub(crate) fn solve_from_sample(
     cx: &Context,
     spectrum: &Spectrum,
     response: &Source<'_>,
     options: &Options,
-) -> Result<ArrayD<f64>> {
+) -> Result<(ArrayD<f64>, f64)> {
     let (shrinkage, form) = (&spectrum.shrinkage(options.ridge)?, Form::with_sides(1));
     let problem =
         Instance { change: Change { cx, spectrum, shrinkage, patch: None }, response, form };
@@ -55,9 +56,10 @@ pub(crate) fn solve_from_sample(
     let mut options = options.clone().method(crate::Method::Sampled);
     (options.max_iterations, options.tolerance) = (None, Some(1e-4));
     let budget = Budget::new(&problem, &options, true)?.expect("a single sample is always taken");
-    let (z, _) =
+    let (z, report) =
         sampled::solve(&problem, &budget, &options)?.expect("a fixed sample gives a solution");
-    Ok(form.shaped(spectrum.solution(cx, shrinkage, z)?, spectrum.columns()))
+    let excess = report.loss * (report.estimated_excess / (1.0 + report.estimated_excess));
+    Ok((form.shaped(spectrum.solution(cx, shrinkage, z)?, spectrum.columns()), excess))
 }
 
 /// A few steps from `start` towards the `x` that minimizes the weighted squares on these cells, plus

@@ -10,14 +10,23 @@ use crate::options::{Method, Options};
 pub(crate) const DEFAULT_EPSILON: f64 = 0.1;
 /// An adaptive sample grows to at most this multiple of its first size.
 const MAX_GROWTH: usize = 32;
+/// A stratified sample misses a box on which it expects h hits with a probability below
+/// `exp(−(h / this)²)`. That was measured for h from 1.5 to 4, in two and three dimensions.
+const HITS_SCALE: f64 = 1.55;
+/// A ridge that leaves more than this share of the unknowns would shrink the sample by too little
+/// to pay for finding out.
+const RIDGE_MATTERS: f64 = 0.8;
 
 pub(super) struct Budget {
     pub epsilon: f64,
+    pub delta: f64,
     /// The size of the first sample.
     pub draws: usize,
     /// The largest size worth trying; equal to `draws` for a fixed sample.
     pub most_draws: usize,
     pub fixed: bool,
+    /// Whether the first sample is large enough to meet any feature that matters.
+    pub sees_features: bool,
 }
 
 /// Whether the options ask for a sample, or at least allow one.
@@ -55,10 +64,12 @@ impl Budget {
 
         let epsilon = if options.epsilon > 0.0 { options.epsilon } else { DEFAULT_EPSILON };
         let rank = volume(&problem.spectrum.ranks());
+        let delta = options.delta;
+        let sizes = LeastSizes::new(problem, rank, epsilon, delta)?;
         let draws = match (options.samples, options.bound_scale) {
             (Some(samples), _) => samples as f64,
             (_, Some(scale)) => (scale * paper_bound(rank, epsilon, options.delta)).ceil(),
-            _ => first_size(problem, rank, epsilon, options.delta)?.ceil(),
+            _ => sizes.for_accuracy.max(sizes.for_features).ceil(),
         };
         let blocked = problem.patch.map_or(0, |patch| patch.block_rows);
         let unknowns = problem.patch.map_or(rank, |patch| rank.min(patch.freedom() as f64));
@@ -80,7 +91,8 @@ impl Budget {
         while !fixed && most_draws < MAX_GROWTH * draws && worth(2 * most_draws) {
             most_draws *= 2;
         }
-        Ok(Some(Self { epsilon, draws, most_draws, fixed }))
+        let sees_features = draws as f64 >= sizes.for_features;
+        Ok(Some(Self { epsilon, delta, draws, most_draws, fixed, sees_features }))
     }
 }
 
@@ -98,14 +110,36 @@ pub(crate) fn sample_size(rank: f64, freedom: f64, epsilon: f64, delta: f64) -> 
     accurate.max(2.0 * rank * (rank.ln() + tail)).max(2.0 * rank)
 }
 
-/// A ridge makes up for a direction that is seldom seen. The rank then counts only by the largest
-/// share of any row's leverage that the ridge leaves.
-fn first_size(problem: &Instance<'_>, rank: f64, epsilon: f64, delta: f64) -> Result<f64> {
-    let size = |rank: f64| sample_size(rank.max(1.0), problem.freedom(), epsilon, delta);
-    if problem.patch.is_some() || size(problem.freedom()) > 0.8 * size(rank) {
-        return Ok(size(rank));
+/// No estimate can tell of a feature that the sample has missed. Missing a patch of total leverage L
+/// costs an excess of up to L / (1 − L), and `s` draws expect `s L / R` hits on it. So the smallest
+/// patch that matters must expect several.
+fn size_for_features(rank: f64, epsilon: f64, delta: f64) -> f64 {
+    let hits = HITS_SCALE * (-delta.ln()).sqrt();
+    hits * rank * (1.0 + epsilon) / epsilon
+}
+
+/// The sizes below which a sample is not trusted, whatever its residuals say.
+struct LeastSizes {
+    for_accuracy: f64,
+    for_features: f64,
+}
+
+impl LeastSizes {
+    /// A ridge makes up for a direction that is seldom seen. The rank then counts only by the largest
+    /// share of any row's leverage that the ridge leaves.
+    fn new(problem: &Instance<'_>, rank: f64, epsilon: f64, delta: f64) -> Result<Self> {
+        let freedom = problem.freedom();
+        let ridge_matters = problem.patch.is_none() && freedom < RIDGE_MATTERS * rank;
+        let share = match ridge_matters {
+            true => problem.spectrum.coherence(problem.cx, problem.shrinkage)?,
+            false => 1.0,
+        };
+        let rank = (share * rank).max(1.0);
+        Ok(Self {
+            for_accuracy: sample_size(rank, freedom, epsilon, delta),
+            for_features: size_for_features(rank, epsilon, delta),
+        })
     }
-    Ok(size(rank * problem.spectrum.coherence(problem.cx, problem.shrinkage)?))
 }
 
 /// Whether a sample of this size is better than reading everything.

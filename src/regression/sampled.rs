@@ -12,11 +12,8 @@ use crate::kron::{SampledRows, Split};
 use crate::memory;
 use crate::options::{Iteration, Method, Options};
 use crate::report::Report;
-use crate::sampling::{ProductDistribution, Sketch};
+use crate::sampling::{Design, ProductDistribution, Sketch};
 use crate::tensor::{Dims, Matrix};
-
-/// The sample doubles while the estimated excess is above this share of `epsilon`.
-const MARGIN: f64 = 0.6;
 
 /// `None` where the sample would have to grow beyond the price of the exact method.
 pub(super) fn solve(
@@ -36,7 +33,10 @@ pub(super) fn solve(
         &carriers.iter().map(Matrix::ncols).collect::<Dims>(),
         budget.draws as f64,
     );
-    let mut sketch = Sketch::new(&distribution, options.seed, split.modes());
+    // The paper's bound is for independent draws.
+    let design =
+        if options.bound_scale.is_some() { Design::Independent } else { Design::Stratified };
+    let mut sketch = Sketch::new(&distribution, design, options.seed, split.modes());
     let (mut z, mut values) =
         (memory::zeros((problem.variables(), form.count()))?, memory::zeros((0, form.count()))?);
     let direct = options.method == Method::SketchDirect;
@@ -49,7 +49,10 @@ pub(super) fn solve(
         ..Report::new(if direct { Method::SketchDirect } else { Method::Sampled }, 0.0)
     };
 
+    // Stopping at the first sample that passes favours lucky ones, so each gets half of what is left.
+    let mut delta = options.delta;
     let settled = loop {
+        delta /= 2.0;
         let earlier = sketch.grow(cx, budget.draws.max(2 * sketch.draws))?;
         values = read_new_rows(problem, &sketch, &earlier, &values)?;
         let rows = SampledRows::new(&carriers, &split, &sketch.tuples)?;
@@ -61,7 +64,7 @@ pub(super) fn solve(
         let factor = direct.then(|| sample.factorize(z.nrows())).transpose()?;
         let sample = Sample { factor: factor.as_ref(), ..sample };
 
-        let mut worst = 0f64;
+        let mut settled = true;
         (report.loss, report.estimated_excess, report.converged) = (0.0, 0.0, true);
         for (side, z) in z.columns_mut().into_iter().enumerate() {
             let target =
@@ -70,13 +73,12 @@ pub(super) fn solve(
             let freedom = problem.freedom() / sketch.draws as f64;
             let estimate =
                 Estimate::new(&sketched, &sketch.counts, &leverage, freedom, outcome.gain);
-            report.loss += estimate.least_loss * (1.0 + estimate.excess);
-            report.estimated_excess = report.estimated_excess.max(estimate.excess);
+            report.loss += estimate.least_loss() * (1.0 + estimate.mean_excess());
+            report.estimated_excess = report.estimated_excess.max(estimate.mean_excess());
             report.iterations += outcome.iterations;
             report.converged &= outcome.converged;
-            worst = worst.max(estimate.cautious_excess);
+            settled = settled && estimate.is_within(budget.epsilon, delta, options.seed)?;
         }
-        let settled = worst <= MARGIN * budget.epsilon;
         if settled || !report.converged || sketch.draws >= budget.most_draws {
             break settled;
         }
@@ -86,7 +88,7 @@ pub(super) fn solve(
         report.warnings.push(
             "the iteration stopped before reaching `tolerance`; raise `max_iterations`".into(),
         );
-    } else if budget.fixed && report.estimated_excess > budget.epsilon {
+    } else if budget.fixed && !(settled && budget.sees_features) {
         report.warnings.push(too_few(&report, budget));
     } else if !budget.fixed && !settled {
         if response.allows_pass() {
@@ -100,9 +102,10 @@ pub(super) fn solve(
 }
 
 fn too_few(report: &Report, budget: &Budget) -> String {
-    let (excess, epsilon) = (report.estimated_excess, budget.epsilon);
+    let Budget { epsilon, delta, .. } = budget;
+    let excess = report.estimated_excess;
     format!(
-        "the sample is too small to vouch for epsilon = {epsilon}; the estimated excess is {excess:.2e}"
+        "the sample is too small to vouch for epsilon = {epsilon} at delta = {delta}; the estimated excess is {excess:.2e}"
     )
 }
 

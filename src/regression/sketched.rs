@@ -153,6 +153,10 @@ impl Sketched<'_> {
         Ok(())
     }
 
+    pub fn unsampled_rows(&self) -> usize {
+        self.rest.len()
+    }
+
     /// The part of the loss that is not sampled.
     pub fn penalty(&self) -> f64 {
         kernel::sum_of_squares(&self.rest)

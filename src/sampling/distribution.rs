@@ -1,36 +1,69 @@
 //! The product distribution over the rows of a Kronecker product.
 
 use ndarray::ArrayView2;
-use rand_distr::Distribution;
-use rand_distr::weighted::WeightedAliasIndex;
+use rand::RngExt;
 
-use crate::error::{Result, invalid};
+use super::sobol::{self, Coordinate};
+use crate::error::Result;
 use crate::memory;
 use crate::parallel::Context;
+use crate::random::{self, Use};
 use crate::tensor::Dims;
 
 /// Each task draws this many rows from a random stream of its own.
 const DRAWS_PER_TASK: usize = 8192;
 
+/// How the draws of one sample relate to each other. Each alone follows the distribution.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Design {
+    /// As in the paper.
+    Independent,
+    /// Spread evenly over the grid, so that a local feature is not missed by chance.
+    Stratified,
+}
+
+/// The distribution of one index.
 struct Marginal {
     leverage: Vec<f64>,
     /// A row's probability is `slope × leverage + floor`.
     slope: f64,
     floor: f64,
-    table: WeightedAliasIndex<f64>,
+    /// The probability of each row or an earlier one. The last is 1.
+    cumulative: Vec<f64>,
+    /// Where to start the search for a quantile in each of as many equal parts of [0, 1) as rows.
+    guide: Vec<usize>,
 }
 
 impl Marginal {
     fn new(leverage: Vec<f64>, uniform_share: f64) -> Result<Self> {
-        let (rank, length) = (leverage.iter().sum::<f64>(), leverage.len());
-        let (slope, share) =
-            if rank > 0.0 { ((1.0 - uniform_share) / rank, uniform_share) } else { (0.0, 1.0) };
-        let floor = share / length as f64;
-        let weights = memory::collect(leverage.iter().map(|l| slope * l + floor))?;
-        memory::expect(8.0 * length as f64)?;
-        let table = WeightedAliasIndex::new(weights)
-            .map_err(|cause| invalid!("cannot sample from a factor of {length} rows: {cause}"))?;
-        Ok(Self { leverage, slope, floor, table })
+        let length = leverage.len();
+        let rank: f64 = leverage.iter().sum();
+        let slope = if rank > 0.0 { (1.0 - uniform_share) / rank } else { 0.0 };
+        let floor = if rank > 0.0 { uniform_share } else { 1.0 } / length as f64;
+        let mut total = 0.0;
+        let mut cumulative = memory::collect(leverage.iter().map(|score| {
+            total += slope * score + floor;
+            total
+        }))?;
+        cumulative.iter_mut().for_each(|sum| *sum /= total);
+        let mut row = 0;
+        let guide = memory::collect((0..length).map(|part| {
+            while cumulative[row] <= part as f64 / length as f64 {
+                row += 1;
+            }
+            row
+        }))?;
+        Ok(Self { leverage, slope, floor, cumulative, guide })
+    }
+
+    /// The row at this quantile, which is below 1.
+    fn row_at(&self, quantile: f64) -> usize {
+        let part = ((quantile * self.guide.len() as f64) as usize).min(self.guide.len() - 1);
+        let mut row = self.guide[part];
+        while self.cumulative[row] <= quantile {
+            row += 1;
+        }
+        row
     }
 }
 
@@ -76,23 +109,38 @@ impl ProductDistribution {
         self.0.iter().zip(tuple).map(|(marginal, &index)| marginal.leverage[index]).product()
     }
 
-    /// Fills `indices` with independent tuples. Each `round` of one seed gives fresh ones.
-    pub fn draw(&self, cx: &Context, seed: u64, round: u64, indices: &mut [usize]) -> Result<()> {
-        let (order, work) = (self.0.len(), 100.0 * indices.len() as f64);
-        cx.for_each(
-            work,
-            indices.chunks_mut(DRAWS_PER_TASK * order).enumerate(),
-            |(task, indices)| {
-                let mut random = crate::random::stream(
-                    seed,
-                    crate::random::Use::Rows,
-                    round << 32 | task as u64,
-                );
-                for (index, marginal) in indices.iter_mut().zip(self.0.iter().cycle()) {
-                    *index = marginal.table.sample(&mut random);
+    /// Fills `indices` with tuples: the draws of this seed from number `first` on.
+    pub fn draw(
+        &self,
+        cx: &Context,
+        design: Design,
+        seed: u64,
+        first: usize,
+        indices: &mut [usize],
+    ) -> Result<()> {
+        let order = self.0.len();
+        let stratified =
+            if design == Design::Stratified { sobol::DIMENSIONS.min(order) } else { 0 };
+        let mut keys = random::stream(seed, Use::Scrambling, 0);
+        let coordinates: Vec<_> =
+            (0..stratified).map(|axis| Coordinate::new(axis, keys.random())).collect();
+        let work = 100.0 * indices.len() as f64;
+        let tasks = indices.chunks_mut(DRAWS_PER_TASK * order).enumerate();
+        cx.for_each(work, tasks, |(task, indices)| {
+            let first = first + task * DRAWS_PER_TASK;
+            let mut random = random::stream(seed, Use::Rows, first as u64);
+            for (axis, marginal) in self.0.iter().enumerate() {
+                let mut points = coordinates.get(axis).map(|c| c.points_from(first as u32));
+                for index in indices.iter_mut().skip(axis).step_by(order) {
+                    // A quantile has 53 binary digits. A stratified point gives the first 32.
+                    let mut digits: u64 = random.random();
+                    if let Some(point) = points.as_mut().and_then(Iterator::next) {
+                        digits = u64::from(point) << 32 | digits >> 32;
+                    }
+                    *index = marginal.row_at((digits >> 11) as f64 / (1u64 << 53) as f64);
                 }
-                Ok(())
-            },
-        )
+            }
+            Ok(())
+        })
     }
 }

@@ -6,8 +6,9 @@
 mod distribution;
 mod leverage;
 mod sketch;
+mod sobol;
 
-pub(crate) use distribution::ProductDistribution;
+pub(crate) use distribution::{Design, ProductDistribution};
 pub use leverage::{leverage_scores, leverage_scores_rows};
 pub(crate) use sketch::Sketch;
 pub use sketch::{RowSample, sample_rows};

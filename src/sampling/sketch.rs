@@ -1,8 +1,8 @@
-//! Row sketches: `s` independent draws, each scaled by `1 / √(s p)`.
+//! Row sketches: `s` draws, each scaled by `1 / √(s p)`.
 
 use ndarray::{Array1, Array2};
 
-use super::ProductDistribution;
+use super::{Design, ProductDistribution};
 use crate::call::Call;
 use crate::error::{Result, ensure};
 use crate::kron::{Factors, Spectrum, Tuples};
@@ -36,7 +36,7 @@ pub fn sample_rows<'a>(
         ProductDistribution::new(&cx, spectrum.leverage(&cx, None)?, options.uniform_share)?;
     let order = spectrum.rows().len();
     let mut tuples = Tuples { indices: memory::buffer(&[count, order])?, order };
-    distribution.draw(&cx, options.seed, 0, &mut tuples.indices)?;
+    distribution.draw(&cx, Design::Independent, options.seed, 0, &mut tuples.indices)?;
     let weight = |tuple| (count as f64 * distribution.probability(tuple)).sqrt().recip();
     let weights = memory::collect(tuples.iter().map(weight))?.into();
     Ok(RowSample { rows: tuples.into_array(), weights })
@@ -45,8 +45,8 @@ pub fn sample_rows<'a>(
 /// A sample that can grow, with repeated draws merged.
 pub(crate) struct Sketch<'a> {
     distribution: &'a ProductDistribution,
-    seed: u64,
-    rounds: u64,
+    pub seed: u64,
+    design: Design,
     modes: Dims,
     pub draws: usize,
     /// The distinct rows, sorted by `modes`.
@@ -56,9 +56,14 @@ pub(crate) struct Sketch<'a> {
 }
 
 impl<'a> Sketch<'a> {
-    pub fn new(distribution: &'a ProductDistribution, seed: u64, modes: Dims) -> Self {
+    pub fn new(
+        distribution: &'a ProductDistribution,
+        design: Design,
+        seed: u64,
+        modes: Dims,
+    ) -> Self {
         let tuples = Tuples { indices: Vec::new(), order: modes.len() };
-        Self { distribution, seed, rounds: 0, modes, draws: 0, tuples, counts: Vec::new() }
+        Self { distribution, seed, design, modes, draws: 0, tuples, counts: Vec::new() }
     }
 
     /// Draws until there are `draws` in all. Returns for each distinct row its number before, or
@@ -68,7 +73,7 @@ impl<'a> Sketch<'a> {
         let mut indices = memory::buffer(&[known.saturating_add(draws - self.draws), order])?;
         let (old, new) = indices.split_at_mut(known * order);
         old.copy_from_slice(&self.tuples.indices);
-        self.distribution.draw(cx, self.seed, self.rounds, new)?;
+        self.distribution.draw(cx, self.design, self.seed, self.draws, new)?;
         let (sorted, origins) =
             Tuples { indices, order }.sorted(&self.distribution.lengths(), &self.modes)?;
 
@@ -84,7 +89,6 @@ impl<'a> Sketch<'a> {
         firsts.truncate(distinct);
         counts.truncate(distinct);
         (self.tuples, self.counts, self.draws) = (sorted.select(&firsts)?, counts, draws);
-        self.rounds += 1;
         // Equal tuples kept their order, so an old row comes first among its equals.
         memory::collect(
             firsts.iter().map(|&row| Some(origins[row]).filter(|&origin| origin < known)),

@@ -1,7 +1,7 @@
 //! One factor's ridge regression, `min ‖K Gᵀ Aᵀ − X₍ₙ₎ᵀ‖² + λ‖A‖²`, from samples of the rows of `K`,
 //! the Kronecker product of the other modes' orthonormal bases.
 
-use ndarray::{Array1, Array2, ArrayD, ArrayView2, Axis, aview1};
+use ndarray::{Array1, Array2, ArrayD, ArrayView2, ArrayViewMut1, Axis, aview1, s};
 
 use super::unfolded::Unfolded;
 use crate::blas::{self, Svd};
@@ -10,8 +10,9 @@ use crate::kron::{Factors, SampledRows, Spectrum, Split, Tuples};
 use crate::memory::{self, volume};
 use crate::options::Options;
 use crate::parallel::Context;
-use crate::regression::{Plan, Sample, Whitening, sample_size};
-use crate::sampling::{ProductDistribution, Sketch};
+use crate::random::{self, Use};
+use crate::regression::{Estimate, Plan, Sample, Whitening, sample_size};
+use crate::sampling::{Design, ProductDistribution, Sketch};
 use crate::tensor::{Dims, Source, chunks};
 
 pub(super) struct Update<'a> {
@@ -22,9 +23,18 @@ pub(super) struct Update<'a> {
     pub bases: &'a [ArrayView2<'a, f64>],
     /// `G`: the core on the other modes' bases.
     pub design: &'a ArrayD<f64>,
+    /// The factor before this update.
+    pub current: &'a Array2<f64>,
     pub ridge: f64,
     pub seed: u64,
     pub options: &'a Options<'a>,
+}
+
+pub(super) struct Updated {
+    pub factor: Array2<f64>,
+    /// The loss that sampling is expected to add to that of the exact update: the trace of the
+    /// sandwich covariance, `Σ wᵢ² ℓᵢ rᵢ²` (weight, leverage, residual).
+    pub excess: f64,
 }
 
 /// The other bases, their product distribution and split, and `Gᵀ`.
@@ -56,9 +66,9 @@ impl<'a> Update<'a> {
     }
 
     /// One sample of whole fibres serves every row of the factor, which leaves one small direct solve.
-    pub fn with_shared_fibres(&self, draws: usize) -> Result<Array2<f64>> {
+    pub fn with_shared_fibres(&self, draws: usize) -> Result<Updated> {
         let (cx, (others, distribution, split, design)) = (self.cx, self.parts(draws)?);
-        let mut sketch = Sketch::new(&distribution, self.seed, split.modes());
+        let mut sketch = Sketch::new(&distribution, Design::Independent, self.seed, split.modes());
         sketch.grow(cx, draws)?;
         let (rows, roots) = (
             SampledRows::new(&others, &split, &sketch.tuples)?,
@@ -68,30 +78,40 @@ impl<'a> Update<'a> {
         for (mut column, coefficients) in sampled.columns_mut().into_iter().zip(design.columns()) {
             column.assign(&(Array1::from(rows.apply(cx, &coefficients.to_vec())?) * &roots));
         }
-        let spectrum = Spectrum::new(cx, Factors::dense(vec![sampled]))?;
-        let basis = memory::copy(spectrum.bases()[0])? * &roots.insert_axis(Axis(1));
+        let spectrum = Spectrum::new(cx, Factors::dense(vec![memory::copy(sampled.view())?]))?;
+        let filter_factors = Array1::from_iter(spectrum.shrinkage(self.ridge)?.gains());
+        let weighted_leverage = spectrum.bases()[0].pow2().dot(&filter_factors);
+        let basis = memory::copy(spectrum.bases()[0])? * roots.view().insert_axis(Axis(1));
 
         let (mut through, order, length) =
             (Vec::new(), self.bases.len(), self.x.shape()[self.axis]);
         self.push_indices(&sketch.tuples, 0, &mut through)?;
         let mut pulls = memory::zeros((length, basis.ncols()))?;
+        let mut excess = 0.0;
         for part in chunks(basis.nrows(), ((1 << 20) / length).max(1)) {
-            let fibres =
+            let mut fibres =
                 self.x.fibres(cx, self.axis, &through[part.start * order..part.end * order])?;
             blas::gemm(
                 1.0,
                 fibres.t(),
-                basis.slice_axis(Axis(0), part.into()),
+                basis.slice_axis(Axis(0), part.clone().into()),
                 1.0,
                 pulls.view_mut(),
             )?;
+            // The residuals are those of the current factor, since the fibres are not kept.
+            fibres *= &roots.slice(s![part.clone()]).insert_axis(Axis(1));
+            let design = sampled.slice(s![part.clone(), ..]);
+            blas::gemm(-1.0, design, self.current.t(), 1.0, fibres.view_mut())?;
+            for (row, residuals) in part.zip(fibres.outer_iter()) {
+                excess += weighted_leverage[row] / sketch.counts[row] * residuals.dot(&residuals);
+            }
         }
-        spectrum.solve_rows(cx, pulls, self.ridge)
+        Ok(Updated { factor: spectrum.solve_rows(cx, pulls, self.ridge)?, excess })
     }
 
     /// The paper's `FastFactorMatrixUpdate`: each row has its own sample, and is solved for
     /// `z = Gᵀ a`, with a penalty that keeps `z` in the range of `Gᵀ`.
-    pub fn row_by_row(&self, epsilon: f64) -> Result<Array2<f64>> {
+    pub fn row_by_row(&self, epsilon: f64) -> Result<Updated> {
         let (cx, length, rank) =
             (self.cx, self.x.shape()[self.axis], self.design.len_of(Axis(self.axis)));
         let unknowns = volume(self.design.shape()) / rank as f64;
@@ -106,13 +126,18 @@ impl<'a> Update<'a> {
 
         let (mut factor, seed, batch) =
             (memory::zeros((length, rank))?, self.seed, ((1 << 19) / draws).clamp(1, 4096));
+        let mut excess = 0.0;
         for (rows, mut part) in
             chunks(length, batch).zip(factor.axis_chunks_iter_mut(Axis(0), batch))
         {
             let (mut sketches, work) = (Vec::new(), split.cost * 20.0 * rows.len() as f64);
             let draw = |row: usize| {
-                let mut sketch =
-                    Sketch::new(&distribution, seed.wrapping_add(row as u64), split.modes());
+                let mut sketch = Sketch::new(
+                    &distribution,
+                    Design::Independent,
+                    seed.wrapping_add(row as u64),
+                    split.modes(),
+                );
                 sketch.grow(&Context::serial(), draws).map(|_| sketch)
             };
             cx.fold(work, rows.clone(), draw, |sketch| sketches.push(sketch))?;
@@ -126,23 +151,30 @@ impl<'a> Update<'a> {
             let tasks = sketches.iter().map(move |sketch| {
                 (sketch, unread.split_off(..sketch.tuples.len()).expect("one value for each row"))
             });
-            cx.for_each(work, tasks.zip(part.outer_iter_mut()), |((sketch, values), mut row)| {
-                let (rows, weights) =
-                    (SampledRows::new(&others, &split, &sketch.tuples)?, sketch.weights()?);
-                let sample = Sample {
-                    cx: &Context::serial(),
-                    whitening: &penalized,
-                    rows: &rows,
-                    weights: &weights,
-                    factor: None,
+            let solve_row =
+                |((sketch, values), mut row): ((&Sketch<'_>, &[f64]), ArrayViewMut1<'_, f64>)| {
+                    let (rows, weights) =
+                        (SampledRows::new(&others, &split, &sketch.tuples)?, sketch.weights()?);
+                    let sample = Sample {
+                        cx: &Context::serial(),
+                        whitening: &penalized,
+                        rows: &rows,
+                        weights: &weights,
+                        factor: None,
+                    };
+                    let mut variable = memory::zeros(rows.columns())?;
+                    let (sketched, _) =
+                        sample.solve(aview1(values), aview1(&[]), variable.view_mut(), plan)?;
+                    row.assign(&penalized.row(&variable));
+                    let leverage = penalized.estimate_leverage(&rows, sketch.seed)?;
+                    let unknowns_per_draw = rank as f64 / draws as f64;
+                    let estimate =
+                        Estimate::new(&sketched, &sketch.counts, &leverage, unknowns_per_draw, 0.0);
+                    Ok(estimate.mean_excess() * estimate.least_loss())
                 };
-                let mut variable = memory::zeros(rows.columns())?;
-                sample.solve(aview1(values), aview1(&[]), variable.view_mut(), plan)?;
-                row.assign(&penalized.row(&variable));
-                Ok(())
-            })?;
+            cx.fold(work, tasks.zip(part.outer_iter_mut()), solve_row, |part| excess += part)?;
         }
-        Ok(factor)
+        Ok(Updated { factor, excess })
     }
 }
 
@@ -174,6 +206,17 @@ impl Penalized {
     fn times(&self, (along, across): &(Array1<f64>, f64), vector: &[f64]) -> Array1<f64> {
         let q = &self.svd.u;
         q.dot(&((along - *across) * q.t().dot(&aview1(vector)))) + &aview1(vector) * *across
+    }
+
+    /// An unbiased estimate of each row's leverage score in the regression on `K Gᵀ`, from its product
+    /// with one vector of random signs. Its noise averages out over the rows of the factor.
+    fn estimate_leverage(&self, rows: &SampledRows<'_>, seed: u64) -> Result<Vec<f64>> {
+        let mut random = random::stream(seed, Use::Projection, 0);
+        let signs = random::matrix(&mut random, 1, self.svd.sigma.len())?.signum();
+        let probe = self.svd.u.dot(&(&self.fit.0 * &signs.row(0)));
+        let mut products = rows.apply(&Context::serial(), &probe.to_vec())?;
+        products.iter_mut().for_each(|product| *product *= *product);
+        Ok(products)
     }
 
     /// `a = (Gᵀ)⁺ z`.

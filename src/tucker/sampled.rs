@@ -4,6 +4,7 @@ use ndarray::{Array2, ArrayD, ArrayView2};
 
 use super::als::Als;
 use super::bases::Bases;
+use super::factor_update::Updated;
 use super::guess::Guess;
 use super::leading::Effort;
 use super::model::Tucker;
@@ -18,7 +19,7 @@ use crate::parallel::Context;
 use crate::random::{self, Use};
 use crate::regression::{DEFAULT_EPSILON, solve_from_sample};
 use crate::report::Report;
-use crate::sampling::{ProductDistribution, Sketch};
+use crate::sampling::{Design, ProductDistribution, Sketch};
 use crate::tensor::{Dims, Source};
 
 /// The entries on which the error is estimated after each sweep.
@@ -34,6 +35,8 @@ struct State<'a> {
     share: f64,
     /// The number of samples that have been drawn, which makes each one fresh.
     drawn: u64,
+    /// The loss that sampling is expected to have added in the updates of this sweep.
+    excess: f64,
 }
 
 pub(super) fn decompose(
@@ -53,12 +56,13 @@ pub(super) fn decompose(
     let als = Als::new(cx, x, &request, &mut bases, options.ridge)?;
     // A quarter of epsilon goes to the noise of the samples, and the rest to stopping early.
     let share = epsilon / 4.0 / (request.modes.len() + 1) as f64;
-    let mut state = State { cx, x, options, bases, als, share, drawn: 0 };
+    let mut state = State { cx, x, options, bases, als, share, drawn: 0, excess: 0.0 };
     let tolerance = options.tolerance.unwrap_or(epsilon / 20.0);
 
     state.update_core(report, true)?;
     let mut before = state.model()?;
     loop {
+        state.excess = 0.0;
         for mode in request.modes.iter().filter(|mode| !mode.fixed) {
             state.update_factor(mode.axis)?;
         }
@@ -68,6 +72,8 @@ pub(super) fn decompose(
         let loss = new + after.penalty;
         sweep::record(report, x, total, new, after.penalty);
         report.iterations += 1;
+        report.estimated_excess =
+            if loss > 1e-24 * total { relative_excess(state.excess, loss) } else { 0.0 };
         report.converged = old + before.penalty - loss <= tolerance * loss || loss <= 1e-24 * total;
         cx.finish_iteration(report.loss)?;
         before = after;
@@ -80,7 +86,7 @@ pub(super) fn decompose(
             break;
         }
     }
-    (report.loss_is_exact, report.estimated_excess) = (options.exact_loss, state.excess());
+    report.loss_is_exact = options.exact_loss;
     if options.exact_loss {
         let error = x.squared_distance(cx, before.core.view(), &state.bases.matrices(|_| true))?;
         let total = x.contract_and_measure(cx, &x.no_columns())?.1;
@@ -89,6 +95,12 @@ pub(super) fn decompose(
         sweep::record(report, x, total, error, before.penalty);
     }
     state.als.into_model(request, &state.bases)
+}
+
+/// `loss / least loss − 1`, for a `loss` that includes `excess`. Both are estimates, so from a very
+/// small sample the excess can come out above the loss. The least loss is then taken as 1% of it.
+fn relative_excess(excess: f64, loss: f64) -> f64 {
+    excess / (loss - excess).max(0.01 * loss)
 }
 
 /// From the caller, or from uniform fibres. They also set the scale of the source.
@@ -154,20 +166,6 @@ impl State<'_> {
         (self.options.core_update == CoreUpdate::Sampled && worth).then_some(draws)
     }
 
-    /// The excess loss that sampling leaves in the last sweep, in expectation.
-    fn excess(&self) -> f64 {
-        let ranks: Dims = self.views().iter().map(|basis| basis.ncols()).collect();
-        let of_factor = |&rank: &usize| {
-            self.options.fibres.map_or(self.share, |count| rank as f64 / count as f64)
-        };
-        let factors = if self.options.factor_update == FactorUpdate::Exact {
-            0.0
-        } else {
-            ranks.iter().map(of_factor).sum()
-        };
-        factors + self.core_samples().map_or(0.0, |draws| volume(&ranks) / draws as f64)
-    }
-
     fn update_core(&mut self, report: &mut Report, first: bool) -> Result<()> {
         let (cx, x) = (self.cx, self.x);
         let Some(draws) = self.core_samples() else {
@@ -184,7 +182,9 @@ impl State<'_> {
         // Until the factors are balanced, the ridge would head for zero. A trace of it is harmless.
         let ridge = if first { self.als.ridge().min(1e-6) } else { self.als.ridge() };
         let options = self.options.clone().seed(seed).samples(draws).ridge(ridge);
-        self.als.set_core(cx, solve_from_sample(&cx.quiet(), &spectrum, x, &options)?)?;
+        let (core, excess) = solve_from_sample(&cx.quiet(), &spectrum, x, &options)?;
+        self.als.set_core(cx, core)?;
+        self.excess += excess;
         report.samples += draws;
         Ok(())
     }
@@ -207,11 +207,12 @@ impl State<'_> {
             axis,
             bases: &views,
             design: &design,
+            current: &blas::product(views[axis], self.als.small(axis))?,
             ridge: self.als.ridge(),
             seed,
             options: self.options,
         };
-        let factor = match self.options.factor_update {
+        let Updated { factor, excess } = match self.options.factor_update {
             FactorUpdate::Fibres if worth && shape.len() > 1 => {
                 update.with_shared_fibres(fibres)?
             }
@@ -219,9 +220,11 @@ impl State<'_> {
             _ => {
                 let (projected, _) =
                     x.contract_and_measure(cx, &self.bases.matrices(|other| other != axis))?;
-                self.als.best_factor(cx, &Source::of(projected.view()), axis)?
+                let factor = self.als.best_factor(cx, &Source::of(projected.view()), axis)?;
+                Updated { factor, excess: 0.0 }
             }
         };
+        self.excess += excess;
         self.bases.0[axis] = Some(self.als.set_factor(cx, axis, factor)?.into());
         Ok(())
     }
@@ -232,7 +235,7 @@ impl State<'_> {
         let (cx, seed, bases) = (self.cx, self.next_seed(), self.views());
         let distribution = ProductDistribution::of_bases(cx, &bases, 0.5)?;
         let split = Split::cheapest(self.x.shape(), models[0].core.shape(), CHECKS as f64);
-        let mut sketch = Sketch::new(&distribution, seed, split.modes());
+        let mut sketch = Sketch::new(&distribution, Design::Independent, seed, split.modes());
         sketch.grow(cx, CHECKS)?;
         let (values, weights) = (self.x.gather(cx, &sketch.tuples.indices)?, sketch.weights()?);
         let error = |model: &Model| {

@@ -86,3 +86,27 @@ def test_bad_input(x):
         with pytest.raises(ValueError, match=words):
             kronreg.tucker(tensor, RANK, **options)
     assert "zero" in kronreg.tucker(0 * x, RANK, method="sampled").warnings[0]
+
+
+@pytest.mark.parametrize("noise", ["even", "where the leverage is"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"epsilon": 0.2},
+        {"samples": 300, "factor_update": "exact"},
+        {"fibres": 60, "core_update": "exact"},
+        {"fibres": 100, "factor_update": "rows", "core_update": "exact"},
+    ],
+)
+def test_the_estimated_excess_is_near_the_true_one(x, random, options, noise):
+    if noise != "even":
+        x = x + 0.5 * x * random.normal(size=SHAPE)
+    best = kronreg.tucker(x, RANK, method="als")
+    sweeps = {"start": best.factors, "tolerance": 0, "max_iterations": 2, "exact_loss": True}
+    fits = [kronreg.tucker(x, method="sampled", seed=n, **sweeps, **options) for n in range(10)]
+    true = np.mean([fit.loss for fit in fits]) / best.loss - 1
+    assert np.mean([fit.estimated_excess for fit in fits]) == pytest.approx(true, rel=0.35)
+
+
+def test_exact_updates_have_no_excess(random):
+    assert kronreg.tucker(random.normal(size=(4, 4, 4)), 2, method="sampled").estimated_excess == 0
