@@ -17,7 +17,7 @@ TOP := $(DESTDIR)$(PREFIX)
 LIB := $(DESTDIR)$(LIBDIR)
 WARNINGS := -pedantic -Wall -Wextra -Werror -fsyntax-only -Iinclude
 
-.PHONY: install uninstall mex mpi test-outside test-huge fuzz pin
+.PHONY: install uninstall mex mpi test-outside test-huge test-openblas fuzz pin
 .PHONY: build demo test test-rust test-hosts lint bench header python test-packages
 
 build:
@@ -87,6 +87,10 @@ test-hosts: python mex
 # Installs the last commit in every way that a user can.
 test-outside: $(VENV)/ready build
 	scripts/outside.sh
+
+# The serial and the OpenMP build of OpenBLAS, beside the system's.
+test-openblas: $(VENV)/ready
+	scripts/other-openblas.sh
 
 test-huge: python
 	KRONREG_HUGE=1 $(PYTHON) -m pytest -q tests/test_huge.py

@@ -38,7 +38,10 @@ fn link_openblas(linux: bool) -> bool {
             _ => drop(pkg_config::probe_library("lapacke")),
         }
         match openblas {
-            Some(folder) => link_archive(folder, "openblas"),
+            Some(folder) => {
+                link_archive(folder, "openblas");
+                link_open_mp();
+            }
             None => println!(
                 "cargo:warning=libopenblas.a was not found, so OpenBLAS is linked dynamically: \
                  do not load this build into MATLAB"
@@ -50,6 +53,16 @@ fn link_openblas(linux: bool) -> bool {
         println!("cargo:rustc-link-lib=dylib:+verbatim=libgfortran.so.5");
     }
     private
+}
+
+/// An OpenMP build's archive needs the runtime that its `openblas.pc` names.
+fn link_open_mp() {
+    let extra = pkg_config::get_variable("openblas", "extralib").unwrap_or_default();
+    for runtime in ["gomp", "omp"] {
+        if extra.split_whitespace().any(|flag| flag.strip_prefix("-l") == Some(runtime)) {
+            println!("cargo:rustc-link-lib=dylib={runtime}");
+        }
+    }
 }
 
 fn archive_folder(name: &str) -> Option<PathBuf> {

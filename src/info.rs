@@ -1,12 +1,13 @@
 //! What this build is, and what it runs on.
 
+use crate::blas::Threading;
 use crate::report::Value;
 use crate::{blas, parallel, simd};
 
 /// The version of the library.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 
-/// The versions, the OpenBLAS kernel, the SIMD level and the default thread count, each under its
+/// The versions, OpenBLAS's kernel and kind of threading, the SIMD level and the default thread count, each under its
 /// name, with `warnings` about anything that costs speed.
 pub fn info() -> Vec<(&'static str, Value)> {
     let (blas_kernel, simd) = (blas::kernel_name(), simd::level());
@@ -18,11 +19,24 @@ pub fn info() -> Vec<(&'static str, Value)> {
              OPENBLAS_CORETYPE={cure} before the program starts"
         ));
     }
+    let threading = match blas::threading() {
+        Threading::Serial => {
+            warnings.push(
+                "this OpenBLAS is the serial build, which only one thread can call at a time; build \
+                 with the pthread one to use every core"
+                    .into(),
+            );
+            "serial"
+        }
+        Threading::Pthreads => "pthreads",
+        Threading::OpenMp => "openmp",
+    };
     vec![
         ("version", Value::Text(VERSION.into())),
         ("openblas", Value::Text(blas::configuration().into())),
         ("openblas_kernel", Value::Text(blas_kernel)),
         ("openblas_linkage", Value::Text(env!("KRONREG_LINKAGE").into())),
+        ("openblas_threading", Value::Text(threading.into())),
         ("simd", Value::Text(simd.into())),
         ("threads", Value::Count(parallel::all_threads() as u64)),
         ("warnings", Value::Texts(warnings)),

@@ -18,7 +18,7 @@ use {blas_src as _, lapack_src as _, openblas_src as _};
 pub(crate) use banded::{Band, BandFactor};
 pub(crate) use lapack::{Qr, cholesky, eigen, square_svd};
 pub(crate) use multiply::{add_gram, gemm, product};
-pub(crate) use runtime::{OneThread, configuration, kernel_name};
+pub(crate) use runtime::{OneThread, Threading, configuration, kernel_name, threading};
 pub(crate) use stacked::{Triangle, add_wide_gram, solve_cholesky, stack};
 pub(crate) use svd::{JACOBI_COLUMNS, Svd, null_space, orthonormal, span};
 

@@ -1,17 +1,62 @@
 //! OpenBLAS's global state: its thread count and its work buffers.
 
-use std::ffi::{CStr, c_char, c_int};
+use std::ffi::{CStr, c_char, c_int, c_void};
+use std::mem::transmute;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::memory;
 
 unsafe extern "C" {
     safe fn openblas_get_num_threads() -> c_int;
     safe fn openblas_set_num_threads(count: c_int);
+    safe fn openblas_get_parallel() -> c_int;
     safe fn openblas_get_corename() -> *const c_char;
     safe fn openblas_get_config() -> *const c_char;
+}
+
+/// How OpenBLAS was built to run in parallel. Each kind is held to one thread in its own way.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Threading {
+    /// It has no threads, and no locks on its work buffers, so only one call may run at a time.
+    Serial,
+    /// It has one thread count for the process.
+    Pthreads,
+    /// Each call takes the OpenMP thread count of the calling thread.
+    OpenMp,
+}
+
+pub(crate) fn threading() -> Threading {
+    match openblas_get_parallel() {
+        0 => Threading::Serial,
+        2 => Threading::OpenMp,
+        _ => Threading::Pthreads,
+    }
+}
+
+/// The functions for the calling thread's OpenMP thread count. They are looked up at run time, since
+/// the other kinds of OpenBLAS bring no OpenMP runtime.
+struct OpenMp {
+    get: extern "C" fn() -> c_int,
+    set: extern "C" fn(c_int),
+}
+
+fn open_mp() -> Result<&'static OpenMp> {
+    static FOUND: OnceLock<Option<OpenMp>> = OnceLock::new();
+    // SAFETY: the OpenMP standard gives these names these signatures, and a null address is `None`.
+    let find = || unsafe {
+        let get = libc::dlsym(libc::RTLD_DEFAULT, c"omp_get_max_threads".as_ptr());
+        let set = libc::dlsym(libc::RTLD_DEFAULT, c"omp_set_num_threads".as_ptr());
+        Some(OpenMp {
+            get: transmute::<*mut c_void, Option<extern "C" fn() -> c_int>>(get)?,
+            set: transmute::<*mut c_void, Option<extern "C" fn(c_int)>>(set)?,
+        })
+    };
+    FOUND.get_or_init(find).as_ref().ok_or_else(|| {
+        let text = "OpenBLAS uses OpenMP, whose runtime cannot be found; link that dynamically";
+        Error::new(ErrorKind::Numerical, text)
+    })
 }
 
 /// The processor that OpenBLAS chose its kernels for.
@@ -22,12 +67,12 @@ pub(crate) fn kernel_name() -> String {
 
 /// OpenBLAS's version and build options.
 pub(crate) fn configuration() -> &'static str {
-    static TEXT: std::sync::OnceLock<String> = std::sync::OnceLock::new();
+    static TEXT: OnceLock<String> = OnceLock::new();
     // SAFETY: OpenBLAS returns a static buffer that each call rewrites; it is called only once.
     TEXT.get_or_init(|| unsafe { CStr::from_ptr(openblas_get_config()) }.to_string_lossy().into())
 }
 
-/// Keeps OpenBLAS on one thread while any call runs. A Rust program shares its copy with us, and
+/// Keeps the pthread build of OpenBLAS on one thread while any call runs. A Rust program shares its copy with us, and
 /// gets its own thread count back afterwards.
 pub(crate) struct OneThread {
     counted: bool,
@@ -41,7 +86,7 @@ static THREADED: AtomicBool = AtomicBool::new(false);
 impl OneThread {
     pub fn enter() -> Self {
         MEMORY_CAP.store(UNKNOWN, SeqCst);
-        if openblas_get_num_threads() > 1 {
+        if threading() == Threading::Pthreads && openblas_get_num_threads() > 1 {
             THREADED.store(true, SeqCst);
         }
         let counted = THREADED.load(SeqCst);
@@ -96,18 +141,42 @@ const UNKNOWN: usize = 2;
 static CALLS: AtomicUsize = AtomicUsize::new(0);
 static MOST_CALLS: AtomicUsize = AtomicUsize::new(0);
 
-/// The right to be inside OpenBLAS.
-pub(super) struct Permit(usize);
+/// The right to be inside OpenBLAS, on this thread alone.
+pub(super) struct Permit {
+    /// The calls that were inside as this one entered, with itself.
+    calls: usize,
+    /// The thread's own OpenMP thread count, to be put back.
+    open_mp_threads: Option<c_int>,
+}
+
+/// The threads that were inside OpenBLAS at a `fork` do not exist in the child, and never leave.
+fn forget_calls_after_fork() {
+    extern "C" fn in_child() {
+        CALLS.store(0, SeqCst);
+    }
+    static REGISTERED: AtomicBool = AtomicBool::new(false);
+    if !REGISTERED.load(SeqCst) && !REGISTERED.swap(true, SeqCst) {
+        // SAFETY: the handler only stores to an atomic, and the library is never unloaded.
+        unsafe { libc::pthread_atfork(None, None, Some(in_child)) };
+    }
+}
 
 impl Permit {
     pub fn acquire() -> Result<Self> {
+        forget_calls_after_fork();
+        let most = if threading() == Threading::Serial { 1 } else { MAX_CALLS };
         let calls = loop {
-            match CALLS.fetch_update(SeqCst, SeqCst, |n| (n < MAX_CALLS).then_some(n + 1)) {
+            match CALLS.fetch_update(SeqCst, SeqCst, |n| (n < most).then_some(n + 1)) {
                 Ok(others) => break others + 1,
                 Err(_) => std::thread::yield_now(),
             }
         };
-        let permit = Self(calls);
+        let mut permit = Self { calls, open_mp_threads: None };
+        if threading() == Threading::OpenMp {
+            let open_mp = open_mp()?;
+            permit.open_mp_threads = Some((open_mp.get)());
+            (open_mp.set)(1);
+        }
         // OpenBLAS retries a failed mapping for ever, so see first that one would succeed.
         if memory_is_capped() {
             probe(calls.saturating_sub(MOST_CALLS.load(SeqCst)).max(1) * BUFFER_BYTES)?;
@@ -118,7 +187,12 @@ impl Permit {
 
 impl Drop for Permit {
     fn drop(&mut self) {
-        MOST_CALLS.fetch_max(self.0, SeqCst);
+        if let Some(threads) = self.open_mp_threads
+            && let Ok(open_mp) = open_mp()
+        {
+            (open_mp.set)(threads);
+        }
+        MOST_CALLS.fetch_max(self.calls, SeqCst);
         CALLS.fetch_sub(1, SeqCst);
     }
 }

@@ -14,7 +14,8 @@ pub extern "C" fn kronreg_version() -> *const c_char {
 }
 
 /// Describes the build and the machine in the fields "version", "openblas", "openblas_kernel",
-/// "openblas_linkage", "simd", "threads" and "warnings". Free `*out` with `kronreg_result_free`.
+/// "openblas_linkage", "openblas_threading" ("pthreads", "openmp" or "serial"), "simd", "threads" and
+/// "warnings". Free `*out` with `kronreg_result_free`.
 #[unsafe(no_mangle)]
 pub extern "C" fn kronreg_info(out: Out<*mut kronreg_result>) -> kronreg_status {
     create(out, || Ok(kronreg_result::default().values(crate::info())))

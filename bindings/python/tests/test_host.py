@@ -1,6 +1,9 @@
 import os
 import signal
+import subprocess
+import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import kronreg
 import numpy as np
@@ -30,6 +33,37 @@ def test_ctrl_c_interrupts_a_pass_of_hours():
         threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
         kronreg.solve(factors, b)
     signal.signal(signal.SIGINT, inherited)
+
+
+def test_info_names_the_kind_of_openblas():
+    """`make test-openblas` says which it has built with."""
+    expected = os.environ.get("KRONREG_EXPECTED_THREADING", "pthreads openmp serial").split()
+    assert kronreg.info()["openblas_threading"] in expected
+
+
+def test_one_thread_starts_no_other():
+    """An OpenMP build of OpenBLAS would start its own, from each thread that calls it."""
+    program = """if True:
+        import os, kronreg, numpy as np
+        x = np.random.default_rng(0).normal(size=(900, 800))
+        before = len(os.listdir("/proc/self/task"))
+        kronreg.tucker(x, 300, method="hosvd", threads=1)
+        assert len(os.listdir("/proc/self/task")) == before
+    """
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_calls_from_several_threads_give_the_bits_of_one(random):
+    """The serial build of OpenBLAS has no locks, and its banded Cholesky factorization shows it."""
+    bases = [kronreg.bspline_basis(np.arange(60), 30)] * 2
+    b, penalties = random.normal(size=(60, 60)), [kronreg.difference_matrix(30)] * 2
+
+    def solve(threads):
+        return kronreg.solve(bases, b, mask=b < 1, penalties=penalties, threads=threads).x
+
+    expected = solve(1)
+    with ThreadPoolExecutor(4) as pool:
+        assert all(np.array_equal(x, expected) for x in pool.map(solve, [1, 2] * 200))
 
 
 def test_results_outlive_their_call():
