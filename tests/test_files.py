@@ -126,6 +126,16 @@ EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
         (",x,y,z\n0,1.5,-2,3e-7\n1,4,0.25,6000", "utf-8", "first column"),
         ("north,1.5,-2,3e-7\nsouth,4,0.25,6000", "utf-8", "first column"),
         (CLEAN.replace("\n", ",\n,,,\n"), "utf-8", "column 4 is empty"),
+        ("n,1.5,-2,3e-7\ns,4,0.25,6000\nTotal,5.5,-1.75,6000", "utf-8", "line 3, `Total`"),
+        ("t,x,y,z\n1990,1.5,-2,3e-7\n1991,4,0.25,6000\nTOTAL:,5.5,-1.8,", "utf-8", "sums"),
+        (CLEAN.replace(",", " ") + "Total 5.5 -1.75 6000", "utf-8", "line 3, `Total`"),
+        ("n,1.5,-2,3e-7\nTotal,4,0.25,6000", "utf-8", "holds no sums"),
+        (",x,y,z,All\nn,1.5,-2,3e-7,-0.5\ns,4,0.25,6000,6004.25", "utf-8", "column 5 holds"),
+        ("x,y,z\n%,°,\n" + CLEAN, "utf-8", "line 2 was taken as a heading"),
+        ("x,y,z\nm,1,1/s\n" + CLEAN, "utf-8", "line 2 was taken as a heading"),
+        ("x,y,z\n-,[m],kg\n" + CLEAN, "utf-8", "line 2 was taken as a heading"),
+        ("x,site,y,z\n1.5,north,-2,3e-7\n4,south,0.25,6000", "utf-8", "column 2 holds words"),
+        ("1.5,-2,3e-7,checked\n4,0.25,6000,", "utf-8", "column 4 holds words"),
     ],
 )
 def test_tables(command, text, encoding, note):
@@ -142,9 +152,16 @@ def test_missing_cells_and_ambiguous_tables(command):
     write("1,,3\nNA,5,6\n")
     assert_allclose(read(command, "x.csv", (2, 3))[0], [[1, 0, 3], [0, 5, 6]], atol=1e-14)
     command.refuses("tucker x.csv --rank 1", "NaN at (0, 1)")
+    for error in "#DIV/0!", "#VALUE!", "#NAME?":
+        write(f"a,b,c\n{error},{error},{error}\n{error},5,6\n")
+        found, warnings = read(command, "x.csv", (2, 3))
+        assert_allclose(found, [[0, 0, 0], [0, 5, 6]], atol=1e-14)
+        assert f"line 2 has `{error}`" in " ".join(warnings)
     for text, words in [
         ("1,2,3\n\n4,5\n6,7,8", "line 3 has 2 cells"),
         ("1,2\n3,4%\n", "line 2 has `4%`"),
+        ("1,2 kg\n3,4 kg\n", "line 1 has `2 kg`"),
+        ("a,b\n1,2\n3,four\n", "line 3 has `four`"),
         ('"1,234",5\n6,7', "thousands"),
         ("1.5;2\n3,5;4", "one decimal mark"),
         ("a,b\n", "no lines of numbers"),
@@ -264,3 +281,31 @@ def test_labels_for_one_table_of_several(command):
         assert_allclose(command.load("x.npy"), [[3, 2], [3, 2]])
     command.refuses(f"{line} row", "note: a.csv: line 1 was taken as a heading")
     command.refuses(f"{line} y.csv=row", "y.csv: No such file")
+
+
+@pytest.mark.parametrize("count", range(6))
+def test_a_sparse_logical_with_few_nonzeros(command, count):
+    """Up to four of its values share eight bytes with their tag."""
+    flags = (np.arange(6) < count).reshape(2, 3)
+    savemat(command.folder / "x.mat", {"x": sparse.csc_array(flags)})
+    assert_allclose(read(command, "x.mat", (2, 3))[0], flags, atol=1e-14)
+
+
+@pytest.mark.parametrize("dtype", [bool, np.int8, float])
+def test_repeated_entries_mean_what_they_mean_to_scipy(command, dtype):
+    matrix = sparse.csr_array((np.array([100, 7, 100]).astype(dtype), [1, 0, 1], [0, 3, 3]), (2, 3))
+    sparse.save_npz(command.folder / "s.npz", matrix)
+    assert_allclose(read(command, "s.npz", (2, 3))[0], matrix.toarray(), atol=1e-13)
+
+
+def test_nanosecond_timestamps(command):
+    start, steps = 1_609_459_200 * 10**9 + 1, 1000 * np.arange(50)
+    command.save(steps=steps, stamps=start + steps)
+    np.savetxt(command.folder / "stamps.csv", start + steps, "%d")
+    for early, late in ("", ""), ("--bounds=-5,50000", f"--bounds={start - 5},{start + 50_000}"):
+        command.report(f"basis steps.npy --count 8 {early} -o expected.npy")
+        for name in "stamps.npy", "stamps.csv":
+            command.report(f"basis {name} --count 8 {late} -o found.npy")
+            assert_array_equal(command.load("found.npy"), command.load("expected.npy"))
+    for rank in "same", "-1":
+        command.refuses(f"tucker steps.npy --rank {rank}", f"'{rank}'")

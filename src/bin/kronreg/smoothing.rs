@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use kronreg::ndarray::ArrayD;
-use kronreg::{Options, Value};
+use kronreg::{Layout, Options, Value};
 
 use crate::failure::Failure;
 use crate::files::{Input, Output, Reader};
@@ -24,7 +24,7 @@ pub enum Smoothing {
         degree: usize,
         /// The ends of the knots [default: the least and the greatest point]
         #[arg(long, value_delimiter = ',', allow_hyphen_values = true, value_name = "LOW,HIGH")]
-        bounds: Option<Vec<f64>>,
+        bounds: Option<Vec<String>>,
         /// Where to write the matrix
         #[arg(short, long, value_name = "FILE")]
         output: PathBuf,
@@ -62,6 +62,27 @@ pub enum Smoothing {
     },
 }
 
+/// Whole bounds that a float would round, such as nanosecond timestamps, are first subtracted from
+/// whole points. The basis stays the same.
+fn parse_bounds(bounds: &[String], points: &mut Input) -> Result<[f64; 2], Failure> {
+    let refuse = || {
+        Failure::bad_input(format_args!(
+            "--bounds takes two numbers, but is `{}`",
+            bounds.join(",")
+        ))
+    };
+    let [low, high] = bounds else { return Err(refuse()) };
+    if let (Ok(low), Ok(high)) = (low.parse::<i128>(), high.parse::<i128>())
+        && low.unsigned_abs().max(high.unsigned_abs()) > 1 << f64::MANTISSA_DIGITS
+        && let Some(offsets) = points.offsets_from(low)
+    {
+        let shape = vec![offsets.len()];
+        *points = Input::numbers(offsets, shape, Layout::RowMajor).map_err(Failure::bad_input)?;
+        return Ok([0.0, high.saturating_sub(low) as f64]);
+    }
+    Ok([low.parse().map_err(|_| refuse())?, high.parse().map_err(|_| refuse())?])
+}
+
 impl Smoothing {
     pub fn run(self, reader: &Reader) -> Result<Fields, Failure> {
         let write = |path: &Path, name, compute: &dyn Fn() -> kronreg::Result<ArrayD<f64>>| {
@@ -74,11 +95,8 @@ impl Smoothing {
         };
         match self {
             Self::Basis { points, count, degree, bounds, output } => {
-                let bounds = bounds
-                    .map(<[f64; 2]>::try_from)
-                    .transpose()
-                    .map_err(|_| Failure::bad_input("--bounds takes two numbers"))?;
-                let points = reader.open(&points)?;
+                let mut points = reader.open(&points)?;
+                let bounds = bounds.map(|bounds| parse_bounds(&bounds, &mut points)).transpose()?;
                 write(&output, "matrix", &|| {
                     Ok(kronreg::bspline_basis(points.tensor(), count, degree, bounds)?.into_dyn())
                 })

@@ -22,7 +22,7 @@ pub struct Tucker {
     #[arg(value_name = "FILE")]
     tensor: PathBuf,
     /// One rank for each mode, or one for all
-    #[arg(long, value_delimiter = ',', value_name = "R,...")]
+    #[arg(long, value_delimiter = ',', value_name = "R,...", allow_negative_numbers = true, value_parser = parse_rank)]
     rank: Vec<usize>,
     /// Where to write the model. Without it, only the report is printed
     #[arg(short, long, value_name = "MODEL.npz")]
@@ -31,6 +31,12 @@ pub struct Tucker {
     raw: Raw,
     #[command(flatten)]
     flags: Flags<Self>,
+}
+
+fn parse_rank(text: &str) -> Result<usize, &'static str> {
+    text.parse().map_err(|_| {
+        "a rank must be a whole number, 1 or more; to keep an axis whole, give its length or leave it out of --modes"
+    })
 }
 
 impl HasTask for Tucker {

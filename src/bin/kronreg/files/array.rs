@@ -127,6 +127,34 @@ impl Input {
         Self::dense(Bytes::whole(Storage::Numbers(numbers)), encoding, shape, layout)
     }
 
+    pub fn integers(integers: &[i64], shape: Vec<usize>) -> Result<Self, String> {
+        let encoding = Encoding { element: ElementType::I64, big_endian: false };
+        let bytes = integers.iter().flat_map(|integer| integer.to_le_bytes()).collect();
+        Self::dense(Bytes::whole(Storage::Owned(bytes)), encoding, shape, Layout::RowMajor)
+    }
+
+    pub fn element(&self) -> Option<ElementType> {
+        if let Self::Dense { encoding, .. } = self { Some(encoding.element) } else { None }
+    }
+
+    /// The entries of a vector of 64-bit integers less `origin`, which is subtracted before rounding.
+    pub fn offsets_from(&self, origin: i128) -> Option<Vec<f64>> {
+        let Self::Dense { bytes, encoding, shape, .. } = self else { return None };
+        let is_vector = shape.iter().filter(|&&length| length > 1).count() <= 1;
+        let offset = |bytes: &[u8; 8]| {
+            let bits = if encoding.big_endian {
+                u64::from_be_bytes(*bytes)
+            } else {
+                u64::from_le_bytes(*bytes)
+            };
+            let signed = encoding.element == ElementType::I64;
+            (if signed { i128::from(bits as i64) } else { i128::from(bits) }).saturating_sub(origin)
+                as f64
+        };
+        (is_vector && matches!(encoding.element, ElementType::I64 | ElementType::U64))
+            .then(|| bytes.as_chunks().0.iter().map(offset).collect())
+    }
+
     pub fn tensor(&self) -> Tensor<'_> {
         match self {
             Self::Dense { bytes, encoding, shape, layout } => {

@@ -21,6 +21,7 @@ pub fn claims(bytes: &[u8]) -> bool {
 }
 
 /// The tagged elements of a file or a variable, one after another.
+#[derive(Clone)]
 struct Elements {
     rest: Bytes,
     big_endian: bool,
@@ -137,8 +138,8 @@ pub fn read(bytes: Bytes, name: Option<&str>) -> Result<Input, String> {
             let (rows, starts) = (parts.numbers(None, false)?, parts.numbers(None, false)?);
             let count = starts.whole_numbers()?.last().copied().unwrap_or(0);
             // A logical matrix's values are bytes, whatever their tag says. There may be spare ones.
-            let logical = flags & 0x200 != 0
-                && parts.word(&parts.rest, 4).is_ok_and(|size| (size as usize) < 8 * count);
+            let size = parts.clone().next().map_or(0, |(_, data)| data.len());
+            let logical = flags & 0x200 != 0 && size < count.saturating_mul(8);
             let values = parts.numbers(None, logical)?;
             let (rows, values) = (used(&rows, count)?, used(&values, count)?);
             let matrix = Tensor::from_compressed(

@@ -1,6 +1,7 @@
 //! The files that the command reads and writes. docs/command.md gives the formats and their limits.
 
 mod array;
+mod cell;
 mod mat;
 pub mod model;
 mod npy;

@@ -38,6 +38,12 @@ pub fn read(bytes: Bytes) -> Result<Input, String> {
     Input::dense(data, encoding(&plain)?, shape, layout)
 }
 
+/// Whether the header names NumPy's `bool`, which is otherwise read as bytes.
+pub fn holds_booleans(bytes: &[u8]) -> bool {
+    header_place(bytes)
+        .is_ok_and(|place| respelled(&String::from_utf8_lossy(&bytes[place])).contains("b1'"))
+}
+
 const STRUCTURED: &str =
     "a structured array, or a damaged header; the entries must be real numbers";
 

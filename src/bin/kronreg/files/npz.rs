@@ -1,8 +1,9 @@
 //! `.npz` files: zip archives of `.npy` files.
 
+use std::collections::HashMap;
 use std::io::{self, Cursor};
 
-use kronreg::{Layout, Tensor};
+use kronreg::{ElementType, Layout, Tensor};
 use zip::{CompressionMethod, ZipArchive};
 
 use super::array::{Bytes, Input};
@@ -78,10 +79,49 @@ impl Npz {
             .whole_numbers()?
             .try_into()
             .map_err(|_| "a sparse matrix must have two axes")?;
-        let (starts, indices, values) =
-            (self.array("indptr")?, self.array("indices")?, self.array("data")?);
+        let starts = self.array("indptr")?;
+        let indices = self.array("indices")?;
+        let mut values = self.array("data")?;
+        let is_bool = npy::holds_booleans(&self.member("data")?);
+        if let Some(merged) = merge_repeats(&starts, &indices, &values, is_bool) {
+            let shape = vec![merged.len()];
+            values = Input::numbers(merged, shape, layout)?;
+        }
         Tensor::from_compressed(shape, layout, starts.tensor(), indices.tensor(), values.tensor())
             .map(Input::Listed)
             .map_err(|error| error.to_string())
     }
+}
+
+/// SciPy adds repeated entries in their own type, in which booleans stay at 1 and narrow integers wrap
+/// around. Returns the values with each such sum in the first repeat and zeros in the others. `None`
+/// where plain sums are right, or the matrix is damaged.
+fn merge_repeats(
+    starts: &Input,
+    indices: &Input,
+    values: &Input,
+    is_bool: bool,
+) -> Option<Vec<f64>> {
+    use ElementType::*;
+    let wrap: fn(i64) -> f64 = match values.element()? {
+        U8 if is_bool => |sum| f64::from(sum != 0),
+        I8 => |sum| (sum as i8).into(),
+        U8 => |sum| (sum as u8).into(),
+        I16 => |sum| (sum as i16).into(),
+        U16 => |sum| (sum as u16).into(),
+        I32 => |sum| (sum as i32).into(),
+        U32 => |sum| (sum as u32).into(),
+        _ => return None,
+    };
+    let indices = indices.whole_numbers().ok()?;
+    let mut values = values.tensor().to_array().ok()?.into_raw_vec_and_offset().0;
+    for line in starts.whole_numbers().ok()?.windows(2) {
+        let mut firsts = HashMap::new();
+        for entry in line[0]..line[1] {
+            let first = *firsts.entry(indices.get(entry)?).or_insert(entry);
+            let repeat = std::mem::take(values.get_mut(entry)?);
+            values[first] = wrap(values[first] as i64 + repeat as i64);
+        }
+    }
+    Some(values)
 }

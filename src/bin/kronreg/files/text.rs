@@ -45,8 +45,11 @@ pub fn decode(bytes: &[u8]) -> Result<String, String> {
 
 /// The separator that the last line of numbers has outside quotes, or else a space.
 pub fn separator(text: &str) -> u8 {
-    let numeric =
-        |line: &&str| line.contains(|c: char| c.is_ascii_digit()) && !line.starts_with('#');
+    let is_comment = |line: &str| {
+        let first_cell = line.split(['\t', ';', '|', ',', ' ']).next().unwrap_or("");
+        line.starts_with('#') && !super::cell::is_missing(first_cell)
+    };
+    let numeric = |line: &&str| line.contains(|c: char| c.is_ascii_digit()) && !is_comment(line);
     let last = text.lines().rev().find(numeric).unwrap_or("");
     let bare: String = last.split('"').step_by(2).collect();
     b"\t;|,".iter().copied().find(|&mark| bare.as_bytes().contains(&mark)).unwrap_or(b' ')
