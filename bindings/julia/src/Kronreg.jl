@@ -7,6 +7,7 @@ Arrays are read where they lie, and indices count from 1. Options are keywords: 
 module Kronreg
 
 using Libdl, SparseArrays
+using LinearAlgebra: Adjoint, Transpose
 
 export KronregError, Computed, Observed, Slab, Sparse, Problem, tucker, kron_mul
 

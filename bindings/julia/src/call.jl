@@ -60,7 +60,7 @@ function guarded(body, user::Opaque)::Int32
     try
         return reenable_sigint(() -> body(callback.f)) === true ? 1 : 0
     catch thrown
-        callback.call.thrown = thrown
+        callback.call.thrown === nothing && (callback.call.thrown = thrown)
         return 1
     end
 end
@@ -72,7 +72,7 @@ function fill_entries(user::Opaque, indices::Ptr{Csize_t}, count::Csize_t, ndim:
         if length(given) != count
             throw(DimensionMismatch("the function got $count indices, but returned $(length(given)) values"))
         end
-        copyto!(unsafe_wrap(Array, values, Int(count)), given)
+        copyto!(unsafe_wrap(Array, values, Int(count)), coalesce.(given, NaN))
         false
     end
 end
@@ -102,16 +102,42 @@ function tensor(call::Call, x::Computed)::Opaque
     end
 end
 
+# A transpose of real numbers.
+const Flipped{Parent} = Union{Adjoint{<:Real,<:Parent},Transpose{<:Real,<:Parent}}
+
+"The strided array that holds the entries of `x`, with the strides of `x` in it. `nothing` if there is none."
+storage(x::AbstractArray) = nothing
+storage(x::StridedArray) = haskey(TYPES, eltype(x)) ? (x, strides(x)) : nothing
+
+function storage(x::Flipped{AbstractArray})
+    found = storage(parent(x))
+    found === nothing && return nothing
+    stored, steps = found
+    return stored, length(steps) == 1 ? (0, steps[1]) : reverse(steps)
+end
+
+function storage(x::PermutedDimsArray{T,N,permutation}) where {T,N,permutation}
+    found = storage(parent(x))
+    found === nothing && return nothing
+    stored, steps = found
+    return stored, map(dimension -> steps[dimension], permutation)
+end
+
 function tensor(call::Call, x::AbstractArray{<:Real})::Opaque
-    stored = x isa StridedArray && haskey(TYPES, eltype(x)) ? x : Array{Float64}(x)
+    found = storage(x)
+    stored, steps = found === nothing ? storage(Array{haskey(TYPES, eltype(x)) ? eltype(x) : Float64}(x)) : found
     push!(call.kept, stored)
     return adopt(call) do out
         ccall((:kronreg_tensor_new, libkronreg), Int32,
             (Opaque, Int32, Csize_t, Ptr{Csize_t}, Ptr{Cptrdiff_t}, Ref{Opaque}),
-            pointer(stored), TYPES[eltype(stored)], ndims(stored), sizes(size(stored)),
-            Cptrdiff_t[strides(stored)...], out)
+            pointer(stored), TYPES[eltype(stored)], ndims(x), sizes(size(x)), Cptrdiff_t[steps...], out)
     end
 end
+
+# `missing` becomes NaN, which the option `missing = :skip` treats as not observed.
+tensor(call::Call, x::AbstractArray{<:Union{Missing,Real}})::Opaque = tensor(call, Float64.(coalesce.(x, NaN)))
+
+tensor(call::Call, x::Flipped{SparseMatrixCSC})::Opaque = tensor(call, copy(x))
 
 function tensor(call::Call, x::SparseMatrixCSC{<:Real})::Opaque
     starts, rows, values = tensors(call, (x.colptr .- 1, rowvals(x)[1:nnz(x)] .- 1, nonzeros(x)[1:nnz(x)]))
@@ -165,13 +191,16 @@ function set_option(call::Call, name::String, value)
         listener = @cfunction(tell_progress, Int32, (Opaque, Csize_t, Cdouble, Cdouble))
         check(ccall((:kronreg_options_set_progress, libkronreg), Int32, (Opaque, Opaque, Opaque),
             call.options, listener, user_pointer(call, value)))
+    elseif value isa AbstractArray{<:Real,0}
+        set_option(call, name, value[])
     elseif value isa Union{Real,AbstractString,Symbol}
         text = string(value isa Union{Integer,AbstractString,Symbol} ? value : Float64(value))
         check(ccall((:kronreg_options_set, libkronreg), Int32, (Opaque, Cstring, Cstring),
             call.options, name, text))
     else
         listed = value isa Tuple ? collect(value) : value
-        arrays = tensors(call, listed isa AbstractArray{<:Real} ? (listed,) : listed)
+        is_single = listed isa Union{AbstractArray{<:Union{Missing,Real}},Sparse,Observed,Computed,Slab}
+        arrays = tensors(call, is_single ? (listed,) : listed)
         check(ccall((:kronreg_options_set_arrays, libkronreg), Int32,
             (Opaque, Cstring, Ptr{Opaque}, Csize_t), call.options, name, arrays, length(arrays)))
     end
@@ -185,6 +214,9 @@ function with_call(create, options)::Opaque
     call = Call(handle, Opaque[], Any[], nothing)
     try
         return GC.@preserve call begin
+            # A listener takes up Ctrl-C within 50 ms. Without one, Julia would answer a repeated
+            # Ctrl-C by throwing through the library, whose threads still read the tensors.
+            set_option(call, "progress", _ -> false)
             for (name, value) in pairs(options)
                 value === nothing || set_option(call, String(name), value)
             end

@@ -26,7 +26,8 @@ free_options(handle::Opaque) = ccall((:kronreg_options_free, libkronreg), Cvoid,
 free_result(handle::Opaque) = ccall((:kronreg_result_free, libkronreg), Cvoid, (Opaque,), handle)
 free_problem(handle::Opaque) = ccall((:kronreg_problem_free, libkronreg), Cvoid, (Opaque,), handle)
 
-const TYPES = Dict{DataType,Int32}(
+# The hash of a type may change between precompilation and use, so types are compared by identity.
+const TYPES = IdDict{DataType,Int32}(
     Float64 => 1, Float32 => 2, Float16 => 11, Int8 => 3, UInt8 => 4, Bool => 4, Int16 => 5, UInt16 => 6,
     Int32 => 7, UInt32 => 8, Int64 => 9, UInt64 => 10,
 )

@@ -23,26 +23,46 @@ end
 """
     Problem(factors)
 
-Factors that are decomposed once. Pass it to [`solve`](@ref) in their place.
+Factors that are decomposed once. Pass it to [`solve`](@ref) in their place. It keeps its own copy of
+them, so it may be copied and sent to other processes.
 """
 mutable struct Problem
+    # Null after `finalize`, `deepcopy` or `deserialize`. The next solve then decomposes again.
     handle::Opaque
-    rows::Vector{Int}
+    factors::Vector{Any}
+    lock::ReentrantLock
 
-    function Problem(factors; options...)
-        handle = with_call(options) do call, out
-            ccall((:kronreg_problem_new, libkronreg), Int32, (Ptr{Opaque}, Csize_t, Opaque, Ref{Opaque}),
-                tensors(call, factors), length(factors), call.options, out)
-        end
-        return finalizer(problem -> free_problem(problem.handle), new(handle, rows_of(factors)))
-    end
+    Problem(handle::Opaque, factors::Vector{Any}) = new(handle, factors, ReentrantLock())
 end
 
+Problem(factors; options...) = prepare!(Problem(C_NULL, Any[copy(factor) for factor in factors]), options)
+
+function release!(problem::Problem)
+    free_problem(problem.handle)
+    problem.handle = C_NULL
+    return nothing
+end
+
+function prepare!(problem::Problem, options)::Problem
+    lock(problem.lock) do
+        problem.handle == C_NULL || return
+        problem.handle = with_call(options) do call, out
+            ccall((:kronreg_problem_new, libkronreg), Int32, (Ptr{Opaque}, Csize_t, Opaque, Ref{Opaque}),
+                tensors(call, problem.factors), length(problem.factors), call.options, out)
+        end
+        finalizer(release!, problem)
+    end
+    return problem
+end
+
+Base.deepcopy_internal(problem::Problem, ::IdDict) = Problem(C_NULL, problem.factors)
+
 function solve(problem::Problem, b; options...)
+    prepare!(problem, ())
     return result_of(options) do call, out
         push!(call.kept, problem)
         ccall((:kronreg_problem_solve, libkronreg), Int32, (Opaque, Opaque, Opaque, Ref{Opaque}),
-            problem.handle, response(call, b, problem.rows), call.options, out)
+            problem.handle, response(call, b, rows_of(problem.factors)), call.options, out)
     end
 end
 

@@ -26,6 +26,11 @@ end
 "The values of `count` B-splines with equally spaced knots within `bounds`, one row for each point."
 function bspline_basis(points::AbstractVector{<:Real}, count::Integer; degree::Integer = 3, bounds = extrema(points))
     low, high = bounds
+    # Integers that a float would round, such as nanosecond timestamps, are measured from `low`.
+    if eltype(points) <: Integer && low isa Integer && high isa Integer && max(abs(low), abs(high)) > 2^53
+        points = Float64.(Int128.(points) .- Int128(low))
+        low, high = 0, Int128(high) - Int128(low)
+    end
     return field_of(:matrix, ()) do call, out
         ccall((:kronreg_bspline_basis, libkronreg), Int32, (Opaque, Csize_t, Csize_t, Ptr{Cdouble}, Ref{Opaque}),
             tensor(call, points), count, degree, Cdouble[low, high], out)

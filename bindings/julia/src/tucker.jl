@@ -1,3 +1,8 @@
+# `start` may be a list of factors, a result, or a pair of a core and its factors.
+start_options(start) = (; start)
+start_options(model::NamedTuple) = (; start = model.factors, modes = get(model, :modes, nothing))
+start_options(model::Tuple{AbstractArray{<:Real},AbstractVector{<:AbstractMatrix}}) = (; start = model[2])
+
 """
     tucker(x, ranks = (); options...)
 
@@ -5,8 +10,11 @@ Decompose `x` as a small core times one factor for each mode. The result has `co
 `modes` and the report, and unpacks as `core, factors = tucker(…)`. Leave out the ranks where
 `max_error`, `max_size` or `start` sets them.
 """
-function tucker(x, ranks = (); options...)
-    found = result_of(options) do call, out
+function tucker(x, ranks = (); start = nothing, options...)
+    if ranks isa Union{AbstractString,Symbol} || !all(rank -> rank isa Real && isinteger(rank) && rank >= 0, ranks)
+        throw(ArgumentError("the ranks must be whole numbers, 1 or more, but are $(repr(ranks))"))
+    end
+    found = result_of(merge(start_options(start), values(options))) do call, out
         ccall((:kronreg_tucker, libkronreg), Int32, (Opaque, Ptr{Csize_t}, Csize_t, Opaque, Ref{Opaque}),
             tensor(call, x), sizes([ranks...]), length(ranks), call.options, out)
     end
@@ -46,7 +54,7 @@ function entries(model, indices::AbstractMatrix{<:Integer}; options...)
     end
 end
 
-"The core that best fits new data on a model's factors. It takes `ridge`."
+"The core that best fits new data on a model's factors. It takes `ridge`, `missing`, `mask` and `weights`."
 function project(model, x; options...)
     return field_of(:core, options) do call, out
         ccall((:kronreg_tucker_project, libkronreg), Int32,

@@ -43,3 +43,22 @@ end
     @test Kronreg.ridge_path([A], b, [0.0, 1.0]).x[1, :] ≈ A \ b
     @test Kronreg.predict_points([A], x) ≈ A * x
 end
+
+@testset "wrappers" begin
+    A, B, b = randn(9, 4), randn(7, 3), randn(9, 7)
+    x = Kronreg.solve([A, B], b).x
+    @test Kronreg.solve([B, A], b').x ≈ x'
+    @test Kronreg.solve([B, A], PermutedDimsArray(b, (2, 1))).x ≈ x'
+    @test Kronreg.solve([sparse(A')', transpose(copy(B'))], b).x ≈ x
+    @test Kronreg.solve([A, B], b; constraints = Sparse([1 1], [1.0], (1, 12))).x[1] ≈ 0 atol = 1e-12
+    holed = [i == 3 ? missing : b[i, j] for i in 1:9, j in 1:7]
+    @test Kronreg.solve([A, B], holed; missing = :skip).x ≈ Kronreg.solve([A, B], b; mask = (1:9) .!= 3).x
+    problem = Problem([A, B])
+    copied = deepcopy(problem)
+    finalize(problem)
+    @test Kronreg.solve(problem, b).x ≈ Kronreg.solve(copied, b).x ≈ x
+    @test Kronreg.bspline_basis(2^60 .+ (0:9), 5) ≈ Kronreg.bspline_basis(0:9, 5)
+    t = tucker(b, 2)
+    @test tucker(b; start = t).loss ≈ tucker(b; start = (t.core, t.factors)).loss
+    @test_throws "-1" tucker(b, -1)
+end

@@ -6,18 +6,27 @@ classdef Problem < handle
     %   See also kronreg.solve.
 
     properties (Access = private, Transient)
+        % The gateway's handle. It is 0 in a copy that was loaded, or sent to a worker.
         number = 0
+    end
+
+    properties (Access = private)
+        factors
         rows
     end
 
     methods
         function self = Problem(factors, varargin)
             self.rows = kronreg.internal.lengths(factors, 1);
+            self.factors = factors;
             self.number = kronreg.internal.call('problem_new', varargin, factors);
         end
 
         function [x, report] = solve(self, b, varargin)
             %SOLVE As kronreg.solve.
+            if self.number == 0
+                self.number = kronreg.internal.call('problem_new', {}, self.factors);
+            end
             [shape, options] = kronreg.internal.take(varargin, 'shape', self.rows);
             b = kronreg.internal.shaped(b, shape);
             result = kronreg.internal.call('problem_solve', options, self.number, b);

@@ -11,5 +11,11 @@ end
 if ~isempty(options)
     error('kronreg:invalidArgument', 'the only options are `degree` and `bounds`');
 end
+% Integers that a double would round, such as nanosecond timestamps, are measured from the lower bound.
+if isinteger(points) && isinteger(bounds) && numel(bounds) == 2 && any(abs(bounds) > 2^53)
+    low = cast(bounds(1), class(points));
+    points = double(max(points, low) - low) - double(low - min(points, low));
+    bounds = bounds - bounds(1);
+end
 basis = kronreg.internal.call('bspline_basis', {}, points, double(count), double(degree), full(double(bounds)));
 end

@@ -14,7 +14,9 @@ elseif ~iscell(block) || numel(block) ~= numel(shape) || any(cellfun(@isempty, b
     error('kronreg:invalidArgument', '`block` must be a cell array of %d index lists', numel(shape));
 end
 [first, last] = deal(ones(size(shape)), shape);
-for n = find(~cellfun(@ischar, block(:)'))
+is_whole = cellfun(@(index) ischar(index) || isa(index, 'string'), block(:)');
+block(is_whole) = {':'};
+for n = find(~is_whole)
     [first(n), last(n)] = deal(min(block{n}(:)), max(block{n}(:)));
     block{n} = block{n} - first(n) + 1;
 end

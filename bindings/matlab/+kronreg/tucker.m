@@ -5,7 +5,8 @@ function [core, factors, report] = tucker(x, varargin)
 %   is ttensor(tensor(CORE, RANKS), FACTORS).
 %
 %   kronreg.tucker(X, 'max_error', 0.05) or 'max_size' chooses the ranks. Other options include
-%   'ridge', 'method', 'modes', and 'start' (a cell array of factors) with 'fixed'.
+%   'ridge', 'method', 'modes', and 'start' (a cell array of factors, or {CORE, FACTORS})
+%   with 'fixed'.
 %
 %   kronreg.tucker(F, RANKS, 'shape', SHAPE) takes a function handle, from a k-by-n matrix of
 %   indices to k values.
@@ -15,11 +16,23 @@ function [core, factors, report] = tucker(x, varargin)
 if ~isempty(options) && isnumeric(options{1})
     [ranks, options] = deal(double(options{1}), options(2:end));
 end
+if mod(numel(options), 2) == 1 && (ischar(options{1}) || isa(options{1}, 'string')) && ~isfield(kronreg.describe_options(), char(options{1}))
+    error('kronreg:invalidArgument', 'the ranks must be whole numbers, 1 or more, but are ''%s''', char(options{1}));
+elseif any(ranks(:) < 0 | mod(ranks(:), 1) ~= 0)
+    error('kronreg:invalidArgument', 'the ranks must be whole numbers, 1 or more, but are %s', mat2str(ranks));
+end
+[start, options] = kronreg.internal.take(options, 'start', {});
+if iscell(start) && numel(start) == 2 && iscell(start{2})
+    start = start{2};
+elseif isa(start, 'ttensor')
+    start = start.U;
+end
+options = [options, {'start', start}];
 [shape, options] = kronreg.internal.take(options, 'shape', []);
 if isa(x, 'function_handle') && isempty(shape)
     error('kronreg:invalidArgument', 'a function handle needs the option `shape`');
 elseif isempty(shape)
-    order = max(numel(ranks), numel(kronreg.internal.take(options, 'start', {})));
+    order = max(numel(ranks), numel(start));
     shape = [size(x), ones(1, order - ndims(x))];
 end
 result = kronreg.internal.call('tucker', options, kronreg.internal.shaped(x, shape), ranks);

@@ -17,6 +17,9 @@ near(squeeze(path.x(2, :, :)), x);
 near(kronreg.predict_points({A(1:7, :), B}, x), diag(A(1:7, :) * x * B'));
 near(kronreg.leave_one_out({A, B}, b, 'ridge', 2), (b - A * x * B') ./ (1 - kronreg.leverage_scores({A, B}, 'ridge', 2)));
 near(kronreg.bspline_basis(1:7, 3, 1, 'bounds', [0 8]), B);
+stamps = bitshift(int64(1), 60) + int64(1:7);
+near(kronreg.bspline_basis(stamps, 3, 1, 'bounds', stamps([1 7]) + int64([-1 1])), B);
+near(kronreg.bspline_basis(stamps, 5), kronreg.bspline_basis(1:7, 5));
 
 warning('error', 'kronreg:report');
 [x, report] = kronreg.solve({ones(3, 2)}, ones(3, 1));

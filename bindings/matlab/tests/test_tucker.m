@@ -22,3 +22,12 @@ assert(report.relative_error <= 0.5);
 refuses('kronreg:invalidArgument', 'the rank of mode 3 is 9', @() kronreg.tucker(x, [2 2 9]));
 refuses('kronreg:invalidArgument', '`modes`', @() kronreg.tucker(x, 2, 'modes', 0));
 refuses('kronreg:invalidArgument', 'whole numbers', @() kronreg.tucker(x, 2.5));
+refuses('kronreg:invalidArgument', 'but are -1', @() kronreg.tucker(x, -1));
+refuses('kronreg:invalidArgument', 'but are ''same''', @() kronreg.tucker(x, 'same'));
+
+% A square slice, so that a mask along the wrong dimensions would fit as well.
+x = randn(6, 6, 6); land = rand(6) < 0.8;
+[core, factors] = kronreg.tucker(x, 2);
+near(kronreg.tucker(x, 'start', {core, factors}, 'fixed', 1:3), core);
+K = kron(factors{3}, kron(factors{2}, factors{1})); seen = repmat(land, [1 1 6]);
+near(kronreg.project(core, factors, x, 'mask', land), reshape(K(seen(:), :) \ x(seen), 2, 2, 2));

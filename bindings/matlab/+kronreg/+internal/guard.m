@@ -13,7 +13,7 @@ try
         f(struct('iteration', argument(1), 'fraction', argument(2), 'loss', argument(3)));
         value = double(islogical(ans) && isequal(ans, true)); %#ok<NOANS>
     else
-        given = f(argument);
+        given = entries(f, argument);
         if ~(isnumeric(given) || islogical(given)) || ~isreal(given)
             error('kronreg:invalidArgument', 'the function must take one matrix, with a row of indices for each entry, and return real numbers');
         end
@@ -22,5 +22,17 @@ try
 catch caught
     failure = struct('identifier', caught.identifier, 'message', caught.message, ...
         'stack', caught.stack);
+end
+end
+
+function given = entries(f, indices)
+try
+    given = f(indices);
+catch caught
+    % MATLAB refuses to ask @(x) error(...) for an output. Called without one, it raises its own error.
+    if any(strcmp(caught.identifier, {'MATLAB:maxlhs', 'MATLAB:TooManyOutputs'}))
+        f(indices);
+    end
+    rethrow(caught);
 end
 end
