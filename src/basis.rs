@@ -34,23 +34,12 @@ pub fn bspline_basis<'a>(
         degree < count,
         "splines of degree {degree} need a count above that, but it is {count}"
     );
-    let (points, _) = source.contract_and_measure(&Context::serial(), &source.no_matrices())?;
-    let [low, high] = bounds.unwrap_or_else(|| {
-        points.fold([f64::MAX, f64::MIN], |[low, high], &x| [low.min(x), high.max(x)])
-    });
-    ensure!(
-        low < high && (high - low).is_finite(),
-        "the bounds, {low} and {high}, must be finite and rising"
-    );
+    let places = relative_places(&source, bounds)?;
 
-    let (intervals, mut basis) = (count - degree, memory::zeros((points.len(), count))?);
-    for (number, (point, mut row)) in points.iter().zip(basis.outer_iter_mut()).enumerate() {
-        ensure!(
-            (low..=high).contains(point),
-            "point {} is {point}, outside the bounds {low} and {high}",
-            Index(number)
-        );
-        let place = (point - low) / (high - low) * intervals as f64;
+    let intervals = count - degree;
+    let mut basis = memory::zeros((places.len(), count))?;
+    for (place, mut row) in places.iter().zip(basis.outer_iter_mut()) {
+        let place = place * intervals as f64;
         let first = (place as usize).min(intervals - 1);
         let (t, values) = (
             place - first as f64,
@@ -66,6 +55,44 @@ pub fn bspline_basis<'a>(
         }
     }
     Ok(basis)
+}
+
+/// Where each point lies between the bounds, from 0 to 1.
+fn relative_places(points: &Source<'_>, bounds: Option<[f64; 2]>) -> Result<Vec<f64>> {
+    // 64-bit integers, such as nanosecond timestamps, are measured from the least before rounding.
+    let integers = points.wide_integers()?;
+    let origin = integers.iter().flatten().min().copied().unwrap_or(0);
+    let offsets = match &integers {
+        Some(integers) => memory::collect(integers.iter().map(|point| (point - origin) as f64))?,
+        None => {
+            let (points, _) =
+                points.contract_and_measure(&Context::serial(), &points.no_matrices())?;
+            points.into_raw_vec_and_offset().0
+        }
+    };
+    let rounded_origin = origin as f64;
+    let origin_rounding = (origin - rounded_origin as i128) as f64;
+    let [low, high] = match bounds {
+        Some(bounds) => bounds.map(|bound| (bound - rounded_origin) - origin_rounding),
+        None => {
+            offsets.iter().fold([f64::MAX, f64::MIN], |[low, high], &x| [low.min(x), high.max(x)])
+        }
+    };
+    let [shown_low, shown_high] = bounds.unwrap_or([low + rounded_origin, high + rounded_origin]);
+    ensure!(
+        low < high && (high - low).is_finite(),
+        "the bounds, {shown_low} and {shown_high}, must be finite and rising"
+    );
+    for (number, offset) in offsets.iter().enumerate() {
+        // A bound that is a point rounded to `f64` includes that point.
+        let point = integers.as_ref().map_or(*offset, |integers| integers[number] as f64);
+        ensure!(
+            (shown_low..=shown_high).contains(&point) || bounds.is_none(),
+            "point {} is {point}, outside the bounds {shown_low} and {shown_high}",
+            Index(number)
+        );
+    }
+    memory::collect(offsets.iter().map(|offset| ((offset - low) / (high - low)).clamp(0.0, 1.0)))
 }
 
 /// The matrix that takes the differences of this `order` of `count` coefficients. As a penalty,

@@ -4,15 +4,61 @@ use crate::error::{Index, Name, Result, ensure, invalid, tuple};
 use crate::memory::{self, volume};
 use crate::options::{Missing, Options};
 use crate::parallel::Context;
-use crate::tensor::{AxisScales, Grid, List, Source};
+use crate::tensor::{AxisScales, Dims, Grid, Held, List, Source};
 
 pub(crate) struct Weights<'a> {
-    /// Of the grid's shape, or with one entry for each listed cell. They are checked as they are read.
-    pub cells: Option<Source<'a>>,
-    is_mask: bool,
+    /// These two have the data's shape, or one entry for each listed cell. They are checked as they
+    /// are read.
+    cells: Option<Source<'a>>,
+    mask: Option<Source<'a>>,
     /// Finite and not negative. Empty where no axis has any.
     pub axes: AxisScales,
-    pub skip: bool,
+    skip: bool,
+}
+
+/// The cells that weights belong to.
+#[derive(Clone, Copy)]
+pub(crate) struct Cells<'s> {
+    pub grid: &'s [usize],
+    /// The length of the data's trailing axis of right-hand sides, if it has one.
+    pub sides: Option<usize>,
+    /// The number of cells, if the data is a list of them.
+    pub listed: Option<usize>,
+}
+
+impl Cells<'_> {
+    /// The option's array with the shape of the data, without a copy.
+    fn fit<'a>(
+        self,
+        held: &Held<'a>,
+        name: &'static str,
+        options: &Options,
+    ) -> Result<Option<Source<'a>>> {
+        let open = || held.source(Name::Plain(name));
+        let Some(source) = open()? else { return Ok(None) };
+        let found = tuple(source.shape());
+        if let Some(count) = self.listed {
+            ensure!(
+                is_vector(&source, count),
+                "{name} has shape {found}, but {count} cells are listed"
+            );
+            return Ok(Some(source));
+        }
+        // An array of the grid's own shape, or a flat one, is shared by all right-hand sides.
+        let data_shape: Dims = self.grid.iter().copied().chain(self.sides).collect();
+        let from_front = options.broadcasts_from_front;
+        let on_grid = |source: Source<'a>| source.broadcast(&data_shape, true);
+        let fitted = source.shaped_as(self.grid).and_then(on_grid);
+        let fitted =
+            fitted.or(open()?.and_then(|source| source.broadcast(&data_shape, from_front)));
+        let shared = open()?.and_then(|source| source.broadcast(self.grid, from_front));
+        fitted.or(shared.and_then(on_grid)).map(Some).ok_or_else(|| {
+            invalid!(
+                "{name} has shape {found}, but the grid has shape {}; it must have that shape, or broadcast to it",
+                tuple(self.grid)
+            )
+        })
+    }
 }
 
 /// Whether the shape is that of a vector of this length, as MATLAB also writes one.
@@ -20,66 +66,78 @@ fn is_vector(source: &Source<'_>, length: usize) -> bool {
     volume(source.shape()) == length as f64 && source.shape().contains(&length)
 }
 
-fn vector(cx: &Context, source: &Source<'_>) -> Result<Vec<f64>> {
-    let weights = source.copy(cx)?.into_raw_vec_and_offset().0;
-    match weights.iter().position(|weight| !(0.0..=f64::MAX).contains(weight)) {
-        Some(at) => Err(invalid!(
-            "entry {} of {} is {}, but must be a finite number, 0 or more",
-            Index(at),
-            source.name(),
-            weights[at]
-        )),
-        None => Ok(weights),
-    }
+fn entries(cx: &Context, source: &Source<'_>) -> Result<Vec<f64>> {
+    Ok(source.copy(cx)?.into_raw_vec_and_offset().0)
+}
+
+fn checked(weight: f64, entry: usize, name: Name) -> Result<f64> {
+    ensure!(
+        (0.0..=f64::MAX).contains(&weight),
+        "entry {} of {name} is {weight}, but must be a finite number, 0 or more",
+        Index(entry)
+    );
+    Ok(weight)
+}
+
+/// One vector of weights for each axis, or none.
+fn axis_weights(cx: &Context, given: &[Held<'_>], shape: &[usize]) -> Result<AxisScales> {
+    ensure!(
+        given.len() == shape.len(),
+        "`weights` has {} arrays, but there are {} axes",
+        given.len(),
+        shape.len()
+    );
+    let of_axis = |(axis, (held, &length)): (usize, (&Held<'_>, &usize))| {
+        let name = Name::Numbered("the weights of axis", axis);
+        let Some(source) = held.source(name)? else { return Ok(None) };
+        ensure!(
+            is_vector(&source, length),
+            "{name} have shape {}, but the axis has {length} entries",
+            tuple(source.shape())
+        );
+        let weights = entries(cx, &source)?;
+        weights.iter().enumerate().try_for_each(|(entry, &w)| checked(w, entry, name).map(drop))?;
+        Ok(Some(weights))
+    };
+    given.iter().zip(shape).enumerate().map(of_axis).collect()
 }
 
 impl<'a> Weights<'a> {
-    /// For a grid of `shape`, or for `listed` cells of it.
-    pub fn new(
-        cx: &Context,
-        options: &Options<'a>,
-        shape: &[usize],
-        listed: Option<usize>,
-    ) -> Result<Self> {
-        let (skip, is_mask) = (options.missing == Missing::Skip, !options.mask.is_empty());
-        ensure!(!is_mask || options.weights.is_empty(), "give `mask` or `weights`, not both");
-        let (given, name) =
-            if is_mask { (&options.mask, "`mask`") } else { (&options.weights, "`weights`") };
-        let mut weights = Self { cells: None, is_mask, axes: Vec::new(), skip };
-        if given.len() > 1 || (given.len() == 1 && shape.len() == 1 && listed.is_none() && !is_mask)
+    pub fn new(cx: &Context, options: &Options<'a>, cells: Cells<'_>) -> Result<Self> {
+        let fit = |given: &[Held<'a>], name| match given.first() {
+            Some(held) => cells.fit(held, name, options),
+            None => Ok(None),
+        };
+        let mask = fit(&options.mask, "`mask`")?;
+        let skip = options.missing == Missing::Skip;
+        let mut weights = Self { cells: None, mask, axes: Vec::new(), skip };
+        if options.weights.len() > 1 {
+            weights.axes = axis_weights(cx, &options.weights, cells.grid)?;
+        } else if cells.listed.is_none()
+            && options.weights.len() == cells.grid.len()
+            && let Ok(axes) = axis_weights(cx, &options.weights, cells.grid)
         {
-            ensure!(
-                given.len() == shape.len(),
-                "`weights` has {} arrays, but there are {} axes",
-                given.len(),
-                shape.len()
-            );
-            for (axis, (held, &length)) in given.iter().zip(shape).enumerate() {
-                let source = held.source(Name::Numbered("the weights of axis", axis))?;
-                if let Some(source) = source.as_ref().filter(|source| !is_vector(source, length)) {
-                    return Err(invalid!(
-                        "{} have shape {}, but the axis has {length} entries",
-                        source.name(),
-                        tuple(source.shape())
-                    ));
-                }
-                weights.axes.push(source.map(|source| vector(cx, &source)).transpose()?);
-            }
-        } else if let Some(source) =
-            given.first().map(|held| held.source(Name::Plain(name))).transpose()?.flatten()
-        {
-            let found = tuple(source.shape());
-            weights.cells = Some(match listed {
-                Some(count) if is_vector(&source, count) => source,
-                Some(count) => {
-                    return Err(invalid!("{name} has shape {found}, but {count} cells are listed"));
-                }
-                None => source.shaped_as(shape).ok_or_else(|| {
-                    invalid!("{name} has shape {found}, but the grid has shape {}", tuple(shape))
-                })?,
-            });
+            // On a grid of one axis, a valid vector serves the quicker solver for weights on axes.
+            weights.axes = axes;
+        } else {
+            weights.cells = fit(&options.weights, "`weights`")?;
         }
         Ok(weights)
+    }
+
+    /// Whether there is a mask, or a weight for each cell.
+    pub fn has_cell_weights(&self) -> bool {
+        self.cells.is_some() || self.mask.is_some()
+    }
+
+    /// The weights of one right-hand side.
+    pub fn of_side(&self, side: usize) -> Self {
+        Self {
+            cells: self.cells.as_ref().map(|source| source.last_at(side)),
+            mask: self.mask.as_ref().map(|source| source.last_at(side)),
+            axes: self.axes.clone(),
+            skip: self.skip,
+        }
     }
 
     /// Whether `missing` is `skip`, and some entry is not finite.
@@ -92,7 +150,7 @@ impl<'a> Weights<'a> {
 
     /// Whether the cells may count unequally.
     pub fn matter(&self, cx: &Context, data: &Source<'_>) -> Result<bool> {
-        Ok(self.cells.is_some() || !self.axes.is_empty() || self.skips_any(cx, data)?)
+        Ok(self.has_cell_weights() || !self.axes.is_empty() || self.skips_any(cx, data)?)
     }
 
     /// The cells of positive weight, and their weights.
@@ -128,7 +186,7 @@ impl<'a> Weights<'a> {
         Grid {
             data,
             cell_weights: self.cells.as_ref(),
-            is_mask: self.is_mask,
+            mask: self.mask.as_ref(),
             axis_weights: &self.axes,
             skip: self.skip,
             weight_exponent: 0,
@@ -137,28 +195,35 @@ impl<'a> Weights<'a> {
 
     /// The listed cells of positive weight, and their weights.
     pub fn of_list(&self, cx: &Context, list: &List) -> Result<(List, Vec<f64>)> {
-        let given = self.cells.as_ref().map(|source| vector(cx, source)).transpose()?;
-        let (order, mut weights) = (list.shape.len(), memory::buffer(&[list.values.len()])?);
+        let read =
+            |source: &Option<Source<'_>>| source.as_ref().map(|s| entries(cx, s)).transpose();
+        let given = read(&self.cells)?;
+        let mask = read(&self.mask)?;
+        let mut weights = memory::with_capacity(list.values.len())?;
         let mut kept = List {
             shape: list.shape.clone(),
-            indices: memory::buffer(&[list.indices.len()])?,
-            values: memory::buffer(&[weights.len()])?,
+            indices: memory::with_capacity(list.indices.len())?,
+            values: memory::with_capacity(list.values.len())?,
         };
-        let mut count = 0;
-        for (cell, index) in list.indices.chunks_exact(order).enumerate() {
-            let own = given.as_ref().map_or(1.0, |given| {
-                if self.is_mask { f64::from(given[cell] > 0.0) } else { given[cell] }
-            });
-            weights[count] = self.axes.iter().zip(index).fold(own, |weight, (axis, &at)| {
-                axis.as_ref().map_or(weight, |axis| weight * axis[at])
-            });
-            kept.values[count] = list.values[cell];
-            kept.indices[count * order..][..order].copy_from_slice(index);
-            count += usize::from(weights[count] > 0.0);
+        for (cell, index) in list.indices.chunks_exact(list.shape.len()).enumerate() {
+            let value = list.values[cell];
+            let entry = |numbers: &Option<Vec<f64>>, name| match numbers {
+                Some(numbers) => checked(numbers[cell], cell, Name::Plain(name)),
+                None => Ok(1.0),
+            };
+            if (self.skip && value.is_nan()) || entry(&mask, "`mask`")? == 0.0 {
+                continue;
+            }
+            let of_axes =
+                self.axes.iter().zip(index).filter_map(|(axis, &at)| Some(axis.as_ref()?[at]));
+            let weight = of_axes.fold(entry(&given, "`weights`")?, |product, own| product * own);
+            if weight > 0.0 {
+                List::check_value(value, cell)?;
+                weights.push(weight);
+                kept.values.push(value);
+                kept.indices.extend_from_slice(index);
+            }
         }
-        weights.truncate(count);
-        kept.values.truncate(count);
-        kept.indices.truncate(count * order);
         Ok((kept, weights))
     }
 }

@@ -118,6 +118,22 @@ def test_every_solver_takes_slabs(random, axis):
             assert_allclose(found, expected, rtol=0, atol=1e-10 * abs(expected).max())
 
 
+def test_slabs_must_cover_the_tensor_in_every_function(random):
+    x, factors = tensor(random, (6, 5, 4)), [random.normal(size=(n, 2)) for n in (6, 5, 4)]
+    for call in [
+        kronreg.Tucker(np.ones((2, 2, 2)), factors).project,
+        lambda t: kronreg.kron_mul(factors, t, transpose=True),
+        lambda t: kronreg.kron_mul([a.T for a in factors], t),
+        lambda t: kronreg.kron_mul([a.T for a in factors], t, rows=[[0, 1, 0]]),
+        lambda t: kronreg.mode_product(t, factors[1].T, 1),
+        lambda t: kronreg.leave_one_out(factors, t),
+    ]:
+        for found in together(x, 0, [2], lambda slab, _, call=call: [call(slab)]):
+            assert_allclose(found[0], call(x), atol=1e-12)
+        with pytest.raises(ValueError, match="must cover"):
+            call(kronreg.Slab(x[:4], 0, 6, lambda numbers: None))
+
+
 def test_a_failure_on_one_process_reaches_all(random):
     x = tensor(random, (60, 50, 45))
     found = together(

@@ -38,9 +38,12 @@ pub extern "C" fn kronreg_options_new(out: Out<*mut kronreg_options>) -> kronreg
 
 /// As `kronreg_options_new`, for hosts such as MATLAB, Julia and Fortran: the values of options that
 /// name modes, such as "modes" and "fixed", count from 1. Arguments and results still count from 0.
+/// A "mask" or "weights" with fewer axes than the data is repeated along the last axes, as in those
+/// languages, and not along the first.
 #[unsafe(no_mangle)]
 pub extern "C" fn kronreg_options_new_one_based(out: Out<*mut kronreg_options>) -> kronreg_status {
-    create(out, || Ok(kronreg_options { options: Options::new(), base: 1 }))
+    let options = Options { broadcasts_from_front: true, ..Options::new() };
+    create(out, || Ok(kronreg_options { options, base: 1 }))
 }
 
 /// Sets any option from text, such as "method" to "sampled", "ridge" to "1e-3" or "modes" to

@@ -27,10 +27,12 @@ pub fn kron_mul<'a, 'b>(
     x: impl Into<Tensor<'b>>,
     options: &Options,
 ) -> Result<ArrayD<f64>> {
-    let cx = Call::begin(options, Task::Product)?;
-    let factors = Factors::new(&cx, factors)?;
-    let (x, form) = Form::of(Source::new(x.into(), X)?, &factors.columns(), "columns")?;
-    form.restore(multiply(&cx, &x, &form.matrices(factors.views().into_iter().map(Matrix::t)))?)
+    x.into().together(|x| {
+        let cx = Call::begin(options, Task::Product)?;
+        let factors = Factors::new(&cx, factors)?;
+        let (x, form) = Form::of(Source::new(x, X)?, &factors.columns(), "columns")?;
+        form.restore(multiply(&cx, &x, &form.matrices(factors.views().into_iter().map(Matrix::t)))?)
+    })
 }
 
 /// `(A₁ ⊗ … ⊗ Aₙ)ᵀ x`, with `x` shaped as for [`kron_mul`].
@@ -39,10 +41,12 @@ pub fn kron_mul_transpose<'a, 'b>(
     x: impl Into<Tensor<'b>>,
     options: &Options,
 ) -> Result<ArrayD<f64>> {
-    let cx = Call::begin(options, Task::Product)?;
-    let factors = Factors::new(&cx, factors)?;
-    let (x, form) = Form::of(Source::new(x.into(), X)?, &factors.rows(), "rows")?;
-    form.restore(multiply(&cx, &x, &form.matrices(factors.views()))?)
+    x.into().together(|x| {
+        let cx = Call::begin(options, Task::Product)?;
+        let factors = Factors::new(&cx, factors)?;
+        let (x, form) = Form::of(Source::new(x, X)?, &factors.rows(), "rows")?;
+        form.restore(multiply(&cx, &x, &form.matrices(factors.views()))?)
+    })
 }
 
 /// `x ×ₙ matrix`: every fibre along axis `mode` is multiplied by `matrix`.
@@ -52,21 +56,28 @@ pub fn mode_product<'a, 'b>(
     mode: usize,
     options: &Options,
 ) -> Result<ArrayD<f64>> {
-    let cx = Call::begin(options, Task::Product)?;
-    let x = Source::new(x.into(), X)?;
-    let factor = Factor::new(&cx, &Source::new(matrix.into(), Name::Plain("the matrix"))?)?;
-    let matrix = factor.matrix();
-    let (shape, columns) = (x.shape(), matrix.ncols());
-    ensure!(mode < shape.len(), "there is no mode {} in x, of shape {}", Index(mode), tuple(shape));
-    ensure!(
-        shape[mode] == columns,
-        "the matrix has {columns} columns, but axis {} of x has {} entries",
-        Index(mode),
-        shape[mode]
-    );
-    let matrices: Dims<_> =
-        (0..shape.len()).map(|axis| (axis == mode).then(|| matrix.t())).collect();
-    standard(multiply(&cx, &x, &matrices)?)
+    x.into().together(|x| {
+        let cx = Call::begin(options, Task::Product)?;
+        let x = Source::new(x, X)?;
+        let factor = Factor::new(&cx, &Source::new(matrix.into(), Name::Plain("the matrix"))?)?;
+        let matrix = factor.matrix();
+        let (shape, columns) = (x.shape(), matrix.ncols());
+        ensure!(
+            mode < shape.len(),
+            "there is no mode {} in x, of shape {}",
+            Index(mode),
+            tuple(shape)
+        );
+        ensure!(
+            shape[mode] == columns,
+            "the matrix has {columns} columns, but axis {} of x has {} entries",
+            Index(mode),
+            shape[mode]
+        );
+        let matrices: Dims<_> =
+            (0..shape.len()).map(|axis| (axis == mode).then(|| matrix.t())).collect();
+        standard(multiply(&cx, &x, &matrices)?)
+    })
 }
 
 const X: Name = Name::Plain("x");
@@ -98,20 +109,22 @@ pub fn kron_mul_rows<'a, 'b>(
     rows: ArrayView2<'_, usize>,
     options: &Options,
 ) -> Result<ArrayD<f64>> {
-    let cx = Call::begin(options, Task::Product)?;
-    let factors = Factors::new(&cx, factors)?;
-    let (x, form) = Form::of(Source::new(x.into(), X)?, &factors.columns(), "columns")?;
-    let x = by_side(&cx, &x, form.sides)?;
-    let mut result = memory::zeros((rows.nrows(), x.nrows()))?;
-    for (x, mut result) in x.outer_iter().zip(result.axis_iter_mut(Axis(1))) {
-        let x = x.as_slice().expect("each side is contiguous");
-        result.assign(&ndarray::aview1(&SampledRows::entries(&cx, &factors.views(), x, rows)?));
-    }
-    scale::ensure_in_range(&result, "the product")?;
-    Ok(if form.sides.is_some() {
-        result.into_dyn()
-    } else {
-        result.remove_axis(Axis(1)).into_dyn()
+    x.into().together(|x| {
+        let cx = Call::begin(options, Task::Product)?;
+        let factors = Factors::new(&cx, factors)?;
+        let (x, form) = Form::of(Source::new(x, X)?, &factors.columns(), "columns")?;
+        let x = by_side(&cx, &x, form.sides)?;
+        let mut result = memory::zeros((rows.nrows(), x.nrows()))?;
+        for (x, mut result) in x.outer_iter().zip(result.axis_iter_mut(Axis(1))) {
+            let x = x.as_slice().expect("each side is contiguous");
+            result.assign(&ndarray::aview1(&SampledRows::entries(&cx, &factors.views(), x, rows)?));
+        }
+        scale::ensure_in_range(&result, "the product")?;
+        Ok(if form.sides.is_some() {
+            result.into_dyn()
+        } else {
+            result.remove_axis(Axis(1)).into_dyn()
+        })
     })
 }
 
@@ -124,31 +137,33 @@ pub fn kron_mul_transpose_rows<'a, 'b>(
     rows: ArrayView2<'_, usize>,
     options: &Options,
 ) -> Result<ArrayD<f64>> {
-    let cx = Call::begin(options, Task::Product)?;
-    let factors = Factors::new(&cx, factors)?;
-    let values = Source::new(values.into(), Name::Plain("the array of values"))?;
-    let (shape, count) = (values.shape(), rows.nrows());
-    ensure!(
-        shape.len() <= 2 && shape[0] == count,
-        "there are {count} rows, but the values have shape {}",
-        tuple(shape)
-    );
-    let sides = shape.get(1).copied();
-    let values = by_side(&cx, &values, sides)?;
+    values.into().together(|values| {
+        let cx = Call::begin(options, Task::Product)?;
+        let factors = Factors::new(&cx, factors)?;
+        let values = Source::new(values, Name::Plain("the array of values"))?;
+        let (shape, count) = (values.shape(), rows.nrows());
+        ensure!(
+            shape.len() <= 2 && shape[0] == count,
+            "there are {count} rows, but the values have shape {}",
+            tuple(shape)
+        );
+        let sides = shape.get(1).copied();
+        let values = by_side(&cx, &values, sides)?;
 
-    let split = Split::cheapest(&factors.rows(), &factors.columns(), count as f64);
-    let (tuples, origins) =
-        Tuples::checked(rows, &factors.rows())?.sorted(&factors.rows(), &split.modes())?;
-    let operator = SampledRows::new(&factors.views(), &split, &tuples)?;
-    let shape: Dims = factors.columns().into_iter().chain(sides).collect();
-    let mut result = memory::zeros(&shape[..])?;
-    for (side, values) in values.outer_iter().enumerate() {
-        let sum = operator.transpose(&cx, |row| values[origins[row]])?;
-        let places = result.iter_mut().skip(side).step_by(sides.unwrap_or(1));
-        places.zip(sum).for_each(|(to, from)| *to = from);
-    }
-    scale::ensure_in_range(&result, "the product")?;
-    Ok(result)
+        let split = Split::cheapest(&factors.rows(), &factors.columns(), count as f64);
+        let (tuples, origins) =
+            Tuples::checked(rows, &factors.rows())?.sorted(&factors.rows(), &split.modes())?;
+        let operator = SampledRows::new(&factors.views(), &split, &tuples)?;
+        let shape: Dims = factors.columns().into_iter().chain(sides).collect();
+        let mut result = memory::zeros(&shape[..])?;
+        for (side, values) in values.outer_iter().enumerate() {
+            let sum = operator.transpose(&cx, |row| values[origins[row]])?;
+            let places = result.iter_mut().skip(side).step_by(sides.unwrap_or(1));
+            places.zip(sum).for_each(|(to, from)| *to = from);
+        }
+        scale::ensure_in_range(&result, "the product")?;
+        Ok(result)
+    })
 }
 
 /// A finite copy with one contiguous line for each index of the trailing axis.

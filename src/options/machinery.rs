@@ -113,12 +113,15 @@ macro_rules! options {
             $(pub(crate) $name: $type,)*
             $(pub(crate) $array: Vec<Held<'a>>,)*
             pub(crate) progress: Option<Listener>,
+            /// Whether a mask or weights with fewer axes than the data lack the last ones, as in
+            /// MATLAB and Julia, and not the first, as in NumPy.
+            pub(crate) broadcasts_from_front: bool,
         }
 
         impl<'a> Options<'a> {
             /// The defaults.
             pub fn new() -> Self {
-                Self { $($name: $default,)* $($array: Vec::new(),)* progress: None }
+                Self { $($name: $default,)* $($array: Vec::new(),)* progress: None, broadcasts_from_front: false }
             }
 
             $($(#[doc = $doc])+
@@ -202,6 +205,17 @@ macro_rules! options {
                         tasks: &[$(Task::$use),+],
                     },)*
                 ]
+            }
+
+            /// A warning for each of these options that is set, although it has no effect.
+            pub(crate) fn ignored(&self, names: &[&str], reason: &str) -> Vec<String> {
+                let defaults = Self::new();
+                let set = [
+                    $((stringify!($name), self.$name != defaults.$name),)*
+                    $((stringify!($array), !self.$array.is_empty()),)*
+                ];
+                let ignored = set.into_iter().filter(|(name, set)| *set && names.contains(name));
+                ignored.map(|(name, _)| format!("option `{name}` has no effect {reason}")).collect()
             }
 
             pub(crate) fn validate(&self, task: Task) -> Result<()> {

@@ -44,7 +44,7 @@ options! {
     /// After a sampled solve, read all the data once to report the exact loss.
     exact_loss(bool): bool = false, Rule::ANY, [Regression, Tucker];
     /// What NaN in the data means: an error, or a cell that was not observed.
-    missing(Missing): Missing = Missing::Reject, Rule::ANY, [Regression, Path, Tucker];
+    missing(Missing): Missing = Missing::Reject, Rule::ANY, [Regression, Path, Tucker, Projection];
     /// What to choose by generalized cross-validation.
     tune(Tune): Tune = Tune::None, Rule::ANY, [Regression];
     /// Choose the ranks so that the relative error is at most this.
@@ -66,11 +66,11 @@ options! {
 
     @arrays
 
-    /// The weight of each squared residual: one array with an entry for each cell, or one vector for
+    /// The weight of each squared residual: one array that broadcasts to the data, or one vector for
     /// each axis. A cell of weight 0 is ignored, whatever it holds.
-    weights: Arrays, [Regression, Path, Tucker];
-    /// An array that is 0 at the cells that were not observed.
-    mask: Array, [Regression, Path, Tucker];
+    weights: Arrays, [Regression, Path, Tucker, Projection];
+    /// An array that is 0 at the cells that were not observed. It broadcasts to the data.
+    mask: Array, [Regression, Path, Tucker, Projection];
     /// A matrix P for each axis. It adds the squared norm of x times P along that axis to the loss.
     penalties: Arrays, [Regression, Path];
     /// A dense matrix B that is never sampled. It adds |B x - d|^2 to the loss, for the flat x.

@@ -15,7 +15,7 @@ use crate::memory::{self, volume};
 use crate::options::{Method, Options};
 use crate::parallel::Context;
 use crate::tensor::{List, Source, Tensor};
-use crate::weights::Weights;
+use crate::weights::{Cells, Weights};
 
 /// A response in the form of the cheapest solver that can take it.
 #[expect(clippy::large_enum_variant, reason = "there is one for each call")]
@@ -51,15 +51,20 @@ impl<'a> Data<'a> {
                 tuple(&rows),
                 tuple(&list.shape)
             );
-            let weights = Weights::new(cx, options, &rows, Some(list.values.len()))?;
+            let weights = Weights::new(
+                cx,
+                options,
+                Cells { grid: &rows, sides: None, listed: Some(list.values.len()) },
+            )?;
             return Self::Listed(list, weights).checked(options);
         }
         let (mut source, form) = shaped(response, &rows)?;
         if !is_weighted(options) {
             return Ok(Self::Plain(source, form, volume(&rows)));
         }
-        let weights = Weights::new(cx, options, &rows, None)?;
-        if weights.cells.is_some()
+        let weights =
+            Weights::new(cx, options, Cells { grid: &rows, sides: form.sides, listed: None })?;
+        if weights.has_cell_weights()
             || !options.penalties.is_empty()
             || weights.skips_any(cx, &source)?
         {
@@ -131,13 +136,21 @@ impl<'a> Data<'a> {
             }
             Self::Grid(source, form, weights) => {
                 memory::expect(4096.0 * form.count() as f64)?;
-                let sides: Vec<_> = (0..form.count()).map(|side| source.last_at(side)).collect();
-                let system = |side| {
-                    let observe = |_: &[usize]| Observations::of_grid(cx, weights.grid(side));
-                    WeightedProblem::new(cx, factors.try_clone()?, options, observe)
-                };
-                let result = then(&Sides(sides.iter().map(system).collect::<Result<_>>()?));
-                sides.iter().for_each(|side| source.count(side.entries_read() as f64));
+                let sides: Vec<_> = (0..form.count())
+                    .map(|side| (source.last_at(side), weights.of_side(side)))
+                    .collect();
+                let mut problems = Vec::new();
+                for (source, weights) in &sides {
+                    let observe = |_: &[usize]| Observations::of_grid(cx, weights.grid(source));
+                    problems.push(WeightedProblem::new(
+                        cx,
+                        factors.try_clone()?,
+                        options,
+                        observe,
+                    )?);
+                }
+                let result = then(&Sides(problems));
+                sides.iter().for_each(|(side, _)| source.count(side.entries_read() as f64));
                 result
             }
         }

@@ -15,10 +15,14 @@ use crate::call::Call;
 use crate::error::{Result, ensure, tuple};
 use crate::kron::{Factors, Form, Spectrum};
 use crate::memory::volume;
-use crate::options::{Options, Task, Tune};
+use crate::options::{Method, Options, Task, Tune};
 use crate::report::Report;
 use crate::scale;
 use crate::tensor::{Source, Tensor};
+
+/// The options that only a sampled solve reads.
+const SAMPLING_OPTIONS: [&str; 3] = ["delta", "iteration", "uniform_share"];
+const NOT_SAMPLED: &str = "where nothing is sampled";
 
 /// The solution of a regression.
 #[derive(Clone, Debug)]
@@ -60,7 +64,7 @@ pub fn solve<'a, 'b>(
 }
 
 /// With `once`, the response is read only at one sample, which does not grow.
-pub(super) fn solve_with(
+pub(crate) fn solve_with(
     call: &Call,
     factors: Factors,
     response: Tensor<'_>,
@@ -78,7 +82,7 @@ pub(super) fn solve_with(
             let (columns, form) = (factors.columns(), data.form());
             let point =
                 data.with_family(call, factors, options, |family| tuned_point(family, options))?;
-            return from_point(call, point, form, &columns, data.entries_read());
+            return from_point(call, point, form, &columns, data.entries_read(), options);
         }
     };
     let request = Request::new(call, response, form, options, once)?;
@@ -105,7 +109,9 @@ fn from_point(
     form: Form,
     columns: &[usize],
     entries_read: u64,
+    options: &Options,
 ) -> Result<Fit> {
+    report.warnings.extend(options.ignored(&SAMPLING_OPTIONS, NOT_SAMPLED));
     report.finish(entries_read, call.seconds());
     Ok(Fit { x: form.restore(form.shaped(x, columns.iter().copied()))?, y: None, report })
 }
@@ -150,6 +156,7 @@ impl Problem {
                 form,
                 &self.spectrum.columns(),
                 response.entries_read(),
+                options,
             );
         }
         let request = Request::new(&call, response, form, options, false)?;
@@ -252,6 +259,13 @@ impl<'a> Request<'a> {
                 spectrum.implicit_condition().filter(|&condition| condition > 1e4)
         {
             report.warnings.push(format!("a sparse factor has condition {condition:.0e}, so x may have lost twice that many digits; a dense one would lose half"));
+        }
+        if !self.once && !budget::wants_sample(self.options) {
+            report.warnings.extend(self.options.ignored(&SAMPLING_OPTIONS, NOT_SAMPLED));
+        } else if self.options.method == Method::SketchDirect {
+            report
+                .warnings
+                .extend(self.options.ignored(&["iteration"], "with method `sketch-direct`"));
         }
         report.finish(response.entries_read(), self.call.seconds());
         let sided = |y: Array2<f64>| {

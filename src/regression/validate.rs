@@ -125,8 +125,16 @@ pub fn leave_one_out<'a, 'b>(
     response: impl Into<Tensor<'b>>,
     options: &Options,
 ) -> Result<ArrayD<f64>> {
-    let (cx, response) = (Call::begin(options, Task::Leverage)?, response.into());
-    let factors: Vec<Tensor<'_>> = factors.into_iter().map(Into::into).collect();
+    let factors = factors.into_iter().map(Into::into).collect();
+    response.into().together(|response| left_out_residuals(factors, response, options))
+}
+
+fn left_out_residuals(
+    factors: Vec<Tensor<'_>>,
+    response: Tensor<'_>,
+    options: &Options,
+) -> Result<ArrayD<f64>> {
+    let cx = Call::begin(options, Task::Leverage)?;
     let scores = leverage_scores(&factors, options)?;
     let (source, form) = shaped(response.clone(), scores.shape())?;
     let fitted =

@@ -7,8 +7,8 @@ use ndarray::{ArrayD, ArrayViewD};
 use super::chain::{Chain, rows_of};
 use super::expand::Expansion;
 use super::layout::laid_out;
-use super::source::Store;
-use super::sparse::{cells, check_cells};
+use super::source::{NAN_ADVICE, Store};
+use super::sparse::{cell_indices, check_cells};
 use super::strided::Strided;
 use super::tiling::{Block, Tiling};
 use super::{Dims, Matrix, Source, Tensor, kernel};
@@ -16,13 +16,25 @@ use crate::error::{Error, ErrorKind, Index, Result, ensure, invalid, tuple};
 use crate::memory;
 use crate::parallel::Context;
 
-/// Observations with finite values. A cell may be observed several times.
+/// Observations, whose values are not checked yet. A cell may be observed several times.
 #[derive(Default)]
 pub(crate) struct List {
     pub shape: Dims,
     /// One tuple after another.
     pub indices: Vec<usize>,
     pub values: Vec<f64>,
+}
+
+impl List {
+    /// Fails if the value of a cell that counts is not finite.
+    pub fn check_value(value: f64, entry: usize) -> Result<()> {
+        if value.is_finite() {
+            return Ok(());
+        }
+        let advice = if value.is_nan() { NAN_ADVICE } else { "" };
+        let text = format!("the array of values holds {value} at ({}){advice}", Index(entry));
+        Err(Error::new(ErrorKind::NotFinite, text))
+    }
 }
 
 impl Tensor<'static> {
@@ -34,7 +46,12 @@ impl Tensor<'static> {
         indices: impl Into<Tensor<'a>>,
         values: impl Into<Tensor<'b>>,
     ) -> Result<Self> {
-        let (indices, values) = cells(shape, indices.into(), values.into())?;
+        let values = values.into();
+        let values = match values.shape().contains(&0) {
+            true => Vec::new(),
+            false => values.to_array()?.into_raw_vec_and_offset().0,
+        };
+        let indices = cell_indices(shape, indices.into(), values.len())?;
         check_cells(shape, values.len(), |entry, axis| indices[entry * shape.len() + axis])?;
         Ok(Self(Store::Observed(Arc::new(List { shape: shape.into(), indices, values }))))
     }
@@ -74,8 +91,8 @@ pub(crate) struct Grid<'a> {
     pub data: &'a Source<'a>,
     /// Of the data's shape.
     pub cell_weights: Option<&'a Source<'a>>,
-    /// Whether those only say which cells count.
-    pub is_mask: bool,
+    /// The same, but it only says which cells count.
+    pub mask: Option<&'a Source<'a>>,
     pub axis_weights: &'a AxisScales,
     /// Whether NaN means a weight of 0.
     pub skip: bool,
@@ -83,24 +100,38 @@ pub(crate) struct Grid<'a> {
     pub weight_exponent: i32,
 }
 
-fn checked_weights(
-    mut weights: Vec<f64>,
-    is_mask: bool,
-    index: impl Fn(usize) -> Dims,
-) -> Result<Vec<f64>> {
-    if let Some(position) = weights.iter().position(|weight| !(0.0..=f64::MAX).contains(weight)) {
-        let (weight, index) = (weights[position], tuple(index(position).into_iter().map(Index)));
-        let kind =
-            if weight.is_finite() { ErrorKind::InvalidArgument } else { ErrorKind::NotFinite };
-        return Err(Error::new(
-            kind,
-            format!("the weight at {index} is {weight}, but must be a finite number, 0 or more"),
-        ));
-    }
-    if is_mask {
-        weights.iter_mut().for_each(|weight| *weight = f64::from(*weight > 0.0));
-    }
-    Ok(weights)
+/// Sets to zero each of `numbers` whose place in `by` is `ignored`. It works by bit masks, since the
+/// gaps would defeat the branch predictor.
+#[inline(always)]
+fn clear_where(numbers: &mut [f64], by: &[f64], ignored: impl Fn(f64) -> bool) {
+    kernel::vectorized(
+        #[inline(always)]
+        || {
+            for (number, &by) in numbers.iter_mut().zip(by) {
+                let kept = u64::from(ignored(by)).wrapping_sub(1);
+                *number = f64::from_bits(number.to_bits() & kept);
+            }
+        },
+    );
+}
+
+fn check_weights(weights: &[f64], index: impl Fn(usize) -> Dims) -> Result<()> {
+    let Some(position) = weights.iter().position(|weight| !(0.0..=f64::MAX).contains(weight))
+    else {
+        return Ok(());
+    };
+    let weight = weights[position];
+    let index = tuple(index(position).into_iter().map(Index));
+    let kind = if weight.is_finite() { ErrorKind::InvalidArgument } else { ErrorKind::NotFinite };
+    let text = format!("the weight at {index} is {weight}, but must be a finite number, 0 or more");
+    Err(Error::new(kind, text))
+}
+
+fn dense<'s, 'a>(weights: Option<&'s Source<'a>>) -> Result<Option<&'s Strided<'a>>> {
+    let array = |weights: &'s Source<'a>| {
+        weights.array().ok_or_else(|| invalid!("{} must be a dense array", weights.name()))
+    };
+    weights.map(array).transpose()
 }
 
 /// The most entries of a block, unless the result of each is larger.
@@ -115,43 +146,36 @@ impl Grid<'_> {
         map: impl Fn(&Block, &mut [f64], &mut [f64]) -> Result<T> + Sync,
         add: impl FnMut(T) + Send,
     ) -> Result<()> {
-        let given = self
-            .cell_weights
-            .map(|weights| {
-                weights.array().ok_or_else(|| invalid!("{} must be a dense array", weights.name()))
-            })
-            .transpose()?;
-        let (check, order) = (self.data.checker(), &tiling.order);
-        let Self { axis_weights, skip, is_mask, weight_exponent, .. } = *self;
+        let given = dense(self.cell_weights)?;
+        let mask = dense(self.mask)?;
+        let check = self.data.checker();
+        let order = &tiling.order;
+        let Self { axis_weights, skip, weight_exponent, .. } = *self;
         let weigh = |block: &Block, view: &Strided<'_>| {
             let mut values = view.widened(order)?;
-            let mut weights = match given {
-                Some(given) => {
-                    checked_weights(given.block(block).widened(order)?, is_mask, |at| {
-                        block.index(order, at)
-                    })?
+            // The weight of a cell that is skipped or masked may be anything, so it is cleared first.
+            let read = |array: &Strided<'_>, mask: Option<&[f64]>| {
+                let mut numbers = array.block(block).widened(order)?;
+                if skip {
+                    clear_where(&mut numbers, &values, f64::is_nan);
                 }
-                None => memory::buffer(&block.extents).map(|mut ones: Vec<f64>| {
-                    ones.fill(1.0);
-                    ones
-                })?,
+                mask.inspect(|mask| clear_where(&mut numbers, mask, |flag| flag == 0.0));
+                check_weights(&numbers, |position| block.index(order, position)).map(|()| numbers)
+            };
+            let flags = mask.map(|mask| read(mask, None)).transpose()?;
+            let mut weights = match (given, flags) {
+                (Some(given), flags) => read(given, flags.as_deref())?,
+                (None, Some(mut flags)) => {
+                    flags.iter_mut().for_each(|flag| *flag = f64::from(*flag > 0.0));
+                    flags
+                }
+                (None, None) => {
+                    memory::collect(values.iter().map(|value| f64::from(!(skip & value.is_nan()))))?
+                }
             };
             scale_block(axis_weights, block, order, &mut weights);
+            clear_where(&mut values, &weights, |weight| weight == 0.0);
             crate::scale::shift_all(&mut ndarray::aview_mut1(&mut weights), -weight_exponent);
-            kernel::vectorized(
-                #[inline(always)]
-                || {
-                    // By masks, since the gaps would defeat the branch predictor.
-                    for (value, weight) in values.iter_mut().zip(&mut weights) {
-                        let kept =
-                            u64::from((*weight == 0.0) | (skip & value.is_nan())).wrapping_sub(1);
-                        (*value, *weight) = (
-                            f64::from_bits(value.to_bits() & kept),
-                            f64::from_bits(weight.to_bits() & kept),
-                        );
-                    }
-                },
-            );
             check(&values, &|position| block.index(order, position))?;
             map(block, &mut values, &mut weights)
         };

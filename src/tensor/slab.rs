@@ -84,7 +84,7 @@ impl<'a> Tensor<'a> {
     /// Runs a call on this tensor. If it is a slab, a failure on any process fails the call on all.
     pub(crate) fn together<T>(self, call: impl FnOnce(Self) -> Result<T>) -> Result<T> {
         let Store::Slab(slab) = self.0.clone() else { return call(self) };
-        slab.agree(slab.check_cover().and_then(|()| call(self)))
+        slab.agree(call(self))
     }
 }
 
@@ -158,7 +158,7 @@ impl<'a> Slab<'a> {
     }
 
     /// The slabs cover the axis once if each start but the first is also an end.
-    fn check_cover(&self) -> Result<()> {
+    pub(super) fn check_cover(&self) -> Result<()> {
         let scramble = |index: usize| {
             ((index as u64 + 1)
                 .wrapping_mul(0x9e37_79b9_7f4a_7c15)

@@ -20,6 +20,9 @@ const CALLBACK_PASS_LIMIT: f64 = 1e10;
 /// The same for an array, which can be this large only by broadcasting.
 const ARRAY_PASS_LIMIT: f64 = 1e14;
 
+pub(super) const NAN_ADVICE: &str =
+    "; to treat NaN as not observed, set option `missing` to `skip`";
+
 #[derive(Clone)]
 pub(super) enum Store<'a> {
     Array(Strided<'a>),
@@ -75,6 +78,9 @@ impl<'a> Source<'a> {
         );
         ensure!(!shape.contains(&0), "{name} is empty: its shape is {}", tuple(shape));
         ensure!(tensor.list().is_none(), "{name} cannot be a list of observed cells here");
+        if let Store::Slab(slab) = &tensor.0 {
+            slab.check_cover()?;
+        }
         Ok(Self::trusted(tensor.0, name))
     }
 
@@ -91,8 +97,7 @@ impl<'a> Source<'a> {
 
     /// The data of a fit, where NaN may stand for a missing cell.
     pub fn data(tensor: Tensor<'a>, name: &'static str) -> Result<Self> {
-        let nan_advice = "; to treat NaN as not observed, set option `missing` to `skip`";
-        Ok(Self { nan_advice, ..Self::new(tensor, Name::Plain(name))? })
+        Ok(Self { nan_advice: NAN_ADVICE, ..Self::new(tensor, Name::Plain(name))? })
     }
 
     /// An intermediate result.
@@ -149,6 +154,23 @@ impl<'a> Source<'a> {
             }
             _ => source,
         })
+    }
+
+    /// The source repeated to this shape, along axes that it lacks or has once. Its axes are matched
+    /// with the last ones of `shape`, as in NumPy, or `from_front` with the first, as in MATLAB.
+    pub fn broadcast(self, shape: &[usize], from_front: bool) -> Option<Self> {
+        match &self.store {
+            _ if self.shape() == shape => Some(self),
+            Store::Array(view) => {
+                Some(Self { store: Store::Array(view.broadcast(shape, from_front)?), ..self })
+            }
+            _ => None,
+        }
+    }
+
+    /// The entries of an array of 64-bit integers in C order, which `f64` might round.
+    pub fn wide_integers(&self) -> Result<Option<Vec<i128>>> {
+        self.array().map_or(Ok(None), Strided::wide_integers)
     }
 
     /// The entries whose last index is `last`, without that axis.

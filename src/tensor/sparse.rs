@@ -29,7 +29,8 @@ impl Tensor<'static> {
         indices: impl Into<Tensor<'a>>,
         values: impl Into<Tensor<'b>>,
     ) -> Result<Self> {
-        let (indices, values) = cells(shape, indices.into(), values.into())?;
+        let values = numbers(values.into(), VALUES)?;
+        let indices = cell_indices(shape, indices.into(), values.len())?;
         Sparse::new(shape, &values, |entry, axis| indices[entry * shape.len() + axis])
             .map(Sparse::into_tensor)
     }
@@ -98,20 +99,19 @@ pub(super) fn whole_numbers(tensor: Tensor<'_>, name: &'static str) -> Result<Ve
     Ok(numbers.into_iter().map(|number| number as usize).collect())
 }
 
-/// A list of cells: their index tuples, one after another, and their values.
-pub(super) fn cells(
+/// The index tuples of `count` cells, one after another.
+pub(super) fn cell_indices(
     shape: &[usize],
     indices: Tensor<'_>,
-    values: Tensor<'_>,
-) -> Result<(Vec<usize>, Vec<f64>)> {
-    let (values, order) = (numbers(values, VALUES)?, shape.len());
+    count: usize,
+) -> Result<Vec<usize>> {
+    let order = shape.len();
     ensure!(
-        indices.shape() == [values.len(), order],
-        "there are {} values and {order} axes, but the indices have shape {}",
-        values.len(),
+        indices.shape() == [count, order],
+        "there are {count} values and {order} axes, but the indices have shape {}",
         tuple(indices.shape())
     );
-    Ok((whole_numbers(indices, "the array of indices")?, values))
+    whole_numbers(indices, "the array of indices")
 }
 
 pub(super) fn check_cells(

@@ -176,6 +176,44 @@ impl<'a> Strided<'a> {
         Self { shape: [lengths, &self.shape[1..]].concat().into(), strides, ..self.clone() }
     }
 
+    /// See [`Source::broadcast`](super::Source::broadcast).
+    pub fn broadcast(&self, shape: &[usize], from_front: bool) -> Option<Self> {
+        let spare = shape.len().checked_sub(self.shape.len())?;
+        let first_axis = if from_front { 0 } else { spare };
+        let mut strides = Dims::from_elem(0, shape.len());
+        for (own, axis) in (0..self.shape.len()).zip(first_axis..) {
+            match self.shape[own] {
+                1 => {}
+                length if length == shape[axis] => strides[axis] = self.strides[own],
+                _ => return None,
+            }
+        }
+        Some(Self { shape: shape.into(), strides, ..self.clone() })
+    }
+
+    /// The entries in C order, if they are 64-bit integers.
+    pub fn wide_integers(&self) -> Result<Option<Vec<i128>>> {
+        if !matches!(self.element, ElementType::I64 | ElementType::U64) {
+            return Ok(None);
+        }
+        let whole = Block::whole(&self.shape);
+        let order = axis_order(self.shape.len(), Layout::RowMajor);
+        let entry = |position: usize| {
+            let index = whole.index(&order, position);
+            let offset =
+                index.iter().zip(&self.strides).map(|(&i, stride)| i as isize * stride).sum();
+            // SAFETY: the index is within the shape, and each entry has eight bytes.
+            let bits = unsafe { self.first.cast::<u64>().offset(offset).read_unaligned() };
+            let bits = if self.swapped { bits.swap_bytes() } else { bits };
+            if self.element == ElementType::I64 {
+                i128::from(bits as i64)
+            } else {
+                i128::from(bits)
+            }
+        };
+        crate::memory::collect((0..whole.len()).map(entry)).map(Some)
+    }
+
     /// With more axes of length 1 at the end.
     pub fn padded(&self, order: usize) -> Self {
         let mut padded = self.clone();

@@ -14,7 +14,7 @@ use crate::options::{Method, Options, Task};
 use crate::parallel::Context;
 use crate::report::Report;
 use crate::tensor::{Source, Tensor};
-use crate::weights::Weights;
+use crate::weights::{Cells, Weights};
 
 /// The result of [`tucker`].
 #[derive(Clone, Debug)]
@@ -56,14 +56,15 @@ fn decompose(x: Tensor<'_>, ranks: &[usize], options: &Options) -> Result<Decomp
         list.as_ref().map_or(x, |list| Tensor::from_fn(&list.shape, unread)),
         "the tensor",
     )?;
-    let weights =
-        Weights::new(call, options, x.shape(), list.as_ref().map(|list| list.values.len()))?;
+    let listed = list.as_ref().map(|list| list.values.len());
+    let weights = Weights::new(call, options, Cells { grid: x.shape(), sides: None, listed })?;
     let partial = list.is_some() || weights.matter(call, &x)?;
     let mut request = Request::new(call, &x, ranks, options, partial)?;
     if let Some(max_size) = options.max_size {
         ranks::for_size(call, &x, &mut request, max_size)?;
     }
     let mut report = Report::new(request.method, 0.0);
+    let ignored = request.ignored_options(options, partial);
     let model = if partial {
         let cells =
             list.map_or_else(|| weights.of_grid(call, &x), |list| weights.of_list(call, &list))?;
@@ -75,6 +76,7 @@ fn decompose(x: Tensor<'_>, ranks: &[usize], options: &Options) -> Result<Decomp
         exact(call, &x, request, options, &mut report)?
     };
 
+    report.warnings.extend(ignored);
     if !report.converged {
         report
             .warnings

@@ -11,9 +11,10 @@ use crate::kron::{Factor, Factors, SampledRows, Spectrum, Tuples};
 use crate::memory::{self, volume};
 use crate::options::{Options, Task};
 use crate::parallel::Context;
-use crate::regression::solve_along;
+use crate::regression::{solve_along, solve_with};
 use crate::scale;
 use crate::tensor::{Dims, Source, Tensor, expand, standard};
+use crate::weights::{Cells, Weights};
 
 /// `core ×₁ A₁ … ×ₙ Aₙ`. Axes that are not among the modes have no factor, and are whole in the core.
 #[derive(Clone, Debug, PartialEq)]
@@ -166,9 +167,15 @@ impl Tucker {
 
     /// The core that best fits new data on the same factors, with the option `ridge` if it is set.
     /// Axes without a factor may have any length, and there may be more of them at the end.
+    ///
+    /// With `missing`, `mask`, `weights` or a list of observed cells, it is the least-squares core on
+    /// the cells that count.
     pub fn project<'a>(&self, x: impl Into<Tensor<'a>>, options: &Options) -> Result<ArrayD<f64>> {
+        x.into().together(|x| self.best_core(x, options))
+    }
+
+    fn best_core(&self, x: Tensor<'_>, options: &Options) -> Result<ArrayD<f64>> {
         let cx = Call::begin(options, Task::Projection)?;
-        let x = Source::new(x.into(), Name::Plain("the tensor"))?;
         for (factor, &mode) in self.factors.iter().zip(&self.modes) {
             ensure!(
                 x.shape().get(mode) == Some(&factor.nrows()),
@@ -178,8 +185,25 @@ impl Tucker {
                 tuple(x.shape())
             );
         }
-        let spectrum = Spectrum::new(&cx, Factors::new(&cx, &self.factors)?)?;
-        standard(solve_along(&cx, &spectrum, &self.modes, &x, options.ridge)?)
+        if x.list().is_none() {
+            let source = Source::data(x.clone(), "the tensor")?;
+            let cells = Cells { grid: x.shape(), sides: None, listed: None };
+            if !Weights::new(&cx, options, cells)?.matter(&cx, &source)? {
+                let spectrum = Spectrum::new(&cx, Factors::new(&cx, &self.factors)?)?;
+                return standard(solve_along(&cx, &spectrum, &self.modes, &source, options.ridge)?);
+            }
+        }
+        // A weighted regression, in which an axis without a factor has the identity.
+        let matrices = self.matrices();
+        let factor = |(axis, &length): (usize, &usize)| match matrices.get(axis) {
+            Some(Some(factor)) => memory::copy(*factor).map(Factor::Dense),
+            _ => Factor::from_entries(
+                [length; 2],
+                memory::collect((0..length).map(|i| (i, i, 1.0)))?,
+            ),
+        };
+        let factors = Factors(x.shape().iter().enumerate().map(factor).collect::<Result<_>>()?);
+        Ok(solve_with(&cx, factors, x, options, false)?.x)
     }
 
     /// The factor of each axis.

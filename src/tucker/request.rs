@@ -91,6 +91,38 @@ impl Request {
         Ok(Self { modes, method: if partial { Method::Als } else { method(options, x)? } })
     }
 
+    /// Warnings about the options that are set, but that this method does not read.
+    pub fn ignored_options(&self, options: &Options, partial: bool) -> Vec<String> {
+        const SAMPLING: [&str; 6] =
+            ["samples", "fibres", "core_update", "factor_update", "iteration", "uniform_share"];
+        let mut warnings = Vec::new();
+        if partial {
+            let reason = "with missing cells or weights, where nothing is sampled";
+            warnings.extend(options.ignored(&SAMPLING, reason));
+            if options.init == Init::Hosvd {
+                warnings.extend(options.ignored(&["init"], "with missing cells or weights"));
+            }
+        } else if self.method != Method::Sampled {
+            warnings.extend(options.ignored(&SAMPLING, &format!("with method `{}`", self.method)));
+        } else {
+            if options.core_update == CoreUpdate::Exact {
+                warnings.extend(options.ignored(&["samples"], "with `core_update = exact`"));
+            }
+            if options.factor_update == FactorUpdate::Exact {
+                warnings.extend(options.ignored(&["fibres"], "with `factor_update = exact`"));
+            }
+        }
+        if self.method == Method::Hosvd || options.max_error.is_some() {
+            let free_start = self.modes.iter().any(|mode| mode.start.is_some() && !mode.fixed);
+            let reason = "where the factors come from the HOSVD";
+            warnings.extend(options.ignored(&["start"], reason).into_iter().filter(|_| free_start));
+            if options.init == Init::Random {
+                warnings.extend(options.ignored(&["init"], reason));
+            }
+        }
+        warnings
+    }
+
     pub fn axes(&self) -> Vec<usize> {
         self.modes.iter().map(|mode| mode.axis).collect()
     }

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._wrappers import is_sparse, unwrap
+
 _TAGS = {
     "f8": 1,
     "f4": 2,
@@ -24,16 +26,28 @@ _TAGS = {
 TYPES = {np.dtype(code): tag for code, tag in _TAGS.items()}
 
 
-def as_array(value: Any, name: str) -> NDArray[Any]:
-    """`value` itself where the library can read it, or else a converted copy."""
-    if type(value) is not np.ndarray:
-        if np.ma.is_masked(value):
-            raise ValueError(f"{name} has masked entries, which would be taken as data")
-        try:
-            value = np.asarray(value)
-        except ValueError as error:
-            raise ValueError(f"{name} is not an array: {error}") from None
-    array: NDArray[Any] = value
+def unwrapped(value: Any, name: str) -> NDArray[Any]:
+    """`value` as an array of any type, which may be masked."""
+    try:
+        return value if type(value) is np.ndarray and value.dtype != object else unwrap(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is not an array: {error}") from None
+
+
+def as_array(value: Any, name: str, masked: float | str = "") -> NDArray[Any]:
+    """`value` itself where the library can read it, or else a converted copy.
+
+    Masked entries are replaced by `masked` if it is a number. Otherwise they are an error, and it
+    is the advice that ends the message.
+    """
+    array = unwrapped(value, name)
+    if type(array) is not np.ndarray:
+        if np.ma.is_masked(array) and array.dtype.kind in "biuf":
+            if isinstance(masked, str):
+                raise ValueError(f"{name} has masked entries, which would be taken as data{masked}")
+            exact = np.result_type(array.dtype, np.float16) if np.isnan(masked) else array.dtype
+            array = np.where(np.ma.getmask(array), exact.type(masked), np.ma.getdata(array))
+        array = np.asarray(array)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, but its dtype is {array.dtype}")
     if array.dtype not in TYPES:
@@ -61,11 +75,6 @@ def axis(value: Any, order: int, name: str) -> int:
     return whole(value + order if counts_back else value, name)
 
 
-def is_sparse(value: Any) -> bool:
-    """Whether it is from scipy.sparse, which need not be installed."""
-    return hasattr(value, "tocsr")
-
-
 def matrices(factors: Iterable[Any]) -> list[Any]:
     """The factors as arrays or sparse matrices."""
     if getattr(factors, "ndim", 3) < 3 or not isinstance(factors, Iterable):
@@ -73,10 +82,18 @@ def matrices(factors: Iterable[Any]) -> list[Any]:
     return [a if is_sparse(a) else as_array(a, f"factor {mode}") for mode, a in enumerate(factors)]
 
 
-def one_or_many(value: Any) -> list[Any]:
-    """The value of an option as a list of arrays. Nested lists of numbers are one array."""
-    if isinstance(value, list | tuple) and any(
-        item is None or getattr(item, "ndim", 0) for item in value
-    ):
-        return list(value)
-    return [value]
+def one_or_many(value: Any, of_matrices: bool) -> list[Any]:
+    """The value of an option as a list of arrays.
+
+    Nested lists of numbers are one array, unless their lengths differ, or the option holds matrices
+    and they are nested three deep.
+    """
+    if not isinstance(value, list | tuple):
+        return [value]
+    lists = [item for item in value if isinstance(item, list | tuple)]
+    several = (
+        any(item is None or getattr(item, "ndim", 0) for item in value)
+        or len({len(item) for item in lists}) > 1
+        or (of_matrices and any(item and np.ndim(item[0]) for item in lists))
+    )
+    return list(value) if several else [value]

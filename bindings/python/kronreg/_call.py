@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import TYPES, as_array, is_sparse, one_or_many, whole
+from ._arrays import TYPES, as_array, one_or_many, unwrapped, whole
 from ._library import ENTRIES_FN, PROGRESS_FN, SUM_FN, Handle, lib
 from ._result import fields, view
 from ._tensors import Entries, Function, Observed, Slab, Sparse
+from ._wrappers import from_pyttb, is_sparse, without_repeats
 
 
 class Cancelled(RuntimeError):
@@ -35,6 +36,9 @@ class Progress(NamedTuple):
 
 
 _ERRORS = {1: ValueError, 2: ValueError, 3: MemoryError, 4: Cancelled, 6: NumericalError}
+
+_NOT_ARRAYS = (Function, Observed, Slab, Sparse)
+_MASKED_ADVICE = '; to treat them as not observed, pass missing="skip"'
 
 
 def check(status: int) -> None:
@@ -61,6 +65,11 @@ class Call:
         # Shared with the callbacks, which must not hold the call itself: the cycle would keep the
         # caller's arrays alive until the next garbage collection.
         self._raised: list[BaseException] = []
+        # A masked entry of the data becomes NaN, which the library then skips or has no weight for.
+        counts = str(options.get("missing")) == "skip" or any(
+            options.get(name) is not None for name in ("mask", "weights")
+        )
+        self._masked_data: float | str = np.nan if counts else _MASKED_ADVICE
         self._options = Handle(lib.kronreg_options_free)
         check(lib.kronreg_options_new(self._options.out))
         for name, value in options.items():
@@ -69,13 +78,18 @@ class Call:
         self._listen(options.get("progress"))
 
     def _set(self, name: str, value: Any) -> None:
-        if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
-            value = value.item()
+        label = f"option `{name}`"
+        if getattr(value, "ndim", None) == 0:
+            value = unwrapped(value, label).item()
         if isinstance(value, str | int | float):
             text = str(value).replace("\0", "\\0")
             check(lib.kronreg_options_set(self._options, name.encode(), text.encode()))
         else:
-            arrays = self._handles(one_or_many(value), lambda _: f"option `{name}`")
+            given = one_or_many(value, of_matrices=name in ("penalties", "start"))
+            if name in ("mask", "weights"):
+                given = [_counting_masked_as_zero(array, label) for array in given]
+                given = [np.stack(given)] if _are_frames(given) else given
+            arrays = self._handles(given, lambda _: label)
             check(lib.kronreg_options_set_arrays(self._options, name.encode(), *arrays))
 
     def _listen(self, listener: Callable[[Progress], object] | None) -> None:
@@ -105,11 +119,17 @@ class Call:
         self._kept.append(kind(guarded))
         return self._kept[-1]
 
-    def tensor(self, value: Any, name: str) -> Handle:
+    def data(self, value: Any, name: str) -> Handle:
+        """The tensor to be fitted, in which a masked entry is one that was not observed."""
+        return self.tensor(value, name, self._masked_data)
+
+    def tensor(self, value: Any, name: str, masked: float | str = "") -> Handle:
+        """`masked` is as for `as_array`."""
         handle = Handle(lib.kronreg_tensor_free)
+        value = from_pyttb(value)
         if isinstance(value, Function):
             shape = [whole(length, f"each length of {name}") for length in value.shape]
-            fill = self._callback(ENTRIES_FN, _filler(value.entries, name))
+            fill = self._callback(ENTRIES_FN, _filler(value.entries, name, masked))
             check(lib.kronreg_tensor_new_callback(fill, None, len(shape), sizes(shape), handle.out))
         elif isinstance(value, Slab):
             place = [
@@ -119,16 +139,16 @@ class Call:
             add = self._callback(SUM_FN, _adder(value.sum), always=True)
             check(
                 lib.kronreg_tensor_new_slab(
-                    self.tensor(value.local, name), *place, add, None, handle.out
+                    self.tensor(value.local, name, masked), *place, add, None, handle.out
                 )
             )
         elif isinstance(value, Sparse | Observed) or is_sparse(value):
             try:
-                check(self._sparse(value, name, handle))
+                check(self._sparse(value, name, masked, handle))
             except ValueError as error:
                 raise ValueError(f"{name}: {error}") from None
         else:
-            value = as_array(value, name)
+            value = as_array(value, name, masked)
             strides = (c_ssize_t * value.ndim)(*[step // value.itemsize for step in value.strides])
             address, tag = value.__array_interface__["data"][0], TYPES[value.dtype]
             check(
@@ -139,7 +159,8 @@ class Call:
         self._kept += [value, handle]
         return handle
 
-    def _sparse(self, value: Any, name: str, handle: Handle) -> Any:
+    def _sparse(self, value: Any, name: str, masked: float | str, handle: Handle) -> Any:
+        value = without_repeats(value) if is_sparse(value) else value
         shape = [whole(length, "each length") for length in value.shape]
         if is_sparse(value) and len(shape) == 2:
             matrix, layout = (value, 2) if value.format == "csc" else (value.tocsr(), 1)
@@ -150,8 +171,9 @@ class Call:
         if is_sparse(value):
             listed = value.tocoo()
             value = Sparse(np.transpose(listed.coords), listed.data, shape)
-        parts = [self.tensor(part, name) for part in (value.indices, value.values)]
         known = isinstance(value, Observed)
+        values = self.tensor(value.values, name, masked if known else "")
+        parts = [self.tensor(value.indices, name), values]
         new = lib.kronreg_tensor_new_observed if known else lib.kronreg_tensor_new_coordinates
         return new(len(shape), sizes(shape), *parts, handle.out)
 
@@ -198,11 +220,22 @@ class Call:
         return fields(self.make(function, *arguments, free=lib.kronreg_result_free))
 
 
-def _filler(entries: Entries, name: str) -> Callable[..., bool]:
+def _counting_masked_as_zero(weights: Any, name: str) -> Any:
+    is_array = not (weights is None or is_sparse(weights) or isinstance(weights, _NOT_ARRAYS))
+    return as_array(weights, name, masked=0) if is_array else weights
+
+
+def _are_frames(arrays: list[Any]) -> bool:
+    """Whether a list holds the slices of one array, and not a vector for each axis."""
+    shapes = {getattr(array, "shape", ()) for array in arrays}
+    return len(arrays) > 1 and len(shapes) == 1 and sum(n > 1 for n in shapes.pop()) > 1
+
+
+def _filler(entries: Entries, name: str, masked: float | str) -> Callable[..., bool]:
     def fill(_: int, indices: int, count: int, ndim: int, out: int) -> bool:
         # A copy, since the caller's function may keep it or change it.
         tuples = view(indices, (count, ndim), np.intp).copy()
-        values = as_array(entries(tuples), f"what the callback of {name} returns")
+        values = as_array(entries(tuples), f"what the callback of {name} returns", masked)
         if values.shape not in ((count,), (count, 1)):
             raise ValueError(
                 f"the callback of {name} got {count} indices, but returned shape {values.shape}"

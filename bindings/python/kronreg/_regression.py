@@ -32,7 +32,7 @@ class Fit(Report):
 
 
 def _response(call: Call, b: Data | Entries, rows: Sequence[int]) -> Handle:
-    return call.tensor(Function(b, rows) if callable(b) else b, "the response")
+    return call.data(Function(b, rows) if callable(b) else b, "the response")
 
 
 def _rows(factors: Sequence[Array]) -> list[int]:
@@ -74,7 +74,7 @@ def solve(factors: Iterable[ArrayLike], b: Data | Entries, **options: Any) -> Fi
 class Problem:
     """Factors that are decomposed once, to be solved for many responses and options.
 
-    It keeps no reference to the factors, and threads may share it.
+    It keeps its own copy of the factors. Threads may share it, and it may be pickled.
     """
 
     def __init__(self, factors: Iterable[ArrayLike], **options: Any) -> None:
@@ -83,7 +83,12 @@ class Problem:
         self._handle = call.make(
             lib.kronreg_problem_new, *call.factors(arrays), free=lib.kronreg_problem_free
         )
+        self._factors = [array.copy() for array in arrays]
         self._rows = _rows(arrays)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy decomposes the factors again."""
+        return type(self), (self._factors,)
 
     def solve(self, b: Data | Entries, **options: Any) -> Fit:
         """As `kronreg.solve`."""

@@ -5,9 +5,10 @@ from ctypes import c_double
 from dataclasses import dataclass, field
 from typing import Any
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from ._arrays import matrices, whole
+from ._arrays import matrices, unwrapped, whole
 from ._call import Call, result_of
 from ._library import lib
 from ._regression import operands
@@ -61,18 +62,48 @@ def predict_points(factors: Iterable[ArrayLike], x: ArrayLike, **options: Any) -
     return y
 
 
+def _ticks(times: NDArray[Any]) -> NDArray[np.int64]:
+    """Dates or durations as whole numbers of their unit."""
+    if np.isnat(times).any():
+        raise ValueError(f"point {np.isnat(times).argmax()} is NaT")
+    return times.astype(np.int64)
+
+
+def _from_lower_bound(points: NDArray[Any], low: Any, high: Any) -> tuple[NDArray[Any], Any, Any]:
+    """Measures dates, and integers that a float would round, from `low`. The basis is the same."""
+    if points.dtype.kind in "mM":
+        kind = points.dtype.type
+        low, high = (kind(getattr(end, "asm8", end)) for end in (low, high))
+        unit = np.result_type(points.dtype, low.dtype, high.dtype)
+        low, high = _ticks(np.array([low, high], unit))
+        points = _ticks(points.astype(unit))
+    is_whole = points.dtype.kind in "iu" and all(
+        isinstance(n, int | np.integer) for n in (low, high)
+    )
+    if is_whole and max(abs(int(low)), abs(int(high))) > 2**53:
+        offsets = (points.astype(object) - int(low)).astype(float)
+        return offsets, 0, int(high) - int(low)
+    return points, low, high
+
+
 def bspline_basis(
-    points: ArrayLike, count: int, degree: int = 3, bounds: tuple[float, float] | None = None
+    points: ArrayLike, count: int, degree: int = 3, bounds: tuple[Any, Any] | None = None
 ) -> Array:
     """The values of `count` B-splines, with one row for each point.
 
-    The knots are equally spaced within `bounds`, by default the least and the greatest point.
+    The knots are equally spaced within `bounds`, by default the least and the greatest point. The
+    points may be dates or durations, and the bounds are then of the same kind.
     """
-    call, ends = Call({}), None
+    values = unwrapped(points, "points")
+    ends = None
     if bounds is not None:
         low, high = bounds
+        values, low, high = _from_lower_bound(values, low, high)
         ends = (c_double * 2)(low, high)
-    given = call.tensor(points, "points"), whole(count, "count"), whole(degree, "degree"), ends
+    elif values.dtype.kind in "mM":
+        values = _ticks(values)
+    call = Call({})
+    given = call.tensor(values, "points"), whole(count, "count"), whole(degree, "degree"), ends
     basis: Array = result_of(lib.kronreg_bspline_basis, *given)["matrix"]
     return basis
 

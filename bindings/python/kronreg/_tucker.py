@@ -1,6 +1,7 @@
 """Tucker decomposition."""
 
 import math
+import operator
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,12 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import matrices, whole
+from ._arrays import axis as counted_axis
+from ._arrays import matrices
 from ._call import Call, sizes
 from ._library import lib
 from ._report import Report
 from ._result import Array
 from ._tensors import Data
+from ._wrappers import from_pyttb
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +38,7 @@ class Tucker:
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of the tensor that the model stands for."""
-        modes = range(len(self.factors)) if self.modes is None else self.modes
+        modes = range(len(self.factors)) if self.modes is None else self._axes()
         rows = {mode: len(factor) for mode, factor in zip(modes, self.factors, strict=True)}
         return tuple(rows.get(axis, rank) for axis, rank in enumerate(np.shape(self.core)))
 
@@ -44,11 +47,15 @@ class Tucker:
         """The entries of the tensor over the numbers in the model."""
         return math.prod(self.shape) / sum(np.size(a) for a in (self.core, *self.factors))
 
+    def _axes(self) -> list[int]:
+        modes = [] if self.modes is None else self.modes
+        return [counted_axis(mode, np.ndim(self.core), "a mode") for mode in modes]
+
     def _operands(self, call: Call) -> tuple[Any, ...]:
         factors, count = call.factors(matrices(self.factors))
         if self.modes is not None and len(self.modes) != count:
             raise ValueError(f"there are {count} factors, but {len(self.modes)} modes")
-        modes = None if self.modes is None else sizes([whole(m, "a mode") for m in self.modes])
+        modes = None if self.modes is None else sizes(self._axes())
         return call.tensor(self.core, "the core"), factors, modes, count
 
     def reconstruct(self, block: Any = (), **options: Any) -> Array:
@@ -80,10 +87,13 @@ class Tucker:
         return y
 
     def project(self, x: Data, **options: Any) -> Array:
-        """The core that best fits new data on the same factors. It takes `ridge`."""
+        """The core that best fits new data on the same factors.
+
+        It takes `ridge`, and for data with gaps `missing`, `mask` and `weights`.
+        """
         call = Call(options)
         core: Array = call.run(
-            lib.kronreg_tucker_project, *self._operands(call), call.tensor(x, "the tensor")
+            lib.kronreg_tucker_project, *self._operands(call), call.data(x, "the tensor")
         )["core"]
         return core
 
@@ -116,6 +126,47 @@ class Decomposition(Tucker, Report):
     """The loss after each sweep."""
 
 
+def _ranks(rank: Any) -> list[int]:
+    if rank is None:
+        return []
+    is_list = (
+        isinstance(rank, Iterable) and not isinstance(rank, str) and getattr(rank, "ndim", 1) > 0
+    )
+    message = (
+        f"the rank must be a whole number, 1 or more, or one for each mode, but is {rank!r}; "
+        "to keep an axis whole, give its length or leave it out of `modes`"
+    )
+    try:
+        ranks = [operator.index(number) for number in (rank if is_list else [rank])]
+    except TypeError:
+        raise TypeError(message) from None
+    if not all(0 <= number < 2**63 for number in ranks):
+        raise ValueError(message)
+    return ranks
+
+
+def _start(start: Any) -> dict[str, Any]:
+    """The options that `start` stands for, if it is a whole model from any package."""
+    if isinstance(start, Tucker):
+        return {"start": start.factors, "modes": start.modes}
+    for attribute in "factors", "factor_matrices":
+        if hasattr(start, attribute):
+            return {"start": list(getattr(start, attribute))}
+    # The second of two factors would be a matrix, and the second part of a model is a list of them.
+    is_pair = isinstance(start, list | tuple) and len(start) == 2
+    if is_pair and isinstance(start[1], list | tuple) and all(np.ndim(a) == 2 for a in start[1]):
+        return {"start": list(start[1])}
+    return {"start": start}
+
+
+def _counted_from_front(modes: Any, order: int) -> Any:
+    """Modes that may be counted from the end. The library refuses whatever else they are."""
+    numbers = np.asarray(modes)
+    if numbers.dtype.kind != "i" or not (numbers < 0).any():
+        return modes
+    return np.where((-order <= numbers) & (numbers < 0), numbers + order, numbers)
+
+
 def tucker(x: Data, rank: int | Iterable[int] | None = None, **options: Any) -> Decomposition:
     """Decompose `x` as a small core times one factor for each mode.
 
@@ -135,11 +186,17 @@ def tucker(x: Data, rank: int | Iterable[int] | None = None, **options: Any) -> 
     """
     if callable(x):
         raise TypeError("a function has no shape; pass kronreg.Function(f, shape)")
-    if isinstance(start := options.get("start"), Tucker):
-        options = {"modes": start.modes} | options | {"start": start.factors}
-    given = [] if rank is None else list(rank) if isinstance(rank, Iterable) else [rank]
-    call, ranks = Call(options), [whole(r, f"rank {mode}") for mode, r in enumerate(given)]
-    found = call.run(lib.kronreg_tucker, call.tensor(x, "the tensor"), sizes(ranks), len(ranks))
+    x = from_pyttb(x)
+    if options.get("start") is not None:
+        implied = _start(options["start"])
+        options = implied | options | {"start": implied["start"]}
+    for name in options.keys() & {"modes", "fixed"}:
+        local = getattr(x, "local", x)
+        order = len(local.shape) if hasattr(local, "shape") else np.ndim(local)
+        options[name] = _counted_from_front(options[name], order)
+    call = Call(options)
+    ranks = _ranks(rank)
+    found = call.run(lib.kronreg_tucker, call.data(x, "the tensor"), sizes(ranks), len(ranks))
     del found["compression_ratio"]
     modes = found.pop("modes")[0].tolist()
     return Decomposition(

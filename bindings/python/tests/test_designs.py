@@ -99,7 +99,7 @@ def test_unit_weights_give_the_unweighted_answer(random, first, second):
 
 @pytest.mark.parametrize("kind", [np.asarray, sparse.csr_array])
 def test_many_splines_on_uneven_points_with_a_mask(random, kind):
-    """There are too many unknowns for a pseudo-inverse, and a third of the splines meet no point."""
+    """Too many unknowns for a pseudo-inverse, and a third of the splines meet no point."""
     points = np.r_[np.linspace(0, 0.3, 3000), np.linspace(0.7, 1, 3000)]
     factors = [bspline_basis(points, 60), bspline_basis(np.arange(200), 50)]
     b, seen = random.normal(size=(6000, 200)), random.random((6000, 200)) < 0.9

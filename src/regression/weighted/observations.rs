@@ -95,7 +95,7 @@ impl<'a> Observations<'a> {
     /// Whether each weight is a product of one for each axis.
     pub(super) fn is_separable(&self) -> bool {
         let observed = |marginal: &Vec<f64>| marginal.iter().filter(|&&w| w > 0.0).count() as f64;
-        matches!(&self.cells, Cells::Grid(grid) if grid.cell_weights.is_none())
+        matches!(&self.cells, Cells::Grid(grid) if grid.cell_weights.or(grid.mask).is_none())
             && self.census.marginals.iter().map(observed).product::<f64>() == self.census.cells
     }
 
