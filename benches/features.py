@@ -81,27 +81,34 @@ class Trials:
         return np.array(excess) / self.least, fits
 
 
-def candidates() -> Iterator[Feature]:
-    """The widths lie around the hardest: that at which missing the feature costs epsilon."""
-    widths = {
-        2: {"corner": [0.04, 0.08, 0.2], "side": [0.16, 0.25, 0.5], "middle": [0.34, 0.6, 1]},
-        3: {"corner": [0.1, 0.17, 0.3], "side": [0.3, 0.45, 0.7], "middle": [0.5, 0.7, 1]},
-    }
+def barely_mattering(feature: Feature, epsilon: float) -> Feature:
+    """The feature at the width at which a sample that misses it altogether just misses epsilon."""
+    narrow, wide = 0.0, 1.0
+    for _ in range(9):
+        width = round((narrow + wide) / 2, 3)
+        trials = Trials.of(feature._replace(width=width))
+        matters = np.sum(trials.b**2) > (1 + epsilon) * trials.least
+        narrow, wide = (narrow, width) if matters else (width, wide)
+    return feature._replace(width=wide)
+
+
+def candidates(epsilon: float) -> Iterator[Feature]:
     for (splines, order), kind, place in itertools.product(
         [(8, 2), (16, 2), (8, 3), (32, 2)], ["patch", "peak", "edge", "line"], PLACES
     ):
-        for width in widths[order][place]:
-            for noise, ridge in (0, 0), (0.1, 0), (3, 0), (3, 0.1):
-                yield Feature(kind, place, width, splines, order, noise, ridge)
+        hardest = barely_mattering(Feature(kind, place, 1, splines, order, 0, 0), epsilon)
+        for width in hardest.width, 2 * hardest.width:
+            for noise, ridge in (0, 0), (3, 0), (0.01, 0.01):
+                yield hardest._replace(width=width, noise=noise, ridge=ridge)
 
 
-def search(epsilon: float = 0.1, delta: float = 0.1) -> None:
-    """Prints each case's largest and mean excess. Smaller problems get more seeds."""
-    for feature in candidates():
-        seeds = max(12, 6400 // feature.splines**feature.order)
-        excess, fits = Trials.of(feature).run(seeds, epsilon, delta)
-        exact = sum(fit.method == "exact" for fit in fits)
-        print(f"{excess.max():.4f} {excess.mean():.4f} {exact} exact {feature!r}", flush=True)
+def search(delta: float = 0.1) -> None:
+    """Prints each case's share of misses and its largest excess. Small problems get more seeds."""
+    for epsilon in 0.1, 0.5:
+        for feature in candidates(epsilon):
+            seeds = max(25, 12_800 // feature.splines**feature.order)
+            excess = Trials.of(feature).run(seeds, epsilon, delta)[0] / epsilon
+            print(f"{np.mean(excess > 1):.3f} {excess.max():.2f} of {epsilon}: {feature!r}", flush=True)
 
 
 if __name__ == "__main__":
