@@ -6,7 +6,7 @@ use std::time::Instant;
 use crate::blas::OneThread;
 use crate::error::Result;
 use crate::options::{Options, Task};
-use crate::parallel::Context;
+use crate::runtime::threads::Context;
 
 /// A call in progress: its options are valid, and OpenBLAS is on one thread.
 pub(crate) struct Call {

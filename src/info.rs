@@ -1,8 +1,9 @@
 //! What this build is, and what it runs on.
 
-use crate::blas::Threading;
+use crate::blas::{self, Threading};
 use crate::report::Value;
-use crate::{blas, parallel, simd};
+use crate::runtime::simd;
+use crate::runtime::threads::all_threads;
 
 /// The version of the library.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -38,7 +39,7 @@ pub fn info() -> Vec<(&'static str, Value)> {
         ("openblas_linkage", Value::Text(env!("KRONREG_LINKAGE").into())),
         ("openblas_threading", Value::Text(threading.into())),
         ("simd", Value::Text(simd.into())),
-        ("threads", Value::Count(parallel::all_threads() as u64)),
+        ("threads", Value::Count(all_threads() as u64)),
         ("warnings", Value::Texts(warnings)),
     ]
 }

@@ -22,30 +22,27 @@
 //! # Ok::<(), kronreg::Error>(())
 //! ```
 
-mod basis;
 mod blas;
 mod call;
 mod error;
 mod ffi;
 mod info;
 mod kron;
-mod memory;
+mod least_squares;
 mod options;
-mod parallel;
-mod progress;
-mod random;
+mod pass;
 mod regression;
 mod report;
+mod runtime;
 mod sampling;
 mod scale;
-mod simd;
-mod tensor;
+mod smoothing;
+mod source;
 mod tucker;
 mod weights;
 
 pub use ndarray;
 
-pub use basis::{bspline_basis, difference_matrix};
 pub use error::{CallbackError, Error, ErrorKind, Result};
 pub use info::{VERSION, info};
 pub use kron::{
@@ -56,11 +53,12 @@ pub use options::{
     CoreUpdate, FactorUpdate, Init, Iteration, Method, Missing, OptionInfo, OptionKind, Options,
     Task, Tune,
 };
-pub use progress::Progress;
 pub use regression::{Fit, Problem, RidgePath, ask, leave_one_out, ridge_path, solve, tell};
 pub use report::{Report, Tuned, Value};
+pub use runtime::progress::Progress;
 pub use sampling::{RowSample, leverage_scores, leverage_scores_rows, sample_rows};
-pub use tensor::{Element, ElementType, Layout, Tensor};
+pub use smoothing::{bspline_basis, difference_matrix};
+pub use source::{Element, ElementType, Layout, Tensor};
 pub use tucker::{Decomposition, Tucker, tucker};
 
 #[cfg(doctest)]

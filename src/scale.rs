@@ -3,11 +3,12 @@
 use ndarray::{Array, ArrayRef, Dimension};
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::runtime::simd;
 
 /// The largest magnitude among finite values.
 pub(crate) fn largest(values: &[f64]) -> f64 {
     // As integers, magnitudes keep their order, and the loop vectorizes.
-    f64::from_bits(crate::simd::vectorized(
+    f64::from_bits(simd::vectorized(
         #[inline(always)]
         || values.iter().fold(0, |most, x| most.max(x.abs().to_bits())),
     ))

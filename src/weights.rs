@@ -1,10 +1,11 @@
 //! The door for the options that say how much each cell counts.
 
-use crate::error::{Index, Name, Result, ensure, invalid, tuple};
-use crate::memory::{self, volume};
+use crate::error::{ErrorKind, Index, Name, Result, ensure, invalid, tuple};
 use crate::options::{Missing, Options};
-use crate::parallel::Context;
-use crate::tensor::{AxisScales, Dims, Grid, Held, List, Source};
+use crate::pass::Grid;
+use crate::runtime::memory::{self, volume};
+use crate::runtime::threads::Context;
+use crate::source::{AxisScales, Dims, Held, List, Source};
 
 pub(crate) struct Weights<'a> {
     /// These two have the data's shape, or one entry for each listed cell. They are checked as they
@@ -67,7 +68,7 @@ fn is_vector(source: &Source<'_>, length: usize) -> bool {
 }
 
 fn entries(cx: &Context, source: &Source<'_>) -> Result<Vec<f64>> {
-    Ok(source.copy(cx)?.into_raw_vec_and_offset().0)
+    source.to_vec(cx)
 }
 
 fn checked(weight: f64, entry: usize, name: Name) -> Result<f64> {
@@ -143,7 +144,7 @@ impl<'a> Weights<'a> {
     /// Whether `missing` is `skip`, and some entry is not finite.
     pub fn skips_any(&self, cx: &Context, data: &Source<'_>) -> Result<bool> {
         match self.skip.then(|| data.contract_and_measure(cx, &data.no_columns())).transpose() {
-            Err(error) if error.kind() == crate::ErrorKind::NotFinite => Ok(true),
+            Err(error) if error.kind() == ErrorKind::NotFinite => Ok(true),
             other => other.map(|_| false),
         }
     }

@@ -101,7 +101,7 @@ def julia():
 
 
 def rust():
-    for names in re.findall(r"pub use \w+::([^;]+);", (ROOT / "src/lib.rs").read_text()):
+    for names in re.findall(r"pub use (?:\w+::)+([^;]+);", (ROOT / "src/lib.rs").read_text()):
         yield from re.findall(r"\w+", names)
 
 

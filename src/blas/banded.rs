@@ -7,11 +7,15 @@ use cblas_sys::{CblasColMajor, CblasLower, CblasNoTrans, CblasNonUnit, CblasTran
 use lapacke::Layout::ColumnMajor;
 use ndarray::{Array2, s};
 
-use super::runtime::Permit;
-use super::{add_gram, cholesky, int, solve_cholesky};
+use super::lapack::cholesky;
+use super::multiply::add_gram;
+use super::sizes::int;
+use super::stacked::solve_cholesky;
+use super::threading::Permit;
 use crate::error::Result;
-use crate::memory;
-use crate::parallel::Context;
+use crate::runtime::memory;
+use crate::runtime::threads::Context;
+use crate::scale;
 
 /// The lower band of a symmetric matrix.
 pub(crate) struct Band {
@@ -64,7 +68,7 @@ impl Band {
     }
 
     pub fn is_finite(&self) -> bool {
-        self.halves.iter().all(|half| crate::scale::largest(&half.entries).is_finite())
+        self.halves.iter().all(|half| scale::largest(&half.entries).is_finite())
     }
 
     /// `None` where the matrix is not positive definite.

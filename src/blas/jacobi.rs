@@ -3,9 +3,9 @@
 
 use ndarray::ArrayView2;
 
-use super::Svd;
+use super::lapack::Svd;
 use crate::error::Result;
-use crate::memory;
+use crate::runtime::memory;
 
 const MAX_SWEEPS: usize = 60;
 

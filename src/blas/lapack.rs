@@ -6,10 +6,10 @@
 use lapacke::Layout::ColumnMajor;
 use ndarray::{Array2, ArrayView2, s};
 
-use super::runtime::Permit;
-use super::{Svd, int};
+use super::sizes::int;
+use super::threading::Permit;
 use crate::error::{Error, ErrorKind, Result};
-use crate::memory;
+use crate::runtime::memory;
 
 fn entries(matrix: &mut Array2<f64>) -> &mut [f64] {
     matrix.as_slice_mut().expect("the matrix was made in C order")
@@ -89,6 +89,13 @@ pub(crate) fn cholesky(mut gram: Array2<f64>) -> Result<Option<Array2<f64>>> {
     let status = unsafe { lapacke::dpotrf_work(ColumnMajor, b'L', n, entries(&mut gram), n) };
     clear_below_diagonal(&mut gram);
     Ok((status == 0).then_some(gram))
+}
+
+/// `A = u diag(sigma) vᵀ`, with `sigma` descending.
+pub(crate) struct Svd {
+    pub u: Array2<f64>,
+    pub sigma: Vec<f64>,
+    pub v: Array2<f64>,
 }
 
 /// The SVD of a square matrix, with whole sets of singular vectors.

@@ -6,10 +6,10 @@ use cblas_sys::{
 };
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, CowArray, Ix2};
 
-use super::int;
-use super::runtime::Permit;
+use super::sizes::int;
+use super::threading::Permit;
 use crate::error::Result;
-use crate::memory;
+use crate::runtime::{memory, simd};
 
 /// The distance between rows, if BLAS can read the view as a row-major matrix.
 fn row_distance(view: &ArrayView2<'_, f64>) -> Option<i32> {
@@ -105,7 +105,7 @@ pub(super) fn divide_by_triangle(mut b: ArrayViewMut2<'_, f64>, r: &Array2<f64>)
     assert!(r.dim() == (b.ncols(), b.ncols()) && r.is_standard_layout() && b.is_standard_layout());
     if b.ncols() <= NARROW {
         let b = b.as_slice_mut().expect("the layout was checked");
-        crate::simd::vectorized(
+        simd::vectorized(
             #[inline(always)]
             || substitute(b, r),
         );

@@ -5,19 +5,13 @@
 
 use ndarray::{Array2, ArrayView2, Axis, s};
 
-use super::lapack::{Qr, cholesky, eigen, square_svd};
-use super::multiply::{add_gram, divide_by_triangle};
-use super::{gemm, jacobi, product};
+use super::jacobi;
+use super::lapack::{Qr, Svd, cholesky, eigen, square_svd};
+use super::multiply::{add_gram, divide_by_triangle, gemm, product};
 use crate::error::Result;
-use crate::parallel::Context;
-use crate::{memory, scale};
-
-/// `A = u diag(sigma) vᵀ`, with `sigma` descending.
-pub(crate) struct Svd {
-    pub u: Array2<f64>,
-    pub sigma: Vec<f64>,
-    pub v: Array2<f64>,
-}
+use crate::runtime::memory;
+use crate::runtime::threads::Context;
+use crate::scale;
 
 /// Jacobi's method is the quickest up to this value of rows × columns².
 const TINY: usize = 4096;

@@ -5,7 +5,7 @@ use std::mem::MaybeUninit;
 
 use super::status::{guard, kronreg_status};
 use crate::error::{Result, ensure, invalid};
-use crate::tensor::MAX_ORDER;
+use crate::source::MAX_ORDER;
 
 /// A pointer from C to something that is only read. Rust code cannot make one, so having it means
 /// that the C caller vouches for it being null or valid.

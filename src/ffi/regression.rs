@@ -6,6 +6,7 @@ use super::result::kronreg_result;
 use super::status::{guard, kronreg_status};
 use super::tensor::kronreg_tensor;
 use crate::error::{Index, invalid};
+use crate::source::Strided;
 use crate::{ElementType, Fit, Options, Problem, Tensor};
 
 /// Factors that are decomposed once, to be solved for many responses and options. It keeps no
@@ -60,7 +61,7 @@ pub extern "C" fn kronreg_solve_simple(
 ) -> kronreg_status {
     // SAFETY: the caller vouches for a contiguous array of this shape, for the length of the call.
     let view = |first: *const f64, shape: &[usize]| unsafe {
-        Tensor::from_raw(first.cast(), ElementType::F64, shape, None)
+        Strided::from_raw(first.cast(), ElementType::F64, shape, None).map(Tensor::from_view)
     };
     guard(|| {
         x.place("x")?;

@@ -6,7 +6,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Mutex, Once};
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::parallel::WORKER_NAME;
+use crate::runtime::threads::WORKER_NAME;
 
 /// `KRONREG_OK`, or the kind of failure. Later versions may add kinds.
 pub type kronreg_status = i32;

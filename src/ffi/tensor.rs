@@ -7,6 +7,7 @@ use ndarray::{Array2, ArrayView2};
 use super::pointers::{In, Out, create};
 use super::status::kronreg_status;
 use crate::error::{Index, Result, invalid};
+use crate::source::Strided;
 use crate::{ElementType, Layout, Tensor};
 
 /// Input data: a view of the caller's array, a callback that computes entries, or a sparse tensor.
@@ -111,7 +112,8 @@ pub extern "C" fn kronreg_tensor_new(
         let strides = strides.optional().map(|_| strides.per_axis("strides", ndim)).transpose()?;
         let first = if shape.contains(&0) { std::ptr::null() } else { data.address("data")? };
         // SAFETY: the caller vouches for the entries for as long as a call uses them.
-        unsafe { Tensor::from_raw(first.cast(), element, shape, strides) }.map(kronreg_tensor)
+        let view = unsafe { Strided::from_raw(first.cast(), element, shape, strides) }?;
+        Ok(kronreg_tensor(Tensor::from_view(view)))
     })
 }
 

@@ -5,10 +5,11 @@ use std::sync::Arc;
 use ndarray::{Array2, ArrayD};
 
 use crate::error::{Index, Name, Result, ensure, invalid, tuple};
-use crate::memory::{self, volume};
-use crate::parallel::Context;
+use crate::pass::Matrix;
+use crate::runtime::memory::{self, volume};
+use crate::runtime::threads::Context;
 use crate::scale;
-use crate::tensor::{Dims, MAX_ORDER, Matrix, Source, Sparse, Tensor, standard};
+use crate::source::{Dims, MAX_ORDER, Source, Sparse, Tensor, standard};
 
 /// A sparse factor with up to this many cells is taken as dense, which is more accurate.
 const SMALL: f64 = 262_144.0;
@@ -58,7 +59,7 @@ impl Factor {
     pub fn to_dense(&self) -> Result<Array2<f64>> {
         match self {
             Self::Dense(dense) => memory::copy(dense.view()),
-            Self::Sparse(sparse) => super::mode::dense_rows(sparse, 0..sparse.shape[0]),
+            Self::Sparse(sparse) => sparse.dense_rows(0..sparse.shape[0]),
         }
     }
 
@@ -171,7 +172,7 @@ impl Factors {
         let source = |(mode, factor)| Source::new(factor, Name::Numbered("factor", mode));
         let sources = factors.into_iter().enumerate().map(source).collect::<Result<Vec<_>>>()?;
         // Each is copied, and most calls also need its basis.
-        crate::memory::admit(16.0 * sources.iter().map(Source::stored).sum::<f64>())?;
+        memory::admit(16.0 * sources.iter().map(Source::stored).sum::<f64>())?;
         sources.iter().map(|source| Factor::new(cx, source)).collect::<Result<_>>().map(Self)
     }
 
@@ -182,7 +183,7 @@ impl Factors {
 
     pub fn try_clone(&self) -> Result<Self> {
         let copy = |factor: &Factor| match factor {
-            Factor::Dense(dense) => crate::memory::copy(dense.view()).map(Factor::Dense),
+            Factor::Dense(dense) => memory::copy(dense.view()).map(Factor::Dense),
             Factor::Sparse(sparse) => Ok(Factor::Sparse(sparse.clone())),
         };
         self.0.iter().map(copy).collect::<Result<_>>().map(Self)
@@ -230,7 +231,7 @@ impl Form {
             let form = Self { flat: false, sides: shape.get(order).copied() };
             return Ok((source, form));
         }
-        let total = crate::memory::exact_volume(lengths);
+        let total = memory::exact_volume(lengths);
         if shape.len() <= 2 && Some(shape[0]) == total {
             let form = Self { flat: true, sides: shape.get(1).copied() };
             return Ok((source.unflatten(lengths)?, form));

@@ -3,22 +3,22 @@
 //! With `x` shaped so that axis n belongs to factor n, `K x = x ×₁ A₁ … ×ₙ Aₙ`. A flat vector lists
 //! the same entries with the last index running fastest.
 
+mod factor_svd;
 mod factors;
-mod mode;
+mod group;
 mod multiply;
-mod rows;
-mod side;
+mod sampled_rows;
 mod spectrum;
 mod split;
 mod tuples;
 
+pub(crate) use factor_svd::FactorSvd;
 pub(crate) use factors::{Factor, Factors, Form, into_matrix};
-pub(crate) use mode::FactorSvd;
 pub use multiply::{
     kron_mul, kron_mul_rows, kron_mul_transpose, kron_mul_transpose_rows, mode_product,
     predict_points,
 };
-pub(crate) use rows::SampledRows;
+pub(crate) use sampled_rows::SampledRows;
 pub(crate) use spectrum::{Shrinkage, Spectrum};
 pub(crate) use split::Split;
 pub(crate) use tuples::Tuples;

@@ -2,13 +2,18 @@
 
 use ndarray::{Array2, ArrayD, ArrayView2, Axis};
 
-use super::{Factor, Factors, Form, SampledRows, Split, Tuples};
+use super::factors::{Factor, Factors, Form};
+use super::sampled_rows::SampledRows;
+use super::split::Split;
+use super::tuples::Tuples;
 use crate::call::Call;
 use crate::error::{Index, Name, Result, ensure, tuple};
 use crate::options::{Options, Task};
-use crate::parallel::Context;
-use crate::tensor::{Dims, Matrix, Source, Tensor, expand, standard};
-use crate::{memory, scale};
+use crate::pass::{Matrix, expand};
+use crate::runtime::memory;
+use crate::runtime::threads::Context;
+use crate::scale;
+use crate::source::{Dims, Source, Tensor, standard};
 
 /// `(A₁ ⊗ … ⊗ Aₙ) x`, as a sequence of mode products.
 ///

@@ -2,12 +2,15 @@
 
 use ndarray::{Array, Array2, ArrayView2, Dimension};
 
-use super::mode::{FactorSvd, Shortcuts};
-use super::{Factor, Factors, Form, into_matrix};
+use super::factor_svd::{FactorSvd, Shortcuts};
+use super::factors::{Factor, Factors, Form, into_matrix};
 use crate::error::Result;
-use crate::parallel::Context;
-use crate::tensor::{Dims, Matrix, expand, kernel::dot};
-use crate::{memory, scale};
+use crate::pass::kernel::dot;
+use crate::pass::{Matrix, expand};
+use crate::runtime::memory;
+use crate::runtime::threads::Context;
+use crate::scale;
+use crate::source::Dims;
 
 /// The rank cut-off is applied to each factor, so the condition numbers do not multiply into it.
 ///

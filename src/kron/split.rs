@@ -3,7 +3,7 @@
 //! Sampled rows that share their left indices share one line of a GEMM, and then cost one dot
 //! product each. GEMM stands in for the paper's fast rectangular multiplication.
 
-use crate::tensor::Dims;
+use crate::source::Dims;
 
 /// Beyond this order the subsets are too many, and only leading modes are tried.
 const ALL_SUBSETS: usize = 10;

@@ -4,7 +4,7 @@
 use ndarray::{Array2, ArrayView2};
 
 use crate::error::{Index, Result, ensure};
-use crate::memory;
+use crate::runtime::memory;
 
 pub(crate) struct Tuples {
     /// One tuple after another.

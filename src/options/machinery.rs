@@ -1,6 +1,5 @@
 //! What turns the option table into a type: builders, setting by name, help and validation.
 
-use super::Options;
 use crate::error::{Error, invalid};
 
 /// A kind of call that takes options.
@@ -96,8 +95,8 @@ macro_rules! options {
         use std::ops::ControlFlow;
 
         use crate::error::{Name, Result, ensure, invalid};
-        use crate::progress::{Listener, Progress};
-        use crate::tensor::{Held, Tensor};
+        use crate::runtime::progress::{Listener, Progress};
+        use crate::source::{Held, Tensor};
         use value::Setting;
 
         /// The settings of a call. Values are checked when they are used, and an option that does
@@ -158,7 +157,7 @@ macro_rules! options {
                     $(stringify!($array))|* => {
                         return Err(invalid!("option `{name}` must be an array, but is `{value}`"));
                     }
-                    _ => return Err(machinery::unknown(name)),
+                    _ => return Err(unknown(name, &Self::describe())),
                 }
                 Ok(())
             }
@@ -180,7 +179,7 @@ macro_rules! options {
                         let text = value::spell(arrays, Name::Plain(concat!("option `", stringify!($name), "`")))?;
                         self.set_counting_from(base, name, &text)
                     })*
-                    _ => Err(machinery::unknown(name)),
+                    _ => Err(unknown(name, &Self::describe())),
                 }
             }
 
@@ -239,13 +238,7 @@ macro_rules! options {
 
 pub(super) use options;
 
-impl Default for Options<'_> {
-    fn default() -> Self {
-        Self::new()
-    }
-}
-
-pub(super) fn unknown(name: &str) -> Error {
+pub(super) fn unknown(name: &str, all: &[OptionInfo]) -> Error {
     let lower = name.to_lowercase();
     // What other libraries call the same thing.
     let lower = match lower.as_str() {
@@ -261,7 +254,6 @@ pub(super) fn unknown(name: &str) -> Error {
         other => other,
     };
     let likeness = |info: &OptionInfo| strsim::jaro_winkler(lower, info.name);
-    let all = Options::describe();
     let nearest = all.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
     invalid!("unknown option `{name}`; did you mean `{}`?", nearest.map_or("", |info| info.name))
 }

@@ -3,8 +3,8 @@
 use std::fmt;
 
 use crate::error::{Name, Result, ensure};
-use crate::parallel::Context;
-use crate::tensor::{MAX_ORDER, Source, Tensor};
+use crate::runtime::threads::Context;
+use crate::source::{MAX_ORDER, Source, Tensor};
 
 /// A value that can be set by name.
 pub(super) trait Setting: Sized {
@@ -112,7 +112,7 @@ pub(super) fn spell(arrays: Vec<Tensor<'_>>, name: Name) -> Result<String> {
     for array in arrays.into_iter().filter(|array| !array.shape().contains(&0)) {
         let array = Source::new(array, name)?;
         ensure!(array.stored() <= MAX_ORDER as f64, "{name} does not take so large an array");
-        numbers.extend(array.copy(&Context::serial())?.iter().map(f64::show));
+        numbers.extend(array.to_vec(&Context::serial())?.iter().map(f64::show));
     }
     Ok(numbers.join(","))
 }

@@ -4,17 +4,15 @@ use std::sync::Arc;
 
 use ndarray::{Array2, Axis};
 
-use super::budget::wants_sample;
 use super::plain::Plain;
-use super::terms::Terms;
-use super::tune::{Family, Point};
-use super::weighted::{Observations, WeightedProblem};
 use crate::error::{Result, ensure, tuple};
 use crate::kron::{Factors, Form, Spectrum};
-use crate::memory::{self, volume};
-use crate::options::{Method, Options};
-use crate::parallel::Context;
-use crate::tensor::{List, Source, Tensor};
+use crate::least_squares::{Family, Observations, Point, Terms, WeightedProblem, wants_sample};
+use crate::options::{Method, Missing, Options};
+use crate::runtime::memory::{self, volume};
+use crate::runtime::threads::Context;
+use crate::scale;
+use crate::source::{List, Source, Tensor};
 use crate::weights::{Cells, Weights};
 
 /// A response in the form of the cheapest solver that can take it.
@@ -29,7 +27,7 @@ pub(super) enum Data<'a> {
 /// Whether the options need more than the SVD of the factors as they are.
 pub(super) fn is_weighted(options: &Options) -> bool {
     !(options.weights.is_empty() && options.mask.is_empty() && options.penalties.is_empty())
-        || options.missing == crate::Missing::Skip
+        || options.missing == Missing::Skip
 }
 
 pub(super) fn shaped<'a>(response: Tensor<'a>, rows: &[usize]) -> Result<(Source<'a>, Form)> {
@@ -169,7 +167,7 @@ impl Family for Sides<'_> {
             let Point { x, residual, exponent, freedom, cells, report } =
                 system.at(strengths, with_freedom)?;
             column.assign(&x.column(0));
-            all.residual += crate::scale::shift(residual, 2 * (exponent - all.exponent));
+            all.residual += scale::shift(residual, 2 * (exponent - all.exponent));
             (all.freedom, all.cells) = (all.freedom + freedom, all.cells + cells);
             all.report.loss += report.loss;
             all.report.iterations += report.iterations;

@@ -2,15 +2,16 @@
 
 use ndarray::Array2;
 
-use super::tune::{Family, Point};
 use crate::error::Result;
 use crate::kron::{Form, Spectrum, into_matrix};
+use crate::least_squares::{Family, Point};
 use crate::options::Method;
-use crate::parallel::Context;
+use crate::pass::kernel::squared_norm;
 use crate::report::Report;
-use crate::tensor::Source;
-use crate::tensor::kernel::squared_norm;
-use crate::{memory, scale};
+use crate::runtime::memory;
+use crate::runtime::threads::Context;
+use crate::scale;
+use crate::source::Source;
 
 pub(super) struct Plain<'a> {
     cx: &'a Context,
@@ -34,7 +35,7 @@ impl<'a> Plain<'a> {
         let (projection, squares) = response.contract_in_range(cx, &carriers)?;
         let projection = spectrum.off_carriers(cx, into_matrix(projection, form.count())?)?;
         let mut outside = squares - squared_norm(&projection);
-        if outside <= super::exact::cancelled(spectrum) * squares {
+        if outside <= crate::least_squares::spectral::cancelled(spectrum) * squares {
             let fitted = spectrum.onto_carriers(cx, memory::copy(projection.view())?)?;
             let fitted =
                 form.shaped(fitted, spectrum.carriers().iter().map(|carrier| carrier.ncols()));

@@ -1,47 +1,9 @@
 //! Choosing the ridge and the penalties' strengths by generalized cross-validation.
 
-use ndarray::Array2;
-
-use crate::error::{ErrorKind, Result, ensure};
+use crate::error::{Error, ErrorKind, Result, ensure};
+use crate::least_squares::{Family, Point};
 use crate::options::{Options, Tune};
-use crate::report::{Report, Tuned};
-use crate::scale;
-
-/// The solution for one choice of strengths.
-pub(super) struct Point {
-    /// Flat, with one column for each right-hand side.
-    pub x: Array2<f64>,
-    /// The weighted sum of squared residuals, over `4^exponent`.
-    pub residual: f64,
-    pub exponent: i32,
-    /// The trace of the hat matrix, and the observed cells, both for one right-hand side.
-    pub freedom: f64,
-    pub cells: f64,
-    pub report: Report,
-}
-
-impl Point {
-    /// `n RSS / (n − dof)²`, over `4^exponent`. A fit with no cells to spare cannot be judged.
-    fn score(&self) -> f64 {
-        let spare = self.cells - self.freedom;
-        if spare > 1e-9 * self.cells {
-            self.cells * self.residual / (spare * spare)
-        } else {
-            f64::INFINITY
-        }
-    }
-
-    pub fn gcv(&self) -> f64 {
-        scale::shift(self.score(), 2 * self.exponent)
-    }
-}
-
-/// One problem under any strengths: that of the ridge, and then that of each axis's penalty.
-pub(super) trait Family {
-    fn at(&self, strengths: &[f64], with_freedom: bool) -> Result<Point>;
-    /// The strengths at which each term weighs about as much as the data; 0 for an absent one.
-    fn units(&self) -> Vec<f64>;
-}
+use crate::report::Tuned;
 
 /// The strengths that the options give.
 pub(super) fn given(family: &dyn Family, ridge: f64) -> Vec<f64> {
@@ -56,7 +18,7 @@ const POWERS: (f64, f64) = (-16.0, 8.0);
 const FINEST: f64 = 0.03;
 
 /// Solves at the given strengths, or at the best ones if the options ask for that.
-pub(super) fn solve(family: &dyn Family, options: &Options) -> Result<Point> {
+pub(super) fn solve_tuned(family: &dyn Family, options: &Options) -> Result<Point> {
     let (given, units) = (given(family, options.ridge), family.units());
     let tuned = |term: &usize| match options.tune {
         Tune::None => false,
@@ -94,7 +56,7 @@ pub(super) fn solve(family: &dyn Family, options: &Options) -> Result<Point> {
         if better {
             *best = (score, powers);
         }
-        Ok::<_, crate::Error>(better)
+        Ok::<_, Error>(better)
     };
     // Penalties that are very weak make the solve slow, so the scan leaves them to the search.
     let lowest = if options.tune == Tune::Ridge { POWERS.0 } else { -6.0 };

@@ -5,10 +5,10 @@ use rand::RngExt;
 
 use super::sobol::{self, Coordinate};
 use crate::error::Result;
-use crate::memory;
-use crate::parallel::Context;
-use crate::random::{self, Use};
-use crate::tensor::Dims;
+use crate::runtime::memory;
+use crate::runtime::random::{self, Use};
+use crate::runtime::threads::Context;
+use crate::source::Dims;
 
 /// Each task draws this many rows from a random stream of its own.
 const DRAWS_PER_TASK: usize = 8192;

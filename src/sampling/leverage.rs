@@ -6,10 +6,11 @@ use ndarray::{ArrayD, ArrayView2};
 use crate::call::Call;
 use crate::error::Result;
 use crate::kron::{Factors, SampledRows, Spectrum};
-use crate::memory;
 use crate::options::{Options, Task};
-use crate::parallel::Context;
-use crate::tensor::{Dims, Tensor, expand};
+use crate::pass::expand;
+use crate::runtime::memory;
+use crate::runtime::threads::Context;
+use crate::source::{Dims, Tensor};
 
 /// The leverage score of every row of `A₁ ⊗ … ⊗ Aₙ`, with one axis for each factor. With one
 /// factor these are the scores of a matrix. With `ridge` they are the ridge leverage scores,

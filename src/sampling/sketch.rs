@@ -2,14 +2,14 @@
 
 use ndarray::{Array1, Array2};
 
-use super::{Design, ProductDistribution};
+use super::distribution::{Design, ProductDistribution};
 use crate::call::Call;
 use crate::error::{Result, ensure};
 use crate::kron::{Factors, Spectrum, Tuples};
-use crate::memory;
 use crate::options::{Options, Task};
-use crate::parallel::Context;
-use crate::tensor::{Dims, Tensor};
+use crate::runtime::memory;
+use crate::runtime::threads::Context;
+use crate::source::{Dims, Tensor};
 
 /// Rows drawn with replacement by [`sample_rows`].
 #[derive(Clone, Debug)]

@@ -6,18 +6,21 @@
 use ndarray::{Array2, ArrayD, ArrayView2, s};
 
 use super::bases::{Bases, Basis};
+use super::canonical;
 use super::model::Tucker;
+use super::products::{contract, only};
 use super::request::Request;
 use super::sweep::Rule;
 use super::unfolded::Unfolded;
-use super::{canonical, contract, only, squares};
 use crate::blas::{self, Svd};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::kron::{Factors, Spectrum};
-use crate::parallel::Context;
-use crate::regression::solve_along;
-use crate::tensor::{Dims, Source};
-use crate::{memory, scale};
+use crate::least_squares::solve_along;
+use crate::pass::kernel::squared_norm;
+use crate::runtime::memory;
+use crate::runtime::threads::Context;
+use crate::scale;
+use crate::source::{Dims, Source};
 
 /// How often a factor and the core alternate on one projection, which is far cheaper than a pass.
 const ALTERNATIONS: usize = 3;
@@ -60,7 +63,7 @@ impl Als {
             };
             match mode.fixed {
                 true if ridge > 0.0 => {
-                    fixed_penalty += scale::shift(ridge * squares(&within), -2 * x.exponent())
+                    fixed_penalty += scale::shift(ridge * squared_norm(&within), -2 * x.exponent())
                 }
                 true => {}
                 false => drop(scale::normalize(&mut within)),
@@ -164,8 +167,8 @@ impl Als {
     }
 
     fn penalty(&self) -> f64 {
-        let factors = self.free.iter().map(|&axis| squares(&self.small[self.number(axis)]));
-        self.ridge * (squares(self.core()) + factors.sum::<f64>())
+        let factors = self.free.iter().map(|&axis| squared_norm(&self.small[self.number(axis)]));
+        self.ridge * (squared_norm(self.core()) + factors.sum::<f64>())
     }
 
     /// Of all ways to split the product of the core and one factor, the least penalty is paid when
@@ -182,7 +185,7 @@ impl Als {
                 .into_iter()
                 .zip(&sigma)
                 .for_each(|(mut column, sigma)| column *= root * sigma.sqrt());
-            Ok::<_, crate::Error>(padded)
+            Ok::<_, Error>(padded)
         };
         self.core = Some(Unfolded { fibres: scaled(u.view())?, ..product }.fold());
         self.set(cx, axis, scaled(v.view())?)
@@ -241,6 +244,6 @@ impl Rule for Als {
         }
         self.balance_all(cx, 1e-7)?;
         self.update_core(cx, projected, self.ridge)?;
-        Ok((squares(&(self.expanded(cx, |_| true)? - projected)), self.whole_penalty()))
+        Ok((squared_norm(&(self.expanded(cx, |_| true)? - projected)), self.whole_penalty()))
     }
 }

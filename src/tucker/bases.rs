@@ -2,7 +2,7 @@
 
 use ndarray::{Array2, ArrayView2, s};
 
-use crate::tensor::Dims;
+use crate::source::Dims;
 
 pub(super) struct Basis {
     /// Columns beyond the rank are the next best directions, kept to speed up the next update.

@@ -4,13 +4,14 @@ use ndarray::{Array2, ArrayD, Axis};
 
 use super::bases::{Bases, Basis};
 use super::model::Tucker;
+use super::products::{contract, only};
 use super::request::Request;
-use super::{contract, leading, only};
+use super::singular_vectors;
 use crate::error::Result;
 use crate::kron::{Factors, Spectrum};
-use crate::parallel::Context;
-use crate::regression::solve_along;
-use crate::tensor::{Source, standard};
+use crate::least_squares::solve_along;
+use crate::runtime::threads::Context;
+use crate::source::{Source, standard};
 use crate::{blas, scale};
 
 /// Turns the bases of `axes` so that the core's slices along each are orthogonal and descend in norm.
@@ -23,7 +24,8 @@ pub(super) fn rotate(
     for &axis in axes {
         let mut rotation = Basis::from(Array2::eye(1));
         if core.shape()[axis] > 1 {
-            rotation = leading::direct(cx, &Source::of(core.view()), axis, core.shape()[axis])?;
+            rotation =
+                singular_vectors::direct(cx, &Source::of(core.view()), axis, core.shape()[axis])?;
             core = contract(cx, &core, &only(core.ndim(), axis, rotation.view()))?;
         }
         bases.0[axis] = Some(match &bases.0[axis] {

@@ -7,14 +7,16 @@ use super::bases::Bases;
 use super::model::Tucker;
 use super::request::Request;
 use super::{canonical, start, sweep};
-use crate::error::{Result, ensure};
+use crate::error::{Error, Result, ensure};
 use crate::kron::{Factors, SampledRows, Spectrum, Split, Tuples};
-use crate::memory::{self, volume};
+use crate::least_squares::improve_on_cells;
 use crate::options::{Init, Options};
-use crate::parallel::Context;
-use crate::regression::improve_on_cells;
+use crate::pass::{Census, kernel};
 use crate::report::Report;
-use crate::tensor::{Census, Dims, List, Source, Tensor, chunks, kernel, standard};
+use crate::runtime::memory::{self, volume};
+use crate::runtime::simd;
+use crate::runtime::threads::Context;
+use crate::source::{Dims, List, Source, Tensor, chunks, standard};
 use crate::{blas, scale};
 
 /// The observed cells, sorted by some order of the modes.
@@ -101,7 +103,7 @@ pub(super) fn decompose(
         let core = standard(als.expanded(cx, |_| true)?)?;
         let fitted = SampledRows::new(&views, &split, &all.tuples)?
             .apply(cx, core.as_slice().expect("C order"))?;
-        Ok::<f64, crate::Error>(
+        Ok::<f64, Error>(
             fitted
                 .iter()
                 .zip(&all.values)
@@ -173,8 +175,11 @@ fn first_bases(
         let mut inner =
             Options::new().seed(options.seed).init(Init::Random).tolerance(0.0).max_iterations(3);
         inner.threads = options.threads;
-        let rough =
-            super::tucker(Tensor::from_coordinates(x.shape(), indices, &centred)?, &ranks, &inner)?;
+        let rough = super::decompose::tucker(
+            Tensor::from_coordinates(x.shape(), indices, &centred)?,
+            &ranks,
+            &inner,
+        )?;
         // The mean needs a column only if it is more than the weakest one explains.
         let explained = |axis: usize| {
             rough
@@ -231,7 +236,7 @@ fn best_rows(
                 let mut gram = memory::zeros((rank + 1, rank + 1))?;
                 for run in chunks(starts[row + 1] - starts[row], BATCH) {
                     let lines = batch.as_slice_mut().expect("C order");
-                    kernel::vectorized(
+                    simd::vectorized(
                         #[inline(always)]
                         || {
                             for (position, line) in

@@ -4,16 +4,16 @@ use super::als::Als;
 use super::canonical::orthogonal;
 use super::hooi::Hooi;
 use super::model::Tucker;
-use super::ranks;
 use super::request::Request;
 use super::start::Start;
 use super::sweep::{self, Limits};
+use super::{completion, ranks, sampled};
 use crate::call::Call;
 use crate::error::Result;
-use crate::options::{Method, Options, Task};
-use crate::parallel::Context;
+use crate::options::{Method, Options, Task, defaults};
 use crate::report::Report;
-use crate::tensor::{Source, Tensor};
+use crate::runtime::threads::Context;
+use crate::source::{Source, Tensor};
 use crate::weights::{Cells, Weights};
 
 /// The result of [`tucker`].
@@ -69,9 +69,9 @@ fn decompose(x: Tensor<'_>, ranks: &[usize], options: &Options) -> Result<Decomp
         let cells =
             list.map_or_else(|| weights.of_grid(call, &x), |list| weights.of_list(call, &list))?;
         x.count(if x.entries_read() == 0 { cells.1.len() as f64 } else { 0.0 });
-        super::completion::decompose(call, &x, cells, request, options, &mut report)?
+        completion::decompose(call, &x, cells, request, options, &mut report)?
     } else if request.method == Method::Sampled {
-        super::sampled::decompose(call, &x, request, options, &mut report)?
+        sampled::decompose(call, &x, request, options, &mut report)?
     } else {
         exact(call, &x, request, options, &mut report)?
     };
@@ -128,7 +128,7 @@ fn exact(
             start,
             schedule,
             &mut Hooi { seed: options.seed },
-            limits(super::TOLERANCE),
+            limits(defaults::TOLERANCE),
             report,
         )?,
     };

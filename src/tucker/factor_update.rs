@@ -7,13 +7,13 @@ use super::unfolded::Unfolded;
 use crate::blas::{self, Svd};
 use crate::error::{Result, ensure};
 use crate::kron::{Factors, SampledRows, Spectrum, Split, Tuples};
-use crate::memory::{self, volume};
+use crate::least_squares::{Estimate, Plan, Sample, Whitening, sample_size};
 use crate::options::Options;
-use crate::parallel::Context;
-use crate::random::{self, Use};
-use crate::regression::{Estimate, Plan, Sample, Whitening, sample_size};
+use crate::runtime::memory::{self, volume};
+use crate::runtime::random::{self, Use};
+use crate::runtime::threads::Context;
 use crate::sampling::{Design, ProductDistribution, Sketch};
-use crate::tensor::{Dims, Source, chunks};
+use crate::source::{Dims, Source, chunks};
 
 pub(super) struct Update<'a> {
     pub cx: &'a Context,

@@ -4,11 +4,11 @@
 use ndarray::ArrayD;
 
 use super::bases::Basis;
-use super::leading::{self, Effort};
+use super::singular_vectors::{self, Effort};
 use super::sweep::Rule;
 use crate::error::Result;
-use crate::parallel::Context;
-use crate::tensor::Source;
+use crate::runtime::threads::Context;
+use crate::source::Source;
 
 pub(super) struct Hooi {
     pub seed: u64,
@@ -25,7 +25,7 @@ impl Rule for Hooi {
     ) -> Result<Basis> {
         let old = old.expect("HOOI updates only the modes that have a basis");
         let effort = Effort { seed: self.seed, max_steps: 4, negligible };
-        leading::iterate(cx, projected, axis, old.rank, Some(old.vectors.view()), effort)
+        singular_vectors::iterate(cx, projected, axis, old.rank, Some(old.vectors.view()), effort)
     }
 
     fn settle(&mut self, _: &Context, _: &ArrayD<f64>) -> Result<(f64, f64)> {

@@ -4,16 +4,16 @@
 use ndarray::{ArrayD, ArrayView2, s};
 
 use super::bases::{Bases, Basis};
-use super::guess::Guess;
-use super::leading::{self, Effort, GRAM_FLOOR, LONGEST_SQUARED, Singular};
+use super::products::only;
+use super::range_finder::Guess;
 use super::request::Mode;
-use super::{TOLERANCE, only};
+use super::singular_vectors::{self, Effort, GRAM_FLOOR, LONGEST_SQUARED, Singular};
 use crate::blas;
 use crate::error::Result;
-use crate::memory::volume;
-use crate::options::Options;
-use crate::parallel::Context;
-use crate::tensor::{Dims, Source};
+use crate::options::{Options, defaults};
+use crate::runtime::memory::volume;
+use crate::runtime::threads::Context;
+use crate::source::{Dims, Source};
 
 /// Of subspace iteration, on one mode.
 const MAX_STEPS: usize = 30;
@@ -59,7 +59,7 @@ fn costs(shape: &[usize], axis: usize, rank: Option<usize>) -> (f64, f64) {
     (
         shape[axis] as f64 + 60.0,
         rank.filter(iterates).map_or(f64::INFINITY, |rank| {
-            let (width, length) = (leading::width(rank) as f64, shape[axis] as f64);
+            let (width, length) = (singular_vectors::width(rank) as f64, shape[axis] as f64);
             // The last term is for writing and reading the data on the iterated vectors.
             8.0 * width + length / 16.0 + 200.0 * width / length
         }),
@@ -100,7 +100,7 @@ impl Cut {
         options: &Options,
     ) -> Result<Self> {
         let ((gram, iteration), tolerance) =
-            (costs(x.shape(), axis, Some(rank)), options.tolerance.unwrap_or(TOLERANCE));
+            (costs(x.shape(), axis, Some(rank)), options.tolerance.unwrap_or(defaults::TOLERANCE));
         if iteration < gram && tolerance > 0.0 {
             return Self::from_sample(cx, x, (axis, rank), total, tolerance, options.seed);
         }
@@ -111,7 +111,7 @@ impl Cut {
             let known = *total.insert(total.map_or_else(|| x.squares_in_range(cx), Ok)?);
             let effort =
                 Effort { seed: options.seed, max_steps: MAX_STEPS, negligible: 1e-12 * known };
-            leading::iterate(cx, x, axis, rank, None, effort)?
+            singular_vectors::iterate(cx, x, axis, rank, None, effort)?
         };
         let (shrunk, total) = shrink(cx, x, axis, basis.view(), total)?;
         Ok(Self { basis, shrunk, total })
@@ -128,12 +128,12 @@ impl Cut {
         seed: u64,
     ) -> Result<Self> {
         let (width, effort) =
-            (leading::width(rank), Effort { seed, max_steps: 5, negligible: 0.0 });
+            (singular_vectors::width(rank), Effort { seed, max_steps: 5, negligible: 0.0 });
         let guess = Guess::new(cx, x, axis, rank, 1.0 / 32.0, effort)?;
         // The last vector is left random, to find what the sample has missed altogether.
         let start = guess.basis.vectors.slice(s![.., ..guess.basis.vectors.ncols().min(width - 1)]);
         let mut vectors =
-            leading::first_vectors(cx, (x.shape()[axis], width), axis, Some(start), seed)?;
+            singular_vectors::first_vectors(cx, (x.shape()[axis], width), axis, Some(start), seed)?;
         let (mut along, total) = shrink(cx, x, axis, vectors.view(), total)?;
         let (negligible, mut before) = (tolerance * guess.missed(x), Vec::new());
         for step in 0.. {

@@ -8,12 +8,14 @@ use super::request::check_modes;
 use crate::call::Call;
 use crate::error::{Index, Name, Result, ensure, tuple};
 use crate::kron::{Factor, Factors, SampledRows, Spectrum, Tuples};
-use crate::memory::{self, volume};
+use crate::least_squares::solve_along;
 use crate::options::{Options, Task};
-use crate::parallel::Context;
-use crate::regression::{solve_along, solve_with};
+use crate::pass::expand;
+use crate::regression::solve_with;
+use crate::runtime::memory::{self, volume};
+use crate::runtime::threads::Context;
 use crate::scale;
-use crate::tensor::{Dims, Source, Tensor, expand, standard};
+use crate::source::{Dims, Source, Tensor, standard};
 use crate::weights::{Cells, Weights};
 
 /// `core ×₁ A₁ … ×ₙ Aₙ`. Axes that are not among the modes have no factor, and are whole in the core.

@@ -5,13 +5,13 @@ use ndarray::{ArrayD, Axis};
 use super::bases::{Bases, Basis};
 use super::canonical::rotate;
 use super::hosvd::{self, Allowance};
-use super::leading::Singular;
 use super::request::Request;
+use super::singular_vectors::Singular;
 use super::start::Start;
 use crate::error::{Result, ensure};
-use crate::memory::{self, volume};
-use crate::parallel::Context;
-use crate::tensor::{Dims, Source};
+use crate::runtime::memory::{self, volume};
+use crate::runtime::threads::Context;
+use crate::source::{Dims, Source};
 
 /// The numbers in a model whose core has this shape.
 fn size(shape: &[usize], axes: &[usize], core: &[usize]) -> f64 {

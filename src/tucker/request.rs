@@ -3,10 +3,10 @@
 use ndarray::Array2;
 
 use crate::error::{Index, Name, Result, ensure, invalid, tuple};
-use crate::memory::{self, volume};
 use crate::options::{CoreUpdate, FactorUpdate, Init, Method, Options};
-use crate::parallel::Context;
-use crate::tensor::{Dims, Source};
+use crate::runtime::memory::{self, volume};
+use crate::runtime::threads::Context;
+use crate::source::{Dims, Source};
 
 /// One mode that gets a factor.
 pub(super) struct Mode {

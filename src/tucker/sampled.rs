@@ -4,23 +4,23 @@ use ndarray::{Array2, ArrayD, ArrayView2};
 
 use super::als::Als;
 use super::bases::Bases;
-use super::factor_update::Updated;
-use super::guess::Guess;
-use super::leading::Effort;
+use super::factor_update::{self, Updated};
 use super::model::Tucker;
+use super::range_finder::Guess;
 use super::request::Request;
-use super::{factor_update, start, sweep};
-use crate::blas;
-use crate::error::{Result, ensure};
+use super::singular_vectors::Effort;
+use super::{start, sweep};
+use crate::error::{Error, Result, ensure};
 use crate::kron::{Factors, SampledRows, Spectrum, Split};
-use crate::memory::{self, volume};
+use crate::least_squares::{DEFAULT_EPSILON, solve_from_sample};
 use crate::options::{CoreUpdate, FactorUpdate, Options};
-use crate::parallel::Context;
-use crate::random::{self, Use};
-use crate::regression::{DEFAULT_EPSILON, solve_from_sample};
 use crate::report::Report;
+use crate::runtime::memory::{self, volume};
+use crate::runtime::random::{self, Use};
+use crate::runtime::threads::Context;
 use crate::sampling::{Design, ProductDistribution, Sketch};
-use crate::tensor::{Dims, Source};
+use crate::source::{Dims, Source, standard};
+use crate::{blas, scale};
 
 /// The entries on which the error is estimated after each sweep.
 const CHECKS: usize = 20_000;
@@ -115,7 +115,7 @@ fn first_bases(
         x.shape(),
         1024,
     )?;
-    let largest = crate::scale::largest(&x.gather(cx, &through)?);
+    let largest = scale::largest(&x.gather(cx, &through)?);
     if !(1e-20..1e20).contains(&largest) {
         x.rescale(largest);
     }
@@ -154,7 +154,7 @@ impl State<'_> {
         let bases = self.views().into_iter().map(memory::copy).collect::<Result<_>>()?;
         Ok(Model {
             bases,
-            core: crate::tensor::standard(self.als.expanded(self.cx, |_| true)?)?,
+            core: standard(self.als.expanded(self.cx, |_| true)?)?,
             penalty: self.als.whole_penalty(),
         })
     }
@@ -242,7 +242,7 @@ impl State<'_> {
             let views: Dims<_> = model.bases.iter().map(|basis| basis.view()).collect();
             let fitted = SampledRows::new(&views, &split, &sketch.tuples)?
                 .apply(cx, model.core.as_slice().expect("C order"))?;
-            Ok::<f64, crate::Error>(
+            Ok::<f64, Error>(
                 values
                     .iter()
                     .zip(fitted)

@@ -4,8 +4,8 @@
 //! so a sweep takes two passes at any order. The choice depends on the shape alone, so that every
 //! layout of the same values gets the same result.
 
-use crate::memory::volume;
-use crate::tensor::{Dims, Source};
+use crate::runtime::memory::volume;
+use crate::source::{Dims, Source};
 
 /// A pass may leave at most this share of the stored numbers, unless only one mode is left.
 const LEFT: f64 = 0.25;

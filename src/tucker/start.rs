@@ -3,18 +3,22 @@
 use ndarray::ArrayD;
 
 use super::bases::Bases;
-use super::guess::Guess;
-use super::leading::Effort;
+use super::hosvd;
+use super::products::contract;
+use super::range_finder::Guess;
 use super::request::{Mode, Request};
 use super::schedule::Schedule;
-use super::{hosvd, squares};
+use super::singular_vectors::Effort;
+use crate::blas;
 use crate::error::Result;
 use crate::kron::{Factors, Spectrum};
-use crate::memory;
 use crate::options::{Init, Method, Options};
-use crate::parallel::Context;
-use crate::random::{self, Use};
-use crate::tensor::{Dims, Reduced, Source};
+use crate::pass::Reduced;
+use crate::pass::kernel::squared_norm;
+use crate::runtime::memory;
+use crate::runtime::random::{self, Use};
+use crate::runtime::threads::Context;
+use crate::source::{Dims, Source};
 
 pub(super) struct Start<'a> {
     pub bases: Bases,
@@ -132,13 +136,13 @@ impl<'a> Start<'a> {
         };
         let shrunk = hosvd::sequentially(cx, &small, &others, &mut bases, find)?;
         let core = match &shrunk {
-            Some(shrunk) => super::contract(cx, shrunk, &bases.matrices(known))?,
+            Some(shrunk) => contract(cx, shrunk, &bases.matrices(known))?,
             None => small.contract(cx, &bases.matrices(known))?,
         };
         drop(small);
         // What the caller's own factors miss says nothing about the sample.
         let all_guessed = lacking.len() == bases.0.iter().flatten().count();
-        let misled = all_guessed && total - squares(&core) > 2.0 * expected + 1e-12 * total;
+        let misled = all_guessed && total - squared_norm(&core) > 2.0 * expected + 1e-12 * total;
         Ok((!misled).then_some(Self { bases, total, core, first_pass: Some(first) }))
     }
 }
@@ -157,10 +161,10 @@ pub(super) fn given(
             Some(factor) if mode.fixed => {
                 memory::copy(Spectrum::new(cx, Factors::new(cx, [factor])?)?.bases()[0])?
             }
-            Some(factor) if free => crate::blas::span(cx, memory::copy(factor.view())?)?,
+            Some(factor) if free => blas::span(cx, memory::copy(factor.view())?)?,
             None if free && starts_at_random(x, options) => {
                 let mut random = random::stream(options.seed, Use::Start, axis as u64);
-                crate::blas::span(cx, random::matrix(&mut random, x.shape()[axis], mode.rank())?)?
+                blas::span(cx, random::matrix(&mut random, x.shape()[axis], mode.rank())?)?
             }
             _ => continue,
         };

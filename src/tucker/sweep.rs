@@ -3,14 +3,17 @@
 use ndarray::ArrayD;
 
 use super::bases::{Bases, Basis};
+use super::products::{only, with_contracted};
 use super::schedule::{Pass, Schedule};
 use super::start::Start;
-use super::{TOLERANCE, only, squares, with_contracted};
 use crate::error::Result;
-use crate::parallel::Context;
+use crate::options::defaults;
+use crate::pass::Reduced;
+use crate::pass::kernel::squared_norm;
 use crate::report::Report;
+use crate::runtime::threads::Context;
 use crate::scale;
-use crate::tensor::{Dims, Reduced, Source};
+use crate::source::{Dims, Source};
 
 /// `‖X‖² − ‖core‖²` has fewer than six good digits below this share of `‖X‖²`.
 const CANCELLED: f64 = 1e-9;
@@ -50,7 +53,7 @@ pub(super) fn residual(
     bases: &Bases,
 ) -> Result<f64> {
     let matrices = bases.matrices(|_| true);
-    match total - squares(core) {
+    match total - squared_norm(core) {
         residual if residual > CANCELLED * total => Ok(residual),
         _ if total == 0.0 || matrices.iter().all(Option::is_none) => Ok(0.0),
         residual if !x.allows_dense_pass() => Ok(residual.max(0.0)),
@@ -117,7 +120,7 @@ pub(super) fn run(
         record(report, x, total, residual(cx, x, total, &core, &bases)? + inside, penalty);
         return Ok((bases, core));
     }
-    let outside = |core: &ArrayD<f64>| (total - squares(core)).max(0.0);
+    let outside = |core: &ArrayD<f64>| (total - squared_norm(core)).max(0.0);
     // A model of a sparse tensor often explains only a small part of it, which is then what counts.
     let stake =
         |loss: f64| if x.sparse().is_some() { loss.min((total - loss).max(0.0)) } else { loss };
@@ -136,7 +139,7 @@ pub(super) fn run(
             core = round(cx, held.as_ref().unwrap_or(x), &pass, &mut bases, rule, negligible)?;
             (inside, penalty) = rule.settle(cx, &core)?;
             let before = std::mem::replace(&mut reached, outside(&core) + inside + penalty);
-            if before - reached <= 2.0 * TOLERANCE * stake(loss) + CANCELLED * total {
+            if before - reached <= 2.0 * defaults::TOLERANCE * stake(loss) + CANCELLED * total {
                 break;
             }
         }

@@ -3,7 +3,7 @@
 use ndarray::{Array2, ArrayD, Axis};
 
 use crate::error::Result;
-use crate::tensor::standard;
+use crate::source::standard;
 
 /// A small tensor as a matrix with one line for each fibre of a mode.
 pub(super) struct Unfolded {

@@ -1,16 +1,17 @@
 //! The `kronreg` command. Results go to files, the report to standard output, and progress to
 //! standard error on a terminal.
 
+mod ask_tell;
 mod demo;
 mod failure;
 mod files;
 mod flags;
-mod measure;
 mod progress;
 mod reconstruct;
 mod report;
 mod smoothing;
 mod solve;
+mod system;
 mod team;
 mod tucker;
 
@@ -53,8 +54,8 @@ enum Command {
     Reconstruct(reconstruct::Reconstruct),
     #[command(flatten)]
     Smoothing(smoothing::Smoothing),
-    Ask(measure::Ask),
-    Tell(measure::Tell),
+    Ask(ask_tell::Ask),
+    Tell(ask_tell::Tell),
     /// Show the versions, the OpenBLAS kernel, the SIMD level and the number of threads
     Info,
     /// Solve generated problems, and show the loss, the entries read and the time

@@ -7,7 +7,10 @@ use std::path::Path;
 use std::sync::Arc;
 
 use kronreg::{ElementType, Layout, Tensor};
-use memmap2::{Advice, Mmap};
+use memmap2::Mmap;
+
+/// The most bytes that one compressed array may unpack to.
+pub const MAX_UNPACKED: u64 = 16 << 30;
 
 enum Storage {
     Mapped(Mmap),
@@ -27,7 +30,7 @@ impl Bytes {
         // SAFETY: the map is only read as numbers. The manual asks that nobody change the file.
         match unsafe { Mmap::map(&file) } {
             Ok(map) if !map.is_empty() => Ok(Self::whole(Storage::Mapped(map))),
-            _ => Self::read(file, super::MAX_UNPACKED),
+            _ => Self::read(file, MAX_UNPACKED),
         }
     }
 
@@ -189,8 +192,7 @@ impl Input {
         if let Self::Dense { bytes: Bytes(storage, _), .. } = self
             && let Storage::Mapped(map) = &**storage
         {
-            // It is only advice.
-            let _ = map.advise(Advice::Random);
+            crate::system::stop_reading_ahead(map);
         }
     }
 

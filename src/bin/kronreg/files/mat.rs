@@ -7,7 +7,7 @@ use flate2::read::ZlibDecoder;
 use kronreg::{ElementType, Layout, Tensor};
 
 use super::array::{Bytes, Encoding, Input};
-use super::choose;
+use super::names::choose;
 
 const DAMAGED: &str = "the file is cut off or damaged";
 const MATRIX: u32 = 14;

@@ -6,8 +6,9 @@ use std::io::{self, Cursor};
 use kronreg::{ElementType, Layout, Tensor};
 use zip::{CompressionMethod, ZipArchive};
 
-use super::array::{Bytes, Input};
-use super::{MAX_UNPACKED, choose, npy};
+use super::array::{Bytes, Input, MAX_UNPACKED};
+use super::names::choose;
+use super::npy;
 
 pub struct Npz {
     bytes: Bytes,

@@ -2,7 +2,6 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Seek, Write};
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use kronreg::ndarray::ArrayViewD;
@@ -13,6 +12,7 @@ use zip::{CompressionMethod, ZipWriter};
 
 use super::Reader;
 use crate::failure::Failure;
+use crate::system;
 
 /// A type that can be written.
 pub trait Entry: npyz::AutoSerialize + bytemuck::Pod + std::fmt::Debug {}
@@ -46,9 +46,8 @@ impl Output {
             return refuse(&format!("the output's name must end in .{}", extensions.join(" or .")));
         }
         if let Ok(existing) = fs::metadata(path) {
-            let identity = |file: &fs::Metadata| (file.dev(), file.ino());
             if reader.has_opened(|input| {
-                fs::metadata(input).is_ok_and(|input| identity(&input) == identity(&existing))
+                fs::metadata(input).is_ok_and(|input| system::is_same_file(&input, &existing))
             }) {
                 return refuse("the output would overwrite an input");
             } else if !existing.is_file() || existing.permissions().readonly() {
@@ -68,7 +67,7 @@ impl Output {
         let folder =
             self.path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
         let permissions = fs::metadata(&self.path)
-            .map_or(fs::Permissions::from_mode(0o666), |old| old.permissions());
+            .map_or(system::new_file_permissions(), |old| old.permissions());
         tempfile::Builder::new().prefix(".kronreg-").permissions(permissions).tempfile_in(folder)
     }
 

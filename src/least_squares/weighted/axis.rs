@@ -1,0 +1,241 @@
+//! What one axis brings to the normal equations: its factor, its penalty, and their Gram matrices.
+
+use ndarray::{Array1, Array2, ArrayView2, aview1, s};
+
+use crate::blas::{self, Svd};
+use crate::error::{Error, Result};
+use crate::kron::{Factor, FactorSvd};
+use crate::pass::Matrix;
+use crate::runtime::memory;
+use crate::runtime::threads::Context;
+use crate::scale;
+use crate::source::chunks;
+
+/// A local basis is left as it is up to this condition number. Cubic B-splines on even points have
+/// about 30, and the product over three axes must leave the pseudo-inverse some digits.
+const WELL_CONDITIONED: f64 = 1e3;
+/// The most columns of a factor whose condition number is worth an eigendecomposition: a few seconds.
+const MOST_COLUMNS_TO_EXAMINE: usize = 2500;
+/// A penalty counts as blind to a direction that it maps to less than this. Its largest entry is 1.
+const PENALTY_ROUNDING: f64 = 1e-13;
+
+pub(super) struct Axis {
+    /// The caller's factor over `2^exponent`, times `rotation`.
+    pub factor: Factor,
+    pub exponent: i32,
+    /// The most columns by which two nonzeros in a row of the factor lie apart.
+    pub band: usize,
+    /// Orthonormal columns. The caller's coefficients are these times ours.
+    pub rotation: Option<Array2<f64>>,
+    /// `Aᵀ diag(shares) A`, where `shares` is each slice's share of the total weight.
+    pub gram: Factor,
+    pub penalty: Option<Penalty>,
+}
+
+pub(super) struct Penalty {
+    /// The caller's `P` over `2^exponent`, times the rotation of its axis.
+    pub matrix: Factor,
+    pub exponent: i32,
+    /// `PᵀP`.
+    pub gram: Factor,
+}
+
+impl Penalty {
+    fn new(mut matrix: Factor, exponent: i32) -> Result<Self> {
+        let exponent = exponent + matrix.scale_to_one()?;
+        let gram = weighted_gram(&matrix, |_| 1.0)?;
+        Ok(Self { matrix, exponent, gram })
+    }
+}
+
+impl Axis {
+    /// `marginal` is the total weight of each slice along the axis.
+    pub fn new(
+        cx: &Context,
+        mut factor: Factor,
+        penalty: Option<Factor>,
+        marginal: &[f64],
+    ) -> Result<Self> {
+        let exponent = factor.scale_to_one()?;
+        let penalty = penalty.map(|matrix| Penalty::new(matrix, 0)).transpose()?;
+        let band = factor.row_span();
+        let is_local = 2 * band < factor.matrix().ncols() || matches!(factor, Factor::Sparse(_));
+        if !is_local {
+            return Self::rotated(cx, &factor, exponent, penalty.as_ref(), marginal);
+        }
+        let total: f64 = marginal.iter().sum();
+        let gram = weighted_gram(&factor, |row| marginal[row] / total)?;
+        Ok(Self { factor, exponent, band, rotation: None, gram, penalty })
+    }
+
+    /// Whether this is a local basis that [`Axis::to_rotated`] would help.
+    pub fn is_ill_conditioned(&self) -> Result<bool> {
+        let columns = self.columns();
+        if self.rotation.is_some() || columns > MOST_COLUMNS_TO_EXAMINE {
+            return Ok(false);
+        }
+        let (eigenvalues, _) = blas::eigen(self.gram.to_dense()?.view(), columns)?;
+        Ok(eigenvalues[columns - 1] * WELL_CONDITIONED.powi(2) <= eigenvalues[0])
+    }
+
+    /// A local basis treated as a dense one. That makes it well-conditioned, and fills its band.
+    pub fn to_rotated(&self, cx: &Context, marginal: &[f64]) -> Result<Self> {
+        Self::rotated(cx, &self.factor, self.exponent, self.penalty.as_ref(), marginal)
+    }
+
+    /// With `diag(√marginal) A = U Σ Vᵀ` cut to its numerical rank, the coefficients become `Vᵀx`.
+    /// The Gram matrix is then `Σ²`, and neither the ridge nor another axis's penalty is changed.
+    fn rotated(
+        cx: &Context,
+        factor: &Factor,
+        exponent: i32,
+        penalty: Option<&Penalty>,
+        marginal: &[f64],
+    ) -> Result<Self> {
+        // Equal weights give roots of exactly 1, and so the very SVD of the unweighted solver.
+        let heaviest = scale::largest(marginal);
+        let roots = Array1::from(memory::collect(marginal.iter().map(|m| (m / heaviest).sqrt()))?);
+        let weighted =
+            || Ok::<_, Error>(factor.to_dense()? * roots.view().insert_axis(ndarray::Axis(1)));
+        let svd = FactorSvd::exact(cx, Factor::Dense(weighted()?))?;
+        let rank = svd.sigma.len();
+
+        // The solution has no part in the null space of the factor, unless the penalty gives it one.
+        let mut rotation = memory::copy(svd.v.view())?;
+        if let Some(penalty) = penalty {
+            let mut penalized = penalized_null_space(cx, svd.v.view(), &penalty.matrix)?;
+            if !penalized.is_empty() {
+                refine_null_space(&svd, weighted()?, &mut penalized)?;
+            }
+            rotation = memory::copy(blas::stack(svd.v.t(), penalized.t())?.t())?;
+        }
+        let columns = rotation.ncols();
+
+        let mut rotated = memory::zeros((roots.len(), columns))?;
+        let basis = svd.basis();
+        for (row, &root) in roots.iter().enumerate().filter(|(_, root)| **root > 0.0) {
+            let scaled = &basis.row(row) * &aview1(&svd.sigma) / root;
+            rotated.slice_mut(s![row, ..rank]).assign(&scaled);
+        }
+        let share = heaviest / marginal.iter().sum::<f64>();
+        let squares = svd.sigma.iter().enumerate().map(|(k, sigma)| (k, k, share * sigma * sigma));
+        let rotate_penalty = |penalty: &Penalty| {
+            let matrix = penalty.matrix.matrix().times(&rotation)?;
+            Penalty::new(Factor::Dense(matrix), penalty.exponent)
+        };
+        Ok(Self {
+            factor: Factor::Dense(rotated),
+            exponent: exponent + svd.exponent,
+            band: columns - 1,
+            gram: Factor::from_entries([columns; 2], memory::collect(squares)?)?,
+            penalty: penalty.map(rotate_penalty).transpose()?,
+            rotation: Some(rotation),
+        })
+    }
+
+    pub fn columns(&self) -> usize {
+        self.factor.matrix().ncols()
+    }
+
+    /// The number of the caller's coefficients along this axis.
+    pub fn given_columns(&self) -> usize {
+        self.rotation.as_ref().map_or(self.columns(), Array2::nrows)
+    }
+
+    /// The number of pairs of columns that share a row, at most.
+    pub fn pair_count(&self) -> usize {
+        self.pair(self.columns() - 1, self.columns() - 1 - self.band) + 1
+    }
+
+    /// The number of a pair: the diagonal's come first, and then each band's.
+    pub fn pair(&self, i: usize, j: usize) -> usize {
+        let apart = i.abs_diff(j);
+        apart * self.columns() - apart * apart.saturating_sub(1) / 2 + i.min(j)
+    }
+
+    /// For each row, the product of each pair of its entries (Currie, Durbán and Eilers, 2006).
+    pub fn row_tensor(&self) -> Result<Factor> {
+        let shape = [self.factor.matrix().nrows(), self.pair_count()];
+        let each_product = |visit: &mut dyn FnMut(usize, usize, f64)| {
+            self.factor.for_each_row(|row, nonzeros| {
+                for (number, &(i, a)) in nonzeros.iter().enumerate() {
+                    for &(j, b) in &nonzeros[number..] {
+                        visit(row, self.pair(i, j), a * b);
+                    }
+                }
+            });
+        };
+        if matches!(self.factor, Factor::Dense(_)) {
+            let mut products = memory::zeros(shape)?;
+            each_product(&mut |row, pair, value| products[[row, pair]] = value);
+            return Ok(Factor::Dense(products));
+        }
+        let mut count = 0;
+        each_product(&mut |_, _, _| count += 1);
+        let mut entries = memory::with_capacity(count)?;
+        each_product(&mut |row, pair, value| entries.push((row, pair, value)));
+        Factor::from_entries(shape, entries)
+    }
+}
+
+/// An orthonormal basis of the directions that are orthogonal to `row_space`, and that `penalty` sees.
+fn penalized_null_space(
+    cx: &Context,
+    row_space: ArrayView2<'_, f64>,
+    penalty: &Factor,
+) -> Result<Array2<f64>> {
+    let null_space = memory::copy(blas::null_space(cx, row_space.t())?.view())?;
+    if null_space.is_empty() {
+        return Ok(null_space);
+    }
+    let image = penalty.matrix().times(&null_space)?;
+    let seen = Svd::truncated(cx, image, |_| PENALTY_ROUNDING)?.v;
+    blas::product(null_space.view(), seen.view())
+}
+
+/// Subtracts `A⁺ A N` from `N`. A rounding error in `N` would otherwise be magnified by the largest
+/// column of `A`, although we take `A N` for zero.
+fn refine_null_space(
+    svd: &FactorSvd,
+    factor: Array2<f64>,
+    null_space: &mut Array2<f64>,
+) -> Result<()> {
+    let image = blas::product(factor.view(), null_space.view())?;
+    let mut coefficients = blas::product(svd.basis().t(), image.view())?;
+    for (mut row, &sigma) in coefficients.outer_iter_mut().zip(&svd.sigma) {
+        row *= if sigma > 0.0 { scale::shift(sigma.recip(), -svd.exponent) } else { 0.0 };
+    }
+    blas::gemm(-1.0, svd.v.view(), coefficients.view(), 1.0, null_space.view_mut())
+}
+
+/// `Aᵀ diag(weight) A`.
+fn weighted_gram(matrix: &Factor, weight: impl Fn(usize) -> f64) -> Result<Factor> {
+    let (rows, columns) = matrix.matrix().dim();
+    let band = matrix.row_span();
+    if let Matrix::Dense(dense) = matrix.matrix()
+        && 2 * band >= columns
+    {
+        let mut gram = memory::zeros((columns, columns))?;
+        for part in chunks(rows, 4096) {
+            let block = dense.slice(s![part.clone(), ..]);
+            let weights = Array1::from_iter(part.map(&weight)).insert_axis(ndarray::Axis(1));
+            let weighted = memory::copy(block)? * weights;
+            blas::gemm(1.0, block.t(), weighted.view(), 1.0, gram.view_mut())?;
+        }
+        return Ok(Factor::Dense(gram));
+    }
+    // Entry (i, j) is kept at (i, band + j − i).
+    let mut diagonals = memory::zeros((columns, 2 * band + 1))?;
+    matrix.for_each_row(|row, nonzeros| {
+        for &(i, a) in nonzeros {
+            for &(j, b) in nonzeros {
+                diagonals[[i, band + j - i]] += weight(row) * (a * b);
+            }
+        }
+    });
+    let mut entries = memory::with_capacity(diagonals.iter().filter(|&&x| x != 0.0).count())?;
+    for ((i, place), &value) in diagonals.indexed_iter().filter(|(_, value)| **value != 0.0) {
+        entries.push((i, i + place - band, value));
+    }
+    Factor::from_entries([columns; 2], entries)
+}

@@ -1,0 +1,23 @@
+//! Regression with weights on cells, missing cells or penalties, where no SVD diagonalizes the loss.
+//!
+//! The normal equations are `H x = KᵀWb`, with `H = KᵀWK + λI + Σ PₙᵀPₙ`. Forming `H` squares the
+//! condition number, which is made harmless in three steps:
+//!
+//! 1. Each factor is scaled. A dense one is also rotated to its singular vectors and cut to its
+//!    numerical rank, so that its bad conditioning sits on the diagonal of `H` (`axis`).
+//! 2. `H` is inverted approximately: by a banded Cholesky factor, by preconditioned conjugate
+//!    gradients, or by a pseudo-inverse if it is singular (`inverse`).
+//! 3. The solution is refined from the residuals of the data itself (`refinement`).
+
+mod axis;
+mod direct;
+mod inverse;
+mod normal;
+mod observations;
+mod problem;
+mod pseudoinverse;
+mod refinement;
+mod separable;
+
+pub(crate) use observations::Observations;
+pub(crate) use problem::WeightedProblem;

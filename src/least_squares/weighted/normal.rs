@@ -1,0 +1,264 @@
+//! The normal equations of one problem, and their matrix `H` at given strengths.
+//!
+//! Everything here is in scaled units, in which the largest entry of each factor and each penalty
+//! is near 1. Only [`NormalEquations::hessian`] and [`Hessian::to_given_coefficients`] know the
+//! caller's.
+
+use std::cell::OnceCell;
+use std::rc::Rc;
+
+use super::axis::Axis;
+use super::direct::Ordering;
+use super::observations::Observations;
+use super::separable::{Term, add_multiple, diagonal_of_sum, kron_times};
+use crate::error::Result;
+use crate::kron::{Factor, Factors};
+use crate::pass::{Matrix, kernel};
+use crate::runtime::memory;
+use crate::runtime::threads::Context;
+use crate::source::{Dims, Source, standard};
+use crate::{blas, scale};
+
+/// A regularizer that outweighs the data by more than 2 to this power makes x inversely proportional
+/// to it, to rounding. It is then weakened to this, and x is scaled to match, so nothing overflows.
+const STRONGEST_EXPONENT: i32 = 300;
+
+pub(super) struct NormalEquations<'a> {
+    pub cx: &'a Context,
+    pub observations: Rc<Observations<'a>>,
+    pub axes: Vec<Rc<Axis>>,
+    /// The number of coefficients along each axis.
+    pub shape: Dims,
+    pub ordering: Ordering,
+    /// The distinct entries of `KᵀWK`, once a direct solve has needed them.
+    table: OnceCell<Vec<f64>>,
+}
+
+impl<'a> NormalEquations<'a> {
+    pub fn new(cx: &'a Context, observations: Rc<Observations<'a>>, axes: Vec<Rc<Axis>>) -> Self {
+        let shape = axes.iter().map(|axis| axis.columns()).collect();
+        let ordering = Ordering::new(&axes);
+        Self { cx, observations, axes, shape, ordering, table: OnceCell::new() }
+    }
+
+    pub fn size(&self) -> usize {
+        self.shape.iter().product()
+    }
+
+    pub fn has_table(&self) -> bool {
+        self.table.get().is_some()
+    }
+
+    fn factors(&self) -> Dims<Matrix<'_>> {
+        self.axes.iter().map(|axis| axis.factor.matrix()).collect()
+    }
+
+    fn table(&self) -> Result<&[f64]> {
+        if let Some(table) = self.table.get() {
+            return Ok(table);
+        }
+        let row_tensors = self.axes.iter().map(|axis| axis.row_tensor());
+        let row_tensors = Factors(row_tensors.collect::<Result<_>>()?);
+        let table = self.observations.contract_weights(self.cx, &row_tensors.views())?;
+        Ok(self.table.get_or_init(|| table))
+    }
+
+    /// `KᵀWK` for the separable weights that have the same marginals as the true ones.
+    fn separable_data_term(&self) -> Term<'_> {
+        let matrices = self.axes.iter().map(|axis| Some(&axis.gram)).collect();
+        Term { strength: self.observations.total_weight(), matrices }
+    }
+
+    /// Regularizer 0 is the ridge, and regularizer n + 1 the penalty of axis n. Returns its term at
+    /// strength 1, and the power of two that takes a strength from the caller's units to ours.
+    fn regularizer(&self, number: usize) -> Option<(Term<'_>, i32)> {
+        let mut matrices = Dims::from_elem(None, self.axes.len());
+        let mut exponent = -2 * self.factor_exponent() - self.observations.weight_exponent;
+        if let Some(axis) = number.checked_sub(1) {
+            let penalty = self.axes[axis].penalty.as_ref()?;
+            matrices[axis] = Some(&penalty.gram);
+            exponent += 2 * penalty.exponent;
+        }
+        Some((Term { strength: 1.0, matrices }, exponent))
+    }
+
+    fn factor_exponent(&self) -> i32 {
+        self.axes.iter().map(|axis| axis.exponent).sum()
+    }
+
+    /// For each regularizer, the strength at which its trace is the data's; 0 for an absent one.
+    pub fn balanced_strengths(&self) -> Vec<f64> {
+        let data_trace = self.separable_data_term().trace(&self.shape);
+        let strength = |number| match self.regularizer(number) {
+            Some((term, exponent)) => {
+                scale::shift(data_trace / term.trace(&self.shape), -exponent).max(f64::MIN_POSITIVE)
+            }
+            None => 0.0,
+        };
+        (0..=self.axes.len()).map(strength).collect()
+    }
+
+    /// `H` for the caller's strengths: that of the ridge, and then that of each axis's penalty.
+    pub fn hessian(&self, strengths: &[f64]) -> Hessian<'_> {
+        let present = || {
+            let positive = strengths.iter().enumerate().filter(|(_, strength)| **strength > 0.0);
+            positive.filter_map(|(number, &strength)| Some((strength, self.regularizer(number)?)))
+        };
+        let strongest =
+            present().map(|(strength, (_, unit))| scale::exponent(strength) + unit).max();
+        let weakened_by = (strongest.unwrap_or(0) - STRONGEST_EXPONENT).max(0);
+        let regularizers = present().map(|(strength, (term, unit))| Term {
+            strength: scale::shift(strength, unit - weakened_by),
+            ..term
+        });
+        let terms = [self.separable_data_term()].into_iter().chain(regularizers).collect();
+        Hessian { equations: self, terms, weakened_by }
+    }
+}
+
+/// `H = KᵀWK + S`, where `S` is the sum of the ridge and the penalties.
+pub(super) struct Hessian<'e> {
+    pub equations: &'e NormalEquations<'e>,
+    /// The separable approximation of `KᵀWK`, followed by the terms of `S`.
+    pub terms: Vec<Term<'e>>,
+    weakened_by: i32,
+}
+
+/// The loss at some `x`, from the residuals themselves.
+pub(super) struct Evaluation {
+    /// `KᵀW(b − Kx) − Sx`, which is half the negative gradient.
+    pub negative_gradient: Vec<f64>,
+    /// The weighted sum of squared residuals.
+    pub residual: f64,
+    /// `xᵀSx`.
+    pub penalty: f64,
+}
+
+impl Evaluation {
+    pub fn loss(&self) -> f64 {
+        self.residual + self.penalty
+    }
+}
+
+impl<'e> Hessian<'e> {
+    pub fn regularizers(&self) -> &[Term<'e>] {
+        &self.terms[1..]
+    }
+
+    /// The sum of the traces of the ridge, or of the penalties.
+    fn regularizer_trace(&self, of_ridge: bool) -> f64 {
+        let is_ridge = |term: &Term<'_>| term.matrices.iter().all(Option::is_none);
+        let terms = self.regularizers().iter().filter(|term| is_ridge(term) == of_ridge);
+        terms.map(|term| term.trace(&self.equations.shape)).sum()
+    }
+
+    pub fn data_trace(&self) -> f64 {
+        self.terms[0].trace(&self.equations.shape)
+    }
+
+    pub fn ridge_trace(&self) -> f64 {
+        self.regularizer_trace(true)
+    }
+
+    pub fn penalty_trace(&self) -> f64 {
+        self.regularizer_trace(false)
+    }
+
+    /// `H x`, as quickly as possible. Its error is rounding times `‖H‖ ‖x‖`.
+    pub fn times(&self, x: &[f64]) -> Result<Vec<f64>> {
+        let NormalEquations { cx, observations, shape, .. } = self.equations;
+        let mut image = memory::buffer(&[x.len()])?;
+        if observations.is_separable() {
+            self.terms[0].add_product(cx, shape, x, &mut image)?;
+        } else {
+            let (negated, _) = observations.gradient(cx, &self.equations.factors(), x, false)?;
+            add_multiple(&mut image, -1.0, &negated);
+        }
+        for term in self.regularizers() {
+            term.add_product(cx, shape, x, &mut image)?;
+        }
+        Ok(image)
+    }
+
+    /// `H x` as `KᵀW(Kx) + Σ Pᵀ(Px)`, which stays accurate where `Kx` and `Px` are nearly zero.
+    pub fn times_accurately(&self, x: &[f64]) -> Result<Vec<f64>> {
+        let mut image = self.evaluate_against(x, false)?.negative_gradient;
+        image.iter_mut().for_each(|entry| *entry = -*entry);
+        Ok(image)
+    }
+
+    /// The loss and its gradient, in one pass over the data.
+    pub fn evaluate(&self, x: &[f64]) -> Result<Evaluation> {
+        self.evaluate_against(x, true)
+    }
+
+    /// Without `data`, the response counts as zero.
+    fn evaluate_against(&self, x: &[f64], data: bool) -> Result<Evaluation> {
+        let NormalEquations { cx, observations, shape, axes, .. } = self.equations;
+        let (mut negative_gradient, residual) =
+            observations.gradient(cx, &self.equations.factors(), x, data)?;
+        let mut penalty = 0.0;
+        for term in self.regularizers() {
+            // Through P and not PᵀP, in which a large part of x that P ignores would not cancel.
+            let root = |(gram, axis): (&Option<&Factor>, &'e Rc<Axis>)| {
+                gram.and(axis.penalty.as_ref()).map(|penalty| penalty.matrix.matrix())
+            };
+            let roots: Dims<_> = term.matrices.iter().zip(axes).map(root).collect();
+            let penalized = kron_times(cx, shape, &roots, x)?;
+            penalty += term.strength * kernel::sum_of_squares(&penalized);
+            let image = transposed_times(cx, shape, &roots, &penalized)?;
+            add_multiple(&mut negative_gradient, -term.strength, &image);
+        }
+        Ok(Evaluation { negative_gradient, residual, penalty })
+    }
+
+    /// `H` as a band, in the equations' ordering.
+    pub fn band(&self) -> Result<blas::Band> {
+        let NormalEquations { observations, ordering, axes, .. } = self.equations;
+        if observations.is_separable() {
+            return ordering.assemble(axes, &self.terms, None);
+        }
+        ordering.assemble(axes, self.regularizers(), Some(self.equations.table()?))
+    }
+
+    /// The size that each diagonal entry of `H` would have if no cell were missing. Accuracy is judged
+    /// against these. The columns of a local basis share one size, so that one which hardly touches
+    /// the data counts as undetermined, and does not get a huge coefficient.
+    pub fn typical_diagonal(&self) -> Result<Vec<f64>> {
+        let NormalEquations { shape, axes, .. } = self.equations;
+        diagonal_of_sum(shape, &self.terms, |axis, matrix| match axes[axis].rotation {
+            Some(_) => memory::collect(matrix.diagonal()),
+            None => memory::collect((0..shape[axis]).map({
+                let mean = matrix.mean_diagonal();
+                move |_| mean
+            })),
+        })
+    }
+
+    /// A solution in the caller's basis and units.
+    pub fn to_given_coefficients(&self, x: &[f64]) -> Result<ndarray::Array1<f64>> {
+        let NormalEquations { cx, observations, shape, axes, .. } = self.equations;
+        let rotations: Dims<_> =
+            axes.iter().map(|axis| Some(axis.rotation.as_ref()?.view().into())).collect();
+        let mut x = ndarray::Array1::from(kron_times(cx, shape, &rotations, x)?);
+        let exponent =
+            observations.value_exponent - self.equations.factor_exponent() - self.weakened_by;
+        scale::shift_all(&mut x, exponent);
+        scale::ensure_in_range(&x, "the solution")?;
+        Ok(x)
+    }
+}
+
+/// The transpose of [`kron_times`] with the same arguments, times `y`.
+fn transposed_times(
+    cx: &Context,
+    shape: &[usize],
+    matrices: &[Option<Matrix<'_>>],
+    y: &[f64],
+) -> Result<Vec<f64>> {
+    let rows = |(matrix, &size): (&Option<Matrix<'_>>, &usize)| matrix.map_or(size, |a| a.nrows());
+    let shape: Dims = matrices.iter().zip(shape).map(rows).collect();
+    let y = ndarray::ArrayView::from_shape(&shape[..], y).expect("the size is the shape's");
+    let product = Source::of(y).contract(cx, matrices)?;
+    Ok(standard(product)?.into_raw_vec_and_offset().0)
+}

@@ -1,0 +1,164 @@
+//! The observed cells, as a grid or as a list, behind the two products that the solver needs.
+
+use ndarray::{ArrayD, ArrayView};
+
+use crate::error::{Result, ensure};
+use crate::kron::{SampledRows, Split, Tuples};
+use crate::pass::{Census, Grid, Matrix};
+use crate::runtime::memory::{self, volume};
+use crate::runtime::threads::Context;
+use crate::scale;
+use crate::source::{Dims, List, standard};
+
+/// The measured cost, in multiply-adds, of reading and weighing one cell of a grid.
+const CELL_COST: f64 = 50.0;
+/// The same for writing one entry of a product's result.
+const RESULT_COST: f64 = 20.0;
+
+/// The solver sees the values over `2^value_exponent`, and the weights over `2^weight_exponent`.
+pub(crate) struct Observations<'a> {
+    cells: Cells<'a>,
+    /// Of the scaled weights.
+    pub(super) census: Census,
+    pub(super) value_exponent: i32,
+    /// It is even.
+    pub(super) weight_exponent: i32,
+}
+
+#[expect(clippy::large_enum_variant, reason = "there is one for each call")]
+enum Cells<'a> {
+    Grid(Grid<'a>),
+    List { lengths: Dims, split: Split, tuples: Tuples, values: Vec<f64>, weights: Vec<f64> },
+}
+
+fn all<'m>(matrices: &[Matrix<'m>]) -> Dims<Option<Matrix<'m>>> {
+    matrices.iter().copied().map(Some).collect()
+}
+
+fn flat(array: ArrayD<f64>) -> Result<Vec<f64>> {
+    Ok(standard(array)?.into_raw_vec_and_offset().0)
+}
+
+/// Brings the marginals of extreme weights near 1, and returns the power of two that was taken out.
+fn normalize_weights(census: &mut Census) -> Result<i32> {
+    census.warnings()?;
+    let total: f64 = census.marginals[0].iter().sum();
+    ensure!(total.is_finite(), "the weights add up to {total}; scale them nearer to 1");
+    let exponent = scale::extreme_exponent(&[total]) / 2 * 2;
+    for marginal in &mut census.marginals {
+        scale::shift_all(&mut ndarray::aview_mut1(marginal), -exponent);
+    }
+    Ok(exponent)
+}
+
+impl<'a> Observations<'a> {
+    pub fn of_grid(cx: &Context, mut grid: Grid<'a>) -> Result<Self> {
+        let mut census = Census::new(grid.data.shape())?;
+        grid.cells(cx, |cells, weights| census.add(&cells, &weights))?;
+        census.marginals.iter_mut().try_for_each(|marginal| grid.data.sum(marginal))?;
+        census.cells = grid.data.total(census.cells)?;
+        census.largest = grid.data.most(census.largest)?;
+        if scale::extreme_exponent(&[census.largest]) != 0 {
+            grid.data.rescale(census.largest);
+        }
+        let weight_exponent = normalize_weights(&mut census)?;
+        let value_exponent = grid.data.exponent();
+        grid.weight_exponent = weight_exponent;
+        Ok(Self { cells: Cells::Grid(grid), census, value_exponent, weight_exponent })
+    }
+
+    pub fn of_list(list: List, weights: Vec<f64>, columns: &[usize]) -> Result<Self> {
+        let mut census = Census::new(&list.shape)?;
+        census.add(&list, &weights);
+        let weight_exponent = normalize_weights(&mut census)?;
+        let value_exponent = scale::extreme_exponent(&list.values);
+        let split = Split::cheapest(&list.shape, columns, census.cells);
+        let unsorted = Tuples { indices: list.indices, order: columns.len() };
+        let (tuples, origins) = unsorted.sorted(&list.shape, &split.modes())?;
+        let sorted = |numbers: &[f64], exponent: i32| {
+            memory::collect(origins.iter().map(|&cell| scale::shift(numbers[cell], -exponent)))
+        };
+        let values = sorted(&list.values, value_exponent)?;
+        let weights = sorted(&weights, weight_exponent)?;
+        let cells = Cells::List { lengths: list.shape, split, tuples, values, weights };
+        Ok(Self { cells, census, value_exponent, weight_exponent })
+    }
+
+    pub(super) fn total_weight(&self) -> f64 {
+        self.census.marginals[0].iter().sum()
+    }
+
+    /// The caller's loss is ours times 4 to this power.
+    pub(super) fn residual_exponent(&self) -> i32 {
+        self.value_exponent + self.weight_exponent / 2
+    }
+
+    /// Whether each weight is a product of one for each axis.
+    pub(super) fn is_separable(&self) -> bool {
+        let observed = |marginal: &Vec<f64>| marginal.iter().filter(|&&w| w > 0.0).count() as f64;
+        matches!(&self.cells, Cells::Grid(grid) if grid.cell_weights.or(grid.mask).is_none())
+            && self.census.marginals.iter().map(observed).product::<f64>() == self.census.cells
+    }
+
+    /// With `r` the residuals of `x`: `KᵀWr` and `rᵀWr`. Without `data`, the values count as zeros.
+    pub(super) fn gradient(
+        &self,
+        cx: &Context,
+        factors: &[Matrix<'_>],
+        x: &[f64],
+        data: bool,
+    ) -> Result<(Vec<f64>, f64)> {
+        match &self.cells {
+            Cells::Grid(grid) => {
+                let shape: Dims = factors.iter().map(Matrix::ncols).collect();
+                let x = ArrayView::from_shape(&shape[..], x).expect("one for each column");
+                let (gradient, squares) = grid.pull(cx, &all(factors), x, data)?;
+                Ok((flat(gradient)?, squares))
+            }
+            Cells::List { split, tuples, values, weights, .. } => {
+                let residual = |cell: usize, fit: f64| f64::from(data) * values[cell] - fit;
+                let weighted = |cell: usize, fit: f64| weights[cell] * residual(cell, fit);
+                let rows = SampledRows::new(factors, split, tuples)?;
+                let (fitted, gradient) = rows.apply_and_transpose(cx, x, weighted)?;
+                let square = |(cell, fit)| weighted(cell, fit) * residual(cell, fit);
+                Ok((gradient, fitted.into_iter().enumerate().map(square).sum()))
+            }
+        }
+    }
+
+    /// The transposed Kronecker product of the matrices, times the weights.
+    pub(super) fn contract_weights(
+        &self,
+        cx: &Context,
+        matrices: &[Matrix<'_>],
+    ) -> Result<Vec<f64>> {
+        match &self.cells {
+            Cells::Grid(grid) => flat(grid.contract_weights(cx, &all(matrices))?),
+            Cells::List { split, tuples, weights, .. } => {
+                SampledRows::new(matrices, split, tuples)?.transpose(cx, |cell| weights[cell])
+            }
+        }
+    }
+
+    /// The multiply-adds of one product with matrices that have these numbers of columns.
+    pub(super) fn cost(&self, columns: &[usize]) -> f64 {
+        let reading = match &self.cells {
+            Cells::Grid(grid) => {
+                let fewest = columns.iter().min().copied().unwrap_or(0);
+                volume(grid.data.shape()) * (CELL_COST + fewest as f64)
+            }
+            Cells::List { lengths, values, .. } => {
+                Split::cheapest(lengths, columns, values.len() as f64).cost
+            }
+        };
+        reading + RESULT_COST * volume(columns)
+    }
+
+    /// The numbers that the data takes.
+    pub(super) fn stored(&self) -> f64 {
+        match &self.cells {
+            Cells::Grid(grid) => grid.data.stored(),
+            Cells::List { tuples, values, .. } => (tuples.indices.len() + values.len()) as f64,
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! Iterative refinement from the residuals of the data, which wins back what squaring has lost.
+
+use super::inverse::{ROUNDING, Solver, Step};
+use super::normal::Evaluation;
+use super::separable::add_multiple;
+use crate::error::Result;
+use crate::pass::kernel::dot;
+
+/// The loss is final once a further step would lower it by less than this share.
+const LOSS_DIGITS: f64 = 1e-12;
+/// A decrement below this share of the response's sum of squares is the rounding of the data.
+const DATA_ROUNDING: f64 = 1e-30;
+/// Refinement has stalled where a step shrinks the decrement by less than this factor: two bits of x.
+const LEAST_PROGRESS: f64 = 16.0;
+/// A stalled solve has converged if the decrement is below this share of the response's sum of
+/// squares, which is seven digits of the fitted values.
+const ENOUGH_DIGITS: f64 = 1e-14;
+
+pub(super) struct Refined {
+    pub x: Vec<f64>,
+    /// Of `x`.
+    pub evaluation: Evaluation,
+    pub iterations: usize,
+    pub converged: bool,
+}
+
+impl Solver<'_> {
+    /// Improves the solver's first step until more steps change nothing. `squares` is the loss of
+    /// x = 0. The decrement is `gᵀH⁻¹g` for the negative gradient `g`: what a step takes off the loss.
+    pub fn refine(&self, first: Step, squares: f64) -> Result<Refined> {
+        let mut x = first.x;
+        let mut iterations = first.outcome.iterations;
+        let mut previous_decrement = f64::INFINITY;
+        loop {
+            let evaluation = self.hessian.evaluate(&x)?;
+            let gradient = &evaluation.negative_gradient;
+            let correction = self.precondition(gradient)?;
+            let decrement = dot(&correction, gradient);
+
+            let share = match self.is_direct() {
+                true => LOSS_DIGITS,
+                false => LOSS_DIGITS.max(self.options.tolerance.unwrap_or(0.0)),
+            };
+            let mut negligible = share * evaluation.loss();
+            if self.is_direct() {
+                negligible = negligible.min(ROUNDING * squares);
+            }
+            if self.is_direct() && decrement <= negligible {
+                // This step is at hand, and too small to change the loss.
+                add_multiple(&mut x, 1.0, &correction);
+                return Ok(Refined { x, evaluation, iterations: iterations + 1, converged: true });
+            }
+            let target = negligible.max(DATA_ROUNDING * squares);
+            let done = decrement <= target;
+            let stalled = decrement > previous_decrement / LEAST_PROGRESS;
+            let out_of_iterations = !self.is_direct() && iterations >= self.max_iterations();
+            if done || stalled || out_of_iterations || decrement.is_nan() {
+                let converged = match out_of_iterations {
+                    true => done && first.outcome.converged,
+                    false => done || decrement <= ENOUGH_DIGITS * squares,
+                };
+                return Ok(Refined { x, evaluation, iterations, converged });
+            }
+
+            let reduction = (target / decrement / LEAST_PROGRESS).max(ROUNDING);
+            let limit = self.max_iterations().saturating_sub(iterations);
+            let step = self.solve(gradient, Some(evaluation.loss()), reduction, limit)?;
+            add_multiple(&mut x, 1.0, &step.x);
+            iterations += step.outcome.iterations;
+            previous_decrement = decrement;
+        }
+    }
+}

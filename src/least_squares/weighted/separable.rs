@@ -1,0 +1,141 @@
+//! Sums of Kronecker products, and a preconditioner that nearly diagonalizes one.
+
+use ndarray::{Array2, ArrayView};
+
+use crate::blas::eigen;
+use crate::error::Result;
+use crate::kron::{Factor, into_matrix};
+use crate::pass::{Matrix, expand};
+use crate::runtime::memory;
+use crate::runtime::threads::Context;
+use crate::source::Dims;
+
+/// An eigenvalue below this share of the largest is rounding error.
+const EIGENVALUE_FLOOR: f64 = 1e-14;
+
+/// A multiple of a Kronecker product of symmetric matrices, in which `None` is the identity.
+pub(super) struct Term<'a> {
+    pub strength: f64,
+    pub matrices: Dims<Option<&'a Factor>>,
+}
+
+impl Term<'_> {
+    pub fn trace(&self, shape: &[usize]) -> f64 {
+        let trace = |(matrix, &size): (&Option<&Factor>, &usize)| {
+            matrix.map_or(size as f64, |matrix| matrix.diagonal().sum())
+        };
+        self.strength * self.matrices.iter().zip(shape).map(trace).product::<f64>()
+    }
+
+    /// Adds the term times the flat `x` to `out`.
+    pub fn add_product(
+        &self,
+        cx: &Context,
+        shape: &[usize],
+        x: &[f64],
+        out: &mut [f64],
+    ) -> Result<()> {
+        let matrices: Dims<_> = self.matrices.iter().map(|a| a.map(Factor::matrix)).collect();
+        add_multiple(out, self.strength, &kron_times(cx, shape, &matrices, x)?);
+        Ok(())
+    }
+}
+
+/// `out += multiple × x`.
+pub(super) fn add_multiple(out: &mut [f64], multiple: f64, x: &[f64]) {
+    out.iter_mut().zip(x).for_each(|(to, from)| *to += multiple * from);
+}
+
+/// The Kronecker product times a flat `x` of this shape. `None` is the identity.
+pub(super) fn kron_times(
+    cx: &Context,
+    shape: &[usize],
+    matrices: &[Option<Matrix<'_>>],
+    x: &[f64],
+) -> Result<Vec<f64>> {
+    let x = ArrayView::from_shape(shape, x).expect("the size is the shape's");
+    Ok(into_matrix(expand(cx, x, matrices)?, 1)?.into_raw_vec_and_offset().0)
+}
+
+/// The diagonal of a sum of terms, given the diagonal that stands for each matrix on each axis.
+pub(super) fn diagonal_of_sum(
+    shape: &[usize],
+    terms: &[Term<'_>],
+    diagonal_of: impl Fn(usize, &Factor) -> Result<Vec<f64>>,
+) -> Result<Vec<f64>> {
+    let mut sum = memory::buffer::<f64>(shape)?;
+    for term in terms {
+        let mut entries = vec![term.strength];
+        for (axis, &size) in shape.iter().enumerate() {
+            let own = term.matrices[axis].map(|matrix| diagonal_of(axis, matrix)).transpose()?;
+            let entry = |k: usize| entries[k / size] * own.as_ref().map_or(1.0, |d| d[k % size]);
+            entries = memory::collect((0..entries.len() * size).map(entry))?;
+        }
+        add_multiple(&mut sum, 1.0, &entries);
+    }
+    Ok(sum)
+}
+
+/// `T diag(Tᵀ H T)⁻¹ Tᵀ`, for an orthogonal Kronecker product `T`.
+pub(super) struct Diagonalized {
+    shape: Dims,
+    /// The factors of `T`. `None` is the identity, for an axis whose matrices are all diagonal.
+    bases: Vec<Option<Array2<f64>>>,
+    inverse: Vec<f64>,
+}
+
+impl Diagonalized {
+    /// The first term is the data's.
+    pub fn new(shape: &[usize], terms: &[Term<'_>]) -> Result<Self> {
+        let bases = (0..shape.len()).map(|axis| common_eigenvectors(shape[axis], axis, terms));
+        let bases = bases.collect::<Result<Vec<_>>>()?;
+        let in_basis = |axis: usize, matrix: &Factor| match &bases[axis] {
+            Some(basis) => {
+                let image = matrix.matrix().times(basis)?;
+                Ok((image * basis).sum_axis(ndarray::Axis(0)).to_vec())
+            }
+            None => memory::collect(matrix.diagonal()),
+        };
+        let largest = |axis: usize, matrix: &Factor| match &bases[axis] {
+            Some(_) => Ok(vec![matrix.diagonal().fold(0.0, f64::max); shape[axis]]),
+            None => memory::collect(matrix.diagonal()),
+        };
+        let mut inverse = diagonal_of_sum(shape, terms, in_basis)?;
+        for (entry, largest) in inverse.iter_mut().zip(diagonal_of_sum(shape, terms, largest)?) {
+            let floored = entry.max(EIGENVALUE_FLOOR * largest);
+            *entry = if floored >= f64::MIN_POSITIVE { floored.recip() } else { 0.0 };
+        }
+        Ok(Self { shape: shape.into(), bases, inverse })
+    }
+
+    pub fn solve(&self, cx: &Context, x: &[f64]) -> Result<Vec<f64>> {
+        let bases: Dims<Option<Matrix<'_>>> =
+            self.bases.iter().map(|basis| Some(basis.as_ref()?.view().into())).collect();
+        let transposes: Dims<_> = bases.iter().map(|basis| basis.map(Matrix::t)).collect();
+        let mut y = kron_times(cx, &self.shape, &transposes, x)?;
+        y.iter_mut().zip(&self.inverse).for_each(|(y, inverse)| *y *= inverse);
+        kron_times(cx, &self.shape, &bases, &y)
+    }
+}
+
+/// A basis in which all the terms' matrices on one axis are nearly diagonal: the eigenvectors of
+/// their weighted sum. The data's eigenvalues fall with the frequency and a penalty's rise, so with
+/// opposite signs none of them cross. `None` where the matrices are diagonal already.
+fn common_eigenvectors(
+    size: usize,
+    axis: usize,
+    terms: &[Term<'_>],
+) -> Result<Option<Array2<f64>>> {
+    if terms.iter().filter_map(|term| term.matrices[axis]).all(|matrix| matrix.bandwidth() == 0) {
+        return Ok(None);
+    }
+    let mut sum = memory::zeros((size, size))?;
+    for (number, term) in terms.iter().enumerate() {
+        let Some(matrix) = term.matrices[axis] else { continue };
+        let others = term.matrices.iter().enumerate().filter(|(other, _)| *other != axis);
+        let others_mean: f64 = others.filter_map(|(_, a)| a.map(Factor::mean_diagonal)).product();
+        let sign = if number == 0 { 1.0 } else { -1.0 };
+        sum.scaled_add(sign * term.strength * others_mean, &matrix.to_dense()?);
+    }
+    Ok(Some(memory::copy(eigen(sum.view(), size)?.1.view())?))
+}

@@ -1,0 +1,159 @@
+//! Several mode products of one block, each while the last one's result is still in cache.
+
+use super::matrix::Matrix;
+use super::{block_product, kernel};
+use crate::error::Result;
+use crate::runtime::{memory, simd};
+use crate::source::{Block, Dims, Fibres, Strided};
+
+/// Whether vectors run across the factor's columns, and not across the fibres. That wastes the
+/// lanes beyond the rank, and the other way those beyond the inner entries.
+fn runs_along(rank: usize, inner: usize) -> bool {
+    let waste = |count: usize, unit: usize| count.next_multiple_of(unit) as f64 / count as f64;
+    let width = simd::width();
+    inner < 24 || (inner < 200 && rank <= 64 && waste(rank, width) < 1.1 * waste(inner, 3 * width))
+}
+
+struct Step {
+    mode: usize,
+    /// Whether the mode moves to the fastest place.
+    along: bool,
+}
+
+/// The order of the products, and the layout that each leaves behind.
+pub(super) struct Chain {
+    steps: Vec<Step>,
+    input_order: Dims,
+    /// The axes of the result, slowest first.
+    pub order: Dims,
+}
+
+/// How much contracting a mode first shrinks the tensor, per unit of time. An exchange argument
+/// shows that descending merit is the cheapest order.
+fn merit(length: usize, rank: usize, inner: usize) -> f64 {
+    let ratio = rank as f64 / length as f64;
+    let lanes = if runs_along(rank, inner) { rank.next_multiple_of(simd::width()) } else { rank };
+    // In multiply-adds: reading an entry costs about 4, and writing one about 24.
+    let penalty = if runs_along(rank, inner) { 4.0 } else { 5.0 };
+    (1.0 - ratio) / (lanes as f64 + penalty + 24.0 * ratio)
+}
+
+fn inner_size(shape: &[usize], order: &[usize], mode: usize) -> usize {
+    let faster = order.iter().rev().take_while(|&&axis| axis != mode);
+    faster.fold(1, |size: usize, &axis| size.saturating_mul(shape[axis]))
+}
+
+/// The mode that is best contracted first, among those with a rank.
+pub(super) fn best_mode(
+    shape: &[usize],
+    order: &[usize],
+    ranks: &[Option<usize>],
+) -> Option<usize> {
+    let merit =
+        |mode: usize| Some(merit(shape[mode], ranks[mode]?, inner_size(shape, order, mode)));
+    let rated = order.iter().filter_map(|&mode| Some((mode, merit(mode)?)));
+    rated.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(mode, _)| mode)
+}
+
+impl Chain {
+    /// The cheapest chain for blocks of `shape`, in whatever layout it ends.
+    pub fn cheapest(shape: &[usize], order: &[usize], ranks: &[Option<usize>]) -> Self {
+        let mut chain = Self { steps: Vec::new(), input_order: order.into(), order: order.into() };
+        let (mut shape, mut ranks) = (Dims::from(shape), Dims::from(ranks));
+        while let Some(mode) = best_mode(&shape, &chain.order, &ranks) {
+            let rank = ranks[mode].take().expect("the best mode has a rank");
+            let along = runs_along(rank, inner_size(&shape, &chain.order, mode));
+            if along {
+                chain.order.retain(|axis| *axis != mode);
+                chain.order.push(mode);
+            }
+            shape[mode] = rank;
+            chain.steps.push(Step { mode, along });
+        }
+        chain
+    }
+
+    /// A chain that keeps the layout: modes that shrink, and then the others from the fastest on,
+    /// so that the largest product is one wide GEMM.
+    pub fn growing(shape: &[usize], order: &[usize], lengths: &[Option<usize>]) -> Self {
+        let mut modes: Dims =
+            order.iter().rev().copied().filter(|&m| lengths[m].is_some()).collect();
+        modes.sort_by_key(|&mode| lengths[mode].is_some_and(|length| length > shape[mode]));
+        let steps = modes.iter().map(|&mode| Step { mode, along: order.last() == Some(&mode) });
+        Self { steps: steps.collect(), input_order: order.into(), order: order.into() }
+    }
+
+    /// The products, contiguous in `self.order`, and the sum of the view's squares if asked.
+    pub fn apply(
+        &self,
+        view: &Strided<'_>,
+        matrices: &[Option<Matrix<'_>>],
+        squares: bool,
+    ) -> Result<(Vec<f64>, f64)> {
+        let length = |(axis, matrix): (usize, &Option<Matrix<'_>>)| {
+            matrix.map_or(view.shape()[axis], |matrix| matrix.ncols())
+        };
+        let mut out = memory::buffer(&matrices.iter().enumerate().map(length).collect::<Dims>())?;
+        let sum = self.apply_into(view, matrices, squares, &mut out)?;
+        Ok((out, sum))
+    }
+
+    /// As [`Chain::apply`], into a zeroed buffer.
+    pub fn apply_into(
+        &self,
+        view: &Strided<'_>,
+        matrices: &[Option<Matrix<'_>>],
+        squares: bool,
+        out: &mut [f64],
+    ) -> Result<f64> {
+        if self.steps.is_empty() {
+            view.read(&self.order, out);
+            return Ok(if squares { kernel::sum_of_squares(out) } else { 0.0 });
+        }
+        let (mut shape, mut order) = (Dims::from(view.shape()), self.input_order.clone());
+        let (mut entries, mut sum) = (Vec::new(), 0.0);
+        for (number, step) in self.steps.iter().enumerate() {
+            let factor = matrices[step.mode].expect("a step has a matrix");
+            let (first, last) = (number == 0, number + 1 == self.steps.len());
+            let input =
+                if first { view.clone() } else { Strided::contiguous(&entries, &shape, &order) };
+            let at = order.iter().position(|&axis| axis == step.mode).expect("a mode is an axis");
+            let fibres = Fibres::new(&input, &order, at);
+            shape[step.mode] = factor.ncols();
+            let mut next = if last { Vec::new() } else { memory::buffer(&shape)? };
+            let target = if last { &mut *out } else { &mut next };
+            let squares = squares && first;
+            sum += match factor {
+                Matrix::Dense(factor) if step.along => {
+                    block_product::along(fibres, factor, target, squares)?
+                }
+                Matrix::Dense(factor) => block_product::across(fibres, factor, target, squares)?,
+                Matrix::Sparse { entries, first, count, transposed } => block_product::sparse(
+                    fibres,
+                    (entries, first, count, transposed),
+                    step.along,
+                    target,
+                    squares,
+                )?,
+            };
+            if step.along {
+                order[at..].rotate_left(1);
+            }
+            drop(input);
+            entries = next;
+        }
+        Ok(sum)
+    }
+}
+
+/// The rows of each matrix that belong to a block.
+pub(super) fn rows_of<'a>(
+    matrices: &[Option<Matrix<'a>>],
+    block: &Block,
+) -> Dims<Option<Matrix<'a>>> {
+    matrices
+        .iter()
+        .enumerate()
+        .map(|(axis, matrix)| matrix.map(|matrix| matrix.rows(block.range(axis))))
+        .collect()
+}

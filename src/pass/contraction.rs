@@ -1,0 +1,269 @@
+//! The main pass: the source times a thin matrix along some of its modes.
+
+use ndarray::ArrayD;
+
+use super::chain::{Chain, best_mode, rows_of};
+use super::distance::Sum;
+use super::kernel;
+use super::matrix::{Matrices, Matrix, Operand};
+use super::output::Output;
+use super::tiny::{TINY, by_loops};
+use crate::error::Result;
+use crate::runtime::memory::{self, volume};
+use crate::runtime::threads::Context;
+use crate::scale;
+use crate::source::{Block, Dims, Slab, Source, Strided, Tiling, laid_out};
+
+/// The sums of squares that can be squared in turn.
+pub(super) const IN_RANGE: std::ops::Range<f64> = 1e-60..1e60;
+
+/// The result of a pass. Where processes share an axis that was not contracted, they still do.
+pub(crate) struct Reduced<'a> {
+    array: ArrayD<f64>,
+    /// The slab that it came from, and its own axes, slowest first.
+    shared: Option<(Slab<'a>, Dims)>,
+}
+
+impl Reduced<'_> {
+    pub fn source(&self) -> Source<'_> {
+        match &self.shared {
+            Some((slab, order)) => Source::of_share(self.array.view(), slab, order),
+            None => Source::of(self.array.view()),
+        }
+    }
+}
+
+impl<'a> Source<'a> {
+    /// The source times the transpose of each matrix, in whatever layout is quickest.
+    pub fn contract<'m>(
+        &self,
+        cx: &Context,
+        matrices: &[Option<impl Operand<'m>>],
+    ) -> Result<ArrayD<f64>> {
+        Ok(self.run_contraction(cx, &Operand::all(matrices), false, false)?.0.array)
+    }
+
+    /// Every entry, in whatever layout is quickest.
+    pub fn copy(&self, cx: &Context) -> Result<ArrayD<f64>> {
+        self.contract(cx, &self.no_matrices())
+    }
+
+    /// As [`Source::contract`], with the sum of the source's squares from the same pass. Fails if
+    /// an entry is not finite; the sum may still overflow.
+    pub fn contract_and_measure<'m>(
+        &self,
+        cx: &Context,
+        matrices: &[Option<impl Operand<'m>>],
+    ) -> Result<(ArrayD<f64>, f64)> {
+        let (result, squares) = self.run_contraction(cx, &Operand::all(matrices), true, false)?;
+        if !squares.is_finite() {
+            self.largest(cx)?;
+        }
+        Ok((result.array, squares))
+    }
+
+    /// As [`Source::contract_and_measure`]. Where the sum is too large or small to be squared in
+    /// turn, the source is rescaled for good, and read again.
+    pub fn contract_in_range<'m>(
+        &self,
+        cx: &Context,
+        matrices: &[Option<impl Operand<'m>>],
+    ) -> Result<(ArrayD<f64>, f64)> {
+        self.in_range(cx, &Operand::all(matrices), false)
+            .map(|(result, squares)| (result.array, squares))
+    }
+
+    /// As [`Source::contract`], for a result that is only read as a source.
+    pub fn reduce(&self, cx: &Context, matrices: &Matrices<'_>) -> Result<Reduced<'a>> {
+        Ok(self.run_contraction(cx, &Operand::all(matrices), false, true)?.0)
+    }
+
+    /// The same for [`Source::contract_in_range`].
+    pub fn reduce_in_range(
+        &self,
+        cx: &Context,
+        matrices: &Matrices<'_>,
+    ) -> Result<(Reduced<'a>, f64)> {
+        self.in_range(cx, &Operand::all(matrices), true)
+    }
+
+    fn in_range(
+        &self,
+        cx: &Context,
+        matrices: &[Option<Matrix<'_>>],
+        may_share: bool,
+    ) -> Result<(Reduced<'a>, f64)> {
+        let (result, squares) = self.run_contraction(cx, matrices, true, may_share)?;
+        if IN_RANGE.contains(&squares) {
+            return Ok((result, squares));
+        }
+        drop(result);
+        self.rescale(self.largest(cx)?);
+        self.run_contraction(cx, matrices, true, may_share)
+    }
+
+    /// The sum of squares alone, as [`Source::contract_in_range`] gives it.
+    pub fn squares_in_range(&self, cx: &Context) -> Result<f64> {
+        Ok(self.contract_in_range(cx, &self.no_columns())?.1)
+    }
+
+    /// The matrices that leave every mode alone.
+    pub fn no_matrices(&self) -> Dims<Option<Matrix<'static>>> {
+        Dims::from_elem(None, self.shape().len())
+    }
+
+    /// The matrices for a pass that only measures.
+    pub fn no_columns(&self) -> Dims<Option<Matrix<'static>>> {
+        let zeros = |&length: &usize| {
+            ndarray::ArrayView2::from_shape(
+                ndarray::ShapeBuilder::strides((length, 1), (0, 0)),
+                &[0.0],
+            )
+        };
+        self.shape().iter().map(|length| zeros(length).ok().map(Matrix::Dense)).collect()
+    }
+
+    fn run_contraction(
+        &self,
+        cx: &Context,
+        matrices: &[Option<Matrix<'_>>],
+        squares: bool,
+        may_share: bool,
+    ) -> Result<(Reduced<'a>, f64)> {
+        if let Some((array, squares)) = self.scatter(cx, matrices)? {
+            return Ok((Reduced { array, shared: None }, squares));
+        }
+        if let Some((array, squares)) = self.contract_by_loops(matrices) {
+            return Ok((Reduced { array, shared: None }, squares));
+        }
+        let order = self.begin_pass()?;
+        let ranks: Dims<_> = matrices.iter().map(|a| a.map(|a| a.ncols())).collect();
+        let mut shape: Dims =
+            ranks.iter().zip(self.shape()).map(|(r, &n)| r.unwrap_or(n)).collect();
+        let slab = self.slab().filter(|slab| may_share && ranks[slab.axis].is_none());
+        let (cut, first) = slab.map_or((0, 0), |slab| (slab.axis, slab.first));
+        slab.inspect(|slab| shape[cut] = slab.count());
+        let mut entries = memory::buffer::<f64>(&shape)?;
+        let tiling = contraction_tiling(self.shape(), &order, &ranks);
+        let chain = Chain::cheapest(&tiling.extents, &order, &ranks);
+        let cost = 8 + 2 * ranks.iter().flatten().min().unwrap_or(&0);
+        let mut sum = Sum::default();
+        let target = |block: &Block| {
+            let mut target = block.clone();
+            target.origin[cut] -= first;
+            for (axis, rank) in ranks.iter().enumerate().filter_map(|(a, &r)| Some((a, r?))) {
+                (target.origin[axis], target.extents[axis]) = (0, rank);
+            }
+            target
+        };
+        let mut output = Output::new(&mut entries, &shape, &chain.order);
+        let places = output.lend(self.blocks(&tiling).map(|block| target(&block)));
+        let contract = |block: &Block, view: &Strided<'_>| {
+            let (target, rows) = (target(block), rows_of(matrices, block));
+            match &places {
+                Some(places) => {
+                    Ok((None, chain.apply_into(view, &rows, squares, places.take(&target))?))
+                }
+                None => {
+                    chain.apply(view, &rows, squares).map(|(part, sum)| (Some((target, part)), sum))
+                }
+            }
+        };
+        self.visit(cx, &tiling, cost as f64, contract, |(part, squares)| {
+            sum.add(squares);
+            part.inspect(|(target, part)| output.add(target, part));
+        })?;
+        drop(places);
+        if slab.is_none() {
+            self.sum(&mut entries)?;
+        }
+        let (array, shared) = (
+            laid_out(entries, &shape, &chain.order),
+            slab.map(|slab| (slab.clone(), chain.order.clone())),
+        );
+        Ok((Reduced { array, shared }, if squares { self.total(sum.total())? } else { 0.0 }))
+    }
+
+    /// The contraction of a tiny array that is seen as it is.
+    fn contract_by_loops(&self, matrices: &[Option<Matrix<'_>>]) -> Option<(ArrayD<f64>, f64)> {
+        let (size, mut entries) = (volume(self.shape()), [0.0; TINY]);
+        let plain = size <= TINY as f64 && self.exponent() == 0 && !self.is_weighed();
+        let (view, order) = (self.array().filter(|_| plain)?, 0..self.shape().len());
+        let entries = &mut entries[..size as usize];
+        view.read(&order.collect::<Dims>(), entries);
+        let product = by_loops(entries, self.shape(), matrices, true)?;
+        self.count(size);
+        Some((product, kernel::dot(entries, entries)))
+    }
+
+    /// The contraction of a sparse source by dense matrices, where its entries are few enough.
+    fn scatter(
+        &self,
+        cx: &Context,
+        matrices: &[Option<Matrix<'_>>],
+    ) -> Result<Option<(ArrayD<f64>, f64)>> {
+        let dense = |matrix: &Option<Matrix<'_>>| !matches!(matrix, Some(Matrix::Sparse { .. }));
+        let Some(sparse) = self.sparse().filter(|_| matrices.iter().all(dense)) else {
+            return Ok(None);
+        };
+        let mut first: Dims<_> = matrices
+            .iter()
+            .map(|matrix| if let Some(Matrix::Dense(a)) = matrix { Some(a.view()) } else { None })
+            .collect();
+        // Where every mode is contracted, one is left for a dense product, which is quicker.
+        let mut rest = Dims::from_elem(None, first.len());
+        if first.iter().all(Option::is_some) {
+            std::mem::swap(&mut first[0], &mut rest[0]);
+        }
+        let width: f64 = first.iter().flatten().map(|a| a.ncols() as f64).product();
+        if self.allows_dense_pass() && self.stored() * (width + 30.0) > 20.0 * volume(self.shape())
+        {
+            return Ok(None);
+        }
+        self.count(self.stored());
+        let scaled = (self.exponent() != 0)
+            .then(|| sparse.map(|_, value| scale::shift(value, -self.exponent())))
+            .transpose()?;
+        let sparse = scaled.as_ref().unwrap_or(sparse);
+        let mut result = sparse.contract(cx, &first)?;
+        if rest[0].is_some() {
+            let partial = result;
+            result = Source::of(partial.view()).contract(cx, &rest)?;
+        }
+        Ok(Some((result, kernel::sum_of_squares(&sparse.values))))
+    }
+}
+
+/// Blocks that are long in the mode contracted first, so that little comes out of each, and wide
+/// enough in the others to use each row of its factor many times.
+fn contraction_tiling(shape: &[usize], order: &[usize], ranks: &[Option<usize>]) -> Tiling {
+    let Some(mode) = best_mode(shape, order, ranks) else {
+        return Tiling::contiguous(shape, order, 1 << 15);
+    };
+    let (length, rank) = (shape[mode] as f64, ranks[mode].unwrap_or(1) as f64);
+    let fibres = volume(shape) / length;
+    let core: f64 = ranks.iter().flatten().map(|&rank| rank as f64).product();
+    // A block's first product should fit in cache, and there should be blocks for every thread.
+    let largest = (length / rank * 65536.0).min(4194304.0);
+    let size = (volume(shape) / 16.0).min(largest).max(32768.0).max(8.0 * core);
+    let breadth = if order.last() == Some(&mode) { (12.0 * rank).max(768.0) } else { 2048.0 };
+    let length = (size / fibres.min(breadth)).max(32.0 * rank).min(length);
+    let tiling = |size: f64| Tiling::along(shape, order, size as usize, mode, length as usize);
+    // A block that is short in another contracted mode gives more than it takes, all to be summed.
+    let output = |tiling: &Tiling| -> f64 {
+        ranks
+            .iter()
+            .zip(&tiling.extents)
+            .filter_map(|(&r, &n)| Some(r? as f64 / n as f64))
+            .product()
+    };
+    let (mut best, mut size) = (tiling(size), size);
+    while output(&best) > (rank + 5.0) / 100.0 && 2.0 * size <= (volume(shape) / 2.0).min(8e6) {
+        size *= 2.0;
+        let larger = tiling(size);
+        if output(&larger) < output(&best) {
+            best = larger;
+        }
+    }
+    best
+}

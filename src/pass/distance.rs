@@ -1,0 +1,77 @@
+//! The passes that give one number.
+
+use ndarray::ArrayViewD;
+
+use super::expand::Expansion;
+use super::kernel;
+use super::matrix::Operand;
+use crate::error::Result;
+use crate::runtime::memory;
+use crate::runtime::threads::Context;
+use crate::scale;
+use crate::source::{Block, Source, Strided, Tiling};
+
+impl Source<'_> {
+    /// `‖source − core ×₁ A₁ … ×ₙ Aₙ‖²`, from the differences themselves.
+    pub fn squared_distance<'m>(
+        &self,
+        cx: &Context,
+        core: ArrayViewD<'_, f64>,
+        factors: &[Option<impl Operand<'m>>],
+    ) -> Result<f64> {
+        let order = self.begin_pass()?;
+        let model = Expansion::new(core, factors, &order)?;
+        let check = self.checker();
+        let distance = |block: &Block, view: &Strided<'_>| {
+            let mut both = memory::buffer(&[2, block.len()])?;
+            let (data, fitted) = both.split_at_mut(block.len());
+            view.read(&order, data);
+            model.block(block, fitted)?;
+            fitted.iter_mut().zip(&*data).for_each(|(fitted, data)| *fitted -= data);
+            let squares = kernel::sum_of_squares(fitted);
+            if !squares.is_finite() {
+                check(data, &|position| block.index(&order, position))?;
+            }
+            Ok(squares)
+        };
+        let mut sum = Sum::default();
+        self.visit(cx, &model.tiling, 30.0, distance, |squares| sum.add(squares))?;
+        self.total(sum.total())
+    }
+
+    /// The largest magnitude. Fails on the first entry that is not finite.
+    pub fn largest(&self, cx: &Context) -> Result<f64> {
+        if let Some(sparse) = self.sparse() {
+            return Ok(scale::shift(scale::largest(&sparse.values), -self.exponent()));
+        }
+        let order = self.begin_pass()?;
+        let check = self.checker();
+        let scan = |block: &Block, view: &Strided<'_>| {
+            let values = view.widened(&order)?;
+            check(&values, &|position| block.index(&order, position))?;
+            Ok(scale::largest(&values))
+        };
+        let (tiling, mut largest) = (Tiling::contiguous(self.shape(), &order, 1 << 15), 0f64);
+        self.visit(cx, &tiling, 8.0, scan, |part| largest = largest.max(part))?;
+        self.most(largest)
+    }
+}
+
+/// A sum that keeps the rounding error of each addition, since `‖b‖²` is about to be cancelled.
+#[derive(Default)]
+pub(super) struct Sum {
+    rounded: f64,
+    lost: f64,
+}
+
+impl Sum {
+    pub fn add(&mut self, term: f64) {
+        let rounded = self.rounded + term;
+        self.lost += (self.rounded.max(term) - rounded) + self.rounded.min(term);
+        self.rounded = rounded;
+    }
+
+    pub fn total(&self) -> f64 {
+        if self.rounded.is_finite() { self.rounded + self.lost } else { self.rounded }
+    }
+}

@@ -1,0 +1,76 @@
+//! From a small core to a large tensor, `core ×₁ A₁ … ×ₙ Aₙ`, block by block.
+
+use ndarray::{ArrayD, ArrayViewD};
+
+use super::chain::{Chain, rows_of};
+use super::matrix::{Matrix, Operand};
+use super::tiny::by_loops;
+use crate::error::Result;
+use crate::runtime::memory;
+use crate::runtime::threads::Context;
+use crate::source::{Block, Dims, Layout, Strided, Tiling, axis_order};
+
+/// A core with its factors, ready to give any block of their product in one layout.
+pub(super) struct Expansion<'a> {
+    core: Vec<f64>,
+    ranks: Dims,
+    factors: Dims<Option<Matrix<'a>>>,
+    chain: Chain,
+    pub tiling: Tiling,
+}
+
+impl<'a> Expansion<'a> {
+    /// Each factor has one row for each index of the large tensor.
+    pub fn new(
+        core: ArrayViewD<'_, f64>,
+        factors: &[Option<impl Operand<'a>>],
+        order: &[usize],
+    ) -> Result<Self> {
+        let (ranks, factors) = (Dims::from(core.shape()), Operand::all(factors));
+        let entries = Strided::from(core).widened(order)?;
+        // Every block goes through the whole core, so it must be several times as large.
+        let size = entries.len().saturating_mul(8).max(1 << 16);
+        let tiling = Tiling::contiguous(&expanded_shape(&ranks, &factors), order, size);
+        let lengths = factors.iter().zip(&tiling.extents).map(|(a, &n)| a.map(|_| n));
+        let chain = Chain::growing(&ranks, order, &lengths.collect::<Dims<_>>());
+        Ok(Self { core: entries, ranks, factors, chain, tiling })
+    }
+
+    /// Computes a block into a zeroed buffer.
+    pub fn block(&self, block: &Block, out: &mut [f64]) -> Result<()> {
+        let mut part = Block::whole(&self.ranks);
+        for axis in (0..self.ranks.len()).filter(|&axis| self.factors[axis].is_none()) {
+            (part.origin[axis], part.extents[axis]) = (block.origin[axis], block.extents[axis]);
+        }
+        let core = Strided::contiguous(&self.core, &self.ranks, &self.tiling.order).block(&part);
+        let rows = rows_of(&self.factors, block);
+        let matrices: Dims<_> = rows.iter().map(|a| a.map(Matrix::t)).collect();
+        self.chain.apply_into(&core, &matrices, false, out).map(drop)
+    }
+}
+
+fn expanded_shape(ranks: &[usize], factors: &[Option<Matrix<'_>>]) -> Dims {
+    ranks.iter().zip(factors).map(|(&rank, a)| a.map_or(rank, |a| a.nrows())).collect()
+}
+
+/// The whole product, in C order. Each factor has one row for each index of the result.
+pub(crate) fn expand<'a>(
+    cx: &Context,
+    core: ArrayViewD<'_, f64>,
+    factors: &[Option<impl Operand<'a>>],
+) -> Result<ArrayD<f64>> {
+    let tiny = |entries| by_loops(entries, core.shape(), &Operand::all(factors), false);
+    if let Some(product) = core.as_slice().and_then(tiny) {
+        return Ok(product);
+    }
+    let mut out = memory::zeros(&expanded_shape(core.shape(), &Operand::all(factors))[..])?;
+    let order = axis_order(core.ndim(), Layout::RowMajor);
+    let expansion = Expansion::new(core, factors, &order)?;
+    let work = 20.0 * out.len() as f64;
+    let mut rest = out.as_slice_mut().expect("a new array is contiguous");
+    let tasks = expansion.tiling.blocks().map(move |block| {
+        (rest.split_off_mut(..block.len()).expect("the blocks cover the array"), block)
+    });
+    cx.for_each(work, tasks, |(out, block)| expansion.block(&block, out))?;
+    Ok(out)
+}

@@ -1,0 +1,143 @@
+//! Contracting a fast axis: a few fibres are read along their length, with their sums in
+//! registers, and each vector runs across the factor's columns.
+
+use ndarray::{ArrayView2, ArrayView3};
+use pulp::{Simd, WithSimd};
+
+use super::tile::{Ahead, LINE, Tile, squares};
+use crate::error::Result;
+use crate::runtime::memory;
+
+/// A factor in contiguous panels that are two vectors wide, or one for the last, padded with zeros.
+pub(crate) struct Packed {
+    entries: Vec<f64>,
+    dim: (usize, usize),
+    lanes: usize,
+}
+
+impl Packed {
+    pub fn new(factor: ArrayView2<'_, f64>, lanes: usize) -> Result<Self> {
+        let (depth, rank) = factor.dim();
+        let mut entries = memory::buffer(&[depth, rank.next_multiple_of(lanes)])?;
+        for (k, row) in factor.rows().into_iter().enumerate() {
+            for column in (0..rank).step_by(2 * lanes) {
+                let columns = (2 * lanes).min(rank - column);
+                let to =
+                    &mut entries[column * depth + k * columns.next_multiple_of(lanes)..][..columns];
+                match row.as_slice() {
+                    Some(row) => to.copy_from_slice(&row[column..][..columns]),
+                    None => to.iter_mut().zip(column..).for_each(|(to, n)| *to = row[n]),
+                }
+            }
+        }
+        Ok(Self { entries, dim: (depth, rank), lanes })
+    }
+}
+
+/// `out[p, q, :] += Σₖ data[p, k, q] factor[k, :]`. Returns the sum of the data's squares if
+/// asked, or else 0.
+pub(crate) struct Along<'a> {
+    pub factor: &'a Packed,
+    /// The fastest axis has stride 1.
+    pub data: ArrayView3<'a, f64>,
+    pub out: &'a mut [f64],
+    pub squares: bool,
+}
+
+impl Along<'_> {
+    /// Returns the sum of squares of the first so many fibres.
+    #[inline(always)]
+    fn tiles<S: Simd, const ROWS: usize>(&mut self, simd: S) -> (f64, usize) {
+        let ((outer, depth, inner), rank) = (self.data.dim(), self.factor.dim.1);
+        let (fibres, lanes) = (outer * inner, S::F64_LANES);
+        assert!(self.factor.dim.0 == depth && self.factor.lanes == lanes);
+        assert_eq!(self.out.len(), fibres * rank);
+        let strides = [0, 1, 2].map(|axis| self.data.strides()[axis]);
+        let fused = self.squares && inner == 1 && strides[1] == 1;
+        let squared = if fused { fibres / ROWS * ROWS } else { 0 };
+
+        let mut sum = 0.0;
+        let (mut slab, mut q) = (self.data.as_ptr(), 0);
+        for fibre in (0..fibres).step_by(ROWS) {
+            let rows = ROWS.min(fibres - fibre);
+            let later = slab.wrapping_offset(ROWS.div_ceil(inner) as isize * strides[0]);
+            // Slabs that are one run of memory are fetched in its order, which is quickest.
+            let ahead = match inner > 1 || strides[0] == depth as isize {
+                true => Ahead {
+                    first: later.wrapping_add(q * depth),
+                    row: LINE as isize,
+                    step: ROWS as isize,
+                },
+                false => Ahead { first: later, row: strides[0], step: 1 },
+            };
+            // Rows beyond the last fibre read the very first one, and are dropped.
+            let mut scalars = [self.data.as_ptr(); ROWS];
+            for (m, scalar) in scalars.iter_mut().enumerate() {
+                if m < rows {
+                    *scalar = slab.wrapping_offset(q as isize * strides[2]);
+                    q += 1;
+                    if q == inner {
+                        (slab, q) = (slab.wrapping_offset(strides[0]), 0);
+                    }
+                }
+            }
+            let mut column = 0;
+            while column < rank {
+                let columns = (2 * lanes).min(rank - column);
+                let wide = columns > lanes;
+                let tile = Tile {
+                    depth,
+                    scalars,
+                    scalar_step: strides[1],
+                    vectors: self.factor.entries[column * depth..].as_ptr(),
+                    vector_step: if wide { 2 * lanes } else { lanes } as isize,
+                    out: self.out[fibre * rank + column..].as_mut_ptr(),
+                    out_step: rank,
+                    kept: (rows, columns),
+                };
+                // SAFETY: each scalar starts a fibre, each panel is padded to whole vectors, and
+                // the kept part lies within `out`.
+                unsafe {
+                    match (wide, column == 0, fibre < squared) {
+                        (true, true, true) => sum += tile.stream_scalars::<S, 2, true>(simd, ahead),
+                        (true, true, false) => {
+                            sum += tile.stream_scalars::<S, 2, false>(simd, ahead)
+                        }
+                        (true, false, _) => tile.run::<S, 2>(simd),
+                        (false, true, true) => {
+                            sum += tile.stream_scalars::<S, 1, true>(simd, ahead)
+                        }
+                        (false, true, false) => {
+                            sum += tile.stream_scalars::<S, 1, false>(simd, ahead)
+                        }
+                        (false, false, _) => tile.run::<S, 1>(simd),
+                    }
+                }
+                column += columns;
+            }
+        }
+        (sum, squared)
+    }
+}
+
+impl WithSimd for Along<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, simd: S) -> f64 {
+        // Rows a multiple of the page size apart share a cache set, which has eight ways.
+        let crowded = self.data.dim().2 == 1 && self.data.strides()[0] % 256 == 0;
+        let tall = S::F64_LANES == LINE && !crowded;
+        let (mut sum, counted) =
+            if tall { self.tiles::<S, 12>(simd) } else { self.tiles::<S, 6>(simd) };
+        if self.squares {
+            for slab in self.data.outer_iter().skip(counted) {
+                sum += match slab.as_slice() {
+                    Some(entries) => squares(simd, entries),
+                    None => slab.fold(0.0, |sum, x| sum + x * x),
+                };
+            }
+        }
+        sum
+    }
+}

@@ -1,0 +1,48 @@
+//! What one pass tells about the observed cells.
+
+use crate::error::{Result, ensure, ordinal};
+use crate::runtime::memory;
+use crate::scale;
+use crate::source::List;
+
+/// What one look at the observed cells tells.
+pub(crate) struct Census {
+    pub cells: f64,
+    pub largest: f64,
+    /// For each axis, the total weight of each slice.
+    pub marginals: Vec<Vec<f64>>,
+}
+
+impl Census {
+    pub fn new(shape: &[usize]) -> Result<Self> {
+        let marginals =
+            shape.iter().map(|&length| memory::buffer(&[length])).collect::<Result<_>>()?;
+        Ok(Self { cells: 0.0, largest: 0.0, marginals })
+    }
+
+    pub fn add(&mut self, list: &List, weights: &[f64]) {
+        for (index, weight) in list.indices.chunks_exact(self.marginals.len()).zip(weights) {
+            self.marginals
+                .iter_mut()
+                .zip(index)
+                .for_each(|(marginal, &index)| marginal[index] += weight);
+        }
+        (self.cells, self.largest) =
+            (self.cells + weights.len() as f64, self.largest.max(scale::largest(&list.values)));
+    }
+
+    /// Fails if nothing is observed, and warns of each axis that has a slice with nothing.
+    pub fn warnings(&self) -> Result<Vec<String>> {
+        ensure!(self.cells > 0.0, "no cell is observed");
+        let warning = |(axis, marginal): (usize, &Vec<f64>)| {
+            let empty = marginal.iter().filter(|&&weight| weight == 0.0).count();
+            let (length, place) = (marginal.len(), ordinal(axis));
+            (empty > 0).then(|| {
+                format!(
+                    "nothing is observed in {empty} of the {length} slices along the {place} axis"
+                )
+            })
+        };
+        Ok(self.marginals.iter().enumerate().filter_map(warning).collect())
+    }
+}

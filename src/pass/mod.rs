@@ -1,0 +1,24 @@
+//! The passes: each streams over every entry of a source, and returns something small.
+//!
+//! They are methods of [`Source`](crate::source::Source), built on its visit to each block: products
+//! with thin matrices, Gram matrices, distances from a model, and the same with weights.
+
+mod block_product;
+mod chain;
+mod contraction;
+mod distance;
+mod expand;
+pub(crate) mod kernel;
+mod marginals;
+mod matrix;
+mod output;
+mod sparse_product;
+mod tiny;
+mod unfolding;
+mod weighted_grid;
+
+pub(crate) use contraction::Reduced;
+pub(crate) use expand::expand;
+pub(crate) use marginals::Census;
+pub(crate) use matrix::{Matrices, Matrix, Operand};
+pub(crate) use weighted_grid::Grid;

@@ -1,0 +1,157 @@
+//! Passes over the unfolding of one mode: the matrix with a row for each index of the mode, and a
+//! column for each fibre. It is only ever formed a block at a time.
+
+use ndarray::{Array2, ArrayView2, ArrayViewD, Axis, s};
+
+use super::chain::Chain;
+use super::contraction::IN_RANGE;
+use crate::blas::{self, Qr};
+use crate::error::Result;
+use crate::runtime::memory::{self, volume};
+use crate::runtime::threads::Context;
+use crate::source::{Block, Dims, Source, Strided, Tiling, laid_out};
+
+/// The fewest entries that are worth a task.
+const BLOCK: usize = 1 << 15;
+
+/// A copy of a block as a matrix with one row for each index of `mode`. The columns follow `order`.
+fn unfold(view: &Strided<'_>, order: &[usize], mode: usize) -> Result<Array2<f64>> {
+    let (shape, mut order) = (view.shape(), Dims::from(order));
+    let at = order.iter().position(|&axis| axis == mode).expect("a mode is an axis");
+    let size = |axes: &[usize]| axes.iter().map(|&axis| shape[axis]).product::<usize>();
+    let (inner, fibres) = (size(&order[at + 1..]), size(&order) / shape[mode]);
+    // Copying is quick in long runs, even strided ones.
+    let by_fibre = inner < 8 && shape[mode] > inner;
+    if by_fibre {
+        order[at..].rotate_left(1)
+    } else {
+        order[..=at].rotate_right(1)
+    }
+    let dim = ndarray::ShapeBuilder::set_f((shape[mode], fibres), by_fibre);
+    Ok(Array2::from_shape_vec(dim, view.widened(&order)?).expect("the size is the shape's"))
+}
+
+impl Source<'_> {
+    /// The length of the unfolding's shorter side. [`Source::gram`] and [`Source::triangle`] belong
+    /// to that side, so that a long axis is never squared.
+    pub fn short_side(&self, mode: usize) -> usize {
+        let length = self.shape()[mode];
+        length.min((volume(self.shape()) / length as f64) as usize)
+    }
+
+    /// Maps panels of about `height` rows. Stacked, they are the unfolding or its transpose,
+    /// whichever is tall.
+    fn panels<T: Send>(
+        &self,
+        cx: &Context,
+        mode: usize,
+        height: usize,
+        whole: bool,
+        map: impl Fn(ArrayView2<'_, f64>) -> Result<T> + Sync,
+        add: impl FnMut(T) + Send,
+    ) -> Result<()> {
+        let (order, shape, side) = (self.begin_pass()?, self.shape(), self.short_side(mode));
+        let (height, of_fibres) = (height.max(BLOCK / side), side == shape[mode]);
+        let mut tiling = Tiling::along(
+            shape,
+            &order,
+            side * height,
+            mode,
+            if of_fibres { side } else { height },
+        );
+        tiling.whole = whole;
+        let panel = |_: &Block, view: &Strided<'_>| {
+            let block = unfold(view, &order, mode)?;
+            map(if of_fibres { block.t() } else { block.view() })
+        };
+        self.visit(cx, &tiling, 8.0 + side as f64, panel, add)
+    }
+
+    /// The upper triangle of the Gram matrix of the short side.
+    pub fn gram(&self, cx: &Context, mode: usize) -> Result<Array2<f64>> {
+        let side = self.short_side(mode);
+        let mut gram = memory::zeros((side, side))?;
+        let part = |panel: ArrayView2<'_, f64>| {
+            let mut part = memory::zeros((side, side))?;
+            blas::add_gram(panel.t(), &mut part).map(|()| part)
+        };
+        // A slab has whole rows of the tall matrix unless it is cut along the short side.
+        let cut =
+            self.slab_axis().is_some_and(|axis| (axis == mode) == (side == self.shape()[mode]));
+        self.panels(cx, mode, (3 * side).clamp(768, 2048), cut, part, |part| gram += &part)?;
+        if !cut {
+            self.sum(gram.as_slice_mut().expect("C order"))?;
+        }
+        Ok(gram)
+    }
+
+    /// As [`Source::gram`], for a source that may not be finite, or may need rescaling for good.
+    pub fn gram_in_range(&self, cx: &Context, mode: usize) -> Result<Array2<f64>> {
+        let gram = self.gram(cx, mode)?;
+        if IN_RANGE.contains(&gram.diag().sum()) {
+            return Ok(gram);
+        }
+        self.rescale(self.largest(cx)?);
+        self.gram(cx, mode)
+    }
+
+    /// A triangle `r` with `rᵀ r` the Gram matrix, which keeps the digits that squaring would lose.
+    pub fn triangle(&self, cx: &Context, mode: usize) -> Result<Array2<f64>> {
+        let side = self.short_side(mode);
+        let mut triangle = blas::Triangle::new(side);
+        self.panels(cx, mode, 6 * side, true, Qr::reduce, |part| triangle.add(part.view()))?;
+        triangle.finish()
+    }
+
+    /// The unfolding times the transpose of `other`'s, which differs in shape only in this mode.
+    pub fn cross(
+        &self,
+        cx: &Context,
+        mode: usize,
+        other: ArrayViewD<'_, f64>,
+    ) -> Result<Array2<f64>> {
+        let (order, shape, rank) = (self.begin_pass()?, self.shape(), other.len_of(Axis(mode)));
+        let (other, mut product) = (Strided::from(other), memory::zeros((shape[mode], rank))?);
+        let (size, fibres) = (
+            (volume(shape) as usize / 8).clamp(BLOCK, 1 << 19),
+            volume(shape) as usize / shape[mode],
+        );
+        let tiling = Tiling::along(shape, &order, size, mode, (size / fibres).max(512));
+        let part = |block: &Block, view: &Strided<'_>| {
+            let mut facing = block.clone();
+            (facing.origin[mode], facing.extents[mode]) = (0, rank);
+            let right = unfold(&other.block(&facing), &order, mode)?;
+            let Some(left) = view.as_matrix(&order, mode) else {
+                return Ok((
+                    block.range(mode),
+                    blas::product(unfold(view, &order, mode)?.view(), right.t())?.into_dyn(),
+                ));
+            };
+            let chain = Chain::cheapest(left.shape(), &left.memory_order(), &[None, Some(rank)]);
+            let (entries, _) = chain.apply(&left, &[None, Some(right.t().into())], false)?;
+            Ok((block.range(mode), laid_out(entries, &[left.shape()[0], rank], &chain.order)))
+        };
+        self.visit(cx, &tiling, 8.0 + 2.0 * rank as f64, part, |(rows, part)| {
+            let mut target = product.slice_mut(s![rows, ..]);
+            target += &part;
+        })?;
+        self.sum(product.as_slice_mut().expect("C order"))?;
+        Ok(product)
+    }
+
+    /// The unfolding times `columns`, which have an entry for each fibre, in the order that
+    /// [`Source::gram`] gives them where the fibres are the short side.
+    pub fn unfolding_times(
+        &self,
+        cx: &Context,
+        mode: usize,
+        columns: ArrayView2<'_, f64>,
+    ) -> Result<Array2<f64>> {
+        let (mut order, mut shape) = (self.memory_order(), Dims::from(self.shape()));
+        order.retain(|axis| *axis != mode);
+        order.push(mode);
+        shape[mode] = columns.ncols();
+        let entries = memory::copy(columns)?.into_raw_vec_and_offset().0;
+        self.cross(cx, mode, laid_out(entries, &shape, &order).view())
+    }
+}

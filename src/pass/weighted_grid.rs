@@ -1,0 +1,199 @@
+//! Data whose cells have weights, or are missing.
+
+use ndarray::{ArrayD, ArrayViewD};
+
+use super::chain::{Chain, rows_of};
+use super::expand::Expansion;
+use super::kernel;
+use super::matrix::Matrix;
+use crate::error::{Error, ErrorKind, Index, Result, invalid, tuple};
+use crate::runtime::threads::Context;
+use crate::runtime::{memory, simd};
+use crate::scale;
+use crate::source::{
+    AxisScales, Block, Dims, List, Source, Strided, Tiling, laid_out, scale_block,
+};
+
+/// A whole grid with a weight for each cell. A cell of weight 0 is never looked at.
+pub(crate) struct Grid<'a> {
+    pub data: &'a Source<'a>,
+    /// Of the data's shape.
+    pub cell_weights: Option<&'a Source<'a>>,
+    /// The same, but it only says which cells count.
+    pub mask: Option<&'a Source<'a>>,
+    pub axis_weights: &'a AxisScales,
+    /// Whether NaN means a weight of 0.
+    pub skip: bool,
+    /// Passes see the weights divided by this power of two.
+    pub weight_exponent: i32,
+}
+
+/// Sets to zero each of `numbers` whose place in `by` is `ignored`. It works by bit masks, since the
+/// gaps would defeat the branch predictor.
+#[inline(always)]
+fn clear_where(numbers: &mut [f64], by: &[f64], ignored: impl Fn(f64) -> bool) {
+    simd::vectorized(
+        #[inline(always)]
+        || {
+            for (number, &by) in numbers.iter_mut().zip(by) {
+                let kept = u64::from(ignored(by)).wrapping_sub(1);
+                *number = f64::from_bits(number.to_bits() & kept);
+            }
+        },
+    );
+}
+
+fn check_weights(weights: &[f64], index: impl Fn(usize) -> Dims) -> Result<()> {
+    let Some(position) = weights.iter().position(|weight| !(0.0..=f64::MAX).contains(weight))
+    else {
+        return Ok(());
+    };
+    let weight = weights[position];
+    let index = tuple(index(position).into_iter().map(Index));
+    let kind = if weight.is_finite() { ErrorKind::InvalidArgument } else { ErrorKind::NotFinite };
+    let text = format!("the weight at {index} is {weight}, but must be a finite number, 0 or more");
+    Err(Error::new(kind, text))
+}
+
+fn dense<'s, 'a>(weights: Option<&'s Source<'a>>) -> Result<Option<&'s Strided<'a>>> {
+    let array = |weights: &'s Source<'a>| {
+        weights.array().ok_or_else(|| invalid!("{} must be a dense array", weights.name()))
+    };
+    weights.map(array).transpose()
+}
+
+/// The most entries of a block, unless the result of each is larger.
+const BLOCK: usize = 1 << 16;
+
+impl Grid<'_> {
+    /// Maps the values and the weights of every block, contiguous in the tiling's order.
+    fn visit<T: Send>(
+        &self,
+        cx: &Context,
+        tiling: &Tiling,
+        map: impl Fn(&Block, &mut [f64], &mut [f64]) -> Result<T> + Sync,
+        add: impl FnMut(T) + Send,
+    ) -> Result<()> {
+        let given = dense(self.cell_weights)?;
+        let mask = dense(self.mask)?;
+        let check = self.data.checker();
+        let order = &tiling.order;
+        let Self { axis_weights, skip, weight_exponent, .. } = *self;
+        let weigh = |block: &Block, view: &Strided<'_>| {
+            let mut values = view.widened(order)?;
+            // The weight of a cell that is skipped or masked may be anything, so it is cleared first.
+            let read = |array: &Strided<'_>, mask: Option<&[f64]>| {
+                let mut numbers = array.block(block).widened(order)?;
+                if skip {
+                    clear_where(&mut numbers, &values, f64::is_nan);
+                }
+                mask.inspect(|mask| clear_where(&mut numbers, mask, |flag| flag == 0.0));
+                check_weights(&numbers, |position| block.index(order, position)).map(|()| numbers)
+            };
+            let flags = mask.map(|mask| read(mask, None)).transpose()?;
+            let mut weights = match (given, flags) {
+                (Some(given), flags) => read(given, flags.as_deref())?,
+                (None, Some(mut flags)) => {
+                    flags.iter_mut().for_each(|flag| *flag = f64::from(*flag > 0.0));
+                    flags
+                }
+                (None, None) => {
+                    memory::collect(values.iter().map(|value| f64::from(!(skip & value.is_nan()))))?
+                }
+            };
+            scale_block(axis_weights, block, order, &mut weights);
+            clear_where(&mut values, &weights, |weight| weight == 0.0);
+            scale::shift_all(&mut ndarray::aview_mut1(&mut weights), -weight_exponent);
+            check(&values, &|position| block.index(order, position))?;
+            map(block, &mut values, &mut weights)
+        };
+        self.data.visit_unchecked(cx, tiling, 40.0, weigh, add)
+    }
+
+    fn tiling(&self, size: usize) -> Result<Tiling> {
+        Ok(Tiling::contiguous(self.data.shape(), &self.data.begin_pass()?, size))
+    }
+
+    /// Gives `add` the cells of positive weight, a block at a time, with their weights.
+    pub fn cells(&self, cx: &Context, mut add: impl FnMut(List, Vec<f64>) + Send) -> Result<()> {
+        let tiling = self.tiling(BLOCK)?;
+        let list = |block: &Block, values: &mut [f64], weights: &mut [f64]| {
+            let (mut cells, mut kept, mut index) =
+                (List::default(), Vec::new(), block.origin.clone());
+            for (&value, &weight) in values.iter().zip(&*weights) {
+                if weight > 0.0 {
+                    cells.indices.extend_from_slice(&index);
+                    cells.values.push(value);
+                    kept.push(weight);
+                }
+                block.advance(&tiling.order, &mut index);
+            }
+            Ok((cells, kept))
+        };
+        self.visit(cx, &tiling, list, |(cells, weights)| add(cells, weights))
+    }
+
+    /// The weights times the transpose of each matrix, in whatever layout is quickest.
+    pub fn contract_weights(
+        &self,
+        cx: &Context,
+        matrices: &[Option<Matrix<'_>>],
+    ) -> Result<ArrayD<f64>> {
+        let size: usize = matrices.iter().flatten().map(Matrix::ncols).product();
+        Ok(self
+            .contract(cx, &self.tiling((size / 2).max(BLOCK))?, matrices, |_, values, weights| {
+                values.copy_from_slice(weights);
+                Ok(0.0)
+            })?
+            .0)
+    }
+
+    /// With `r` the residuals of `x`: `Kᵀ W r` and `rᵀ W r`. Without `data`, the values count as zeros.
+    pub fn pull(
+        &self,
+        cx: &Context,
+        factors: &[Option<Matrix<'_>>],
+        x: ArrayViewD<'_, f64>,
+        data: bool,
+    ) -> Result<(ArrayD<f64>, f64)> {
+        let (model, share) =
+            (Expansion::new(x, factors, &self.data.begin_pass()?)?, f64::from(data));
+        self.contract(cx, &model.tiling, factors, |block, values, weights| {
+            let mut residuals = memory::buffer(&block.extents)?;
+            model.block(block, &mut residuals)?;
+            for ((value, weight), residual) in values.iter_mut().zip(weights).zip(&mut residuals) {
+                *residual = share * *value - *residual;
+                *value = *weight * *residual;
+            }
+            Ok(kernel::dot(values, &residuals))
+        })
+    }
+
+    /// Contracts every mode of what `prepare` leaves in the values, and sums what it returns.
+    fn contract(
+        &self,
+        cx: &Context,
+        tiling: &Tiling,
+        matrices: &[Option<Matrix<'_>>],
+        prepare: impl Fn(&Block, &mut [f64], &mut [f64]) -> Result<f64> + Sync,
+    ) -> Result<(ArrayD<f64>, f64)> {
+        let ranks: Dims<_> =
+            matrices.iter().map(|matrix| matrix.map(|matrix| matrix.ncols())).collect();
+        let (shape, chain) = (
+            ranks.iter().flatten().copied().collect::<Dims>(),
+            Chain::cheapest(&tiling.extents, &tiling.order, &ranks),
+        );
+        let (mut entries, mut total) = (memory::buffer::<f64>(&shape)?, 0.0);
+        let part = |block: &Block, values: &mut [f64], weights: &mut [f64]| {
+            let sum = prepare(block, values, weights)?;
+            let view = Strided::contiguous(values, &block.extents, &tiling.order);
+            Ok((chain.apply(&view, &rows_of(matrices, block), false)?.0, sum))
+        };
+        self.visit(cx, tiling, part, |(part, sum)| {
+            entries.iter_mut().zip(part).for_each(|(to, from)| *to += from);
+            total += sum;
+        })?;
+        self.data.sum(&mut entries)?;
+        Ok((laid_out(entries, &shape, &chain.order), self.data.total(total)?))
+    }
+}

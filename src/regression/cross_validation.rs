@@ -1,0 +1,163 @@
+//! Judging a ridge: a path of many, and leave-one-out residuals.
+
+use ndarray::{ArrayD, Axis};
+
+use super::data::{Data, shaped};
+use super::fit::solve;
+use super::tune;
+use crate::call::Call;
+use crate::error::{Error, ErrorKind, Index, Result, ensure, tuple};
+use crate::kron::{Factors, kron_mul};
+use crate::options::{Options, Task};
+use crate::report::Value;
+use crate::runtime::memory;
+use crate::sampling::leverage_scores;
+use crate::scale;
+use crate::source::{Dims, Tensor, standard};
+
+/// The solutions for several ridges. Every list has one entry for each.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct RidgePath {
+    /// The ridges, in the order given.
+    pub ridges: Vec<f64>,
+    /// The solutions, along one more axis at the front.
+    pub x: ArrayD<f64>,
+    /// The squared residual plus the penalties.
+    pub loss: Vec<f64>,
+    /// The squared residual alone, with the weights.
+    pub residual: Vec<f64>,
+    /// The trace of the hat matrix.
+    pub degrees_of_freedom: Vec<f64>,
+    /// The generalized cross-validation score, `n residual / (n − degrees of freedom)²` for n
+    /// observed cells. The least is the best.
+    pub gcv: Vec<f64>,
+    /// False where any solve stopped at a limit.
+    pub converged: bool,
+    /// The number of entries of the data that were read, counting every pass.
+    pub entries_read: u64,
+    /// What the caller should know before trusting the result.
+    pub warnings: Vec<String>,
+}
+
+impl RidgePath {
+    /// Every field but `x` under its name, as the command and the other languages show them.
+    pub fn fields(&self) -> Vec<(&'static str, Value)> {
+        let lists = [
+            ("ridges", &self.ridges),
+            ("loss", &self.loss),
+            ("residual", &self.residual),
+            ("degrees_of_freedom", &self.degrees_of_freedom),
+            ("gcv", &self.gcv),
+        ];
+        let rest = [
+            ("converged", Value::Flag(self.converged)),
+            ("entries_read", Value::Count(self.entries_read)),
+            ("warnings", Value::Texts(self.warnings.clone())),
+        ];
+        lists
+            .map(|(name, list)| (name, Value::Numbers(list.clone())))
+            .into_iter()
+            .chain(rest)
+            .collect()
+    }
+}
+
+/// As [`solve`], exactly, for each of `ridges`. Without weights on cells, missing cells or
+/// penalties, they all come from one pass over the response.
+pub fn ridge_path<'a, 'b>(
+    factors: impl IntoIterator<Item: Into<Tensor<'a>>>,
+    response: impl Into<Tensor<'b>>,
+    ridges: &[f64],
+    options: &Options,
+) -> Result<RidgePath> {
+    response.into().together(|response| {
+        path(factors.into_iter().map(Into::into).collect(), response, ridges, options)
+    })
+}
+
+fn path(
+    factors: Vec<Tensor<'_>>,
+    response: Tensor<'_>,
+    ridges: &[f64],
+    options: &Options,
+) -> Result<RidgePath> {
+    let cx = Call::begin(options, Task::Path)?;
+    ensure!(!ridges.is_empty(), "there are no ridges");
+    for (number, ridge) in ridges.iter().enumerate() {
+        ensure!(
+            (0.0..=f64::MAX).contains(ridge),
+            "ridge {} is {ridge}, but must be a finite number, 0 or more",
+            Index(number)
+        );
+    }
+    let mut factors = Factors::new(&cx, factors)?;
+    let (data, columns) = (Data::new(&cx, &mut factors, response, options)?, factors.columns());
+    let shape: Dims = [ridges.len()].into_iter().chain(data.form().restored(&columns)).collect();
+    let mut path = RidgePath {
+        ridges: ridges.into(),
+        x: memory::zeros(&shape[..])?,
+        converged: true,
+        ..RidgePath::default()
+    };
+    data.with_family(&cx, factors, options, |family| {
+        for (number, (&ridge, mut x)) in
+            ridges.iter().zip(path.x.axis_iter_mut(Axis(0))).enumerate()
+        {
+            cx.poll(number as f64 / ridges.len() as f64)?;
+            let point = family.at(&tune::given(family, ridge), true)?;
+            x.iter_mut().zip(&point.x).for_each(|(to, from)| *to = *from);
+            path.gcv.push(point.gcv());
+            path.loss.push(point.report.loss);
+            path.residual.push(scale::shift(point.residual, 2 * point.exponent));
+            path.degrees_of_freedom.push(point.freedom);
+            path.converged &= point.report.converged;
+            path.warnings.extend(point.report.warnings);
+        }
+        Ok(())
+    })?;
+    path.warnings.sort();
+    path.warnings.dedup();
+    Ok(RidgePath { entries_read: data.entries_read(), ..path })
+}
+
+/// For each cell of the response, its value less the prediction of a fit to all the others, under
+/// the option `ridge`. The result is shaped as the response is.
+pub fn leave_one_out<'a, 'b>(
+    factors: impl IntoIterator<Item: Into<Tensor<'a>>>,
+    response: impl Into<Tensor<'b>>,
+    options: &Options,
+) -> Result<ArrayD<f64>> {
+    let factors = factors.into_iter().map(Into::into).collect();
+    response.into().together(|response| left_out_residuals(factors, response, options))
+}
+
+fn left_out_residuals(
+    factors: Vec<Tensor<'_>>,
+    response: Tensor<'_>,
+    options: &Options,
+) -> Result<ArrayD<f64>> {
+    let cx = Call::begin(options, Task::Leverage)?;
+    let scores = leverage_scores(&factors, options)?;
+    let (source, form) = shaped(response.clone(), scores.shape())?;
+    let fitted =
+        kron_mul(&factors, &solve(&factors, response, options)?.x, &options.clone().ridge(0.0))?;
+    if let Some((index, _)) = scores.indexed_iter().find(|(_, score)| **score > 1.0 - 1e-9) {
+        let cell = tuple(ndarray::Dimension::slice(&index).iter().copied().map(Index));
+        return Err(Error::new(
+            ErrorKind::Numerical,
+            format!(
+                "only cell {cell} itself determines its fit, so it cannot be left out; raise `ridge`"
+            ),
+        ));
+    }
+    let mut residuals = standard(source.copy(&cx)?)?;
+    let spare = scores.iter().flat_map(|score| std::iter::repeat_n(1.0 - score, form.count()));
+    residuals
+        .iter_mut()
+        .zip(&fitted)
+        .zip(spare)
+        .for_each(|((value, fitted), spare)| *value = (*value - fitted) / spare);
+    scale::ensure_in_range(&residuals, "a residual")?;
+    form.restore(residuals)
+}

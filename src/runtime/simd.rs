@@ -1,0 +1,88 @@
+//! The choice of instruction set, which is made at run time.
+
+use std::sync::OnceLock;
+
+use pulp::{Arch, Simd, WithSimd};
+
+/// The instruction sets of this machine under their names, best first.
+pub(crate) fn available() -> Vec<(&'static str, Arch)> {
+    let mut levels = Vec::new();
+    #[cfg(target_arch = "x86_64")]
+    {
+        levels.extend(pulp::x86::V4::try_new().map(|simd| ("avx512", Arch::V4(simd))));
+        levels.extend(pulp::x86::V3::try_new().map(|simd| ("avx2", Arch::V3(simd))));
+    }
+    #[cfg(target_arch = "aarch64")]
+    levels.push(("neon", Arch::new()));
+    levels.push(("scalar", Arch::Scalar));
+    levels
+}
+
+/// The one that `KRONREG_SIMD` names if the machine has it, or else the best.
+fn chosen() -> (&'static str, Arch) {
+    static CHOSEN: OnceLock<(&str, Arch)> = OnceLock::new();
+    *CHOSEN.get_or_init(|| {
+        let (levels, wanted) = (available(), std::env::var("KRONREG_SIMD").unwrap_or_default());
+        *levels.iter().find(|level| level.0 == wanted).unwrap_or(&levels[0])
+    })
+}
+
+/// The name of the instruction set in use.
+pub(crate) fn level() -> &'static str {
+    chosen().0
+}
+
+/// Runs a kernel with the instruction set in use.
+pub(crate) fn run<K: WithSimd>(kernel: K) -> K::Output {
+    chosen().1.dispatch(kernel)
+}
+
+/// Lets the compiler vectorize `code`, which must be `#[inline(always)]`, for this machine.
+#[inline(always)]
+pub(crate) fn vectorized<R>(code: impl FnMut() -> R) -> R {
+    // As an `FnOnce`, the closure would be called through a shim that is not inlined.
+    struct Code<F>(F);
+    impl<R, F: FnMut() -> R> WithSimd for Code<F> {
+        type Output = R;
+        #[inline(always)]
+        fn with_simd<S: Simd>(mut self, _: S) -> R {
+            (self.0)()
+        }
+    }
+    run(Code(code))
+}
+
+/// The number of `f64` in a vector.
+pub(crate) fn width() -> usize {
+    struct Width;
+    impl WithSimd for Width {
+        type Output = usize;
+        fn with_simd<S: Simd>(self, _: S) -> usize {
+            S::F64_LANES
+        }
+    }
+    run(Width)
+}
+
+/// Asks for the cache line at `address`, which need not be valid.
+#[inline(always)]
+pub(crate) fn prefetch(address: *const f64) {
+    fetch::<3>(address);
+}
+
+/// The same, into L2 only.
+#[inline(always)]
+pub(crate) fn prefetch_far(address: *const f64) {
+    fetch::<2>(address);
+}
+
+#[inline(always)]
+#[allow(unsafe_code)]
+fn fetch<const LOCALITY: i32>(address: *const f64) {
+    // SAFETY: a prefetch never faults.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<LOCALITY>(address.cast())
+    };
+    let _ = address;
+}

@@ -1,0 +1,135 @@
+//! Everything that the library asks of the operating system, which is Linux: memory limits, huge
+//! pages, `fork`, and the OpenMP runtime. A port changes this file, and the command's `system.rs`.
+#![allow(unsafe_code)]
+
+use std::ffi::{c_int, c_void};
+use std::fs::read_to_string;
+use std::mem::transmute;
+use std::path::Path;
+use std::sync::OnceLock;
+
+const HUGE_PAGE: usize = 2 << 20;
+
+/// The machine's memory, or a container's or a batch job's share of it, less what the process
+/// holds that no file backs.
+pub(super) fn available_memory() -> f64 {
+    // SAFETY: `sysconf` has no preconditions.
+    let ask = |name| unsafe { libc::sysconf(name) } as f64;
+    let (pages, page) = (ask(libc::_SC_PHYS_PAGES), ask(libc::_SC_PAGESIZE));
+    let physical = if pages > 0.0 && page > 0.0 { pages * page } else { (1u64 << 52) as f64 };
+    let groups = read_to_string("/proc/self/cgroup").unwrap_or_default();
+    physical.min(group_limit(Path::new("/sys/fs/cgroup"), &groups))
+        - page * held_pages().unwrap_or(0.0)
+}
+
+fn held_pages() -> Option<f64> {
+    let counts = read_to_string("/proc/self/statm").ok()?;
+    let count = |field| counts.split(' ').nth(field)?.parse::<f64>().ok();
+    let (resident, backed) = (count(1)?, count(2)?);
+    Some(resident - backed)
+}
+
+/// The tightest limit on the control groups in `groups` and those above them, of either version.
+fn group_limit(root: &Path, groups: &str) -> f64 {
+    let limits = |line: &str| {
+        let (folder, file, group) = match line.split_once(':')?.1.split_once(":/")? {
+            ("", group) => (root.to_owned(), "memory.max", group),
+            ("memory", group) => (root.join("memory"), "memory.limit_in_bytes", group),
+            _ => return None,
+        };
+        let limit =
+            |group: &Path| read_to_string(folder.join(group).join(file)).ok()?.trim().parse().ok();
+        Path::new(group).ancestors().filter_map(limit).reduce(f64::min)
+    };
+    groups.lines().filter_map(limits).fold(f64::INFINITY, f64::min)
+}
+
+/// Filling a fresh buffer through 4 KiB page faults costs more than most of what is done with it.
+pub(super) fn advise_huge_pages<T>(data: &mut [T]) {
+    let start = data.as_mut_ptr().cast::<u8>();
+    let skipped = start.align_offset(HUGE_PAGE);
+    let length = size_of_val(data).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
+    if length > 0 {
+        // SAFETY: the range lies inside `data`, and the advice does not change its contents.
+        #[cfg(target_os = "linux")]
+        unsafe {
+            libc::madvise(start.add(skipped).cast(), length, libc::MADV_HUGEPAGE)
+        };
+    }
+}
+
+/// Whether `ulimit -v` or `ulimit -d` is in force.
+pub(crate) fn mappings_are_limited() -> bool {
+    [libc::RLIMIT_AS, libc::RLIMIT_DATA].into_iter().any(|resource| {
+        let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: 0 };
+        // SAFETY: `limit` is a valid place to write.
+        unsafe { libc::getrlimit(resource, &mut limit) };
+        limit.rlim_cur != libc::RLIM_INFINITY
+    })
+}
+
+/// Whether so many bytes could be mapped now.
+pub(crate) fn can_map(bytes: usize) -> bool {
+    let access = libc::PROT_READ | libc::PROT_WRITE;
+    let kind = libc::MAP_PRIVATE | libc::MAP_ANON;
+    // SAFETY: a fresh anonymous mapping is made and removed; nothing else is touched.
+    unsafe {
+        let mapping = libc::mmap(std::ptr::null_mut(), bytes, access, kind, -1, 0);
+        mapping != libc::MAP_FAILED && libc::munmap(mapping, bytes) == 0
+    }
+}
+
+/// Changes in the child of a `fork`, where the parent's other threads do not exist.
+pub(super) fn process_id() -> u32 {
+    std::process::id()
+}
+
+/// Has `handler` run in the child of every later `fork`. It must not lock or allocate.
+pub(crate) fn run_in_child_of_fork(handler: extern "C" fn()) {
+    // SAFETY: the library is never unloaded, so the handler stays valid.
+    unsafe { libc::pthread_atfork(None, None, Some(handler)) };
+}
+
+/// The functions that get and set the calling thread's OpenMP thread count.
+pub(crate) struct OpenMp {
+    pub get: extern "C" fn() -> c_int,
+    pub set: extern "C" fn(c_int),
+}
+
+/// They are looked up at run time, since only one kind of OpenBLAS brings an OpenMP runtime.
+pub(crate) fn open_mp() -> Option<&'static OpenMp> {
+    static FOUND: OnceLock<Option<OpenMp>> = OnceLock::new();
+    // SAFETY: the OpenMP standard gives these names these signatures, and a null address is `None`.
+    let find = || unsafe {
+        let get = libc::dlsym(libc::RTLD_DEFAULT, c"omp_get_max_threads".as_ptr());
+        let set = libc::dlsym(libc::RTLD_DEFAULT, c"omp_set_num_threads".as_ptr());
+        Some(OpenMp {
+            get: transmute::<*mut c_void, Option<extern "C" fn() -> c_int>>(get)?,
+            set: transmute::<*mut c_void, Option<extern "C" fn(c_int)>>(set)?,
+        })
+    };
+    FOUND.get_or_init(find).as_ref()
+}
+
+#[cfg(all(test, feature = "cli"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_tightest_limit_above_the_process_counts() {
+        let root = tempfile::tempdir().unwrap();
+        for (file, limit) in [
+            ("job/memory.max", "5000\n"),
+            ("job/step/memory.max", "max\n"),
+            ("other/memory.max", "10\n"),
+            ("memory/memory.limit_in_bytes", "7000\n"),
+        ] {
+            let path = root.path().join(file);
+            std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+            std::fs::write(path, limit).unwrap();
+        }
+        assert_eq!(group_limit(root.path(), "0::/job/step\n"), 5000.0);
+        assert_eq!(group_limit(root.path(), "3:cpu:/other\n4:memory:/gone\n"), 7000.0);
+        assert_eq!(group_limit(root.path(), "0::/\n"), f64::INFINITY);
+    }
+}

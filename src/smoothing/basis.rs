@@ -1,0 +1,114 @@
+//! The two ingredients of P-spline smoothing (Eilers and Marx, 1996).
+
+use ndarray::Array2;
+
+use crate::error::{Index, Name, Result, ensure, tuple};
+use crate::runtime::memory::{self, volume};
+use crate::runtime::threads::Context;
+use crate::source::{Source, Tensor};
+
+/// The values of `count` B-splines of this `degree` (3 for cubics), with one row for each point.
+///
+/// The knots are equally spaced, and cut `bounds` into `count − degree` intervals. `None` takes the
+/// least and the greatest point. To predict at other points, give the bounds of the fit.
+///
+/// ```
+/// let hats = kronreg::bspline_basis(&vec![0.0, 0.25, 1.0], 3, 1, None)?;
+/// assert_eq!(hats, kronreg::ndarray::array![[1.0, 0.0, 0.0], [0.5, 0.5, 0.0], [0.0, 0.0, 1.0]]);
+/// # Ok::<(), kronreg::Error>(())
+/// ```
+pub fn bspline_basis<'a>(
+    points: impl Into<Tensor<'a>>,
+    count: usize,
+    degree: usize,
+    bounds: Option<[f64; 2]>,
+) -> Result<Array2<f64>> {
+    let source = Source::new(points.into(), Name::Plain("the array of points"))?;
+    let shape = source.shape();
+    ensure!(
+        shape.iter().any(|&length| length as f64 == volume(shape)),
+        "the points must be a vector, but have shape {}",
+        tuple(shape)
+    );
+    ensure!(
+        degree < count,
+        "splines of degree {degree} need a count above that, but it is {count}"
+    );
+    let places = relative_places(&source, bounds)?;
+
+    let intervals = count - degree;
+    let mut basis = memory::zeros((places.len(), count))?;
+    for (place, mut row) in places.iter().zip(basis.outer_iter_mut()) {
+        let place = place * intervals as f64;
+        let first = (place as usize).min(intervals - 1);
+        let (t, values) = (
+            place - first as f64,
+            &mut row.as_slice_mut().expect("C order")[first..=first + degree],
+        );
+        // De Boor's recurrence, on knots a unit apart.
+        values[0] = 1.0;
+        for d in 1..=degree {
+            for j in (0..=d).rev() {
+                let rising = if j > 0 { (t + (d - j) as f64) * values[j - 1] } else { 0.0 };
+                values[j] = (rising + (j as f64 + 1.0 - t) * values[j]) / d as f64;
+            }
+        }
+    }
+    Ok(basis)
+}
+
+/// Where each point lies between the bounds, from 0 to 1.
+fn relative_places(points: &Source<'_>, bounds: Option<[f64; 2]>) -> Result<Vec<f64>> {
+    // 64-bit integers, such as nanosecond timestamps, are measured from the least before rounding.
+    let integers = points.wide_integers()?;
+    let origin = integers.iter().flatten().min().copied().unwrap_or(0);
+    let offsets = match &integers {
+        Some(integers) => memory::collect(integers.iter().map(|point| (point - origin) as f64))?,
+        None => {
+            let (points, _) =
+                points.contract_and_measure(&Context::serial(), &points.no_matrices())?;
+            points.into_raw_vec_and_offset().0
+        }
+    };
+    let rounded_origin = origin as f64;
+    let origin_rounding = (origin - rounded_origin as i128) as f64;
+    let [low, high] = match bounds {
+        Some(bounds) => bounds.map(|bound| (bound - rounded_origin) - origin_rounding),
+        None => {
+            offsets.iter().fold([f64::MAX, f64::MIN], |[low, high], &x| [low.min(x), high.max(x)])
+        }
+    };
+    let [shown_low, shown_high] = bounds.unwrap_or([low + rounded_origin, high + rounded_origin]);
+    ensure!(
+        low < high && (high - low).is_finite(),
+        "the bounds, {shown_low} and {shown_high}, must be finite and rising"
+    );
+    for (number, offset) in offsets.iter().enumerate() {
+        // A bound that is a point rounded to `f64` includes that point.
+        let point = integers.as_ref().map_or(*offset, |integers| integers[number] as f64);
+        ensure!(
+            (shown_low..=shown_high).contains(&point) || bounds.is_none(),
+            "point {} is {point}, outside the bounds {shown_low} and {shown_high}",
+            Index(number)
+        );
+    }
+    memory::collect(offsets.iter().map(|offset| ((offset - low) / (high - low)).clamp(0.0, 1.0)))
+}
+
+/// The matrix that takes the differences of this `order` of `count` coefficients. As a penalty,
+/// times `√λ`, order 2 draws a spline towards a straight line.
+pub fn difference_matrix(count: usize, order: usize) -> Result<Array2<f64>> {
+    ensure!(
+        order < count,
+        "differences of order {order} need a count above that, but it is {count}"
+    );
+    ensure!(order <= 50, "the order of the differences is {order}, but the limit is 50");
+    let mut matrix = memory::zeros((count - order, count))?;
+    for (row, mut line) in matrix.outer_iter_mut().enumerate() {
+        line[row + order] = 1.0;
+        for k in (0..order).rev() {
+            line[row + k] = (-line[row + k + 1] * (k + 1) as f64 / (order - k) as f64).round();
+        }
+    }
+    Ok(matrix)
+}

@@ -1,0 +1,262 @@
+//! A tensor inside one call: checked, named for messages, and counting what is read.
+
+use std::cell::Cell;
+use std::sync::Arc;
+
+use ndarray::{ArrayView, Dimension};
+
+use super::dims::{Dims, MAX_ORDER};
+use super::list::NAN_ADVICE;
+use super::scales::AxisScales;
+use super::slab::{Slab, cut_within_a_slice};
+use super::sparse::Sparse;
+use super::store::Store;
+use super::strided::{Layout, Strided, axis_order};
+use super::tensor::Tensor;
+use crate::error::{Error, ErrorKind, Index, Name, Result, ensure, tuple};
+use crate::runtime::memory::{self, volume};
+use crate::scale;
+
+/// The most entries that one pass asks of a callback: hours of work for a quick one.
+const CALLBACK_PASS_LIMIT: f64 = 1e10;
+/// The same for an array, which can be this large only by broadcasting.
+const ARRAY_PASS_LIMIT: f64 = 1e14;
+
+/// Has from 1 to [`MAX_ORDER`] axes, none of them empty.
+pub(crate) struct Source<'a> {
+    pub(super) store: Store<'a>,
+    name: Name,
+    /// Added to the message about a NaN.
+    nan_advice: &'static str,
+    entries_read: Cell<u64>,
+    /// Passes and gathers see the entries divided by this power of two.
+    exponent: Cell<i32>,
+    /// And multiplied by these, unless there are none.
+    pub(super) scales: AxisScales,
+}
+
+impl<'a> Source<'a> {
+    pub fn new(tensor: Tensor<'a>, name: Name) -> Result<Self> {
+        let shape = tensor.shape();
+        ensure!(
+            (1..=MAX_ORDER).contains(&shape.len()),
+            "{name} has {} axes, but must have from 1 to {MAX_ORDER}",
+            shape.len()
+        );
+        ensure!(!shape.contains(&0), "{name} is empty: its shape is {}", tuple(shape));
+        ensure!(tensor.list().is_none(), "{name} cannot be a list of observed cells here");
+        if let Store::Slab(slab) = &tensor.0 {
+            slab.check_cover()?;
+        }
+        Ok(Self::trusted(tensor.0, name))
+    }
+
+    fn trusted(store: Store<'a>, name: Name) -> Self {
+        Self {
+            store,
+            name,
+            nan_advice: "",
+            entries_read: Cell::new(0),
+            exponent: Cell::new(0),
+            scales: Vec::new(),
+        }
+    }
+
+    /// The data of a fit, where NaN may stand for a missing cell.
+    pub fn data(tensor: Tensor<'a>, name: &'static str) -> Result<Self> {
+        Ok(Self { nan_advice: NAN_ADVICE, ..Self::new(tensor, Name::Plain(name))? })
+    }
+
+    /// An intermediate result.
+    pub fn of<D: Dimension>(view: ArrayView<'a, f64, D>) -> Self {
+        Self::trusted(Store::Array(view.into()), Name::Plain("an intermediate result"))
+    }
+
+    /// This process's share of an intermediate result that is cut as `slab` is.
+    pub fn of_share<D: Dimension>(
+        view: ArrayView<'a, f64, D>,
+        slab: &Slab<'a>,
+        order: &[usize],
+    ) -> Self {
+        let store = Store::Slab(slab.like(view.into(), order));
+        Self::trusted(store, Name::Plain("an intermediate result"))
+    }
+
+    pub fn slab(&self) -> Option<&Slab<'a>> {
+        if let Store::Slab(slab) = &self.store { Some(slab) } else { None }
+    }
+
+    pub fn is_weighed(&self) -> bool {
+        !self.scales.is_empty()
+    }
+
+    pub fn name(&self) -> Name {
+        self.name
+    }
+
+    pub fn shape(&self) -> &[usize] {
+        self.store.shape()
+    }
+
+    pub fn entries_read(&self) -> u64 {
+        self.entries_read.get()
+    }
+
+    pub fn exponent(&self) -> i32 {
+        self.exponent.get()
+    }
+
+    /// From now on, entries of this magnitude are seen as near 1.
+    pub fn rescale(&self, magnitude: f64) {
+        self.exponent.set(self.exponent() + scale::exponent(magnitude));
+    }
+
+    /// From now on, passes and gathers see the entries multiplied by a factor for each axis.
+    pub fn weigh(&mut self, scales: AxisScales) {
+        self.scales = scales;
+    }
+
+    /// The source with this shape, if it has it but for trailing 1s, or is flat.
+    pub fn shaped_as(self, shape: &[usize]) -> Option<Self> {
+        let trimmed = |shape: &[usize]| {
+            Dims::from(
+                &shape[..shape.iter().rposition(|&length| length > 1).map_or(0, |axis| axis + 1)],
+            )
+        };
+        let (own, mut source) = (trimmed(self.shape()), self);
+        if own != trimmed(shape) && !(own.len() == 1 && Some(own[0]) == memory::exact_volume(shape))
+        {
+            return None;
+        }
+        while source.shape().len() > own.len().max(1) {
+            source = source.last_at(0);
+        }
+        Some(match (source.shape().len(), &source.store) {
+            (1, _) => source.unflatten(shape).ok()?,
+            (_, Store::Array(view)) => {
+                Self { store: Store::Array(view.padded(shape.len())), ..source }
+            }
+            _ => source,
+        })
+    }
+
+    /// The source repeated to this shape, along axes that it lacks or has once. Its axes are matched
+    /// with the last ones of `shape`, as in NumPy, or `from_front` with the first, as in MATLAB.
+    pub fn broadcast(self, shape: &[usize], from_front: bool) -> Option<Self> {
+        match &self.store {
+            _ if self.shape() == shape => Some(self),
+            Store::Array(view) => {
+                Some(Self { store: Store::Array(view.broadcast(shape, from_front)?), ..self })
+            }
+            _ => None,
+        }
+    }
+
+    /// The entries of an array of 64-bit integers in C order, which `f64` might round.
+    pub fn wide_integers(&self) -> Result<Option<Vec<i128>>> {
+        self.array().map_or(Ok(None), Strided::wide_integers)
+    }
+
+    /// The entries whose last index is `last`, without that axis.
+    pub fn last_at(&self, last: usize) -> Self {
+        let store = match &self.store {
+            Store::Array(view) => Store::Array(view.last_at(last)),
+            Store::Slab(slab) => Store::Slab(slab.last_at(last)),
+            other => Store::Callback(other.callback().last_at(last)),
+        };
+        Self { nan_advice: self.nan_advice, ..Self::trusted(store, self.name) }
+    }
+
+    pub fn array(&self) -> Option<&Strided<'a>> {
+        if let Store::Array(view) = &self.store { Some(view) } else { None }
+    }
+
+    /// The sparse tensor itself, unless the source is weighed.
+    pub fn sparse(&self) -> Option<&Arc<Sparse>> {
+        if let Store::Sparse(sparse) = &self.store
+            && self.scales.is_empty()
+        {
+            Some(sparse)
+        } else {
+            None
+        }
+    }
+
+    /// How many numbers a pass reads.
+    pub fn stored(&self) -> f64 {
+        self.sparse().map_or(volume(self.shape()), |sparse| sparse.values.len() as f64)
+    }
+
+    /// Whether each entry has to be computed, at an unknown and maybe high price.
+    pub fn is_computed(&self) -> bool {
+        matches!(self.store, Store::Callback(_))
+    }
+
+    /// Whether reading every entry would end in reasonable time.
+    pub fn allows_pass(&self) -> bool {
+        self.stored() <= if self.is_computed() { CALLBACK_PASS_LIMIT } else { ARRAY_PASS_LIMIT }
+    }
+
+    /// The axes from the slowest to the fastest.
+    pub fn memory_order(&self) -> Dims {
+        match &self.store {
+            Store::Array(view) => view.memory_order(),
+            Store::Slab(slab) => slab.order.clone(),
+            other => axis_order(other.shape().len(), Layout::RowMajor),
+        }
+    }
+
+    /// Splits axis 0 into axes of these lengths, the last of which runs fastest.
+    pub fn unflatten(self, lengths: &[usize]) -> Result<Self> {
+        let store = match &self.store {
+            Store::Array(view) => Store::Array(view.unflatten(lengths)),
+            Store::Slab(slab) => {
+                Store::Slab(slab.unflatten(lengths).ok_or_else(|| cut_within_a_slice(self.name))?)
+            }
+            other => Store::Callback(other.callback().unflatten(lengths)),
+        };
+        Ok(Self { store, ..self })
+    }
+
+    /// Whether a pass that takes every cell in turn, even of a sparse tensor, would end.
+    pub fn allows_dense_pass(&self) -> bool {
+        volume(self.shape())
+            <= if matches!(self.store, Store::Array(_) | Store::Slab(_)) {
+                ARRAY_PASS_LIMIT
+            } else {
+                CALLBACK_PASS_LIMIT
+            }
+    }
+
+    /// Refuses a pass that would never end. Every pass starts here.
+    pub fn begin_pass(&self) -> Result<Dims> {
+        let (name, entries) = (self.name, volume(self.shape()));
+        ensure!(
+            self.allows_dense_pass(),
+            "{name} has {entries:.1e} entries, too many to read them all"
+        );
+        Ok(self.memory_order())
+    }
+
+    /// A function that fails on the first value that is not finite, naming its index.
+    #[allow(clippy::type_complexity)]
+    pub fn checker(&self) -> impl Fn(&[f64], &dyn Fn(usize) -> Dims) -> Result<()> + Sync {
+        let (name, nan_advice) = (self.name, self.nan_advice);
+        move |values, index| {
+            if scale::largest(values).is_finite() {
+                return Ok(());
+            }
+            let Some(position) = values.iter().position(|x| !x.is_finite()) else { return Ok(()) };
+            let (value, index) = (values[position], tuple(index(position).into_iter().map(Index)));
+            let advice = if value.is_nan() { nan_advice } else { "" };
+            Err(Error::new(
+                ErrorKind::NotFinite,
+                format!("{name} holds {value} at {index}{advice}"),
+            ))
+        }
+    }
+
+    pub fn count(&self, entries: f64) {
+        self.entries_read.set(self.entries_read.get().saturating_add(entries as u64));
+    }
+}

@@ -1,0 +1,122 @@
+//! The gathers: each reads chosen entries of a source, and checks them.
+
+use ndarray::{Array2, aview_mut1};
+
+use super::checked::Source;
+use super::dims::Dims;
+use super::store::Store;
+use super::strided::{Layout, axis_order};
+use super::tiling::Block;
+use crate::error::{Result, invalid, tuple};
+use crate::runtime::memory;
+use crate::runtime::threads::Context;
+use crate::scale;
+
+/// The entries of fibres that are read in one task.
+const FIBRE_BATCH: usize = 1 << 14;
+
+impl Source<'_> {
+    /// One finite entry for each tuple of `indices`, which must be within the shape.
+    pub fn gather(&self, cx: &Context, indices: &[usize]) -> Result<Vec<f64>> {
+        let order = self.shape().len();
+        let mut values = memory::buffer(&[indices.len() / order])?;
+        match &self.store {
+            Store::Array(view) => {
+                let work = 200.0 * values.len() as f64;
+                let tasks = indices.chunks(4096 * order).zip(values.chunks_mut(4096));
+                cx.for_each(work, tasks, |(indices, values)| {
+                    view.gather(indices, values);
+                    Ok(())
+                })?;
+            }
+            other => other.callback().gather(cx, self.name(), indices, &mut values)?,
+        }
+        for (axis, scales) in self
+            .scales
+            .iter()
+            .enumerate()
+            .filter_map(|(axis, scales)| Some((axis, scales.as_ref()?)))
+        {
+            let scales = indices.chunks_exact(order).map(|index| scales[index[axis]]);
+            values.iter_mut().zip(scales).for_each(|(value, scale)| {
+                *value = if scale == 0.0 { 0.0 } else { *value * scale }
+            });
+        }
+        self.count(values.len() as f64);
+        self.checker()(&values, &|position| indices[position * order..][..order].into())?;
+        scale::shift_all(&mut aview_mut1(&mut values), -self.exponent());
+        Ok(values)
+    }
+
+    /// The fibres along `mode` through each tuple of `through`, one to a line, all finite.
+    pub fn fibres(&self, cx: &Context, mode: usize, through: &[usize]) -> Result<Array2<f64>> {
+        let (order, length) = (self.shape().len(), self.shape()[mode]);
+        let mut fibres = memory::zeros((through.len() / order, length))?;
+        let fibre = |tuple: &[usize]| {
+            let mut block = Block { origin: tuple.into(), extents: Dims::from_elem(1, order) };
+            (block.origin[mode], block.extents[mode]) = (0, length);
+            block
+        };
+        let (values, axes) = (fibres.as_slice_mut().expect("C order"), self.memory_order());
+        let step = (FIBRE_BATCH / length).max(1);
+        let (work, batches) = (
+            40.0 * values.len() as f64,
+            through.chunks(step * order).zip(values.chunks_mut(step * length)),
+        );
+        match &self.store {
+            Store::Array(view) => cx.for_each(work, batches, |(tuples, values)| {
+                for (tuple, values) in
+                    tuples.chunks_exact(order).zip(values.chunks_exact_mut(length))
+                {
+                    view.block(&fibre(tuple)).read(&axes, values);
+                }
+                Ok(())
+            })?,
+            other => {
+                let callback = other.callback();
+                for (tuples, values) in batches {
+                    let mut indices = memory::buffer(&[values.len(), order])?;
+                    for (position, index) in indices.chunks_exact_mut(order).enumerate() {
+                        index.copy_from_slice(&tuples[position / length * order..][..order]);
+                        index[mode] = position % length;
+                    }
+                    callback.gather(cx, self.name(), &indices, values)?;
+                }
+            }
+        }
+        self.count(values.len() as f64);
+        self.checker()(values, &|at| {
+            fibre(&through[at / length * order..][..order]).index(&axes, at % length)
+        })?;
+        scale::shift_all(&mut fibres, -self.exponent());
+        Ok(fibres)
+    }
+
+    /// A finite copy of a small source with two axes, in C order.
+    pub fn to_matrix(&self, cx: &Context) -> Result<Array2<f64>> {
+        let &[rows, columns] = self.shape() else {
+            let (name, shape) = (self.name(), tuple(self.shape()));
+            return Err(invalid!("{name} must be a matrix, but has shape {shape}"));
+        };
+        let entries = self.to_finite_vec(cx)?;
+        Ok(Array2::from_shape_vec((rows, columns), entries).expect("the size is the shape's"))
+    }
+
+    /// Every entry of a small source, in C order, as it is stored.
+    pub fn to_vec(&self, cx: &Context) -> Result<Vec<f64>> {
+        let whole = Block::whole(self.shape());
+        match &self.store {
+            Store::Array(view) => view.widened(&axis_order(whole.extents.len(), Layout::RowMajor)),
+            Store::Sparse(sparse) => sparse.block(&whole),
+            other => other.callback().block(self.name(), &whole, || cx.poll(0.0)),
+        }
+    }
+
+    /// Like [`Source::to_vec`], but it fails on an entry that is not finite.
+    pub fn to_finite_vec(&self, cx: &Context) -> Result<Vec<f64>> {
+        let entries = self.to_vec(cx)?;
+        let order = axis_order(self.shape().len(), Layout::RowMajor);
+        self.checker()(&entries, &|position| Block::whole(self.shape()).index(&order, position))?;
+        Ok(entries)
+    }
+}

@@ -1,0 +1,46 @@
+//! Arrays as the values of options.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::checked::Source;
+use super::sparse::Sparse;
+use super::store::Store;
+use super::strided::Strided;
+use super::tensor::Tensor;
+use crate::error::{Name, Result, invalid};
+
+/// A tensor as the value of an option. Options are shared between threads, and a callback cannot
+/// be, so only the fact that it was one is kept.
+#[derive(Clone)]
+pub(crate) enum Held<'a> {
+    Array(Strided<'a>),
+    Sparse(Arc<Sparse>),
+    Other,
+}
+
+impl<'a> Held<'a> {
+    pub fn new(tensor: impl Into<Tensor<'a>>) -> Self {
+        match tensor.into().0 {
+            Store::Array(view) => Self::Array(view),
+            Store::Sparse(sparse) => Self::Sparse(sparse),
+            _ => Self::Other,
+        }
+    }
+
+    /// `None` for an empty tensor.
+    pub fn source(&self, name: Name) -> Result<Option<Source<'a>>> {
+        let tensor = Tensor(match self.clone() {
+            Self::Array(view) => Store::Array(view),
+            Self::Sparse(sparse) => Store::Sparse(sparse),
+            Self::Other => return Err(invalid!("{name} must be an array or a sparse tensor")),
+        });
+        (!tensor.shape().contains(&0)).then(|| Source::new(tensor, name)).transpose()
+    }
+}
+
+impl fmt::Debug for Held<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Tensor")
+    }
+}

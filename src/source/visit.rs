@@ -1,0 +1,139 @@
+//! What every pass is made of: a visit to each block of a source.
+
+use ndarray::aview_mut1;
+
+use super::checked::Source;
+use super::scales::scale_block;
+use super::store::Store;
+use super::strided::Strided;
+use super::tiling::{Block, Tiling};
+use crate::error::Result;
+use crate::runtime::memory::volume;
+use crate::runtime::threads::Context;
+use crate::scale;
+
+impl Source<'_> {
+    /// Maps every block and adds the results in order. `cost` is the work for each entry. What a
+    /// callback gives is checked at once, since finding a bad entry later would take another pass.
+    ///
+    /// Of a slab only the local parts are mapped, unless the tiling wants whole blocks. The caller
+    /// then finishes with [`Source::sum`].
+    pub fn visit<T: Send>(
+        &self,
+        cx: &Context,
+        tiling: &Tiling,
+        cost: f64,
+        map: impl Fn(&Block, &Strided<'_>) -> Result<T> + Sync,
+        add: impl FnMut(T) + Send,
+    ) -> Result<()> {
+        let (check, computed) = (self.checker(), self.is_computed());
+        let checked = |block: &Block, view: &Strided<'_>| {
+            if computed {
+                check(&view.widened(&tiling.order)?, &|position| {
+                    block.index(&tiling.order, position)
+                })?;
+            }
+            map(block, view)
+        };
+        self.visit_unchecked(cx, tiling, cost, checked, add)
+    }
+
+    pub fn visit_unchecked<T: Send>(
+        &self,
+        cx: &Context,
+        tiling: &Tiling,
+        cost: f64,
+        map: impl Fn(&Block, &Strided<'_>) -> Result<T> + Sync,
+        mut add: impl FnMut(T) + Send,
+    ) -> Result<()> {
+        let (entries, exponent, scales, order) =
+            (volume(self.shape()), self.exponent(), &self.scales, &tiling.order);
+        self.count(entries);
+        let map = |block: &Block, view: &Strided<'_>| {
+            if exponent == 0 && scales.is_empty() {
+                return map(block, view);
+            }
+            let mut values = view.widened(order)?;
+            scale::shift_all(&mut aview_mut1(&mut values), -exponent);
+            scale_block(scales, block, order, &mut values);
+            map(block, &Strided::contiguous(&values, &block.extents, order))
+        };
+        let computed = |block: &Block, values: &[f64]| {
+            map(block, &Strided::contiguous(values, &block.extents, order))
+        };
+        match &self.store {
+            Store::Array(view) => cx.fold(
+                cost * entries,
+                tiling.blocks(),
+                |block| map(&block, &view.block(&block)),
+                add,
+            ),
+            Store::Sparse(sparse) => cx.fold(
+                cost * entries,
+                tiling.blocks(),
+                |block| computed(&block, &sparse.block(&block)?),
+                add,
+            ),
+            Store::Slab(slab) if tiling.whole => tiling.blocks().try_for_each(|block| {
+                computed(&block, &slab.assemble(&block, order)?).map(&mut add)
+            }),
+            Store::Slab(slab) => {
+                let parts: Vec<_> = tiling.blocks().filter_map(|block| slab.part(&block)).collect();
+                slab.agree(cx.fold(
+                    cost * entries,
+                    parts.into_iter(),
+                    |(block, view)| map(&block, &view),
+                    add,
+                ))
+            }
+            other => {
+                let (blocks, callback) = (tiling.blocks(), other.callback());
+                let count = blocks.len() as f64;
+                for (number, block) in blocks.enumerate() {
+                    add(computed(
+                        &block,
+                        &callback.block(self.name(), &block, || cx.poll(number as f64 / count))?,
+                    )?);
+                }
+                Ok(())
+            }
+        }
+    }
+
+    /// The blocks that a visit maps, if the tiling does not want whole ones.
+    pub fn blocks(&self, tiling: &Tiling) -> impl Iterator<Item = Block> {
+        tiling.blocks().filter_map(|block| match &self.store {
+            Store::Slab(slab) => slab.part(&block).map(|part| part.0),
+            _ => Some(block),
+        })
+    }
+
+    /// The axis along which processes share the source, if they do.
+    pub fn slab_axis(&self) -> Option<usize> {
+        self.slab().map(|slab| slab.axis)
+    }
+
+    /// Adds what the other processes have found, if there are any.
+    pub fn sum(&self, numbers: &mut [f64]) -> Result<()> {
+        if let Store::Slab(slab) = &self.store { slab.sum(numbers) } else { Ok(()) }
+    }
+
+    pub fn total(&self, number: f64) -> Result<f64> {
+        let mut total = [number];
+        self.sum(&mut total).map(|()| total[0])
+    }
+
+    /// The largest of the processes' magnitudes, to within a factor of 2.
+    pub fn most(&self, magnitude: f64) -> Result<f64> {
+        if self.slab_axis().is_none() {
+            return Ok(magnitude);
+        }
+        let mut seen = vec![0.0; 2100];
+        seen[(scale::exponent(magnitude) + 1074) as usize] = f64::from(magnitude > 0.0);
+        self.sum(&mut seen)?;
+        Ok(seen
+            .iter()
+            .rposition(|&count| count > 0.0)
+            .map_or(0.0, |place| scale::shift(0.5, place as i32 - 1074)))
+    }
+}
