@@ -5,7 +5,7 @@ use crate::options::{Missing, Options};
 use crate::pass::Grid;
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
-use crate::source::{AxisScales, Dims, Held, List, Source};
+use crate::source::{AxisScales, Dims, List, OptionArray, Source};
 
 pub(crate) struct Weights<'a> {
     /// These two have the data's shape, or one entry for each listed cell. They are checked as they
@@ -22,7 +22,7 @@ pub(crate) struct Weights<'a> {
 pub(crate) struct Cells<'s> {
     pub grid: &'s [usize],
     /// The length of the data's trailing axis of right-hand sides, if it has one.
-    pub sides: Option<usize>,
+    pub right_hand_sides: Option<usize>,
     /// The number of cells, if the data is a list of them.
     pub listed: Option<usize>,
 }
@@ -31,7 +31,7 @@ impl Cells<'_> {
     /// The option's array with the shape of the data, without a copy.
     fn fit<'a>(
         self,
-        held: &Held<'a>,
+        held: &OptionArray<'a>,
         name: &'static str,
         options: &Options,
     ) -> Result<Option<Source<'a>>> {
@@ -46,7 +46,7 @@ impl Cells<'_> {
             return Ok(Some(source));
         }
         // An array of the grid's own shape, or a flat one, is shared by all right-hand sides.
-        let data_shape: Dims = self.grid.iter().copied().chain(self.sides).collect();
+        let data_shape: Dims = self.grid.iter().copied().chain(self.right_hand_sides).collect();
         let from_front = options.broadcasts_from_front;
         let on_grid = |source: Source<'a>| source.broadcast(&data_shape, true);
         let fitted = source.shaped_as(self.grid).and_then(on_grid);
@@ -81,14 +81,14 @@ fn checked(weight: f64, entry: usize, name: Name) -> Result<f64> {
 }
 
 /// One vector of weights for each axis, or none.
-fn axis_weights(cx: &Context, given: &[Held<'_>], shape: &[usize]) -> Result<AxisScales> {
+fn axis_weights(cx: &Context, given: &[OptionArray<'_>], shape: &[usize]) -> Result<AxisScales> {
     ensure!(
         given.len() == shape.len(),
         "`weights` has {} arrays, but there are {} axes",
         given.len(),
         shape.len()
     );
-    let of_axis = |(axis, (held, &length)): (usize, (&Held<'_>, &usize))| {
+    let of_axis = |(axis, (held, &length)): (usize, (&OptionArray<'_>, &usize))| {
         let name = Name::Numbered("the weights of axis", axis);
         let Some(source) = held.source(name)? else { return Ok(None) };
         ensure!(
@@ -105,7 +105,7 @@ fn axis_weights(cx: &Context, given: &[Held<'_>], shape: &[usize]) -> Result<Axi
 
 impl<'a> Weights<'a> {
     pub fn new(cx: &Context, options: &Options<'a>, cells: Cells<'_>) -> Result<Self> {
-        let fit = |given: &[Held<'a>], name| match given.first() {
+        let fit = |given: &[OptionArray<'a>], name| match given.first() {
             Some(held) => cells.fit(held, name, options),
             None => Ok(None),
         };

@@ -47,7 +47,7 @@ impl Band {
         assert!(width < size);
         let first = if width >= 32 && size >= 8 * width { (size + width) / 2 } else { size };
         let sizes = [Some(first), (first < size).then(|| size - first + width)];
-        memory::admit(8.0 * memory::volume(&[size, width + 1]))?;
+        memory::check_available(8.0 * memory::volume(&[size, width + 1]))?;
         let half = |size| {
             let entries = memory::buffer(&[size, width + 1])?;
             int(entries.len()).map(|_| Half { entries, size, width })

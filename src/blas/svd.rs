@@ -45,12 +45,12 @@ impl Svd {
 
     /// In half the time, from the Gram matrix of a tall matrix. The product is as accurate, but `u`
     /// is orthonormal to only six digits. `None` where it would be fewer.
-    pub fn rough(cx: &Context, a: ArrayView2<'_, f64>) -> Result<Option<Self>> {
-        let (energies, v) = eigen(gram(cx, a)?.view(), a.ncols())?;
-        if energies[a.ncols() - 1] <= 1e-10 * energies[0] {
+    pub fn approximate(cx: &Context, a: ArrayView2<'_, f64>) -> Result<Option<Self>> {
+        let (eigenvalues, v) = eigen(gram(cx, a)?.view(), a.ncols())?;
+        if eigenvalues[a.ncols() - 1] <= 1e-10 * eigenvalues[0] {
             return Ok(None);
         }
-        let sigma: Vec<f64> = energies.into_iter().map(f64::sqrt).collect();
+        let sigma: Vec<f64> = eigenvalues.into_iter().map(f64::sqrt).collect();
         let (right, (block, work)) = (memory::copy(v.view())? / ndarray::aview1(&sigma), tasks(&a));
         let mut u = memory::zeros(a.dim())?;
         let blocks = u.axis_chunks_iter_mut(Axis(0), block).zip(a.axis_chunks_iter(Axis(0), block));

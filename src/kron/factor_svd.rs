@@ -17,7 +17,7 @@ use crate::source::{Sparse, chunks};
 /// whose `U` and `sigma` are zero.
 pub(crate) struct FactorSvd {
     /// `U` itself, or with `coefficients` the factor, where a dense `U` would cost too much.
-    pub carrier: Factor,
+    pub left_basis: Factor,
     /// `U = carrier × coefficients`.
     pub coefficients: Option<Array2<f64>>,
     pub sigma: Vec<f64>,
@@ -26,7 +26,7 @@ pub(crate) struct FactorSvd {
     /// The power of two that was taken out of the carrier.
     outer: i32,
     /// Whether `U` is only roughly orthonormal.
-    pub rough: bool,
+    pub approximate: bool,
     /// The factor, if `U` is rough and the carrier is `U` itself.
     original: Option<Factor>,
 }
@@ -53,12 +53,12 @@ impl FactorSvd {
         let (outer, (rows, columns)) = (factor.normalize()?, factor.matrix().dim());
         let seed = shortcuts.sketch.filter(|_| sketch_pays(factor.matrix()));
         let squares = shortcuts.gram && rows >= 16 * columns && rows * columns >= 1 << 17;
-        let mut rough = seed.is_some();
+        let mut approximate = seed.is_some();
         let Svd { u, mut sigma, mut v } = match (&factor, seed) {
             (_, Some(seed)) => Svd::new(cx, sketch(cx, factor.matrix(), seed)?.view())?,
             (Factor::Dense(dense), None) => {
-                let quick = if squares { Svd::rough(cx, dense.view())? } else { None };
-                rough = quick.is_some();
+                let quick = if squares { Svd::approximate(cx, dense.view())? } else { None };
+                approximate = quick.is_some();
                 quick.map_or_else(|| Svd::new(cx, dense.view()), Ok)?
             }
             (Factor::Sparse(sparse), None) if rows < 2 * columns => {
@@ -71,7 +71,7 @@ impl FactorSvd {
         v.slice_collapse(s![.., ..rank]);
         sigma.truncate(rank);
 
-        let (carrier, coefficients, original) = if u.nrows() == rows && seed.is_none() {
+        let (left_basis, coefficients, original) = if u.nrows() == rows && seed.is_none() {
             let mut u = if rank < short || !u.is_standard_layout() {
                 memory::copy(u.slice(s![.., ..rank]))?
             } else {
@@ -80,7 +80,7 @@ impl FactorSvd {
             if sigma[0] == 0.0 {
                 u.fill(0.0);
             }
-            (Factor::Dense(u), None, rough.then_some(factor))
+            (Factor::Dense(u), None, approximate.then_some(factor))
         } else {
             let inverse: ndarray::Array1<f64> =
                 sigma.iter().map(|&x| if x > 0.0 { x.recip() } else { 0.0 }).collect();
@@ -89,13 +89,13 @@ impl FactorSvd {
         let inner = scale::exponent(sigma[0]);
         sigma.iter_mut().for_each(|value| *value = scale::shift(*value, -inner));
         Ok(Self {
-            carrier,
+            left_basis,
             coefficients,
             sigma,
             v,
             exponent: outer + inner,
             outer,
-            rough,
+            approximate,
             original,
         })
     }
@@ -107,7 +107,7 @@ impl FactorSvd {
 
     /// `U`, which must be explicit, as it is for a dense factor without a sketch.
     pub fn basis(&self) -> ArrayView2<'_, f64> {
-        match (&self.carrier, &self.coefficients) {
+        match (&self.left_basis, &self.coefficients) {
             (Factor::Dense(basis), None) => basis.view(),
             _ => unreachable!("the basis is explicit"),
         }
@@ -115,16 +115,16 @@ impl FactorSvd {
 
     /// The same factor without a shortcut.
     pub fn into_exact(self, cx: &Context) -> Result<Self> {
-        if !self.rough {
+        if !self.approximate {
             return Ok(self);
         }
-        let exact = Self::exact(cx, self.original.unwrap_or(self.carrier))?;
+        let exact = Self::exact(cx, self.original.unwrap_or(self.left_basis))?;
         Ok(Self { exponent: exact.exponent + self.outer, ..exact })
     }
 
     /// `U` with its entries squared.
     pub fn squared_basis(&self, cx: &Context) -> Result<Array2<f64>> {
-        let mut squares = memory::zeros((self.carrier.matrix().nrows(), self.sigma.len()))?;
+        let mut squares = memory::zeros((self.left_basis.matrix().nrows(), self.sigma.len()))?;
         let lines = squares.as_slice_mut().expect("C order");
         self.map_rows(cx, self.coefficients.as_ref(), lines, |row, squares| {
             squares.iter_mut().zip(row).for_each(|(square, entry)| *square = entry * entry);
@@ -135,11 +135,11 @@ impl FactorSvd {
     /// Shares of the directions that put at least as much on every leading set as any row of an
     /// explicit `U` does. They are judged in groups of doubling size, and given to each one's first.
     pub fn most_leading_shares(&self, cx: &Context) -> Result<Vec<f64>> {
-        let (carrier, rank) = (self.carrier.matrix(), self.sigma.len());
+        let (left_basis, rank) = (self.left_basis.matrix(), self.sigma.len());
         let groups =
             || (0..).map(|k| (1 << k) / 2..rank.min(1 << k)).take_while(|group| !group.is_empty());
         let part = |rows| {
-            let Matrix::Dense(u) = carrier.rows(rows) else {
+            let Matrix::Dense(u) = left_basis.rows(rows) else {
                 unreachable!("the basis is explicit")
             };
             let (mut most, mut sums) = ([0f64; 33], [0f64; 33]);
@@ -156,8 +156,8 @@ impl FactorSvd {
             }
             Ok(most)
         };
-        let (mut most, work) = ([0f64; 33], 4.0 * (carrier.nrows() * rank) as f64);
-        cx.fold(work, chunks(carrier.nrows(), 1024), part, |part| {
+        let (mut most, work) = ([0f64; 33], 4.0 * (left_basis.nrows() * rank) as f64);
+        cx.fold(work, chunks(left_basis.nrows(), 1024), part, |part| {
             most.iter_mut().zip(part).for_each(|(most, part)| *most = most.max(part));
         })?;
         let (mut shares, mut before) = (memory::buffer(&[rank])?, 0.0);
@@ -175,16 +175,16 @@ impl FactorSvd {
         out: &mut [f64],
         fill: impl Fn(&[f64], &mut [f64]) + Sync,
     ) -> Result<()> {
-        let carrier = self.carrier.matrix();
+        let left_basis = self.left_basis.matrix();
         let (width, work) =
-            (out.len() / carrier.nrows(), 4.0 * (carrier.nrows() * self.sigma.len()) as f64);
-        let tasks = chunks(carrier.nrows(), 1024).zip(out.chunks_mut(1024 * width));
+            (out.len() / left_basis.nrows(), 4.0 * (left_basis.nrows() * self.sigma.len()) as f64);
+        let tasks = chunks(left_basis.nrows(), 1024).zip(out.chunks_mut(1024 * width));
         cx.for_each(work, tasks, |(rows, out)| {
             let mut each = |u: ArrayView2<'_, f64>| {
                 let rows = u.to_slice().expect("bases are in C order").chunks_exact(u.ncols());
                 rows.zip(out.chunks_exact_mut(width)).for_each(|(row, out)| fill(row, out));
             };
-            match (carrier.rows(rows), right) {
+            match (left_basis.rows(rows), right) {
                 (Matrix::Dense(u), None) => each(u),
                 (part, right) => {
                     each(part.times(right.expect("a sparse carrier has coefficients"))?.view())
@@ -196,7 +196,7 @@ impl FactorSvd {
 
     /// The squared norm of each row of `U`. With a `seed`, a random projection may estimate them.
     pub fn leverage(&self, cx: &Context, seed: Option<u64>) -> Result<Vec<f64>> {
-        let (carrier, rank) = (self.carrier.matrix(), self.sigma.len());
+        let (left_basis, rank) = (self.left_basis.matrix(), self.sigma.len());
         let projected = match (&self.coefficients, seed) {
             (Some(coefficients), Some(seed)) if rank > 2 * PROJECTED => {
                 let signs =
@@ -210,7 +210,7 @@ impl FactorSvd {
         };
         let (right, mut scores) = (
             projected.as_ref().or(self.coefficients.as_ref()),
-            memory::buffer(&[carrier.nrows()])?,
+            memory::buffer(&[left_basis.nrows()])?,
         );
         self.map_rows(cx, right, &mut scores, |row, score| score[0] = kernel::dot(row, row))?;
         Ok(scores)
@@ -294,11 +294,11 @@ fn of_sparse(cx: &Context, sparse: &Sparse) -> Result<Svd> {
     };
     let work = 40.0 * sparse.values.len() as f64;
     cx.fold(work, chunks(rows, (columns * columns).max(1 << 14)), part, |part| gram += &part)?;
-    let (energies, v) = blas::eigen(gram.view(), columns)?;
-    if energies[columns - 1] > 1e-3 * energies[0] {
+    let (eigenvalues, v) = blas::eigen(gram.view(), columns)?;
+    if eigenvalues[columns - 1] > 1e-3 * eigenvalues[0] {
         return Ok(Svd {
             u: Array2::zeros((0, 0)),
-            sigma: energies.into_iter().map(f64::sqrt).collect(),
+            sigma: eigenvalues.into_iter().map(f64::sqrt).collect(),
             v,
         });
     }

@@ -172,7 +172,7 @@ impl Factors {
         let source = |(mode, factor)| Source::new(factor, Name::Numbered("factor", mode));
         let sources = factors.into_iter().enumerate().map(source).collect::<Result<Vec<_>>>()?;
         // Each is copied, and most calls also need its basis.
-        memory::admit(16.0 * sources.iter().map(Source::stored).sum::<f64>())?;
+        memory::check_available(16.0 * sources.iter().map(Source::stored).sum::<f64>())?;
         sources.iter().map(|source| Factor::new(cx, source)).collect::<Result<_>>().map(Self)
     }
 
@@ -202,9 +202,9 @@ impl Factors {
     }
 }
 
-/// An array as a matrix in C order, whose columns are its trailing axis of length `sides`.
-pub(crate) fn into_matrix(array: ArrayD<f64>, sides: usize) -> Result<Array2<f64>> {
-    let dim = (array.len() / sides, sides);
+/// An array as a matrix in C order, whose columns are its trailing axis of length `right_hand_sides`.
+pub(crate) fn into_matrix(array: ArrayD<f64>, right_hand_sides: usize) -> Result<Array2<f64>> {
+    let dim = (array.len() / right_hand_sides, right_hand_sides);
     Ok(standard(array)?.into_shape_with_order(dim).expect("the size is unchanged"))
 }
 
@@ -213,13 +213,13 @@ pub(crate) fn into_matrix(array: ArrayD<f64>, sides: usize) -> Result<Array2<f64
 pub(crate) struct Form {
     flat: bool,
     /// The length of the extra trailing axis, if there is one.
-    pub sides: Option<usize>,
+    pub right_hand_sides: Option<usize>,
 }
 
 impl Form {
     /// One axis for each factor, and a trailing one where there are several right-hand sides.
-    pub fn with_sides(sides: usize) -> Self {
-        Self { flat: false, sides: (sides > 1).then_some(sides) }
+    pub fn with_right_hand_sides(right_hand_sides: usize) -> Self {
+        Self { flat: false, right_hand_sides: (right_hand_sides > 1).then_some(right_hand_sides) }
     }
 
     /// Gives `source` one axis for each of `lengths`, the factors' `what`, plus any trailing one.
@@ -228,12 +228,12 @@ impl Form {
         let (name, shape, order) = (source.name(), source.shape(), lengths.len());
         let shaped = shape.len() == order || shape.len() == order + 1;
         if shaped && shape[..order] == *lengths {
-            let form = Self { flat: false, sides: shape.get(order).copied() };
+            let form = Self { flat: false, right_hand_sides: shape.get(order).copied() };
             return Ok((source, form));
         }
         let total = memory::exact_volume(lengths);
         if shape.len() <= 2 && Some(shape[0]) == total {
-            let form = Self { flat: true, sides: shape.get(1).copied() };
+            let form = Self { flat: true, right_hand_sides: shape.get(1).copied() };
             return Ok((source.unflatten(lengths)?, form));
         }
         Err(match lengths.iter().zip(shape).position(|(a, b)| a != b).filter(|_| shaped) {

@@ -12,12 +12,12 @@ pub(super) enum Entries<'a> {
 }
 
 /// Each factor's mode, entries and rank.
-pub(super) struct Side<'a> {
+pub(super) struct Group<'a> {
     pub factors: Vec<(usize, Entries<'a>, usize)>,
     pub rank: usize,
 }
 
-impl<'a> Side<'a> {
+impl<'a> Group<'a> {
     pub fn new(factors: &[Matrix<'a>], modes: &[usize]) -> Self {
         let entries = |factor| match factor {
             Matrix::Dense(dense) => {

@@ -19,6 +19,6 @@ pub use multiply::{
     predict_points,
 };
 pub(crate) use sampled_rows::SampledRows;
-pub(crate) use spectrum::{Shrinkage, Spectrum};
+pub(crate) use spectrum::{RidgeFilter, Spectrum};
 pub(crate) use split::Split;
 pub(crate) use tuples::Tuples;

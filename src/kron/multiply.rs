@@ -11,6 +11,7 @@ use crate::error::{Index, Name, Result, ensure, tuple};
 use crate::options::{Options, Task};
 use crate::pass::{Matrix, expand};
 use crate::runtime::memory;
+use crate::runtime::random::tuples;
 use crate::runtime::threads::Context;
 use crate::scale;
 use crate::source::{Dims, Source, Tensor, standard};
@@ -32,7 +33,7 @@ pub fn kron_mul<'a, 'b>(
     x: impl Into<Tensor<'b>>,
     options: &Options,
 ) -> Result<ArrayD<f64>> {
-    x.into().together(|x| {
+    x.into().on_all_processes(|x| {
         let cx = Call::begin(options, Task::Product)?;
         let factors = Factors::new(&cx, factors)?;
         let (x, form) = Form::of(Source::new(x, X)?, &factors.columns(), "columns")?;
@@ -46,7 +47,7 @@ pub fn kron_mul_transpose<'a, 'b>(
     x: impl Into<Tensor<'b>>,
     options: &Options,
 ) -> Result<ArrayD<f64>> {
-    x.into().together(|x| {
+    x.into().on_all_processes(|x| {
         let cx = Call::begin(options, Task::Product)?;
         let factors = Factors::new(&cx, factors)?;
         let (x, form) = Form::of(Source::new(x, X)?, &factors.rows(), "rows")?;
@@ -61,7 +62,7 @@ pub fn mode_product<'a, 'b>(
     mode: usize,
     options: &Options,
 ) -> Result<ArrayD<f64>> {
-    x.into().together(|x| {
+    x.into().on_all_processes(|x| {
         let cx = Call::begin(options, Task::Product)?;
         let x = Source::new(x, X)?;
         let factor = Factor::new(&cx, &Source::new(matrix.into(), Name::Plain("the matrix"))?)?;
@@ -114,18 +115,18 @@ pub fn kron_mul_rows<'a, 'b>(
     rows: ArrayView2<'_, usize>,
     options: &Options,
 ) -> Result<ArrayD<f64>> {
-    x.into().together(|x| {
+    x.into().on_all_processes(|x| {
         let cx = Call::begin(options, Task::Product)?;
         let factors = Factors::new(&cx, factors)?;
         let (x, form) = Form::of(Source::new(x, X)?, &factors.columns(), "columns")?;
-        let x = by_side(&cx, &x, form.sides)?;
+        let x = by_right_hand_side(&cx, &x, form.right_hand_sides)?;
         let mut result = memory::zeros((rows.nrows(), x.nrows()))?;
         for (x, mut result) in x.outer_iter().zip(result.axis_iter_mut(Axis(1))) {
             let x = x.as_slice().expect("each side is contiguous");
             result.assign(&ndarray::aview1(&SampledRows::entries(&cx, &factors.views(), x, rows)?));
         }
         scale::ensure_in_range(&result, "the product")?;
-        Ok(if form.sides.is_some() {
+        Ok(if form.right_hand_sides.is_some() {
             result.into_dyn()
         } else {
             result.remove_axis(Axis(1)).into_dyn()
@@ -142,7 +143,7 @@ pub fn kron_mul_transpose_rows<'a, 'b>(
     rows: ArrayView2<'_, usize>,
     options: &Options,
 ) -> Result<ArrayD<f64>> {
-    values.into().together(|values| {
+    values.into().on_all_processes(|values| {
         let cx = Call::begin(options, Task::Product)?;
         let factors = Factors::new(&cx, factors)?;
         let values = Source::new(values, Name::Plain("the array of values"))?;
@@ -152,18 +153,18 @@ pub fn kron_mul_transpose_rows<'a, 'b>(
             "there are {count} rows, but the values have shape {}",
             tuple(shape)
         );
-        let sides = shape.get(1).copied();
-        let values = by_side(&cx, &values, sides)?;
+        let right_hand_sides = shape.get(1).copied();
+        let values = by_right_hand_side(&cx, &values, right_hand_sides)?;
 
         let split = Split::cheapest(&factors.rows(), &factors.columns(), count as f64);
         let (tuples, origins) =
             Tuples::checked(rows, &factors.rows())?.sorted(&factors.rows(), &split.modes())?;
         let operator = SampledRows::new(&factors.views(), &split, &tuples)?;
-        let shape: Dims = factors.columns().into_iter().chain(sides).collect();
+        let shape: Dims = factors.columns().into_iter().chain(right_hand_sides).collect();
         let mut result = memory::zeros(&shape[..])?;
         for (side, values) in values.outer_iter().enumerate() {
             let sum = operator.transpose(&cx, |row| values[origins[row]])?;
-            let places = result.iter_mut().skip(side).step_by(sides.unwrap_or(1));
+            let places = result.iter_mut().skip(side).step_by(right_hand_sides.unwrap_or(1));
             places.zip(sum).for_each(|(to, from)| *to = from);
         }
         scale::ensure_in_range(&result, "the product")?;
@@ -172,14 +173,18 @@ pub fn kron_mul_transpose_rows<'a, 'b>(
 }
 
 /// A finite copy with one contiguous line for each index of the trailing axis.
-fn by_side(cx: &Context, source: &Source<'_>, sides: Option<usize>) -> Result<Array2<f64>> {
+fn by_right_hand_side(
+    cx: &Context,
+    source: &Source<'_>,
+    right_hand_sides: Option<usize>,
+) -> Result<Array2<f64>> {
     let (mut copy, _) = source.contract_and_measure(cx, &source.no_matrices())?;
-    if sides.is_some() {
+    if right_hand_sides.is_some() {
         let mut axes: Vec<usize> = (0..copy.ndim()).collect();
         axes.rotate_right(1);
         copy = copy.permuted_axes(axes);
     }
-    let dim = (sides.unwrap_or(1), copy.len() / sides.unwrap_or(1));
+    let dim = (right_hand_sides.unwrap_or(1), copy.len() / right_hand_sides.unwrap_or(1));
     Ok(standard(copy)?.into_shape_with_order(dim).expect("the size is unchanged"))
 }
 
@@ -199,7 +204,7 @@ pub fn predict_points<'a, 'b>(
         "every factor must have one row for each point, but they have {}",
         tuple(&rows)
     );
-    memory::admit(8.0 * count as f64)?;
+    memory::check_available(8.0 * count as f64)?;
     let points = ndarray::Array1::from(memory::collect(0..count)?).insert_axis(Axis(1));
     kron_mul_rows(factors, x, points.broadcast((count, rows.len())).expect("one column"), options)
 }

@@ -7,12 +7,13 @@ use std::ops::Range;
 
 use ndarray::{Array2, ArrayView2, s};
 
-use super::group::{Entries, Side};
+use super::group::{Entries, Group};
 use super::split::Split;
 use super::tuples::Tuples;
 use crate::blas;
 use crate::error::Result;
 use crate::pass::{Matrix, Operand, kernel};
+use crate::runtime::random::tuples;
 use crate::runtime::threads::Context;
 use crate::runtime::{memory, simd};
 use crate::source::{Dims, chunks};
@@ -23,8 +24,8 @@ const LOOK_AHEAD: usize = 8;
 
 /// Coefficients are flat, with the last factor's index running fastest.
 pub(crate) struct SampledRows<'a> {
-    left: Side<'a>,
-    right: Side<'a>,
+    left: Group<'a>,
+    right: Group<'a>,
     tuples: &'a Tuples,
     /// For each entry of `X` in C order, its place in the flat coefficients.
     places: Vec<usize>,
@@ -49,7 +50,7 @@ impl<'a> SampledRows<'a> {
             }
             filled *= ranks[mode];
         }
-        let (left, right) = (Side::new(factors, &split.left), Side::new(factors, &split.right));
+        let (left, right) = (Group::new(factors, &split.left), Group::new(factors, &split.right));
         Ok(Self { left, right, tuples, places, work: 4.0 * split.cost })
     }
 

@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::pass::kernel::dot;
 use crate::pass::{Matrix, expand};
 use crate::runtime::memory;
+use crate::runtime::random::matrix;
 use crate::runtime::threads::Context;
 use crate::scale;
 use crate::source::Dims;
@@ -19,12 +20,12 @@ pub(crate) struct Spectrum(Vec<FactorSvd>);
 
 impl Spectrum {
     pub fn new(cx: &Context, factors: Factors) -> Result<Self> {
-        Self::rough(cx, factors, None)
+        Self::approximate(cx, factors, None)
     }
 
     /// With a `seed`, the bases may be only roughly orthonormal. That serves as a preconditioner,
     /// and for sampling.
-    pub fn rough(cx: &Context, factors: Factors, seed: Option<u64>) -> Result<Self> {
+    pub fn approximate(cx: &Context, factors: Factors, seed: Option<u64>) -> Result<Self> {
         // A single factor that is read whole leaves nothing for a sample to save.
         let shortcuts = Shortcuts { sketch: seed, gram: seed.is_some() && factors.0.len() > 1 };
         let (mut modes, dims): (_, Dims<_>) = (
@@ -47,8 +48,8 @@ impl Spectrum {
         Ok(Self(modes))
     }
 
-    pub fn is_rough(&self) -> bool {
-        self.0.iter().any(|mode| mode.rough)
+    pub fn is_approximate(&self) -> bool {
+        self.0.iter().any(|mode| mode.approximate)
     }
 
     pub fn exact(self, cx: &Context) -> Result<Self> {
@@ -84,17 +85,18 @@ impl Spectrum {
 
     /// A bound, at most 1, on any row's ridge leverage score over its plain one. That ratio is the
     /// mean gain under the row's shares of the directions, and gains fall along every axis.
-    pub fn coherence(&self, cx: &Context, shrinkage: &Shrinkage) -> Result<f64> {
-        let mut gains = memory::collect(shrinkage.gains())?;
+    pub fn coherence(&self, cx: &Context, filter: &RidgeFilter) -> Result<f64> {
+        let mut filter_factors = memory::collect(filter.filter_factors())?;
         if !self.is_explicit() {
-            return Ok(gains[0]);
+            return Ok(filter_factors[0]);
         }
         for mode in self.0.iter().rev() {
             let shares = mode.most_leading_shares(cx)?;
-            gains =
-                memory::collect(gains.chunks_exact(shares.len()).map(|line| dot(line, &shares)))?;
+            filter_factors = memory::collect(
+                filter_factors.chunks_exact(shares.len()).map(|line| dot(line, &shares)),
+            )?;
         }
-        Ok(gains[0].min(1.0))
+        Ok(filter_factors[0].min(1.0))
     }
 
     /// The leverage scores of each factor. With a `seed`, they may be estimates.
@@ -103,18 +105,18 @@ impl Spectrum {
     }
 
     /// Matrices that span the bases: `U c = carriers × onto_carriers(c)`.
-    pub fn carriers(&self) -> Dims<Matrix<'_>> {
-        self.0.iter().map(|mode| mode.carrier.matrix()).collect()
+    pub fn left_bases(&self) -> Dims<Matrix<'_>> {
+        self.0.iter().map(|mode| mode.left_basis.matrix()).collect()
     }
 
-    pub fn onto_carriers(&self, cx: &Context, c: Array2<f64>) -> Result<Array2<f64>> {
+    pub fn to_stored_bases(&self, cx: &Context, c: Array2<f64>) -> Result<Array2<f64>> {
         self.multiply(cx, c, |mode| {
             mode.coefficients.as_ref().map(|coefficients| coefficients.view())
         })
     }
 
-    /// The transpose of [`Spectrum::onto_carriers`].
-    pub fn off_carriers(&self, cx: &Context, c: Array2<f64>) -> Result<Array2<f64>> {
+    /// The transpose of [`Spectrum::to_stored_bases`].
+    pub fn to_singular_vectors(&self, cx: &Context, c: Array2<f64>) -> Result<Array2<f64>> {
         self.multiply(cx, c, |mode| mode.coefficients.as_ref().map(|coefficients| coefficients.t()))
     }
 
@@ -132,7 +134,7 @@ impl Spectrum {
                 .map(|mode| matrix(mode).map_or(mode.sigma.len(), |matrix| matrix.nrows()));
             return Ok(if c.is_empty() { Array2::zeros((rows.product(), 0)) } else { c });
         }
-        let (sides, form) = (c.ncols(), Form::with_sides(c.ncols()));
+        let (right_hand_sides, form) = (c.ncols(), Form::with_right_hand_sides(c.ncols()));
         let c = form.shaped(
             c,
             self.0
@@ -140,12 +142,12 @@ impl Spectrum {
                 .map(|mode| matrix(mode).map_or(mode.sigma.len(), |matrix| matrix.ncols())),
         );
         let matrices: Dims<_> =
-            self.0.iter().map(&matrix).chain(form.sides.map(|_| None)).collect();
-        into_matrix(expand(cx, c.view(), &matrices)?, sides)
+            self.0.iter().map(&matrix).chain(form.right_hand_sides.map(|_| None)).collect();
+        into_matrix(expand(cx, c.view(), &matrices)?, right_hand_sides)
     }
 
     pub fn rows(&self) -> Dims {
-        self.carriers().iter().map(Matrix::nrows).collect()
+        self.left_bases().iter().map(Matrix::nrows).collect()
     }
 
     pub fn columns(&self) -> Dims {
@@ -163,7 +165,7 @@ impl Spectrum {
     }
 
     /// The mean of the squared singular values.
-    pub fn mean_energy(&self) -> f64 {
+    pub fn mean_squared_singular_value(&self) -> f64 {
         let mean = |mode: &FactorSvd| {
             mode.sigma.iter().map(|sigma| sigma * sigma).sum::<f64>() / mode.sigma.len() as f64
         };
@@ -173,7 +175,7 @@ impl Spectrum {
         )
     }
 
-    pub fn shrinkage(&self, ridge: f64) -> Result<Shrinkage> {
+    pub fn filter(&self, ridge: f64) -> Result<RidgeFilter> {
         let own: i32 = self.0.iter().map(|mode| mode.exponent).sum();
         let exponent = if ridge > 0.0 { own.max(scale::exponent(ridge.sqrt())) } else { own };
         let root = scale::shift(ridge.sqrt(), -exponent);
@@ -200,12 +202,17 @@ impl Spectrum {
                 Direction { fit: sigma / length, penalty: root / length, inverse: length.recip() }
             }
         };
-        Ok(Shrinkage { directions: memory::collect(sigma.iter().map(direction))?, exponent })
+        Ok(RidgeFilter { directions: memory::collect(sigma.iter().map(direction))?, exponent })
     }
 
-    /// For a single factor: the ridge solution for each line of `pulls`, which holds `Uᵀb`.
-    pub fn solve_rows(&self, cx: &Context, pulls: Array2<f64>, ridge: f64) -> Result<Array2<f64>> {
-        memory::copy(self.solve(cx, memory::copy(pulls.t())?, ridge)?.t())
+    /// For a single factor: the ridge solution for each line of `projections`, which holds `Uᵀb`.
+    pub fn solve_rows(
+        &self,
+        cx: &Context,
+        projections: Array2<f64>,
+        ridge: f64,
+    ) -> Result<Array2<f64>> {
+        memory::copy(self.solve(cx, memory::copy(projections.t())?, ridge)?.t())
     }
 
     /// The ridge solution, from `Uᵀb`.
@@ -215,21 +222,21 @@ impl Spectrum {
         mut projection: Array2<f64>,
         ridge: f64,
     ) -> Result<Array2<f64>> {
-        let shrinkage = self.shrinkage(ridge)?;
-        shrinkage.multiply(&mut projection, |direction| direction.fit);
-        self.solution(cx, &shrinkage, projection)
+        let filter = self.filter(ridge)?;
+        filter.multiply(&mut projection, |direction| direction.fit);
+        self.solution(cx, &filter, projection)
     }
 
     /// `x` from its whitened form `z`.
     pub fn solution(
         &self,
         cx: &Context,
-        shrinkage: &Shrinkage,
+        filter: &RidgeFilter,
         mut z: Array2<f64>,
     ) -> Result<Array2<f64>> {
-        shrinkage.multiply(&mut z, |direction| direction.inverse);
+        filter.multiply(&mut z, |direction| direction.inverse);
         let mut x = self.multiply(cx, z, |mode| Some(mode.v.view()))?;
-        scale::shift_all(&mut x, -shrinkage.exponent);
+        scale::shift_all(&mut x, -filter.exponent);
         scale::ensure_in_range(&x, "the solution")?;
         Ok(x)
     }
@@ -238,25 +245,25 @@ impl Spectrum {
     pub fn unwhiten_transpose(
         &self,
         cx: &Context,
-        shrinkage: &Shrinkage,
+        filter: &RidgeFilter,
         x: ArrayView2<'_, f64>,
     ) -> Result<Array2<f64>> {
-        self.rotated(cx, shrinkage, x, |direction| direction.inverse, -shrinkage.exponent)
+        self.rotated(cx, filter, x, |direction| direction.inverse, -filter.exponent)
     }
 
     /// `z` from `x`.
     pub fn whiten(
         &self,
         cx: &Context,
-        shrinkage: &Shrinkage,
+        filter: &RidgeFilter,
         x: ArrayView2<'_, f64>,
     ) -> Result<Array2<f64>> {
         self.rotated(
             cx,
-            shrinkage,
+            filter,
             x,
             |d| if d.inverse > 0.0 { d.inverse.recip() } else { 0.0 },
-            shrinkage.exponent,
+            filter.exponent,
         )
     }
 
@@ -264,16 +271,11 @@ impl Spectrum {
     pub fn null_part(
         &self,
         cx: &Context,
-        shrinkage: &Shrinkage,
+        filter: &RidgeFilter,
         x: Array2<f64>,
     ) -> Result<Array2<f64>> {
-        let kept = self.rotated(
-            cx,
-            shrinkage,
-            x.view(),
-            |direction| f64::from(direction.inverse > 0.0),
-            0,
-        )?;
+        let kept =
+            self.rotated(cx, filter, x.view(), |direction| f64::from(direction.inverse > 0.0), 0)?;
         Ok(x - self.multiply(cx, kept, |mode| Some(mode.v.view()))?)
     }
 
@@ -281,13 +283,13 @@ impl Spectrum {
     fn rotated(
         &self,
         cx: &Context,
-        shrinkage: &Shrinkage,
+        filter: &RidgeFilter,
         x: ArrayView2<'_, f64>,
         by: impl Fn(&Direction) -> f64,
         exponent: i32,
     ) -> Result<Array2<f64>> {
         let mut z = self.multiply(cx, memory::copy(x)?, |mode| Some(mode.v.t()))?;
-        shrinkage.multiply(&mut z, by);
+        filter.multiply(&mut z, by);
         scale::shift_all(&mut z, exponent);
         scale::ensure_in_range(&z, "a dense term, on the scale of the factors,")?;
         Ok(z)
@@ -307,22 +309,23 @@ pub(crate) struct Direction {
 /// The change of variables `z = h ∘ Vᵀx`, which turns the loss into
 /// `‖U (fit ∘ z) − b‖² + ‖penalty ∘ z‖²`, whose Hessian is the identity. Working in `z` is the
 /// paper's preconditioning by `(KᵀK + λI)⁺`, without squaring any condition number.
-pub(crate) struct Shrinkage {
+pub(crate) struct RidgeFilter {
     /// In C order over the ranks.
     pub directions: Vec<Direction>,
     exponent: i32,
 }
 
-impl Shrinkage {
+impl RidgeFilter {
     /// Scales an array in C order that is shaped by the ranks, with or without a trailing axis.
     pub fn multiply<D: Dimension>(
         &self,
         array: &mut Array<f64, D>,
         by: impl Fn(&Direction) -> f64,
     ) {
-        let sides = (array.len() / self.directions.len()).max(1);
+        let right_hand_sides = (array.len() / self.directions.len()).max(1);
         let entries = array.as_slice_mut().expect("the array is in C order");
-        for (entries, direction) in entries.chunks_exact_mut(sides).zip(&self.directions) {
+        for (entries, direction) in entries.chunks_exact_mut(right_hand_sides).zip(&self.directions)
+        {
             entries.iter_mut().for_each(|entry| *entry *= by(direction));
         }
     }
@@ -333,7 +336,7 @@ impl Shrinkage {
     }
 
     /// The eigenvalues of the hat matrix, `σ² / (σ² + λ)`.
-    pub fn gains(&self) -> impl ExactSizeIterator<Item = f64> {
+    pub fn filter_factors(&self) -> impl ExactSizeIterator<Item = f64> {
         self.directions.iter().map(|direction| direction.fit * direction.fit)
     }
 }

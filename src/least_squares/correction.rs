@@ -7,14 +7,14 @@
 
 use ndarray::{Array2, ArrayView2, Axis, s};
 
-use super::dense_terms::Terms;
+use super::dense_terms::DenseTerms;
 use crate::blas::{Svd, gemm, null_space, product, span, stack};
 use crate::error::{Error, Result};
-use crate::kron::{Shrinkage, Spectrum};
+use crate::kron::{RidgeFilter, Spectrum};
 use crate::runtime::memory;
 use crate::runtime::threads::Context;
 
-pub(crate) struct Patch {
+pub(crate) struct Correction {
     /// `Q`, or `None` with a subspace.
     seen: Option<Array2<f64>>,
     /// From `t`: its share of `z`; the unsampled rows, the block's first; and the part of `x` in the
@@ -53,25 +53,23 @@ fn unit_columns(rows: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
     Ok(columns)
 }
 
-impl Patch {
+impl Correction {
     /// With a subspace the ridge belongs to `y`, so the shrinkage must have none.
     pub fn new(
         cx: &Context,
         spectrum: &Spectrum,
-        shrinkage: &Shrinkage,
-        terms: Terms,
+        filter: &RidgeFilter,
+        terms: DenseTerms,
         ridge: f64,
     ) -> Result<Self> {
-        let Terms { block, target, constraints, subspace } = terms;
+        let DenseTerms { block, target, constraints, subspace } = terms;
         let normals = unit_columns(constraints.view())?;
         let share = rounding(&normals);
         let normals = Svd::truncated(cx, normals, |largest| share * largest)?.u;
         let (seen, in_z, rows, extra, allowed) = match &subspace {
             Some(basis) => {
-                let (in_z, identity) = (
-                    spectrum.whiten(cx, shrinkage, basis.view())?,
-                    memory::identity(basis.ncols())?,
-                );
+                let (in_z, identity) =
+                    (spectrum.whiten(cx, filter, basis.view())?, memory::identity(basis.ncols())?);
                 let rows = stack(
                     product(block.view(), basis.view())?.view(),
                     (memory::identity(basis.ncols())? * ridge.sqrt()).view(),
@@ -80,17 +78,17 @@ impl Patch {
             }
             None => {
                 let all = stack(block.view(), normals.t())?;
-                let on_z = spectrum.unwhiten_transpose(cx, shrinkage, all.t())?;
+                let on_z = spectrum.unwhiten_transpose(cx, filter, all.t())?;
                 let seen = match on_z.dim() {
                     (directions, count) if count >= directions => memory::identity(directions)?,
                     (directions, 0) => Array2::zeros((directions, 0)),
                     _ => span(cx, memory::copy(on_z.view())?)?,
                 };
-                let unseen = spectrum.null_part(cx, shrinkage, unit_columns(all.view())?)?;
+                let unseen = spectrum.null_part(cx, filter, unit_columns(all.view())?)?;
                 let floor = 16.0 * rounding(&unseen);
                 // Scaled to weigh about as much in the loss as a direction of z does.
                 let size = block.fold(ridge.sqrt(), |most, x| most.max(x.abs()));
-                let unit = if size > 0.0 { size.recip() } else { shrinkage.unit() };
+                let unit = if size > 0.0 { size.recip() } else { filter.unit() };
                 let null = Svd::truncated(cx, unseen, |_| floor)?.u * unit;
 
                 let (q, e, m) = (seen.ncols(), null.ncols(), block.nrows());
@@ -155,7 +153,7 @@ impl Patch {
     }
 
     /// The number of unknowns that a sample must determine.
-    pub fn freedom(&self) -> usize {
+    pub fn degrees_of_freedom(&self) -> usize {
         self.variables() - self.seen.as_ref().map_or(0, Array2::ncols)
     }
 
@@ -170,7 +168,7 @@ impl Patch {
         product(self.to_rows.view(), variable.slice(s![self.free().., ..]))
     }
 
-    /// The transpose of [`Patch::lift`] and [`Patch::rows`] together.
+    /// The transpose of [`Correction::lift`] and [`Correction::rows`] together.
     pub fn transpose(&self, z: Array2<f64>, rows: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
         let t = product(self.to_z.t(), z.view())? + product(self.to_rows.t(), rows)?;
         let Some(seen) = &self.seen else { return Ok(t) };

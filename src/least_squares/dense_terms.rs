@@ -6,10 +6,10 @@ use crate::error::{Name, Result, ensure, tuple};
 use crate::options::Options;
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
-use crate::source::Held;
+use crate::source::OptionArray;
 
 /// Finite matrices that fit the flat `x`. Those that are absent have no rows.
-pub(crate) struct Terms {
+pub(crate) struct DenseTerms {
     pub block: Array2<f64>,
     /// One line for each row of the block, and one column for each right-hand side.
     pub target: Array2<f64>,
@@ -18,7 +18,11 @@ pub(crate) struct Terms {
 }
 
 /// The value of an option as a matrix. A vector is one column.
-fn matrix(cx: &Context, option: &[Held<'_>], name: &'static str) -> Result<Option<Array2<f64>>> {
+fn matrix(
+    cx: &Context,
+    option: &[OptionArray<'_>],
+    name: &'static str,
+) -> Result<Option<Array2<f64>>> {
     let Some(mut source) =
         option.first().map(|held| held.source(Name::Plain(name))).transpose()?.flatten()
     else {
@@ -30,14 +34,19 @@ fn matrix(cx: &Context, option: &[Held<'_>], name: &'static str) -> Result<Optio
     source.to_matrix(cx).map(Some)
 }
 
-impl Terms {
+impl DenseTerms {
     pub fn given(options: &Options) -> bool {
         [&options.block, &options.block_response, &options.constraints, &options.subspace]
             .iter()
             .any(|option| !option.is_empty())
     }
 
-    pub fn new(cx: &Context, options: &Options, columns: &[usize], sides: usize) -> Result<Self> {
+    pub fn new(
+        cx: &Context,
+        options: &Options,
+        columns: &[usize],
+        right_hand_sides: usize,
+    ) -> Result<Self> {
         let unknowns = volume(columns);
         let rows_on_x = |option, name| {
             let mut rows =
@@ -57,10 +66,10 @@ impl Terms {
             rows_on_x(&options.constraints, "`constraints`")?,
         );
         let target = matrix(cx, &options.block_response, "`block_response`")?
-            .map_or_else(|| memory::zeros((block.nrows(), sides)), Ok)?;
+            .map_or_else(|| memory::zeros((block.nrows(), right_hand_sides)), Ok)?;
         ensure!(
-            target.dim() == (block.nrows(), sides),
-            "`block_response` has shape {}, but `block` has {} rows and there are {sides} right-hand sides",
+            target.dim() == (block.nrows(), right_hand_sides),
+            "`block_response` has shape {}, but `block` has {} rows and there are {right_hand_sides} right-hand sides",
             tuple(target.shape()),
             block.nrows()
         );

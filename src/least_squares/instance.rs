@@ -2,24 +2,24 @@
 
 use ndarray::Array2;
 
-use super::whitening::Change;
+use super::whitening::RidgeWhitening;
 use crate::kron::Form;
 use crate::report::Report;
 use crate::source::Source;
 
 /// One validated problem, as the methods see it.
 pub(crate) struct Instance<'a> {
-    pub change: Change<'a>,
+    pub whitening: RidgeWhitening<'a>,
     /// Has one axis for each factor, and the trailing axis that `form` names.
     pub response: &'a Source<'a>,
     pub form: Form,
 }
 
 impl<'a> std::ops::Deref for Instance<'a> {
-    type Target = Change<'a>;
+    type Target = RidgeWhitening<'a>;
 
-    fn deref(&self) -> &Change<'a> {
-        &self.change
+    fn deref(&self) -> &RidgeWhitening<'a> {
+        &self.whitening
     }
 }
 

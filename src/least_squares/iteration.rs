@@ -8,9 +8,9 @@ use crate::runtime::threads::Context;
 /// A least-squares loss with Hessian `H`, at a current point.
 pub(crate) trait Quadratic {
     /// `H direction`. The direction is remembered for [`Quadratic::advance`].
-    fn curvature(&mut self, direction: &[f64]) -> Result<Vec<f64>>;
+    fn hessian_product(&mut self, direction: &[f64]) -> Result<Vec<f64>>;
     /// Roughly `H⁻¹ descent`.
-    fn precondition(&self, descent: &[f64]) -> Result<Vec<f64>>;
+    fn precondition(&self, negative_gradient: &[f64]) -> Result<Vec<f64>>;
     /// Moves the current point by `step × direction`.
     fn advance(&mut self, direction: &[f64], step: f64);
     /// The loss at the current point.
@@ -20,7 +20,7 @@ pub(crate) trait Quadratic {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Plan {
+pub(crate) struct IterationPlan {
     /// Richardson's step, or `None` for conjugate gradients.
     pub step: Option<f64>,
     pub max_iterations: usize,
@@ -28,7 +28,7 @@ pub(crate) struct Plan {
     pub tolerance: f64,
 }
 
-impl Plan {
+impl IterationPlan {
     /// For a sampled problem that may exceed the least loss by `epsilon`.
     pub fn new(epsilon: f64, iteration: Iteration) -> Self {
         // The paper's analysis of Richardson's step holds up to ε = 1/4.
@@ -37,42 +37,48 @@ impl Plan {
     }
 }
 
-pub(crate) struct Outcome {
+pub(crate) struct Convergence {
     pub iterations: usize,
     pub converged: bool,
     /// The loss still to gain.
-    pub gain: f64,
+    pub decrement: f64,
 }
 
-/// `descent` is minus half the gradient at the current point. A gain below `noise` is rounding.
+/// `negative_gradient` is minus half the gradient at the current point. A gain below `noise` is rounding.
 pub(crate) fn minimize(
     cx: &Context,
     quadratic: &mut impl Quadratic,
-    mut descent: Vec<f64>,
+    mut negative_gradient: Vec<f64>,
     noise: f64,
-    plan: Plan,
-) -> Result<Outcome> {
-    let mut direction = quadratic.precondition(&descent)?;
+    plan: IterationPlan,
+) -> Result<Convergence> {
+    let mut direction = quadratic.precondition(&negative_gradient)?;
     // The gain is descentᵀ H⁻¹ descent.
-    let (mut gain, mut iterations) = (dot(&descent, &direction), 0);
+    let (mut decrement, mut iterations) = (dot(&negative_gradient, &direction), 0);
     loop {
-        let converged = gain <= plan.tolerance * quadratic.loss() + noise;
+        let converged = decrement <= plan.tolerance * quadratic.loss() + noise;
         if converged || iterations == plan.max_iterations {
-            return Ok(Outcome { iterations, converged, gain });
+            return Ok(Convergence { iterations, converged, decrement });
         }
-        let image = quadratic.curvature(&direction)?;
-        let best = gain / dot(&direction, &image);
+        let image = quadratic.hessian_product(&direction)?;
+        let best = decrement / dot(&direction, &image);
         if !(best > 0.0 && best.is_finite()) {
-            return Ok(Outcome { iterations, converged: false, gain });
+            return Ok(Convergence { iterations, converged: false, decrement });
         }
         // On a poor sample the paper's step can overshoot, and then the best one stands in.
         let step = plan.step.filter(|&step| step < 1.9 * best).unwrap_or(best);
         quadratic.advance(&direction, step);
-        descent.iter_mut().zip(&image).for_each(|(descent, image)| *descent -= step * image);
-        let steepest = quadratic.precondition(&descent)?;
-        let previous = std::mem::replace(&mut gain, dot(&descent, &steepest));
-        let momentum = if plan.step.is_some() { 0.0 } else { gain / previous };
-        direction.iter_mut().zip(steepest).for_each(|(d, steepest)| *d = steepest + momentum * *d);
+        negative_gradient
+            .iter_mut()
+            .zip(&image)
+            .for_each(|(negative_gradient, image)| *negative_gradient -= step * image);
+        let preconditioned = quadratic.precondition(&negative_gradient)?;
+        let previous = std::mem::replace(&mut decrement, dot(&negative_gradient, &preconditioned));
+        let momentum = if plan.step.is_some() { 0.0 } else { decrement / previous };
+        direction
+            .iter_mut()
+            .zip(preconditioned)
+            .for_each(|(d, preconditioned)| *d = preconditioned + momentum * *d);
         iterations += 1;
         cx.finish_iteration(quadratic.shown_loss())?;
     }

@@ -71,8 +71,10 @@ impl Budget {
             (_, Some(scale)) => (scale * paper_bound(rank, epsilon, options.delta)).ceil(),
             _ => sizes.for_accuracy.max(sizes.for_features).ceil(),
         };
-        let blocked = problem.patch.map_or(0, |patch| patch.block_rows);
-        let unknowns = problem.patch.map_or(rank, |patch| rank.min(patch.freedom() as f64));
+        let blocked = problem.correction.map_or(0, |correction| correction.block_rows);
+        let unknowns = problem
+            .correction
+            .map_or(rank, |correction| rank.min(correction.degrees_of_freedom() as f64));
         ensure!(
             draws + blocked as f64 >= unknowns || options.ridge > 0.0,
             "{draws} samples cannot determine {unknowns} unknowns; take more, or set `ridge`"
@@ -82,7 +84,7 @@ impl Budget {
         }
         let bytes_per_draw =
             (96 + 24 * problem.spectrum.rows().len()) as f64 + 16.0 * problem.form.count() as f64;
-        let fits = |draws: f64| memory::admit(draws * bytes_per_draw);
+        let fits = |draws: f64| memory::check_available(draws * bytes_per_draw);
         fits(draws)?;
 
         let (draws, mut most_draws) = (draws as usize, draws as usize);
@@ -104,9 +106,11 @@ fn paper_bound(rank: f64, epsilon: f64, delta: f64) -> f64 {
 /// The excess loss is near χ²(freedom) / s, where a ridge makes the effective number of unknowns
 /// less than the rank. The sample must keep that one's upper tail within half of `epsilon`, and
 /// must also see every direction, since no estimate can tell that one was missed.
-pub(crate) fn sample_size(rank: f64, freedom: f64, epsilon: f64, delta: f64) -> f64 {
+pub(crate) fn sample_size(rank: f64, degrees_of_freedom: f64, epsilon: f64, delta: f64) -> f64 {
     let tail = -delta.ln();
-    let accurate = 2.0 * (freedom + 2.0 * (freedom * tail).sqrt() + 2.0 * tail) / epsilon;
+    let accurate = 2.0
+        * (degrees_of_freedom + 2.0 * (degrees_of_freedom * tail).sqrt() + 2.0 * tail)
+        / epsilon;
     accurate.max(2.0 * rank * (rank.ln() + tail)).max(2.0 * rank)
 }
 
@@ -128,15 +132,16 @@ impl LeastSizes {
     /// A ridge makes up for a direction that is seldom seen. The rank then counts only by the largest
     /// share of any row's leverage that the ridge leaves.
     fn new(problem: &Instance<'_>, rank: f64, epsilon: f64, delta: f64) -> Result<Self> {
-        let freedom = problem.freedom();
-        let ridge_matters = problem.patch.is_none() && freedom < RIDGE_MATTERS * rank;
+        let degrees_of_freedom = problem.degrees_of_freedom();
+        let ridge_matters =
+            problem.correction.is_none() && degrees_of_freedom < RIDGE_MATTERS * rank;
         let share = match ridge_matters {
-            true => problem.spectrum.coherence(problem.cx, problem.shrinkage)?,
+            true => problem.spectrum.coherence(problem.cx, problem.filter)?,
             false => 1.0,
         };
         let rank = (share * rank).max(1.0);
         Ok(Self {
-            for_accuracy: sample_size(rank, freedom, epsilon, delta),
+            for_accuracy: sample_size(rank, degrees_of_freedom, epsilon, delta),
             for_features: size_for_features(rank, epsilon, delta),
         })
     }
@@ -153,8 +158,8 @@ fn pays(problem: &Instance<'_>, method: Method, draws: f64) -> bool {
         return draws < rows;
     }
     // In multiply-adds within GEMM, as measured; a solve takes about twelve products.
-    let sides = problem.form.sides.unwrap_or(1) as f64;
-    let exact = rows * sides * (4 + ranks.iter().min().unwrap_or(&0)) as f64;
-    let products = 12.0 * sides * Split::cheapest(&lengths, &ranks, draws).cost;
+    let right_hand_sides = problem.form.right_hand_sides.unwrap_or(1) as f64;
+    let exact = rows * right_hand_sides * (4 + ranks.iter().min().unwrap_or(&0)) as f64;
+    let products = 12.0 * right_hand_sides * Split::cheapest(&lengths, &ranks, draws).cost;
     products + 2500.0 * draws + 500.0 * (lengths.iter().sum::<usize>() as f64) < exact
 }

@@ -4,10 +4,10 @@ use ndarray::Array2;
 
 use super::excess::Estimate;
 use super::instance::{Instance, Whitened};
-use super::iteration::Plan;
+use super::iteration::IterationPlan;
 use super::sample_size::Budget;
 use super::sketched::Sample;
-use super::whitening::Change;
+use super::whitening::RidgeWhitening;
 use crate::error::Result;
 use crate::kron::{SampledRows, Split};
 use crate::options::{Iteration, Method, Options};
@@ -23,16 +23,16 @@ pub(crate) fn solve(
     budget: &Budget,
     options: &Options,
 ) -> Result<Option<Whitened>> {
-    let Instance { change: Change { cx, spectrum, .. }, response, form } = *problem;
+    let Instance { whitening: RidgeWhitening { cx, spectrum, .. }, response, form } = *problem;
     let distribution = ProductDistribution::new(
         cx,
         spectrum.leverage(cx, Some(options.seed))?,
         options.uniform_share,
     )?;
-    let carriers = spectrum.carriers();
+    let left_bases = spectrum.left_bases();
     let split = Split::cheapest(
         &spectrum.rows(),
-        &carriers.iter().map(Matrix::ncols).collect::<Dims>(),
+        &left_bases.iter().map(Matrix::ncols).collect::<Dims>(),
         budget.draws as f64,
     );
     // The paper's bound is for independent draws.
@@ -43,7 +43,7 @@ pub(crate) fn solve(
         (memory::zeros((problem.variables(), form.count()))?, memory::zeros((0, form.count()))?);
     let direct = options.method == Method::SketchDirect;
     let mut plan =
-        Plan::new(budget.epsilon, if direct { Iteration::Cg } else { options.iteration });
+        IterationPlan::new(budget.epsilon, if direct { Iteration::Cg } else { options.iteration });
     plan.tolerance = options.tolerance.unwrap_or(if direct { 1e-12 } else { plan.tolerance });
     plan.max_iterations = options.max_iterations.unwrap_or(plan.max_iterations);
     let mut report = Report {
@@ -57,24 +57,35 @@ pub(crate) fn solve(
         delta /= 2.0;
         let earlier = sketch.grow(cx, budget.draws.max(2 * sketch.draws))?;
         values = read_new_rows(problem, &sketch, &earlier, &values)?;
-        let rows = SampledRows::new(&carriers, &split, &sketch.tuples)?;
+        let rows = SampledRows::new(&left_bases, &split, &sketch.tuples)?;
         let (weights, leverage) =
             (sketch.weights()?, leverage(problem, &distribution, &split, &sketch)?);
 
-        let sample =
-            Sample { cx, whitening: &problem.change, rows: &rows, weights: &weights, factor: None };
+        let sample = Sample {
+            cx,
+            whitening: &problem.whitening,
+            rows: &rows,
+            weights: &weights,
+            factor: None,
+        };
         let factor = direct.then(|| sample.factorize(z.nrows())).transpose()?;
         let sample = Sample { factor: factor.as_ref(), ..sample };
 
         let mut settled = true;
         (report.loss, report.estimated_excess, report.converged) = (0.0, 0.0, true);
         for (side, z) in z.columns_mut().into_iter().enumerate() {
-            let target =
-                problem.patch.map_or(ndarray::aview1(&[]), |patch| patch.target.column(side));
+            let target = problem
+                .correction
+                .map_or(ndarray::aview1(&[]), |correction| correction.target.column(side));
             let (sketched, outcome) = sample.solve(values.column(side), target, z, plan)?;
-            let freedom = problem.freedom() / sketch.draws as f64;
-            let estimate =
-                Estimate::new(&sketched, &sketch.counts, &leverage, freedom, outcome.gain);
+            let degrees_of_freedom = problem.degrees_of_freedom() / sketch.draws as f64;
+            let estimate = Estimate::new(
+                &sketched,
+                &sketch.counts,
+                &leverage,
+                degrees_of_freedom,
+                outcome.decrement,
+            );
             report.loss += estimate.least_loss() * (1.0 + estimate.mean_excess());
             report.estimated_excess = report.estimated_excess.max(estimate.mean_excess());
             report.iterations += outcome.iterations;
@@ -118,17 +129,20 @@ fn read_new_rows(
     earlier: &[Option<usize>],
     known: &Array2<f64>,
 ) -> Result<Array2<f64>> {
-    let (axes, sides) = (problem.response.shape().len(), known.ncols());
-    let mut indices = memory::buffer(&[earlier.len() - known.nrows(), sides, axes])?;
+    let (axes, right_hand_sides) = (problem.response.shape().len(), known.ncols());
+    let mut indices = memory::buffer(&[earlier.len() - known.nrows(), right_hand_sides, axes])?;
     let new = sketch.tuples.iter().zip(earlier).filter(|(_, earlier)| earlier.is_none());
-    for ((tuple, _), indices) in new.zip(indices.chunks_exact_mut(sides * axes)) {
+    for ((tuple, _), indices) in new.zip(indices.chunks_exact_mut(right_hand_sides * axes)) {
         for (side, index) in indices.chunks_exact_mut(axes).enumerate() {
             index.iter_mut().zip(tuple.iter().chain([&side])).for_each(|(to, from)| *to = *from);
         }
     }
     let mut fresh = problem.response.gather(problem.cx, &indices)?.into_iter();
-    let mut values = memory::zeros((earlier.len(), sides))?;
-    let lines = values.as_slice_mut().expect("a new array is contiguous").chunks_exact_mut(sides);
+    let mut values = memory::zeros((earlier.len(), right_hand_sides))?;
+    let lines = values
+        .as_slice_mut()
+        .expect("a new array is contiguous")
+        .chunks_exact_mut(right_hand_sides);
     for (line, earlier) in lines.zip(earlier) {
         for (side, value) in line.iter_mut().enumerate() {
             *value = earlier.map_or_else(
@@ -148,15 +162,15 @@ fn leverage(
     split: &Split,
     sketch: &Sketch<'_>,
 ) -> Result<Vec<f64>> {
-    let gains = memory::collect(problem.shrinkage.gains())?;
+    let filter_factors = memory::collect(problem.filter.filter_factors())?;
     // A patch takes directions away, on average evenly from all rows.
-    let (all, kept) = (gains.iter().sum::<f64>(), problem.freedom());
-    if all > 0.75 * gains.len() as f64 || !problem.spectrum.is_explicit() {
+    let (all, kept) = (filter_factors.iter().sum::<f64>(), problem.degrees_of_freedom());
+    if all > 0.75 * filter_factors.len() as f64 || !problem.spectrum.is_explicit() {
         let share = if kept < all { kept / all } else { 1.0 };
         return memory::collect(
             sketch.tuples.iter().map(|tuple| share * distribution.leverage(tuple)),
         );
     }
     let squares = problem.spectrum.squared_bases(problem.cx)?;
-    SampledRows::new(&squares.views(), split, &sketch.tuples)?.apply(problem.cx, &gains)
+    SampledRows::new(&squares.views(), split, &sketch.tuples)?.apply(problem.cx, &filter_factors)
 }

@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayViewMut1};
 
-use super::iteration::{Outcome, Plan, Quadratic, minimize};
+use super::iteration::{Convergence, IterationPlan, Quadratic, minimize};
 use super::whitening::Whitening;
 use crate::error::{Error, ErrorKind, Result};
 use crate::kron::SampledRows;
@@ -45,8 +45,8 @@ impl<'a> Sample<'a> {
         values: ArrayView1<'_, f64>,
         target: ArrayView1<'_, f64>,
         mut variable: ArrayViewMut1<'_, f64>,
-        plan: Plan,
-    ) -> Result<(Sketched<'a>, Outcome)> {
+        plan: IterationPlan,
+    ) -> Result<(Sketched<'a>, Convergence)> {
         let mut both =
             Array1::from(memory::collect((0..values.len() + target.len()).map(|row| {
                 values.get(row).copied().unwrap_or_else(|| target[row - values.len()])
@@ -70,9 +70,14 @@ impl<'a> Sample<'a> {
             size,
         };
 
-        let descent = sketched.first_descent()?;
-        let outcome =
-            minimize(self.cx, &mut sketched, descent, size * (2.0 * f64::EPSILON).powi(2), plan)?;
+        let negative_gradient = sketched.first_gradient()?;
+        let outcome = minimize(
+            self.cx,
+            &mut sketched,
+            negative_gradient,
+            size * (2.0 * f64::EPSILON).powi(2),
+            plan,
+        )?;
         variable
             .iter_mut()
             .zip(&sketched.variable)
@@ -114,9 +119,9 @@ impl<'a> Sample<'a> {
 
 impl Sketched<'_> {
     /// Turns the values into residuals, and returns minus half the gradient.
-    fn first_descent(&mut self) -> Result<Vec<f64>> {
+    fn first_gradient(&mut self) -> Result<Vec<f64>> {
         let Sample { cx, whitening, rows, weights, .. } = self.sample;
-        let pull = if self.variable.iter().all(|&z| z == 0.0) {
+        let negative_gradient = if self.variable.iter().all(|&z| z == 0.0) {
             whitening
                 .leading()
                 .map(|coefficients| self.fit_leading_direction(coefficients))
@@ -124,19 +129,19 @@ impl Sketched<'_> {
             rows.transpose(cx, |row| weights[row] * self.residuals[row])?
         } else {
             let (values, fitted) = (&self.residuals, whitening.fit(&self.variable)?);
-            let (fit, pull) = rows
+            let (fit, negative_gradient) = rows
                 .apply_and_transpose(cx, &fitted, |row, fit| weights[row] * (values[row] - fit))?;
             self.residuals.iter_mut().zip(fit).for_each(|(value, fit)| *value -= fit);
-            pull
+            negative_gradient
         };
-        whitening.transpose(pull, &self.rest)
+        whitening.transpose(negative_gradient, &self.rest)
     }
 
     /// Starts from the best multiple of the first singular vector. Data with a large mean lies
     /// mostly along it, and each iteration would remove only a digit of that.
     fn fit_leading_direction(&mut self, (fit, penalty): (f64, f64)) -> Result<()> {
         let (column, weights) = (self.sample.rows.first_column()?, self.sample.weights);
-        let pull: f64 = weights
+        let negative_gradient: f64 = weights
             .iter()
             .zip(&column)
             .zip(&self.residuals)
@@ -145,7 +150,7 @@ impl Sketched<'_> {
         let curvature = fit * fit * weighted_squares(weights, &column) + penalty * penalty;
         // A sample that hardly sees this direction cannot judge it.
         if curvature > 0.25 {
-            let step = fit * pull / curvature;
+            let step = fit * negative_gradient / curvature;
             (self.variable[0], self.rest[0]) = (step, -penalty * step);
             self.residuals
                 .iter_mut()
@@ -166,18 +171,18 @@ impl Sketched<'_> {
 }
 
 impl Quadratic for Sketched<'_> {
-    fn curvature(&mut self, direction: &[f64]) -> Result<Vec<f64>> {
+    fn hessian_product(&mut self, direction: &[f64]) -> Result<Vec<f64>> {
         let Sample { cx, whitening, rows, weights, .. } = self.sample;
-        let (image, pull) =
+        let (image, negative_gradient) =
             rows.apply_and_transpose(cx, &whitening.fit(direction)?, |row, fit| {
                 weights[row] * fit
             })?;
         self.images = (image, whitening.rest(direction)?);
-        whitening.transpose(pull, &self.images.1)
+        whitening.transpose(negative_gradient, &self.images.1)
     }
 
-    fn precondition(&self, descent: &[f64]) -> Result<Vec<f64>> {
-        let mut step = memory::collect(descent.iter().copied())?;
+    fn precondition(&self, negative_gradient: &[f64]) -> Result<Vec<f64>> {
+        let mut step = memory::collect(negative_gradient.iter().copied())?;
         self.sample.factor.inspect(|factor| blas::solve_cholesky(factor, &mut step));
         Ok(step)
     }

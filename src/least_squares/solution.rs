@@ -14,7 +14,7 @@ pub(crate) struct Point {
     pub residual: f64,
     pub exponent: i32,
     /// The trace of the hat matrix, and the observed cells, both for one right-hand side.
-    pub freedom: f64,
+    pub degrees_of_freedom: f64,
     pub cells: f64,
     pub report: Report,
 }
@@ -22,7 +22,7 @@ pub(crate) struct Point {
 impl Point {
     /// `n RSS / (n − dof)²`, over `4^exponent`. A fit with no cells to spare cannot be judged.
     pub fn score(&self) -> f64 {
-        let spare = self.cells - self.freedom;
+        let spare = self.cells - self.degrees_of_freedom;
         if spare > 1e-9 * self.cells {
             self.cells * self.residual / (spare * spare)
         } else {
@@ -37,7 +37,7 @@ impl Point {
 
 /// One problem under any strengths: that of the ridge, and then that of each axis's penalty.
 pub(crate) trait Family {
-    fn at(&self, strengths: &[f64], with_freedom: bool) -> Result<Point>;
+    fn at(&self, strengths: &[f64], with_degrees_of_freedom: bool) -> Result<Point>;
     /// The strengths at which each term weighs about as much as the data; 0 for an absent one.
     fn units(&self) -> Vec<f64>;
 }

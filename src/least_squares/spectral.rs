@@ -3,7 +3,7 @@
 use ndarray::Array2;
 
 use super::instance::{Instance, Whitened};
-use super::whitening::Change;
+use super::whitening::RidgeWhitening;
 use crate::error::Result;
 use crate::kron::into_matrix;
 use crate::options::Method;
@@ -22,40 +22,41 @@ pub(crate) fn cancelled(spectrum: &crate::kron::Spectrum) -> f64 {
 }
 
 pub(crate) fn solve(problem: &Instance<'_>) -> Result<Whitened> {
-    let Instance { change: Change { cx, spectrum, .. }, form, .. } = *problem;
+    let Instance { whitening: RidgeWhitening { cx, spectrum, .. }, form, .. } = *problem;
     let (projection, mut squares) =
-        problem.response.contract_and_measure(cx, &form.matrices(spectrum.carriers()))?;
-    let mut z = spectrum.off_carriers(cx, into_matrix(projection, form.count())?)?;
+        problem.response.contract_and_measure(cx, &form.matrices(spectrum.left_bases()))?;
+    let mut z = spectrum.to_singular_vectors(cx, into_matrix(projection, form.count())?)?;
     scale::ensure_in_range(&z, "the response")?;
-    problem.shrinkage.multiply(&mut z, |direction| direction.fit);
-    if let Some(patch) = problem.patch {
-        z = patch.transpose(z, patch.target.view())?;
-        squares += squared_norm(&patch.target);
+    problem.filter.multiply(&mut z, |direction| direction.fit);
+    if let Some(correction) = problem.correction {
+        z = correction.transpose(z, correction.target.view())?;
+        squares += squared_norm(&correction.target);
     }
 
     let loss = if squares.is_finite() { (squares - squared_norm(&z)).max(0.0) } else { squares };
     let mut report = Report::new(Method::Exact, loss);
-    let cancelled = if problem.patch.is_some() { 1e4 * CANCELLED } else { cancelled(spectrum) };
+    let cancelled =
+        if problem.correction.is_some() { 1e4 * CANCELLED } else { cancelled(spectrum) };
     report.loss_is_exact = loss > cancelled * squares || squares == 0.0;
     Ok((z, report))
 }
 
 /// The loss of any value of the variable, from the residuals themselves, in one more pass.
 pub(crate) fn loss(problem: &Instance<'_>, variable: &Array2<f64>) -> Result<f64> {
-    let Instance { change: Change { cx, spectrum, shrinkage, .. }, form, .. } = *problem;
+    let Instance { whitening: RidgeWhitening { cx, spectrum, filter, .. }, form, .. } = *problem;
     let mut fitted = problem.lift(variable.view())?;
     let mut penalized = memory::copy(fitted.view())?;
-    shrinkage.multiply(&mut fitted, |direction| direction.fit);
-    shrinkage.multiply(&mut penalized, |direction| direction.penalty);
-    let carriers = spectrum.carriers();
+    filter.multiply(&mut fitted, |direction| direction.fit);
+    filter.multiply(&mut penalized, |direction| direction.penalty);
+    let left_bases = spectrum.left_bases();
     let fitted = form.shaped(
-        spectrum.onto_carriers(cx, fitted)?,
-        carriers.iter().map(|carrier| carrier.ncols()),
+        spectrum.to_stored_bases(cx, fitted)?,
+        left_bases.iter().map(|left_basis| left_basis.ncols()),
     );
-    let rows = problem
-        .patch
-        .map(|patch| patch.rows(variable.view()).map(|rows| squared_norm(&(rows - &patch.target))));
+    let rows = problem.correction.map(|correction| {
+        correction.rows(variable.view()).map(|rows| squared_norm(&(rows - &correction.target)))
+    });
     let distance =
-        problem.response.squared_distance(cx, fitted.view(), &form.matrices(carriers))?;
+        problem.response.squared_distance(cx, fitted.view(), &form.matrices(left_bases))?;
     Ok(distance + squared_norm(&penalized) + rows.transpose()?.unwrap_or(0.0))
 }

@@ -3,11 +3,11 @@
 use ndarray::{ArrayD, IxDyn, aview1};
 
 use super::instance::Instance;
-use super::iteration::Plan;
+use super::iteration::IterationPlan;
 use super::sample_size::Budget;
 use super::sampled;
 use super::sketched::Sample;
-use super::whitening::Change;
+use super::whitening::RidgeWhitening;
 use crate::error::Result;
 use crate::kron::{Form, SampledRows, Spectrum, Split, Tuples, into_matrix};
 use crate::options::{Method, Options};
@@ -54,9 +54,12 @@ pub(crate) fn solve_from_sample(
     response: &Source<'_>,
     options: &Options,
 ) -> Result<(ArrayD<f64>, f64)> {
-    let (shrinkage, form) = (&spectrum.shrinkage(options.ridge)?, Form::with_sides(1));
-    let problem =
-        Instance { change: Change { cx, spectrum, shrinkage, patch: None }, response, form };
+    let (filter, form) = (&spectrum.filter(options.ridge)?, Form::with_right_hand_sides(1));
+    let problem = Instance {
+        whitening: RidgeWhitening { cx, spectrum, filter, correction: None },
+        response,
+        form,
+    };
     // The caller's limits are those of its own iteration.
     let mut options = options.clone().method(Method::Sampled);
     (options.max_iterations, options.tolerance) = (None, Some(1e-4));
@@ -64,7 +67,7 @@ pub(crate) fn solve_from_sample(
     let (z, report) =
         sampled::solve(&problem, &budget, &options)?.expect("a fixed sample gives a solution");
     let excess = report.loss * (report.estimated_excess / (1.0 + report.estimated_excess));
-    Ok((form.shaped(spectrum.solution(cx, shrinkage, z)?, spectrum.columns()), excess))
+    Ok((form.shaped(spectrum.solution(cx, filter, z)?, spectrum.columns()), excess))
 }
 
 /// A few steps from `start` towards the `x` that minimizes the weighted squares on these cells, plus
@@ -80,27 +83,25 @@ pub(crate) fn improve_on_cells(
 ) -> Result<ArrayD<f64>> {
     // Scaled so that the cells stand for the whole grid, whose Hessian the whitening knows.
     let scale = memory::volume(&spectrum.rows()) / weights.iter().sum::<f64>();
-    let (shrinkage, weights) = (
-        &spectrum.shrinkage((scale * ridge).min(1e300))?,
+    let (filter, weights) = (
+        &spectrum.filter((scale * ridge).min(1e300))?,
         memory::collect(weights.iter().map(|weight| scale * weight))?,
     );
     let mut z = match start {
-        Some(x) => {
-            spectrum.whiten(cx, shrinkage, into_matrix(memory::copy(x.view())?, 1)?.view())?
-        }
-        None => memory::zeros((shrinkage.directions.len(), 1))?,
+        Some(x) => spectrum.whiten(cx, filter, into_matrix(memory::copy(x.view())?, 1)?.view())?,
+        None => memory::zeros((filter.directions.len(), 1))?,
     };
     let (whitening, rows) = (
-        &Change { cx, spectrum, shrinkage, patch: None },
+        &RidgeWhitening { cx, spectrum, filter, correction: None },
         &SampledRows::new(&spectrum.bases(), split, tuples)?,
     );
     let (max_iterations, tolerance) = if start.is_some() { (8, 1e-4) } else { (40, 1e-16) };
-    let plan = Plan { step: None, max_iterations, tolerance };
+    let plan = IterationPlan { step: None, max_iterations, tolerance };
     Sample { cx, whitening, rows, weights: &weights, factor: None }.solve(
         aview1(values),
         aview1(&[]),
         z.column_mut(0),
         plan,
     )?;
-    Ok(Form::with_sides(1).shaped(spectrum.solution(cx, shrinkage, z)?, spectrum.columns()))
+    Ok(Form::with_right_hand_sides(1).shaped(spectrum.solution(cx, filter, z)?, spectrum.columns()))
 }

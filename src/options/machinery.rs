@@ -76,7 +76,7 @@ macro_rules! options {
         $(#[doc = $doc])+
         #[must_use]
         pub fn $name(mut self, array: impl Into<Tensor<'a>>) -> Self {
-            self.$name = vec![Held::new(array)];
+            self.$name = vec![OptionArray::new(array)];
             self
         }
     };
@@ -84,7 +84,7 @@ macro_rules! options {
         $(#[doc = $doc])+
         #[must_use]
         pub fn $name(mut self, arrays: impl IntoIterator<Item: Into<Tensor<'a>>>) -> Self {
-            self.$name = arrays.into_iter().map(Held::new).collect();
+            self.$name = arrays.into_iter().map(OptionArray::new).collect();
             self
         }
     };
@@ -96,7 +96,7 @@ macro_rules! options {
 
         use crate::error::{Name, Result, ensure, invalid};
         use crate::runtime::progress::{Listener, Progress};
-        use crate::source::{Held, Tensor};
+        use crate::source::{OptionArray, Tensor};
         use value::Setting;
 
         /// The settings of a call. Values are checked when they are used, and an option that does
@@ -110,7 +110,7 @@ macro_rules! options {
         #[derive(Clone, Debug)]
         pub struct Options<'a> {
             $(pub(crate) $name: $type,)*
-            $(pub(crate) $array: Vec<Held<'a>>,)*
+            $(pub(crate) $array: Vec<OptionArray<'a>>,)*
             pub(crate) progress: Option<Listener>,
             /// Whether a mask or weights with fewer axes than the data lack the last ones, as in
             /// MATLAB and Julia, and not the first, as in NumPy.
@@ -172,7 +172,7 @@ macro_rules! options {
                     $(stringify!($array) => {
                         let (single, count) = (OptionKind::$kind == OptionKind::Array, arrays.len());
                         ensure!(!single || count < 2, "option `{name}` must be one array, but is {count}");
-                        self.$array = arrays.into_iter().map(Held::new).collect();
+                        self.$array = arrays.into_iter().map(OptionArray::new).collect();
                         Ok(())
                     })*
                     $(stringify!($name) => {

@@ -3,6 +3,7 @@
 use super::matrix::Matrix;
 use super::{block_product, kernel};
 use crate::error::Result;
+use crate::runtime::random::matrix;
 use crate::runtime::{memory, simd};
 use crate::source::{Block, Dims, Fibres, Strided};
 

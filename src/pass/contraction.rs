@@ -10,6 +10,7 @@ use super::output::Output;
 use super::tiny::{TINY, by_loops};
 use crate::error::Result;
 use crate::runtime::memory::{self, volume};
+use crate::runtime::random::matrix;
 use crate::runtime::threads::Context;
 use crate::scale;
 use crate::source::{Block, Dims, Slab, Source, Strided, Tiling, laid_out};
@@ -175,13 +176,16 @@ impl<'a> Source<'a> {
         })?;
         drop(places);
         if slab.is_none() {
-            self.sum(&mut entries)?;
+            self.sum_over_processes(&mut entries)?;
         }
         let (array, shared) = (
             laid_out(entries, &shape, &chain.order),
             slab.map(|slab| (slab.clone(), chain.order.clone())),
         );
-        Ok((Reduced { array, shared }, if squares { self.total(sum.total())? } else { 0.0 }))
+        Ok((
+            Reduced { array, shared },
+            if squares { self.total_over_processes(sum.total())? } else { 0.0 },
+        ))
     }
 
     /// The contraction of a tiny array that is seen as it is.

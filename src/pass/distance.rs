@@ -36,7 +36,7 @@ impl Source<'_> {
         };
         let mut sum = Sum::default();
         self.visit(cx, &model.tiling, 30.0, distance, |squares| sum.add(squares))?;
-        self.total(sum.total())
+        self.total_over_processes(sum.total())
     }
 
     /// The largest magnitude. Fails on the first entry that is not finite.
@@ -53,7 +53,7 @@ impl Source<'_> {
         };
         let (tiling, mut largest) = (Tiling::contiguous(self.shape(), &order, 1 << 15), 0f64);
         self.visit(cx, &tiling, 8.0, scan, |part| largest = largest.max(part))?;
-        self.most(largest)
+        self.largest_over_processes(largest)
     }
 }
 

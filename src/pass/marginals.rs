@@ -6,23 +6,23 @@ use crate::scale;
 use crate::source::List;
 
 /// What one look at the observed cells tells.
-pub(crate) struct Census {
+pub(crate) struct WeightMarginals {
     pub cells: f64,
     pub largest: f64,
     /// For each axis, the total weight of each slice.
-    pub marginals: Vec<Vec<f64>>,
+    pub of_axes: Vec<Vec<f64>>,
 }
 
-impl Census {
+impl WeightMarginals {
     pub fn new(shape: &[usize]) -> Result<Self> {
-        let marginals =
+        let of_axes =
             shape.iter().map(|&length| memory::buffer(&[length])).collect::<Result<_>>()?;
-        Ok(Self { cells: 0.0, largest: 0.0, marginals })
+        Ok(Self { cells: 0.0, largest: 0.0, of_axes })
     }
 
     pub fn add(&mut self, list: &List, weights: &[f64]) {
-        for (index, weight) in list.indices.chunks_exact(self.marginals.len()).zip(weights) {
-            self.marginals
+        for (index, weight) in list.indices.chunks_exact(self.of_axes.len()).zip(weights) {
+            self.of_axes
                 .iter_mut()
                 .zip(index)
                 .for_each(|(marginal, &index)| marginal[index] += weight);
@@ -43,6 +43,6 @@ impl Census {
                 )
             })
         };
-        Ok(self.marginals.iter().enumerate().filter_map(warning).collect())
+        Ok(self.of_axes.iter().enumerate().filter_map(warning).collect())
     }
 }

@@ -19,6 +19,6 @@ mod weighted_grid;
 
 pub(crate) use contraction::Reduced;
 pub(crate) use expand::expand;
-pub(crate) use marginals::Census;
+pub(crate) use marginals::WeightMarginals;
 pub(crate) use matrix::{Matrices, Matrix, Operand};
 pub(crate) use weighted_grid::Grid;

@@ -3,6 +3,7 @@
 use ndarray::{ArrayD, IxDyn};
 
 use super::matrix::Matrix;
+use crate::runtime::random::matrix;
 
 /// The most entries of the tensor, and of each product on the way.
 pub(super) const TINY: usize = 64;

@@ -80,7 +80,7 @@ impl Source<'_> {
             self.slab_axis().is_some_and(|axis| (axis == mode) == (side == self.shape()[mode]));
         self.panels(cx, mode, (3 * side).clamp(768, 2048), cut, part, |part| gram += &part)?;
         if !cut {
-            self.sum(gram.as_slice_mut().expect("C order"))?;
+            self.sum_over_processes(gram.as_slice_mut().expect("C order"))?;
         }
         Ok(gram)
     }
@@ -135,7 +135,7 @@ impl Source<'_> {
             let mut target = product.slice_mut(s![rows, ..]);
             target += &part;
         })?;
-        self.sum(product.as_slice_mut().expect("C order"))?;
+        self.sum_over_processes(product.as_slice_mut().expect("C order"))?;
         Ok(product)
     }
 

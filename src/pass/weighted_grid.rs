@@ -7,6 +7,7 @@ use super::expand::Expansion;
 use super::kernel;
 use super::matrix::Matrix;
 use crate::error::{Error, ErrorKind, Index, Result, invalid, tuple};
+use crate::runtime::random::matrix;
 use crate::runtime::threads::Context;
 use crate::runtime::{memory, simd};
 use crate::scale;
@@ -149,7 +150,7 @@ impl Grid<'_> {
     }
 
     /// With `r` the residuals of `x`: `Kᵀ W r` and `rᵀ W r`. Without `data`, the values count as zeros.
-    pub fn pull(
+    pub fn gradient(
         &self,
         cx: &Context,
         factors: &[Option<Matrix<'_>>],
@@ -193,7 +194,7 @@ impl Grid<'_> {
             entries.iter_mut().zip(part).for_each(|(to, from)| *to += from);
             total += sum;
         })?;
-        self.data.sum(&mut entries)?;
-        Ok((laid_out(entries, &shape, &chain.order), self.data.total(total)?))
+        self.data.sum_over_processes(&mut entries)?;
+        Ok((laid_out(entries, &shape, &chain.order), self.data.total_over_processes(total)?))
     }
 }

@@ -71,7 +71,7 @@ pub fn ridge_path<'a, 'b>(
     ridges: &[f64],
     options: &Options,
 ) -> Result<RidgePath> {
-    response.into().together(|response| {
+    response.into().on_all_processes(|response| {
         path(factors.into_iter().map(Into::into).collect(), response, ridges, options)
     })
 }
@@ -110,7 +110,7 @@ fn path(
             path.gcv.push(point.gcv());
             path.loss.push(point.report.loss);
             path.residual.push(scale::shift(point.residual, 2 * point.exponent));
-            path.degrees_of_freedom.push(point.freedom);
+            path.degrees_of_freedom.push(point.degrees_of_freedom);
             path.converged &= point.report.converged;
             path.warnings.extend(point.report.warnings);
         }
@@ -129,7 +129,7 @@ pub fn leave_one_out<'a, 'b>(
     options: &Options,
 ) -> Result<ArrayD<f64>> {
     let factors = factors.into_iter().map(Into::into).collect();
-    response.into().together(|response| left_out_residuals(factors, response, options))
+    response.into().on_all_processes(|response| left_out_residuals(factors, response, options))
 }
 
 fn left_out_residuals(

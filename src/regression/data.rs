@@ -7,8 +7,11 @@ use ndarray::{Array2, Axis};
 use super::plain::Plain;
 use crate::error::{Result, ensure, tuple};
 use crate::kron::{Factors, Form, Spectrum};
-use crate::least_squares::{Family, Observations, Point, Terms, WeightedProblem, wants_sample};
+use crate::least_squares::{
+    DenseTerms, Family, Observations, Point, WeightedProblem, wants_sample,
+};
 use crate::options::{Method, Missing, Options};
+use crate::pass::Grid;
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
 use crate::scale;
@@ -52,7 +55,7 @@ impl<'a> Data<'a> {
             let weights = Weights::new(
                 cx,
                 options,
-                Cells { grid: &rows, sides: None, listed: Some(list.values.len()) },
+                Cells { grid: &rows, right_hand_sides: None, listed: Some(list.values.len()) },
             )?;
             return Self::Listed(list, weights).checked(options);
         }
@@ -60,8 +63,11 @@ impl<'a> Data<'a> {
         if !is_weighted(options) {
             return Ok(Self::Plain(source, form, volume(&rows)));
         }
-        let weights =
-            Weights::new(cx, options, Cells { grid: &rows, sides: form.sides, listed: None })?;
+        let weights = Weights::new(
+            cx,
+            options,
+            Cells { grid: &rows, right_hand_sides: form.right_hand_sides, listed: None },
+        )?;
         if weights.has_cell_weights()
             || !options.penalties.is_empty()
             || weights.skips_any(cx, &source)?
@@ -91,7 +97,7 @@ impl<'a> Data<'a> {
             options.method == Method::Exact || !wants_sample(&options.clone().epsilon(0.0));
         ensure!(allowed, "with {what}, regression takes only `method` `exact`, and no sample size");
         ensure!(
-            !Terms::given(options),
+            !DenseTerms::given(options),
             "`block`, `constraints` and `subspace` cannot go with {what}"
         );
         Ok(self)
@@ -100,7 +106,7 @@ impl<'a> Data<'a> {
     pub fn form(&self) -> Form {
         match self {
             Self::Plain(_, form, _) | Self::Grid(_, form, _) => *form,
-            Self::Listed(..) => Form::with_sides(1),
+            Self::Listed(..) => Form::with_right_hand_sides(1),
         }
     }
 
@@ -128,17 +134,17 @@ impl<'a> Data<'a> {
                 let observe = |columns: &[usize]| Observations::of_list(list, weights, columns);
                 then(&WeightedProblem::new(cx, factors, options, observe)?)
             }
-            Self::Grid(source, form, weights) if form.sides.is_none() => {
+            Self::Grid(source, form, weights) if form.right_hand_sides.is_none() => {
                 let observe = |_: &[usize]| Observations::of_grid(cx, weights.grid(source));
                 then(&WeightedProblem::new(cx, factors, options, observe)?)
             }
             Self::Grid(source, form, weights) => {
-                memory::expect(4096.0 * form.count() as f64)?;
-                let sides: Vec<_> = (0..form.count())
+                memory::check_allocatable(4096.0 * form.count() as f64)?;
+                let right_hand_sides: Vec<_> = (0..form.count())
                     .map(|side| (source.last_at(side), weights.of_side(side)))
                     .collect();
                 let mut problems = Vec::new();
-                for (source, weights) in &sides {
+                for (source, weights) in &right_hand_sides {
                     let observe = |_: &[usize]| Observations::of_grid(cx, weights.grid(source));
                     problems.push(WeightedProblem::new(
                         cx,
@@ -148,7 +154,9 @@ impl<'a> Data<'a> {
                     )?);
                 }
                 let result = then(&Sides(problems));
-                sides.iter().for_each(|(side, _)| source.count(side.entries_read() as f64));
+                right_hand_sides
+                    .iter()
+                    .for_each(|(side, _)| source.count(side.entries_read() as f64));
                 result
             }
         }
@@ -159,16 +167,17 @@ impl<'a> Data<'a> {
 struct Sides<'a>(Vec<WeightedProblem<'a>>);
 
 impl Family for Sides<'_> {
-    fn at(&self, strengths: &[f64], with_freedom: bool) -> Result<Point> {
-        let (mut all, count) = (self.0[0].at(strengths, with_freedom)?, self.0.len());
+    fn at(&self, strengths: &[f64], with_degrees_of_freedom: bool) -> Result<Point> {
+        let (mut all, count) = (self.0[0].at(strengths, with_degrees_of_freedom)?, self.0.len());
         let mut x: Array2<f64> = memory::zeros((all.x.nrows(), count))?;
         x.column_mut(0).assign(&all.x.column(0));
         for (system, mut column) in self.0.iter().zip(x.axis_iter_mut(Axis(1))).skip(1) {
-            let Point { x, residual, exponent, freedom, cells, report } =
-                system.at(strengths, with_freedom)?;
+            let Point { x, residual, exponent, degrees_of_freedom, cells, report } =
+                system.at(strengths, with_degrees_of_freedom)?;
             column.assign(&x.column(0));
             all.residual += scale::shift(residual, 2 * (exponent - all.exponent));
-            (all.freedom, all.cells) = (all.freedom + freedom, all.cells + cells);
+            (all.degrees_of_freedom, all.cells) =
+                (all.degrees_of_freedom + degrees_of_freedom, all.cells + cells);
             all.report.loss += report.loss;
             all.report.iterations += report.iterations;
             all.report.converged &= report.converged;
@@ -176,7 +185,12 @@ impl Family for Sides<'_> {
         }
         all.report.warnings.sort();
         all.report.warnings.dedup();
-        Ok(Point { x, freedom: all.freedom / count as f64, cells: all.cells / count as f64, ..all })
+        Ok(Point {
+            x,
+            degrees_of_freedom: all.degrees_of_freedom / count as f64,
+            cells: all.cells / count as f64,
+            ..all
+        })
     }
 
     fn units(&self) -> Vec<f64> {

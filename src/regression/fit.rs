@@ -11,7 +11,7 @@ use crate::call::Call;
 use crate::error::{Result, ensure, tuple};
 use crate::kron::{Factors, Form, Spectrum};
 use crate::least_squares::{
-    Budget, Change, Family, Instance, Patch, Point, Terms, Whitened, wants_sample,
+    Budget, Correction, DenseTerms, Family, Instance, Point, RidgeWhitening, Whitened, wants_sample,
 };
 use crate::options::{Method, Options, Task, Tune};
 use crate::report::Report;
@@ -56,7 +56,7 @@ pub fn solve<'a, 'b>(
     response: impl Into<Tensor<'b>>,
     options: &Options,
 ) -> Result<Fit> {
-    response.into().together(|response| {
+    response.into().on_all_processes(|response| {
         let call = Call::begin(options, Task::Regression)?;
         solve_with(&call, Factors::new(&call, factors)?, response, options, false)
     })
@@ -85,8 +85,8 @@ pub(crate) fn solve_with(
         }
     };
     let request = Request::new(call, response, form, options, once)?;
-    let may_sketch = (once || wants_sample(options)) && !Terms::given(options);
-    let spectrum = Spectrum::rough(call, factors, may_sketch.then_some(options.seed))?;
+    let may_sketch = (once || wants_sample(options)) && !DenseTerms::given(options);
+    let spectrum = Spectrum::approximate(call, factors, may_sketch.then_some(options.seed))?;
     match request.fit(&spectrum)? {
         Some(fit) => Ok(fit),
         None => request.fit_exactly(&spectrum.exact(call)?),
@@ -96,7 +96,7 @@ pub(crate) fn solve_with(
 fn tuned_point(family: &dyn Family, options: &Options) -> Result<Point> {
     let sampled = wants_sample(&options.clone().epsilon(0.0));
     ensure!(
-        !sampled && !Terms::given(options),
+        !sampled && !DenseTerms::given(options),
         "`tune` takes only `method` `exact`, and no `block`, `constraints` or `subspace`"
     );
     tune::solve_tuned(family, options)
@@ -133,7 +133,7 @@ impl Problem {
 
     /// As [`solve`], but for the options `weights`, `mask`, `penalties` and `missing`.
     pub fn solve<'b>(&self, response: impl Into<Tensor<'b>>, options: &Options) -> Result<Fit> {
-        response.into().together(|response| self.fit(response, options))
+        response.into().on_all_processes(|response| self.fit(response, options))
     }
 
     fn fit(&self, response: Tensor<'_>, options: &Options) -> Result<Fit> {
@@ -203,7 +203,7 @@ impl<'a> Request<'a> {
                 .transpose()?;
             match attempt.flatten() {
                 Some(solution) => self.finish(problem, solution).map(Some),
-                None if spectrum.is_rough() => Ok(None),
+                None if spectrum.is_approximate() => Ok(None),
                 None => {
                     self.finish(problem, crate::least_squares::spectral::solve(problem)?).map(Some)
                 }
@@ -223,23 +223,24 @@ impl<'a> Request<'a> {
         then: impl FnOnce(&Instance<'_>) -> Result<T>,
     ) -> Result<T> {
         let Self { call: cx, ref response, form, options, .. } = *self;
-        let terms = Terms::given(options)
-            .then(|| Terms::new(cx, options, &spectrum.columns(), form.count()))
+        let terms = DenseTerms::given(options)
+            .then(|| DenseTerms::new(cx, options, &spectrum.columns(), form.count()))
             .transpose()?;
         let on_y = terms.as_ref().is_some_and(|terms| terms.subspace.is_some());
-        let shrinkage = &spectrum.shrinkage(if on_y { 0.0 } else { options.ridge })?;
-        let patch = terms
-            .map(|terms| Patch::new(cx, spectrum, shrinkage, terms, options.ridge))
+        let filter = &spectrum.filter(if on_y { 0.0 } else { options.ridge })?;
+        let correction = terms
+            .map(|terms| Correction::new(cx, spectrum, filter, terms, options.ridge))
             .transpose()?;
         then(&Instance {
-            change: Change { cx, spectrum, shrinkage, patch: patch.as_ref() },
+            whitening: RidgeWhitening { cx, spectrum, filter, correction: correction.as_ref() },
             response,
             form,
         })
     }
 
     fn finish(&self, problem: &Instance<'_>, (variable, mut report): Whitened) -> Result<Fit> {
-        let Instance { change: Change { cx, spectrum, shrinkage, .. }, form, response } = *problem;
+        let Instance { whitening: RidgeWhitening { cx, spectrum, filter, .. }, form, response } =
+            *problem;
         // An exact solve whose loss cancelled reads an array again unasked, but not a callback.
         let cancelled =
             report.samples == 0 && !response.is_computed() && response.allows_dense_pass();
@@ -247,15 +248,15 @@ impl<'a> Request<'a> {
             (report.loss, report.loss_is_exact) =
                 (crate::least_squares::spectral::loss(problem, &variable)?, true);
         }
-        let x = spectrum.solution(cx, shrinkage, problem.lift(variable.view())?)?;
-        let (x, y) = match problem.patch {
-            Some(patch) => patch.finish(x, variable.view())?,
+        let x = spectrum.solution(cx, filter, problem.lift(variable.view())?)?;
+        let (x, y) = match problem.correction {
+            Some(correction) => correction.finish(x, variable.view())?,
             None => (x, None),
         };
         scale::ensure_in_range(&x, "the solution")?;
 
         let (ranks, columns) = (spectrum.numerical_ranks(), spectrum.columns());
-        if ranks != columns && self.options.ridge == 0.0 && problem.patch.is_none() {
+        if ranks != columns && self.options.ridge == 0.0 && problem.correction.is_none() {
             let (columns, ranks) = (tuple(&columns), tuple(ranks));
             report.warnings.push(format!("the factors have {columns} columns but ranks {ranks}, so this is the solution of least norm"));
         }
@@ -274,7 +275,11 @@ impl<'a> Request<'a> {
         }
         report.finish(response.entries_read(), self.call.seconds());
         let sided = |y: Array2<f64>| {
-            if form.sides.is_some() { y.into_dyn() } else { y.remove_axis(Axis(1)).into_dyn() }
+            if form.right_hand_sides.is_some() {
+                y.into_dyn()
+            } else {
+                y.remove_axis(Axis(1)).into_dyn()
+            }
         };
         Ok(Fit { x: form.restore(form.shaped(x, columns))?, y: y.map(sided), report })
     }

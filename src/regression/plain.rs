@@ -31,15 +31,16 @@ impl<'a> Plain<'a> {
         form: Form,
         cells: f64,
     ) -> Result<Self> {
-        let carriers = form.matrices(spectrum.carriers());
-        let (projection, squares) = response.contract_in_range(cx, &carriers)?;
-        let projection = spectrum.off_carriers(cx, into_matrix(projection, form.count())?)?;
+        let left_bases = form.matrices(spectrum.left_bases());
+        let (projection, squares) = response.contract_in_range(cx, &left_bases)?;
+        let projection =
+            spectrum.to_singular_vectors(cx, into_matrix(projection, form.count())?)?;
         let mut outside = squares - squared_norm(&projection);
         if outside <= crate::least_squares::spectral::cancelled(spectrum) * squares {
-            let fitted = spectrum.onto_carriers(cx, memory::copy(projection.view())?)?;
-            let fitted =
-                form.shaped(fitted, spectrum.carriers().iter().map(|carrier| carrier.ncols()));
-            outside = response.squared_distance(cx, fitted.view(), &carriers)?;
+            let fitted = spectrum.to_stored_bases(cx, memory::copy(projection.view())?)?;
+            let fitted = form
+                .shaped(fitted, spectrum.left_bases().iter().map(|left_basis| left_basis.ncols()));
+            outside = response.squared_distance(cx, fitted.view(), &left_bases)?;
         }
         Ok(Self { cx, spectrum, projection, outside, exponent: response.exponent(), cells })
     }
@@ -47,15 +48,15 @@ impl<'a> Plain<'a> {
 
 impl Family for Plain<'_> {
     fn at(&self, strengths: &[f64], _: bool) -> Result<Point> {
-        let (shrinkage, mut residual, mut loss) =
-            (self.spectrum.shrinkage(strengths[0])?, self.outside, self.outside);
-        for (direction, line) in shrinkage.directions.iter().zip(self.projection.outer_iter()) {
+        let (filter, mut residual, mut loss) =
+            (self.spectrum.filter(strengths[0])?, self.outside, self.outside);
+        for (direction, line) in filter.directions.iter().zip(self.projection.outer_iter()) {
             let (energy, left) = (line.dot(&line), direction.penalty.powi(2));
             (residual, loss) = (residual + left * left * energy, loss + left * energy);
         }
         let mut z = memory::copy(self.projection.view())?;
-        shrinkage.multiply(&mut z, |direction| direction.fit);
-        let mut x = self.spectrum.solution(self.cx, &shrinkage, z)?;
+        filter.multiply(&mut z, |direction| direction.fit);
+        let mut x = self.spectrum.solution(self.cx, &filter, z)?;
         scale::shift_all(&mut x, self.exponent);
         scale::ensure_in_range(&x, "the solution")?;
         let report = Report::new(Method::Exact, scale::shift(loss, 2 * self.exponent));
@@ -63,14 +64,14 @@ impl Family for Plain<'_> {
             x,
             residual,
             exponent: self.exponent,
-            freedom: shrinkage.gains().sum(),
+            degrees_of_freedom: filter.filter_factors().sum(),
             cells: self.cells,
             report,
         })
     }
 
     fn units(&self) -> Vec<f64> {
-        [self.spectrum.mean_energy()]
+        [self.spectrum.mean_squared_singular_value()]
             .into_iter()
             .chain(self.spectrum.rows().iter().map(|_| 0.0))
             .collect()

@@ -80,7 +80,7 @@ pub(super) fn solve_tuned(family: &dyn Family, options: &Options) -> Result<Poin
     point.report.tuned = Some(Tuned {
         ridge: strengths[0],
         strengths: strengths[1..].into(),
-        degrees_of_freedom: point.freedom,
+        degrees_of_freedom: point.degrees_of_freedom,
         gcv: point.gcv(),
     });
     Ok(point)

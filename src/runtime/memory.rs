@@ -18,7 +18,7 @@ pub(crate) fn exact_volume(shape: &[usize]) -> Option<usize> {
 
 /// Refuses a need for more bytes than the process can still have. The kernel might grant them, and
 /// then kill the process when they are touched.
-pub(crate) fn admit(bytes: f64) -> Result<()> {
+pub(crate) fn check_available(bytes: f64) -> Result<()> {
     // Asking costs as much as filling a megabyte.
     if bytes <= 3e7 || bytes <= system::available_memory() { Ok(()) } else { Err(exhausted(bytes)) }
 }
@@ -35,7 +35,7 @@ pub(crate) fn exhausted(bytes: f64) -> Error {
 /// A zeroed buffer with room for `shape`.
 pub(crate) fn buffer<T: Zeroable>(shape: &[usize]) -> Result<Vec<T>> {
     let bytes = volume(shape) * size_of::<T>() as f64;
-    admit(bytes)?;
+    check_available(bytes)?;
     let length = volume(shape) as usize;
     // `calloc` passes by the allocator's cache of small blocks.
     if bytes <= 1024.0 {
@@ -49,7 +49,7 @@ pub(crate) fn buffer<T: Zeroable>(shape: &[usize]) -> Result<Vec<T>> {
 /// An empty vector with room for `count` items.
 pub(crate) fn with_capacity<T>(count: usize) -> Result<Vec<T>> {
     let bytes = count as f64 * size_of::<T>() as f64;
-    admit(bytes)?;
+    check_available(bytes)?;
     let mut data = Vec::new();
     data.try_reserve_exact(count).map_err(|_| exhausted(bytes))?;
     Ok(data)
@@ -63,8 +63,8 @@ pub(crate) fn collect<T>(items: impl ExactSizeIterator<Item = T>) -> Result<Vec<
 }
 
 /// Fails unless so many bytes could be had now. It goes before code that would abort without them.
-pub(crate) fn expect(bytes: f64) -> Result<()> {
-    admit(bytes)?;
+pub(crate) fn check_allocatable(bytes: f64) -> Result<()> {
+    check_available(bytes)?;
     let mut trial = Vec::<u8>::new();
     let granted = trial.try_reserve_exact(bytes as usize);
     std::hint::black_box(&mut trial);

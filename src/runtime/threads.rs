@@ -89,13 +89,13 @@ impl Context {
                 scope.spawn(|_| {
                     queue.work(&map, |_| Ok(()));
                     let fold = FOLDS.load(Relaxed);
-                    rayon::spawn(move || linger(|| FOLDS.load(Relaxed) == fold));
+                    rayon::spawn(move || spin_while(|| FOLDS.load(Relaxed) == fold));
                     busy.fetch_sub(1, Relaxed);
                 });
             }
             FOLDS.fetch_add(1, Relaxed);
             queue.work(&map, |number| self.poll(fraction(number)));
-            linger(|| busy.load(Relaxed) > 0);
+            spin_while(|| busy.load(Relaxed) > 0);
         });
         queue.finish()
     }
@@ -116,7 +116,7 @@ static FOLDS: AtomicUsize = AtomicUsize::new(0);
 
 /// Stays awake for a moment. Folds come in quick succession, and waking a thread can take longer
 /// than a small one.
-fn linger(waiting: impl Fn() -> bool) {
+fn spin_while(waiting: impl Fn() -> bool) {
     let start = Instant::now();
     while waiting() && start.elapsed() < Duration::from_micros(500) {
         std::thread::yield_now();

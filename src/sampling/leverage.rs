@@ -20,10 +20,10 @@ pub fn leverage_scores<'a>(
     options: &Options,
 ) -> Result<ArrayD<f64>> {
     let cx = Call::begin(options, Task::Leverage)?;
-    let (squares, gains) = terms(&cx, Factors::new(&cx, factors)?, options.ridge)?;
-    let gains =
-        ArrayD::from_shape_vec(&squares.columns()[..], gains).expect("one for each direction");
-    expand(&cx, gains.view(), &squares.views().into_iter().map(Some).collect::<Dims<_>>())
+    let (squares, filter_factors) = terms(&cx, Factors::new(&cx, factors)?, options.ridge)?;
+    let filter_factors = ArrayD::from_shape_vec(&squares.columns()[..], filter_factors)
+        .expect("one for each direction");
+    expand(&cx, filter_factors.view(), &squares.views().into_iter().map(Some).collect::<Dims<_>>())
 }
 
 /// As [`leverage_scores`], for chosen rows only. `rows` has one column for each factor.
@@ -33,8 +33,8 @@ pub fn leverage_scores_rows<'a>(
     options: &Options,
 ) -> Result<ndarray::Array1<f64>> {
     let cx = Call::begin(options, Task::Leverage)?;
-    let (squares, gains) = terms(&cx, Factors::new(&cx, factors)?, options.ridge)?;
-    SampledRows::entries(&cx, &squares.views(), &gains, rows).map(Into::into)
+    let (squares, filter_factors) = terms(&cx, Factors::new(&cx, factors)?, options.ridge)?;
+    SampledRows::entries(&cx, &squares.views(), &filter_factors, rows).map(Into::into)
 }
 
 fn terms(cx: &Context, factors: Factors, ridge: f64) -> Result<(Factors, Vec<f64>)> {
@@ -42,7 +42,7 @@ fn terms(cx: &Context, factors: Factors, ridge: f64) -> Result<(Factors, Vec<f64
     if ridge > 0.0 {
         return Ok((
             spectrum.squared_bases(cx)?,
-            memory::collect(spectrum.shrinkage(ridge)?.gains())?,
+            memory::collect(spectrum.filter(ridge)?.filter_factors())?,
         ));
     }
     // Every gain is 1, so the sum splits into one for each factor.

@@ -93,7 +93,7 @@ impl<'a> Slab<'a> {
     }
 
     /// Fails on every process if it has failed on any, with the message of the earliest slab.
-    pub fn agree<T>(&self, result: Result<T>) -> Result<T> {
+    pub fn share_failure<T>(&self, result: Result<T>) -> Result<T> {
         if result.as_ref().is_err_and(Error::is_shared) {
             return result;
         }
@@ -128,7 +128,7 @@ impl<'a> Slab<'a> {
 
     /// Replaces the numbers by their sums over all processes.
     pub fn sum(&self, numbers: &mut [f64]) -> Result<()> {
-        self.agree(Ok(()))?;
+        self.share_failure(Ok(()))?;
         self.exchange(numbers)
     }
 

@@ -84,9 +84,9 @@ impl<'a> Tensor<'a> {
     }
 
     /// Runs a call on this tensor. If it is a slab, a failure on any process fails the call on all.
-    pub(crate) fn together<T>(self, call: impl FnOnce(Self) -> Result<T>) -> Result<T> {
+    pub(crate) fn on_all_processes<T>(self, call: impl FnOnce(Self) -> Result<T>) -> Result<T> {
         let Store::Slab(slab) = self.0.clone() else { return call(self) };
-        slab.agree(call(self))
+        slab.share_failure(call(self))
     }
 }
 

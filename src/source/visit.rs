@@ -17,7 +17,7 @@ impl Source<'_> {
     /// callback gives is checked at once, since finding a bad entry later would take another pass.
     ///
     /// Of a slab only the local parts are mapped, unless the tiling wants whole blocks. The caller
-    /// then finishes with [`Source::sum`].
+    /// then finishes with [`Source::sum_over_processes`].
     pub fn visit<T: Send>(
         &self,
         cx: &Context,
@@ -79,7 +79,7 @@ impl Source<'_> {
             }),
             Store::Slab(slab) => {
                 let parts: Vec<_> = tiling.blocks().filter_map(|block| slab.part(&block)).collect();
-                slab.agree(cx.fold(
+                slab.share_failure(cx.fold(
                     cost * entries,
                     parts.into_iter(),
                     |(block, view)| map(&block, &view),
@@ -114,23 +114,23 @@ impl Source<'_> {
     }
 
     /// Adds what the other processes have found, if there are any.
-    pub fn sum(&self, numbers: &mut [f64]) -> Result<()> {
+    pub fn sum_over_processes(&self, numbers: &mut [f64]) -> Result<()> {
         if let Store::Slab(slab) = &self.store { slab.sum(numbers) } else { Ok(()) }
     }
 
-    pub fn total(&self, number: f64) -> Result<f64> {
+    pub fn total_over_processes(&self, number: f64) -> Result<f64> {
         let mut total = [number];
-        self.sum(&mut total).map(|()| total[0])
+        self.sum_over_processes(&mut total).map(|()| total[0])
     }
 
     /// The largest of the processes' magnitudes, to within a factor of 2.
-    pub fn most(&self, magnitude: f64) -> Result<f64> {
+    pub fn largest_over_processes(&self, magnitude: f64) -> Result<f64> {
         if self.slab_axis().is_none() {
             return Ok(magnitude);
         }
         let mut seen = vec![0.0; 2100];
         seen[(scale::exponent(magnitude) + 1074) as usize] = f64::from(magnitude > 0.0);
-        self.sum(&mut seen)?;
+        self.sum_over_processes(&mut seen)?;
         Ok(seen
             .iter()
             .rposition(|&count| count > 0.0)

@@ -30,7 +30,7 @@ pub(super) struct Als {
     axes: Vec<usize>,
     free: Vec<usize>,
     /// The `Mₙ`, in the order of `axes`, and their SVDs.
-    small: Vec<Array2<f64>>,
+    coordinates: Vec<Array2<f64>>,
     spectrum: Spectrum,
     /// `None` before the first projection.
     core: Option<ArrayD<f64>>,
@@ -51,7 +51,8 @@ impl Als {
         let free: Vec<usize> =
             request.modes.iter().filter(|mode| !mode.fixed).map(|mode| mode.axis).collect();
         let (exponent, blocks) = (f64::from(x.exponent()), free.len() as f64 + 1.0);
-        let (unit, mut small, mut fixed_penalty) = ((exponent / blocks).exp2(), Vec::new(), 0.0);
+        let (unit, mut coordinates, mut fixed_penalty) =
+            ((exponent / blocks).exp2(), Vec::new(), 0.0);
         for mode in &request.modes {
             let basis = match &mut bases.0[mode.axis] {
                 Some(basis) => basis,
@@ -68,15 +69,15 @@ impl Als {
                 true => {}
                 false => drop(scale::normalize(&mut within)),
             }
-            small.push(within);
+            coordinates.push(within);
         }
         // Beyond the bound the model is zero in any case.
         let ridge = (ridge.log2() + 2.0 * exponent * (blocks.recip() - 1.0)).exp2().min(1e150);
-        let spectrum = Spectrum::new(cx, Factors::new(cx, &small)?)?;
+        let spectrum = Spectrum::new(cx, Factors::new(cx, &coordinates)?)?;
         Ok(Self {
             axes: request.axes(),
             free,
-            small,
+            coordinates,
             spectrum,
             core: None,
             ridge,
@@ -93,16 +94,16 @@ impl Als {
         self.axes.iter().position(|&mode| mode == axis).expect("the axis is a mode")
     }
 
-    fn set(&mut self, cx: &Context, axis: usize, small: Array2<f64>) -> Result<()> {
+    fn set(&mut self, cx: &Context, axis: usize, coordinates: Array2<f64>) -> Result<()> {
         let number = self.number(axis);
-        self.spectrum.replace(cx, number, memory::copy(small.view())?)?;
-        self.small[number] = small;
+        self.spectrum.replace(cx, number, memory::copy(coordinates.view())?)?;
+        self.coordinates[number] = coordinates;
         Ok(())
     }
 
     /// The `Mₙ` of an axis.
-    pub fn small(&self, axis: usize) -> ArrayView2<'_, f64> {
-        self.small[self.number(axis)].view()
+    pub fn coordinates(&self, axis: usize) -> ArrayView2<'_, f64> {
+        self.coordinates[self.number(axis)].view()
     }
 
     pub fn ridge(&self) -> f64 {
@@ -132,7 +133,7 @@ impl Als {
         self.penalty() + self.fixed_penalty
     }
 
-    fn update_core(&mut self, cx: &Context, projected: &ArrayD<f64>, ridge: f64) -> Result<()> {
+    fn solve_core(&mut self, cx: &Context, projected: &ArrayD<f64>, ridge: f64) -> Result<()> {
         self.core = Some(solve_along(
             cx,
             &self.spectrum,
@@ -146,8 +147,10 @@ impl Als {
     /// The core times the `Mₙ` that are `wanted`.
     pub fn expanded(&self, cx: &Context, wanted: impl Fn(usize) -> bool) -> Result<ArrayD<f64>> {
         let mut matrices = Dims::from_elem(None, self.core().ndim());
-        for (&axis, small) in self.axes.iter().zip(&self.small).filter(|(axis, _)| wanted(**axis)) {
-            matrices[axis] = Some(small.t());
+        for (&axis, coordinates) in
+            self.axes.iter().zip(&self.coordinates).filter(|(axis, _)| wanted(**axis))
+        {
+            matrices[axis] = Some(coordinates.t());
         }
         contract(cx, self.core(), &matrices)
     }
@@ -162,12 +165,13 @@ impl Als {
         let design = Unfolded::new(self.expanded(cx, |other| other != axis)?, axis)?;
         let spectrum = Spectrum::new(cx, Factors::dense(vec![design.fibres]))?;
         let basis = Unfolded { fibres: memory::copy(spectrum.bases()[0])?, ..design }.fold();
-        let pulls = projected.cross(cx, axis, basis.view())?;
-        spectrum.solve_rows(cx, pulls, self.ridge)
+        let projections = projected.cross(cx, axis, basis.view())?;
+        spectrum.solve_rows(cx, projections, self.ridge)
     }
 
     fn penalty(&self) -> f64 {
-        let factors = self.free.iter().map(|&axis| squared_norm(&self.small[self.number(axis)]));
+        let factors =
+            self.free.iter().map(|&axis| squared_norm(&self.coordinates[self.number(axis)]));
         self.ridge * (squared_norm(self.core()) + factors.sum::<f64>())
     }
 
@@ -205,11 +209,11 @@ impl Als {
 
     pub fn into_model(mut self, request: Request, bases: &Bases) -> Result<Tucker> {
         let mut factors = Vec::new();
-        for (mode, small) in request.modes.into_iter().zip(&self.small) {
+        for (mode, coordinates) in request.modes.into_iter().zip(&self.coordinates) {
             let basis = bases.0[mode.axis].as_ref().expect("ALS gives every mode a basis");
             factors.push(match mode.start.filter(|_| mode.fixed) {
                 Some(factor) => factor,
-                None => blas::product(basis.view(), small.view())? * self.unit,
+                None => blas::product(basis.view(), coordinates.view())? * self.unit,
             });
         }
         let core = self.core.take().expect("the rule has settled") * self.unit;
@@ -232,18 +236,18 @@ impl Rule for Als {
             basis = self.set_factor(cx, axis, factor)?;
             let core =
                 projected.contract(cx, &only(projected.shape().len(), axis, basis.view()))?;
-            self.update_core(cx, &core, self.ridge)?;
+            self.solve_core(cx, &core, self.ridge)?;
         }
         Ok(basis.into())
     }
 
-    fn settle(&mut self, cx: &Context, projected: &ArrayD<f64>) -> Result<(f64, f64)> {
+    fn update_core(&mut self, cx: &Context, projected: &ArrayD<f64>) -> Result<(f64, f64)> {
         // Zero is a local minimum, and a ridge on factors of the wrong scale would head for it.
         if self.core.is_none() {
-            self.update_core(cx, projected, 0.0)?;
+            self.solve_core(cx, projected, 0.0)?;
         }
         self.balance_all(cx, 1e-7)?;
-        self.update_core(cx, projected, self.ridge)?;
+        self.solve_core(cx, projected, self.ridge)?;
         Ok((squared_norm(&(self.expanded(cx, |_| true)? - projected)), self.whole_penalty()))
     }
 }

@@ -11,7 +11,7 @@ use crate::error::{Error, Result, ensure};
 use crate::kron::{Factors, SampledRows, Spectrum, Split, Tuples};
 use crate::least_squares::improve_on_cells;
 use crate::options::{Init, Options};
-use crate::pass::{Census, kernel};
+use crate::pass::{WeightMarginals, kernel};
 use crate::report::Report;
 use crate::runtime::memory::{self, volume};
 use crate::runtime::simd;
@@ -46,22 +46,22 @@ pub(super) fn decompose(
     options: &Options,
     report: &mut Report,
 ) -> Result<Tucker> {
-    let (shape, mut census) = (x.shape(), Census::new(x.shape())?);
-    census.add(&list, &weights);
-    report.warnings = census.warnings()?;
+    let (shape, mut marginals) = (x.shape(), WeightMarginals::new(x.shape())?);
+    marginals.add(&list, &weights);
+    report.warnings = marginals.warnings()?;
     let weight: f64 = weights.iter().sum();
     ensure!(
         (1e-100..1e100).contains(&weight),
         "the weights add up to {weight:.0e}; scale them nearer to 1"
     );
-    if !(1e-20..1e20).contains(&census.largest) {
-        x.rescale(census.largest);
+    if !(1e-20..1e20).contains(&marginals.largest) {
+        x.rescale(marginals.largest);
         scale::shift_all(&mut ndarray::aview_mut1(&mut list.values), -x.exponent());
     }
     let mut bases = first_bases(cx, x, &list, &weights, &request, options)?;
     let mut als = Als::new(cx, x, &request, &mut bases, options.ridge)?;
     let ranks: Dims = bases.0.iter().flatten().map(|basis| basis.rank).collect();
-    let split = Split::cheapest(shape, &ranks, census.cells);
+    let split = Split::cheapest(shape, &ranks, marginals.cells);
     let all = Cells::sorted(&list, &weights, split.modes())?;
     let by_row = |axis: usize| {
         // Short modes come next, so that neighbouring cells share the most work.
@@ -82,8 +82,10 @@ pub(super) fn decompose(
 
     let update_core = |als: &mut Als, bases: &Bases, first: bool| {
         let views: Dims<_> = bases.matrices(|_| true).into_iter().flatten().collect();
-        let factors =
-            views.iter().enumerate().map(|(axis, basis)| blas::product(*basis, als.small(axis)));
+        let factors = views
+            .iter()
+            .enumerate()
+            .map(|(axis, basis)| blas::product(*basis, als.coordinates(axis)));
         let spectrum = Spectrum::new(cx, Factors::dense(factors.collect::<Result<_>>()?))?;
         let (ridge, old) = if first {
             (als.ridge().min(1e-6 * weight / volume(shape)), None)
@@ -129,11 +131,11 @@ pub(super) fn decompose(
             bases.0[axis] = Some(als.set_factor(cx, axis, factor)?.into());
         }
         let error = update_core(&mut als, &bases, false)?;
-        let gain = std::mem::replace(&mut loss, error + als.whole_penalty()) - loss;
+        let decrease = std::mem::replace(&mut loss, error + als.whole_penalty()) - loss;
         sweep::record(report, x, total, error, als.whole_penalty());
         report.iterations += 1;
         report.converged =
-            gain <= options.tolerance.unwrap_or(2.5e-3) * loss || loss <= 1e-26 * total;
+            decrease <= options.tolerance.unwrap_or(2.5e-3) * loss || loss <= 1e-26 * total;
         cx.finish_iteration(report.loss)?;
         if report.converged || report.iterations == options.max_iterations.unwrap_or(100) {
             break;
@@ -175,21 +177,21 @@ fn first_bases(
         let mut inner =
             Options::new().seed(options.seed).init(Init::Random).tolerance(0.0).max_iterations(3);
         inner.threads = options.threads;
-        let rough = super::decompose::tucker(
+        let approximate = super::decompose::tucker(
             Tensor::from_coordinates(x.shape(), indices, &centred)?,
             &ranks,
             &inner,
         )?;
         // The mean needs a column only if it is more than the weakest one explains.
         let explained = |axis: usize| {
-            rough
+            approximate
                 .model
                 .core()
                 .index_axis(Axis(axis), ranks[axis] - 1)
                 .fold(0.0, |sum, x| sum + x * x)
         };
         for axis in lacking.iter().map(|mode| mode.axis) {
-            let mut vectors = memory::copy(rough.model.factors()[axis].view())?;
+            let mut vectors = memory::copy(approximate.model.factors()[axis].view())?;
             if mean * mean / volume(x.shape()) > explained(axis) {
                 vectors.column_mut(ranks[axis] - 1).fill(1.0);
             }
@@ -300,20 +302,20 @@ fn combine(weights: &[f64], slices: &[f64], out: &mut [f64]) {
 fn solve_normal(gram: &Array2<f64>, ridge: f64) -> Result<Vec<f64>> {
     scale::ensure_in_range(gram, "a factor")?;
     let rank = gram.nrows() - 1;
-    let (mut matrix, mut pull) =
+    let (mut matrix, mut right_side) =
         (memory::copy(gram.slice(s![..rank, ..rank]))?, gram.slice(s![..rank, rank]).to_vec());
     matrix.diag_mut().mapv_inplace(|entry| entry + ridge);
     let sound = |factor: &Array2<f64>| {
         factor.diag().iter().zip(matrix.diag()).all(|(pivot, entry)| pivot * pivot > 1e-8 * entry)
     };
     if let Some(factor) = blas::cholesky(matrix.clone())?.filter(sound) {
-        blas::solve_cholesky(&factor, &mut pull);
-        return Ok(pull);
+        blas::solve_cholesky(&factor, &mut right_side);
+        return Ok(right_side);
     }
-    let (energies, vectors) = blas::eigen(matrix.view(), rank)?;
-    let mut along = vectors.t().dot(&aview1(&pull));
-    along.iter_mut().zip(&energies).for_each(|(part, &energy)| {
-        *part = if energy > 1e-13 * energies[0] { *part / energy } else { 0.0 }
+    let (eigenvalues, vectors) = blas::eigen(matrix.view(), rank)?;
+    let mut along = vectors.t().dot(&aview1(&right_side));
+    along.iter_mut().zip(&eigenvalues).for_each(|(part, &energy)| {
+        *part = if energy > 1e-13 * eigenvalues[0] { *part / energy } else { 0.0 }
     });
     Ok(vectors.dot(&along).to_vec())
 }

@@ -44,7 +44,7 @@ pub fn tucker<'a>(
     ranks: &[usize],
     options: &Options,
 ) -> Result<Decomposition> {
-    x.into().together(|x| decompose(x, ranks, options))
+    x.into().on_all_processes(|x| decompose(x, ranks, options))
 }
 
 fn decompose(x: Tensor<'_>, ranks: &[usize], options: &Options) -> Result<Decomposition> {
@@ -57,15 +57,16 @@ fn decompose(x: Tensor<'_>, ranks: &[usize], options: &Options) -> Result<Decomp
         "the tensor",
     )?;
     let listed = list.as_ref().map(|list| list.values.len());
-    let weights = Weights::new(call, options, Cells { grid: x.shape(), sides: None, listed })?;
-    let partial = list.is_some() || weights.matter(call, &x)?;
-    let mut request = Request::new(call, &x, ranks, options, partial)?;
+    let weights =
+        Weights::new(call, options, Cells { grid: x.shape(), right_hand_sides: None, listed })?;
+    let weighted = list.is_some() || weights.matter(call, &x)?;
+    let mut request = Request::new(call, &x, ranks, options, weighted)?;
     if let Some(max_size) = options.max_size {
         ranks::for_size(call, &x, &mut request, max_size)?;
     }
     let mut report = Report::new(request.method, 0.0);
-    let ignored = request.ignored_options(options, partial);
-    let model = if partial {
+    let ignored = request.ignored_options(options, weighted);
+    let model = if weighted {
         let cells =
             list.map_or_else(|| weights.of_grid(call, &x), |list| weights.of_list(call, &list))?;
         x.count(if x.entries_read() == 0 { cells.1.len() as f64 } else { 0.0 });

@@ -7,7 +7,7 @@ use super::unfolded::Unfolded;
 use crate::blas::{self, Svd};
 use crate::error::{Result, ensure};
 use crate::kron::{Factors, SampledRows, Spectrum, Split, Tuples};
-use crate::least_squares::{Estimate, Plan, Sample, Whitening, sample_size};
+use crate::least_squares::{Estimate, IterationPlan, Sample, Whitening, sample_size};
 use crate::options::Options;
 use crate::runtime::memory::{self, volume};
 use crate::runtime::random::{self, Use};
@@ -79,14 +79,14 @@ impl<'a> Update<'a> {
             column.assign(&(Array1::from(rows.apply(cx, &coefficients.to_vec())?) * &roots));
         }
         let spectrum = Spectrum::new(cx, Factors::dense(vec![memory::copy(sampled.view())?]))?;
-        let filter_factors = Array1::from_iter(spectrum.shrinkage(self.ridge)?.gains());
+        let filter_factors = Array1::from_iter(spectrum.filter(self.ridge)?.filter_factors());
         let weighted_leverage = spectrum.bases()[0].pow2().dot(&filter_factors);
         let basis = memory::copy(spectrum.bases()[0])? * roots.view().insert_axis(Axis(1));
 
         let (mut through, order, length) =
             (Vec::new(), self.bases.len(), self.x.shape()[self.axis]);
         self.push_indices(&sketch.tuples, 0, &mut through)?;
-        let mut pulls = memory::zeros((length, basis.ncols()))?;
+        let mut projections = memory::zeros((length, basis.ncols()))?;
         let mut excess = 0.0;
         for part in chunks(basis.nrows(), ((1 << 20) / length).max(1)) {
             let mut fibres =
@@ -96,7 +96,7 @@ impl<'a> Update<'a> {
                 fibres.t(),
                 basis.slice_axis(Axis(0), part.clone().into()),
                 1.0,
-                pulls.view_mut(),
+                projections.view_mut(),
             )?;
             // The residuals are those of the current factor, since the fibres are not kept.
             fibres *= &roots.slice(s![part.clone()]).insert_axis(Axis(1));
@@ -106,7 +106,7 @@ impl<'a> Update<'a> {
                 excess += weighted_leverage[row] / sketch.counts[row] * residuals.dot(&residuals);
             }
         }
-        Ok(Updated { factor: spectrum.solve_rows(cx, pulls, self.ridge)?, excess })
+        Ok(Updated { factor: spectrum.solve_rows(cx, projections, self.ridge)?, excess })
     }
 
     /// The paper's `FastFactorMatrixUpdate`: each row has its own sample, and is solved for
@@ -121,7 +121,7 @@ impl<'a> Update<'a> {
         let (others, distribution, split, design) = self.parts(draws)?;
         let (penalized, plan) = (
             Penalized::new(cx, design, self.ridge, epsilon)?,
-            Plan::new(epsilon, self.options.iteration),
+            IterationPlan::new(epsilon, self.options.iteration),
         );
 
         let (mut factor, seed, batch) =

@@ -4,7 +4,7 @@
 use ndarray::ArrayD;
 
 use super::bases::Basis;
-use super::singular_vectors::{self, Effort};
+use super::singular_vectors::{self, IterationLimits};
 use super::sweep::Rule;
 use crate::error::Result;
 use crate::runtime::threads::Context;
@@ -24,11 +24,11 @@ impl Rule for Hooi {
         negligible: f64,
     ) -> Result<Basis> {
         let old = old.expect("HOOI updates only the modes that have a basis");
-        let effort = Effort { seed: self.seed, max_steps: 4, negligible };
-        singular_vectors::iterate(cx, projected, axis, old.rank, Some(old.vectors.view()), effort)
+        let limits = IterationLimits { seed: self.seed, max_steps: 4, negligible };
+        singular_vectors::iterate(cx, projected, axis, old.rank, Some(old.vectors.view()), limits)
     }
 
-    fn settle(&mut self, _: &Context, _: &ArrayD<f64>) -> Result<(f64, f64)> {
+    fn update_core(&mut self, _: &Context, _: &ArrayD<f64>) -> Result<(f64, f64)> {
         Ok((0.0, 0.0))
     }
 }

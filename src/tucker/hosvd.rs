@@ -5,9 +5,9 @@ use ndarray::{ArrayD, ArrayView2, s};
 
 use super::bases::{Bases, Basis};
 use super::products::only;
-use super::range_finder::Guess;
+use super::range_finder::RangeFinder;
 use super::request::Mode;
-use super::singular_vectors::{self, Effort, GRAM_FLOOR, LONGEST_SQUARED, Singular};
+use super::singular_vectors::{self, GRAM_FLOOR, IterationLimits, LONGEST_SQUARED, SquaredSvd};
 use crate::blas;
 use crate::error::Result;
 use crate::options::{Options, defaults};
@@ -55,7 +55,7 @@ pub(super) fn order(shape: &[usize], modes: &[&Mode]) -> Dims {
 /// The operations for each entry, by the Gram matrix and by iteration. Small data is not worth
 /// the iteration's error.
 fn costs(shape: &[usize], axis: usize, rank: Option<usize>) -> (f64, f64) {
-    let iterates = |&rank: &usize| volume(shape) >= 1e7 && Guess::samples(shape, axis, rank);
+    let iterates = |&rank: &usize| volume(shape) >= 1e7 && RangeFinder::samples(shape, axis, rank);
     (
         shape[axis] as f64 + 60.0,
         rank.filter(iterates).map_or(f64::INFINITY, |rank| {
@@ -67,7 +67,7 @@ fn costs(shape: &[usize], axis: usize, rank: Option<usize>) -> (f64, f64) {
 }
 
 /// One mode, cut to a given rank.
-pub(super) struct Cut {
+pub(super) struct Truncation {
     pub basis: Basis,
     /// The data on the basis.
     pub shrunk: ArrayD<f64>,
@@ -90,7 +90,7 @@ fn shrink(
     }
 }
 
-impl Cut {
+impl Truncation {
     /// `total` is `None` for data that has not been read, so that no pass is spent on it alone.
     pub fn new(
         cx: &Context,
@@ -106,12 +106,15 @@ impl Cut {
         }
         let basis: Basis = if x.short_side(axis) <= LONGEST_SQUARED.max(8 * rank) {
             let gram = if total.is_some() { x.gram(cx, axis) } else { x.gram_in_range(cx, axis) }?;
-            Singular::for_cut(cx, x, axis, gram, (rank, rank))?.basis(cx, x, axis, rank)?.into()
+            SquaredSvd::for_cut(cx, x, axis, gram, (rank, rank))?.basis(cx, x, axis, rank)?.into()
         } else {
             let known = *total.insert(total.map_or_else(|| x.squares_in_range(cx), Ok)?);
-            let effort =
-                Effort { seed: options.seed, max_steps: MAX_STEPS, negligible: 1e-12 * known };
-            singular_vectors::iterate(cx, x, axis, rank, None, effort)?
+            let limits = IterationLimits {
+                seed: options.seed,
+                max_steps: MAX_STEPS,
+                negligible: 1e-12 * known,
+            };
+            singular_vectors::iterate(cx, x, axis, rank, None, limits)?
         };
         let (shrunk, total) = shrink(cx, x, axis, basis.view(), total)?;
         Ok(Self { basis, shrunk, total })
@@ -127,31 +130,33 @@ impl Cut {
         tolerance: f64,
         seed: u64,
     ) -> Result<Self> {
-        let (width, effort) =
-            (singular_vectors::width(rank), Effort { seed, max_steps: 5, negligible: 0.0 });
-        let guess = Guess::new(cx, x, axis, rank, 1.0 / 32.0, effort)?;
+        let (width, limits) = (
+            singular_vectors::width(rank),
+            IterationLimits { seed, max_steps: 5, negligible: 0.0 },
+        );
+        let range = RangeFinder::new(cx, x, axis, rank, 1.0 / 32.0, limits)?;
         // The last vector is left random, to find what the sample has missed altogether.
-        let start = guess.basis.vectors.slice(s![.., ..guess.basis.vectors.ncols().min(width - 1)]);
+        let start = range.basis.vectors.slice(s![.., ..range.basis.vectors.ncols().min(width - 1)]);
         let mut vectors =
             singular_vectors::first_vectors(cx, (x.shape()[axis], width), axis, Some(start), seed)?;
         let (mut along, total) = shrink(cx, x, axis, vectors.view(), total)?;
-        let (negligible, mut before) = (tolerance * guess.missed(x), Vec::new());
+        let (negligible, mut before) = (tolerance * range.missed(x), Vec::new());
         for step in 0.. {
             let small = Source::of(along.view());
-            let Singular { energies, vectors: rotation } =
-                Singular::for_cut(cx, &small, axis, small.gram(cx, axis)?, (rank, width))?;
-            if energies[rank - 1] <= GRAM_FLOOR * energies[0]
+            let SquaredSvd { eigenvalues, vectors: rotation } =
+                SquaredSvd::for_cut(cx, &small, axis, small.gram(cx, axis)?, (rank, width))?;
+            if eigenvalues[rank - 1] <= GRAM_FLOOR * eigenvalues[0]
                 && x.short_side(axis) <= LONGEST_SQUARED
             {
                 break;
             }
             // Each step shrinks a vector's error by about the square of this ratio.
             let left = |(&energy, old): (&f64, &f64)| {
-                let ratio = (energies[width - 2] / energy.max(1e-300)).powi(2).clamp(0.1, 0.5);
+                let ratio = (eigenvalues[width - 2] / energy.max(1e-300)).powi(2).clamp(0.1, 0.5);
                 (energy - old) * ratio / (1.0 - ratio)
             };
-            let left: f64 = energies[..rank].iter().zip(&before).map(left).sum();
-            if step == MAX_STEPS || (step > 0 && left <= negligible + 1e-14 * energies[0]) {
+            let left: f64 = eigenvalues[..rank].iter().zip(&before).map(left).sum();
+            if step == MAX_STEPS || (step > 0 && left <= negligible + 1e-14 * eigenvalues[0]) {
                 let shrunk =
                     shrink(cx, &small, axis, rotation.slice(s![.., ..rank]), Some(total))?.0;
                 let basis =
@@ -161,22 +166,22 @@ impl Cut {
             let image = blas::product(x.cross(cx, axis, along.view())?.view(), rotation.view())?;
             drop(small);
             drop(along);
-            (vectors, before) = (blas::span(cx, image)?, energies);
+            (vectors, before) = (blas::span(cx, image)?, eigenvalues);
             along = shrink(cx, x, axis, vectors.view(), Some(total))?.0;
         }
-        let basis: Basis = Singular::precise(cx, x, axis)?.basis(cx, x, axis, rank)?.into();
+        let basis: Basis = SquaredSvd::precise(cx, x, axis)?.basis(cx, x, axis, rank)?.into();
         Ok(Self { shrunk: shrink(cx, x, axis, basis.view(), Some(total))?.0, basis, total })
     }
 }
 
 /// The energy that may still be cut off, shared equally among the modes to come.
-pub(super) struct Allowance {
+pub(super) struct ErrorBudget {
     left: f64,
     total: f64,
     modes: usize,
 }
 
-impl Allowance {
+impl ErrorBudget {
     pub fn new(max_error: f64, total: f64, modes: usize) -> Self {
         // The margin is for rounding: in the reconstruction, and in sums of squares.
         let error = (max_error - 2e-14).max(0.0);
@@ -191,14 +196,14 @@ impl Allowance {
     pub fn spend(&mut self, cx: &Context, x: &Source<'_>, axis: usize) -> Result<Option<Basis>> {
         let share = self.left / self.modes as f64;
         let singular = if share < GRAM_FLOOR * self.total {
-            Singular::precise(cx, x, axis)?
+            SquaredSvd::precise(cx, x, axis)?
         } else {
-            Singular::new(cx, x, axis, usize::MAX, |_, total| total)?
+            SquaredSvd::new(cx, x, axis, usize::MAX, |_, total| total)?
         };
-        let (mut rank, mut cut) = (singular.energies.len(), 0.0);
-        while rank > 1 && cut + singular.energies[rank - 1] <= share {
+        let (mut rank, mut cut) = (singular.eigenvalues.len(), 0.0);
+        while rank > 1 && cut + singular.eigenvalues[rank - 1] <= share {
             rank -= 1;
-            cut += singular.energies[rank];
+            cut += singular.eigenvalues[rank];
         }
         (self.left, self.modes) = (self.left - cut, self.modes - 1);
         (rank < x.shape()[axis]).then(|| Ok(singular.basis(cx, x, axis, rank)?.into())).transpose()

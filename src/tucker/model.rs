@@ -173,7 +173,7 @@ impl Tucker {
     /// With `missing`, `mask`, `weights` or a list of observed cells, it is the least-squares core on
     /// the cells that count.
     pub fn project<'a>(&self, x: impl Into<Tensor<'a>>, options: &Options) -> Result<ArrayD<f64>> {
-        x.into().together(|x| self.best_core(x, options))
+        x.into().on_all_processes(|x| self.best_core(x, options))
     }
 
     fn best_core(&self, x: Tensor<'_>, options: &Options) -> Result<ArrayD<f64>> {
@@ -189,7 +189,7 @@ impl Tucker {
         }
         if x.list().is_none() {
             let source = Source::data(x.clone(), "the tensor")?;
-            let cells = Cells { grid: x.shape(), sides: None, listed: None };
+            let cells = Cells { grid: x.shape(), right_hand_sides: None, listed: None };
             if !Weights::new(&cx, options, cells)?.matter(&cx, &source)? {
                 let spectrum = Spectrum::new(&cx, Factors::new(&cx, &self.factors)?)?;
                 return standard(solve_along(&cx, &spectrum, &self.modes, &source, options.ridge)?);

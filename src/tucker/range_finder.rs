@@ -2,7 +2,7 @@
 
 use super::bases::Basis;
 use super::products::only;
-use super::singular_vectors::{self, Effort};
+use super::singular_vectors::{self, IterationLimits};
 use crate::error::Result;
 use crate::pass::kernel::squared_norm;
 use crate::runtime::memory::volume;
@@ -11,14 +11,14 @@ use crate::runtime::threads::Context;
 use crate::scale;
 use crate::source::Source;
 
-pub(super) struct Guess {
+pub(super) struct RangeFinder {
     pub basis: Basis,
     /// The energy of the whole data that the basis is expected to miss, over `4^exponent`.
     missed: f64,
     exponent: i32,
 }
 
-impl Guess {
+impl RangeFinder {
     /// From about `share` of the fibres, or from all where they are few.
     pub fn new(
         cx: &Context,
@@ -26,16 +26,16 @@ impl Guess {
         axis: usize,
         rank: usize,
         share: f64,
-        effort: Effort,
+        limits: IterationLimits,
     ) -> Result<Self> {
-        let (shape, seed) = (x.shape(), effort.seed);
+        let (shape, seed) = (x.shape(), limits.seed);
         let (fibres, count) = Self::counts(shape, axis, rank, share);
         if !Self::samples(shape, axis, rank) {
             return Self::measured(
                 cx,
                 x,
                 axis,
-                singular_vectors::iterate(cx, x, axis, rank, None, effort)?,
+                singular_vectors::iterate(cx, x, axis, rank, None, limits)?,
             );
         }
         let mut random = random::stream(seed, Use::Fibres, axis as u64);
@@ -46,7 +46,7 @@ impl Guess {
             cx,
             &sample,
             1,
-            singular_vectors::iterate(cx, &sample, 1, rank, None, effort)?,
+            singular_vectors::iterate(cx, &sample, 1, rank, None, limits)?,
         )?;
         Ok(Self { basis, missed: missed * fibres / count as f64, exponent })
     }

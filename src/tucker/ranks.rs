@@ -4,11 +4,12 @@ use ndarray::{ArrayD, Axis};
 
 use super::bases::{Bases, Basis};
 use super::canonical::rotate;
-use super::hosvd::{self, Allowance};
+use super::hosvd::{self, ErrorBudget};
 use super::request::Request;
-use super::singular_vectors::Singular;
+use super::singular_vectors::SquaredSvd;
 use super::start::Start;
 use crate::error::{Result, ensure};
+use crate::least_squares::loss;
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
 use crate::source::{Dims, Source};
@@ -42,12 +43,11 @@ pub(super) fn for_error(
 ) -> Result<Start<'static>> {
     let (shape, total) = (x.shape(), x.squares_in_range(cx)?);
     let axes = hosvd::order(shape, &request.modes.iter().collect::<Vec<_>>());
-    let (mut bases, mut allowance) =
-        (Bases::none(shape.len()), Allowance::new(max_error, total, axes.len()));
-    let core =
-        hosvd::sequentially(cx, x, &axes, &mut bases, |x, axis| allowance.spend(cx, x, axis))?;
+    let (mut bases, mut budget) =
+        (Bases::none(shape.len()), ErrorBudget::new(max_error, total, axes.len()));
+    let core = hosvd::sequentially(cx, x, &axes, &mut bases, |x, axis| budget.spend(cx, x, axis))?;
     let core = core.map_or_else(|| x.copy(cx), Ok)?;
-    let core = trim(shape, &axes, rotate(cx, core, &axes, &mut bases)?, allowance.left())?;
+    let core = trim(shape, &axes, rotate(cx, core, &axes, &mut bases)?, budget.left())?;
     for mode in &mut request.modes {
         mode.rank = Some(core.len_of(Axis(mode.axis)));
         bases.0[mode.axis] =
@@ -92,19 +92,21 @@ pub(super) fn for_size(
     );
 
     x.squares_in_range(cx)?;
-    let mut energies = vec![Vec::new(); shape.len()];
+    let mut eigenvalues = vec![Vec::new(); shape.len()];
     for &axis in &axes {
         let most = (max_size / shape[axis]).max(1);
-        energies[axis] =
-            Singular::new(cx, x, axis, most, |energies, _| energies[energies.len() - 1])?.energies;
-        core[axis] = energies[axis].len();
+        eigenvalues[axis] = SquaredSvd::new(cx, x, axis, most, |eigenvalues, _| {
+            eigenvalues[eigenvalues.len() - 1]
+        })?
+        .eigenvalues;
+        core[axis] = eigenvalues[axis].len();
     }
     // A rank beyond the product of the others adds nothing.
     let worth = |core: &[usize], axis: usize| {
         if (core[axis] as f64).powi(2) > volume(core) {
             0.0
         } else {
-            energies[axis][core[axis] - 1]
+            eigenvalues[axis][core[axis] - 1]
         }
     };
     while !fits(&core) {
@@ -114,13 +116,14 @@ pub(super) fn for_size(
     }
     // The last cut may have left room for a cheaper mode to grow again.
     loop {
-        let grown = axes.iter().filter(|&&axis| core[axis] < energies[axis].len()).map(|&axis| {
-            let mut grown = core.clone();
-            grown[axis] += 1;
-            (worth(&grown, axis), grown)
-        });
+        let grown =
+            axes.iter().filter(|&&axis| core[axis] < eigenvalues[axis].len()).map(|&axis| {
+                let mut grown = core.clone();
+                grown[axis] += 1;
+                (worth(&grown, axis), grown)
+            });
         match grown
-            .filter(|(gain, grown)| *gain > 0.0 && fits(grown))
+            .filter(|(decrease, grown)| *decrease > 0.0 && fits(grown))
             .max_by(|a, b| a.0.total_cmp(&b.0))
         {
             Some((_, grown)) => core = grown,

@@ -24,13 +24,13 @@ pub(super) struct Request {
 }
 
 impl Request {
-    /// `partial` says that some cells are missing or have weights.
+    /// `weighted` says that some cells are missing or have weights.
     pub fn new(
         cx: &Context,
         x: &Source<'_>,
         ranks: &[usize],
         options: &Options,
-        partial: bool,
+        weighted: bool,
     ) -> Result<Self> {
         let axes = check_modes(options.modes.0.as_deref(), x)?;
         let (count, starts) = (axes.len(), options.start.len());
@@ -47,14 +47,14 @@ impl Request {
         if let Some(&stray) = fixed.iter().find(|mode| !axes.contains(mode)) {
             return Err(invalid!("`fixed` names mode {}, which gets no factor", Index(stray)));
         }
-        let chosen = options.max_error.is_some() || options.max_size.is_some();
+        let chooses_ranks = options.max_error.is_some() || options.max_size.is_some();
         let ways = [!ranks.is_empty(), options.max_error.is_some(), options.max_size.is_some()];
         ensure!(
             ways.iter().filter(|&&given| given).count() <= 1,
             "give only one of the ranks, `max_error` and `max_size`"
         );
         ensure!(
-            !chosen || starts == 0,
+            !chooses_ranks || starts == 0,
             "`start` sets the ranks, so it cannot go with `max_error` or `max_size`"
         );
 
@@ -68,35 +68,35 @@ impl Request {
                 ranks.get(number).or(ranks.first()).copied().or(start.as_ref().map(Array2::ncols));
             let mode = Mode { axis, rank, start, fixed: fixed.contains(&axis) };
             ensure!(
-                chosen || rank.is_some(),
+                chooses_ranks || rank.is_some(),
                 "mode {} has no rank; give the ranks, `max_error` or `max_size`",
                 Index(axis)
             );
             mode.check(x.shape()[axis])?;
             modes.push(mode);
         }
-        admit(x.shape(), &modes)?;
-        if partial {
+        check_memory(x.shape(), &modes)?;
+        if weighted {
             let what = "with missing cells or weights";
             ensure!(
                 matches!(options.method, Method::Auto | Method::Als),
                 "{what}, the method must be `als`"
             );
-            ensure!(!chosen, "{what}, the ranks must be given");
+            ensure!(!chooses_ranks, "{what}, the ranks must be given");
             ensure!(
                 count == x.shape().len(),
                 "{what}, every mode gets a factor; give one its whole length as the rank"
             );
         }
-        Ok(Self { modes, method: if partial { Method::Als } else { method(options, x)? } })
+        Ok(Self { modes, method: if weighted { Method::Als } else { method(options, x)? } })
     }
 
     /// Warnings about the options that are set, but that this method does not read.
-    pub fn ignored_options(&self, options: &Options, partial: bool) -> Vec<String> {
+    pub fn ignored_options(&self, options: &Options, weighted: bool) -> Vec<String> {
         const SAMPLING: [&str; 6] =
             ["samples", "fibres", "core_update", "factor_update", "iteration", "uniform_share"];
         let mut warnings = Vec::new();
-        if partial {
+        if weighted {
             let reason = "with missing cells or weights, where nothing is sampled";
             warnings.extend(options.ignored(&SAMPLING, reason));
             if options.init == Init::Hosvd {
@@ -154,27 +154,29 @@ impl Mode {
 }
 
 /// Refuses, before any pass, ranks whose core and working copies of the factors cannot fit.
-fn admit(shape: &[usize], modes: &[Mode]) -> Result<()> {
+fn check_memory(shape: &[usize], modes: &[Mode]) -> Result<()> {
     let (mut core, mut factors) = (Dims::from(shape), 0.0);
     for mode in modes {
         core[mode.axis] = mode.rank.unwrap_or(1);
         factors += volume(&[shape[mode.axis], core[mode.axis]]);
     }
-    memory::admit(8.0 * (volume(&core) + 3.0 * factors))
+    memory::check_available(8.0 * (volume(&core) + 3.0 * factors))
 }
 
 fn method(options: &Options, x: &Source<'_>) -> Result<Method> {
-    let tuned = options.samples.is_some()
+    let asks_for_samples = options.samples.is_some()
         || options.fibres.is_some()
         || options.core_update != CoreUpdate::Sampled
         || options.factor_update != FactorUpdate::Fibres;
-    let chosen = options.max_error.is_some() || options.max_size.is_some();
+    let chooses_ranks = options.max_error.is_some() || options.max_size.is_some();
     // A stored tensor is read whole faster than it is sampled.
-    let dear = (x.is_computed() || !x.allows_pass()) && options.modes.0.is_none() && !chosen;
+    let costly_to_read =
+        (x.is_computed() || !x.allows_pass()) && options.modes.0.is_none() && !chooses_ranks;
     if options.method == Method::Sampled
-        || (options.method == Method::Auto && (tuned || (options.epsilon > 0.0 && dear)))
+        || (options.method == Method::Auto
+            && (asks_for_samples || (options.epsilon > 0.0 && costly_to_read)))
     {
-        ensure!(!chosen, "the sampled method cannot choose the ranks; give them");
+        ensure!(!chooses_ranks, "the sampled method cannot choose the ranks; give them");
         ensure!(
             options.init != Init::Hosvd,
             "`init = hosvd` reads all the data, so the sampled method does not take it"
@@ -182,7 +184,7 @@ fn method(options: &Options, x: &Source<'_>) -> Result<Method> {
         return Ok(Method::Sampled);
     }
     ensure!(
-        !tuned,
+        !asks_for_samples,
         "`samples`, `fibres`, `core_update` and `factor_update` are for method `sampled`"
     );
     ensure!(

@@ -6,9 +6,9 @@ use super::als::Als;
 use super::bases::Bases;
 use super::factor_update::{self, Updated};
 use super::model::Tucker;
-use super::range_finder::Guess;
+use super::range_finder::RangeFinder;
 use super::request::Request;
-use super::singular_vectors::Effort;
+use super::singular_vectors::IterationLimits;
 use super::{start, sweep};
 use crate::error::{Error, Result, ensure};
 use crate::kron::{Factors, SampledRows, Spectrum, Split};
@@ -119,14 +119,14 @@ fn first_bases(
     if !(1e-20..1e20).contains(&largest) {
         x.rescale(largest);
     }
-    let (mut bases, effort) = (
+    let (mut bases, limits) = (
         start::given(cx, x, request, options)?,
-        Effort { seed: options.seed, max_steps: 3, negligible: 0.0 },
+        IterationLimits { seed: options.seed, max_steps: 3, negligible: 0.0 },
     );
     for mode in request.modes.iter().filter(|mode| mode.is_free(x.shape())) {
         let basis = match bases.0[mode.axis].take() {
             Some(basis) => basis,
-            None => Guess::new(cx, x, mode.axis, mode.rank(), 0.0, effort)?.basis,
+            None => RangeFinder::new(cx, x, mode.axis, mode.rank(), 0.0, limits)?.basis,
         };
         bases.0[mode.axis] = Some(memory::copy(basis.view())?.into());
     }
@@ -170,14 +170,14 @@ impl State<'_> {
         let (cx, x) = (self.cx, self.x);
         let Some(draws) = self.core_samples() else {
             let (projected, _) = x.contract_and_measure(cx, &self.bases.matrices(|_| true))?;
-            return sweep::Rule::settle(&mut self.als, cx, &projected).map(drop);
+            return sweep::Rule::update_core(&mut self.als, cx, &projected).map(drop);
         };
         let seed = self.next_seed();
         let factors = self
             .views()
             .into_iter()
             .enumerate()
-            .map(|(axis, basis)| blas::product(basis, self.als.small(axis)));
+            .map(|(axis, basis)| blas::product(basis, self.als.coordinates(axis)));
         let spectrum = Spectrum::new(cx, Factors::dense(factors.collect::<Result<_>>()?))?;
         // Until the factors are balanced, the ridge would head for zero. A trace of it is harmless.
         let ridge = if first { self.als.ridge().min(1e-6) } else { self.als.ridge() };
@@ -207,7 +207,7 @@ impl State<'_> {
             axis,
             bases: &views,
             design: &design,
-            current: &blas::product(views[axis], self.als.small(axis))?,
+            current: &blas::product(views[axis], self.als.coordinates(axis))?,
             ridge: self.als.ridge(),
             seed,
             options: self.options,

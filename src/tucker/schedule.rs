@@ -17,7 +17,7 @@ const MOST_LEFT: f64 = 33_554_432.0;
 const SMALL: f64 = 0.05;
 
 pub(super) struct Pass {
-    pub pivots: Dims,
+    pub contracted_modes: Dims,
     pub updates: Dims,
     /// How often the updates may be repeated on what the pass leaves.
     pub rounds: usize,
@@ -52,21 +52,21 @@ impl Schedule {
 
     /// The next pass. There must be a mode to update.
     pub fn peek(&self) -> Pass {
-        let (mut pivots, mut left) = (Dims::new(), 1.0);
+        let (mut contracted_modes, mut left) = (Dims::new(), 1.0);
         for &(axis, share) in self.candidates.iter().filter(|mode| mode.0 != self.queue[0]) {
             if left > self.room {
-                pivots.push(axis);
+                contracted_modes.push(axis);
                 left *= share;
             }
         }
         let mut updates: Dims =
-            self.queue.iter().copied().filter(|axis| !pivots.contains(axis)).collect();
+            self.queue.iter().copied().filter(|axis| !contracted_modes.contains(axis)).collect();
         // The next pivot goes last, so that the next pass has it at its best.
         if let Some(next) = self.candidates.iter().find(|mode| updates.contains(&mode.0)) {
             updates.sort_by_key(|&axis| axis == next.0);
         }
         let rounds = if left <= self.small && updates.len() > 1 { 3 } else { 1 };
-        Pass { pivots, updates, rounds }
+        Pass { contracted_modes, updates, rounds }
     }
 
     pub fn advance(&mut self) -> Pass {

@@ -16,12 +16,12 @@ pub(super) const GRAM_FLOOR: f64 = 1e-10;
 pub(super) const LONGEST_SQUARED: usize = 2048;
 
 /// Squared singular values, descending, with their vectors on the unfolding's short side.
-pub(super) struct Singular {
-    pub energies: Vec<f64>,
+pub(super) struct SquaredSvd {
+    pub eigenvalues: Vec<f64>,
     pub vectors: Array2<f64>,
 }
 
-impl Singular {
+impl SquaredSvd {
     /// At least `count` values, or all that there are. `finest` gives, from them and the total, the
     /// least energy that must be told from zero.
     pub fn new(
@@ -44,9 +44,9 @@ impl Singular {
     ) -> Result<Self> {
         let truncates = rank < gram.nrows();
         // Squaring blurs what is cut off, unless all that is kept stands far above the rounding.
-        let finest = |energies: &[f64], total: f64| match truncates {
-            true if energies[rank - 1] < 0.01 * total => {
-                total - energies[..rank].iter().sum::<f64>()
+        let finest = |eigenvalues: &[f64], total: f64| match truncates {
+            true if eigenvalues[rank - 1] < 0.01 * total => {
+                total - eigenvalues[..rank].iter().sum::<f64>()
             }
             _ => total,
         };
@@ -62,18 +62,21 @@ impl Singular {
         finest: impl Fn(&[f64], f64) -> f64,
     ) -> Result<Self> {
         let (total, count) = (gram.diag().sum(), count.min(gram.nrows()));
-        let (mut energies, vectors) = blas::eigen(gram.view(), count)?;
-        if finest(&energies, total) < GRAM_FLOOR * total {
+        let (mut eigenvalues, vectors) = blas::eigen(gram.view(), count)?;
+        if finest(&eigenvalues, total) < GRAM_FLOOR * total {
             return Self::precise(cx, x, mode);
         }
-        energies.iter_mut().for_each(|energy| *energy = energy.max(0.0));
-        Ok(Self { energies, vectors })
+        eigenvalues.iter_mut().for_each(|energy| *energy = energy.max(0.0));
+        Ok(Self { eigenvalues, vectors })
     }
 
     /// Every value, to the rounding of the data, for about four times the work.
     pub fn precise(cx: &Context, x: &Source<'_>, mode: usize) -> Result<Self> {
         let svd = blas::square_svd(x.triangle(cx, mode)?.view())?;
-        Ok(Self { energies: svd.sigma.iter().map(|sigma| sigma * sigma).collect(), vectors: svd.v })
+        Ok(Self {
+            eigenvalues: svd.sigma.iter().map(|sigma| sigma * sigma).collect(),
+            vectors: svd.v,
+        })
     }
 
     /// The leading left vectors, completed to `rank` orthonormal columns where there are fewer.
@@ -97,13 +100,13 @@ impl Singular {
 
 /// The leading vectors to rounding.
 pub(crate) fn direct(cx: &Context, x: &Source<'_>, mode: usize, rank: usize) -> Result<Basis> {
-    let singular = Singular::for_cut(cx, x, mode, x.gram(cx, mode)?, (rank, rank))?;
+    let singular = SquaredSvd::for_cut(cx, x, mode, x.gram(cx, mode)?, (rank, rank))?;
     Ok(singular.basis(cx, x, mode, rank)?.into())
 }
 
 /// How hard an iteration tries.
 #[derive(Clone, Copy)]
-pub(super) struct Effort {
+pub(super) struct IterationLimits {
     pub seed: u64,
     pub max_steps: usize,
     /// Stop after a step that gains less energy than this.
@@ -139,30 +142,33 @@ pub(super) fn iterate(
     mode: usize,
     rank: usize,
     start: Option<ArrayView2<'_, f64>>,
-    effort: Effort,
+    limits: IterationLimits,
 ) -> Result<Basis> {
     let (length, side, width) = (x.shape()[mode], x.short_side(mode), width(rank));
     if side <= 2 * width {
         return direct(cx, x, mode, rank);
     }
-    let mut vectors = first_vectors(cx, (length, width), mode, start, effort.seed)?;
-    for step in 0..effort.max_steps {
+    let mut vectors = first_vectors(cx, (length, width), mode, start, limits.seed)?;
+    for step in 0..limits.max_steps {
         let along = x.contract(cx, &only(x.shape().len(), mode, vectors.view()))?;
         let image = x.cross(cx, mode, along.view())?;
-        let (energies, rotation) =
+        let (eigenvalues, rotation) =
             blas::eigen(blas::product(vectors.t(), image.view())?.view(), width)?;
-        if energies[rank - 1] <= GRAM_FLOOR * energies[0] && side <= LONGEST_SQUARED {
-            return Ok(Singular::precise(cx, x, mode)?.basis(cx, x, mode, rank)?.into());
+        if eigenvalues[rank - 1] <= GRAM_FLOOR * eigenvalues[0] && side <= LONGEST_SQUARED {
+            return Ok(SquaredSvd::precise(cx, x, mode)?.basis(cx, x, mode, rank)?.into());
         }
         let image = blas::product(image.view(), rotation.view())?;
         // The image of a Ritz vector of energy θ has the squared norm θ² + ‖residual‖², and the
         // step gains about 2 ‖residual‖² / θ.
-        let gain = |(image, &energy): (ndarray::ArrayView1<'_, f64>, &f64)| {
+        let decrease = |(image, &energy): (ndarray::ArrayView1<'_, f64>, &f64)| {
             (2.0 * (image.dot(&image) / energy - energy)).max(0.0)
         };
-        let gain: f64 = image.columns().into_iter().zip(&energies[..rank]).map(gain).sum();
+        let decrease: f64 =
+            image.columns().into_iter().zip(&eigenvalues[..rank]).map(decrease).sum();
         vectors = span(cx, image)?;
-        if gain <= effort.negligible + 1e-14 * energies[0] && step > 0 || gain < effort.negligible {
+        if decrease <= limits.negligible + 1e-14 * eigenvalues[0] && step > 0
+            || decrease < limits.negligible
+        {
             break;
         }
     }

@@ -5,10 +5,10 @@ use ndarray::ArrayD;
 use super::bases::Bases;
 use super::hosvd;
 use super::products::contract;
-use super::range_finder::Guess;
+use super::range_finder::RangeFinder;
 use super::request::{Mode, Request};
 use super::schedule::Schedule;
-use super::singular_vectors::Effort;
+use super::singular_vectors::IterationLimits;
 use crate::blas;
 use crate::error::Result;
 use crate::kron::{Factors, Spectrum};
@@ -68,8 +68,9 @@ impl<'a> Start<'a> {
             && options.init != Init::Hosvd
             && !schedule.free().is_empty()
         {
-            let pivots = schedule.peek().pivots;
-            if let Some(start) = Self::from_first_pass(cx, x, request, options, &pivots)? {
+            let contracted_modes = schedule.peek().contracted_modes;
+            if let Some(start) = Self::from_first_pass(cx, x, request, options, &contracted_modes)?
+            {
                 return Ok(start);
             }
         }
@@ -83,7 +84,7 @@ impl<'a> Start<'a> {
             let (held, total) =
                 shrunk.as_ref().map(|(array, total)| (Source::of(array.view()), *total)).unzip();
             let mode = (axis, request.rank_of(axis));
-            let cut = hosvd::Cut::new(cx, held.as_ref().unwrap_or(x), mode, total, options)?;
+            let cut = hosvd::Truncation::new(cx, held.as_ref().unwrap_or(x), mode, total, options)?;
             drop(held);
             (bases.0[axis], shrunk) = (Some(cut.basis), Some((cut.shrunk, cut.total)));
         }
@@ -98,41 +99,47 @@ impl<'a> Start<'a> {
         x: &Source<'a>,
         request: &Request,
         options: &Options,
-        pivots: &[usize],
+        contracted_modes: &[usize],
     ) -> Result<Option<Self>> {
-        let (mut bases, guess) = (given(cx, x, request, options)?, |x: &Source<'_>, axis| {
-            Guess::new(
+        let (mut bases, range) = (given(cx, x, request, options)?, |x: &Source<'_>, axis| {
+            RangeFinder::new(
                 cx,
                 x,
                 axis,
                 request.rank_of(axis),
                 1.0 / 256.0,
-                Effort { seed: options.seed, max_steps: 3, negligible: 0.0 },
+                IterationLimits { seed: options.seed, max_steps: 3, negligible: 0.0 },
             )
         });
         let lacking = request.lacking(x, &bases);
-        let guessed: Dims = lacking.iter().copied().filter(|axis| pivots.contains(axis)).collect();
-        if pivots.is_empty()
-            || !guessed.iter().all(|&axis| Guess::samples(x.shape(), axis, request.rank_of(axis)))
+        let sampled_axes: Dims =
+            lacking.iter().copied().filter(|axis| contracted_modes.contains(axis)).collect();
+        if contracted_modes.is_empty()
+            || !sampled_axes
+                .iter()
+                .all(|&axis| RangeFinder::samples(x.shape(), axis, request.rank_of(axis)))
         {
             return Ok(None);
         }
-        let guesses = guessed.iter().map(|&axis| guess(x, axis)).collect::<Result<Vec<_>>>()?;
-        let mut matrices = bases.matrices(|axis| pivots.contains(&axis)).to_vec();
-        guessed
+        let ranges = sampled_axes.iter().map(|&axis| range(x, axis)).collect::<Result<Vec<_>>>()?;
+        let mut matrices = bases.matrices(|axis| contracted_modes.contains(&axis)).to_vec();
+        sampled_axes
             .iter()
-            .zip(&guesses)
-            .for_each(|(&axis, guess)| matrices[axis] = Some(guess.basis.view()));
+            .zip(&ranges)
+            .for_each(|(&axis, range)| matrices[axis] = Some(range.basis.view()));
         let (first, total) = x.reduce_in_range(cx, &matrices)?;
-        let mut expected: f64 = guesses.iter().map(|guess| guess.missed(x)).sum();
-        guessed.iter().zip(guesses).for_each(|(&axis, guess)| bases.0[axis] = Some(guess.basis));
+        let mut expected: f64 = ranges.iter().map(|range| range.missed(x)).sum();
+        sampled_axes
+            .iter()
+            .zip(ranges)
+            .for_each(|(&axis, range)| bases.0[axis] = Some(range.basis));
 
         let (small, others) = (first.source(), request.lacking(x, &bases));
-        let known = |axis| !pivots.contains(&axis) && !others.contains(&axis);
+        let known = |axis| !contracted_modes.contains(&axis) && !others.contains(&axis);
         let find = |x: &Source<'_>, axis| {
-            let guess = guess(x, axis)?;
-            expected += guess.missed(x);
-            Ok(Some(guess.basis))
+            let range = range(x, axis)?;
+            expected += range.missed(x);
+            Ok(Some(range.basis))
         };
         let shrunk = hosvd::sequentially(cx, &small, &others, &mut bases, find)?;
         let core = match &shrunk {
@@ -141,8 +148,8 @@ impl<'a> Start<'a> {
         };
         drop(small);
         // What the caller's own factors miss says nothing about the sample.
-        let all_guessed = lacking.len() == bases.0.iter().flatten().count();
-        let misled = all_guessed && total - squared_norm(&core) > 2.0 * expected + 1e-12 * total;
+        let all_sampled = lacking.len() == bases.0.iter().flatten().count();
+        let misled = all_sampled && total - squared_norm(&core) > 2.0 * expected + 1e-12 * total;
         Ok((!misled).then_some(Self { bases, total, core, first_pass: Some(first) }))
     }
 }

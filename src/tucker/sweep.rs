@@ -35,7 +35,7 @@ pub(super) trait Rule {
 
     /// Hears the data projected on every basis, before the first update and after each pass.
     /// Returns what the model loses within the bases: its squared distance from that, and its penalty.
-    fn settle(&mut self, cx: &Context, core: &ArrayD<f64>) -> Result<(f64, f64)>;
+    fn update_core(&mut self, cx: &Context, core: &ArrayD<f64>) -> Result<(f64, f64)>;
 }
 
 #[derive(Clone, Copy)]
@@ -83,7 +83,8 @@ fn round(
 ) -> Result<ArrayD<f64>> {
     let mut core = None;
     for &axis in &pass.updates {
-        let others = bases.matrices(|other| other != axis && !pass.pivots.contains(&other));
+        let others =
+            bases.matrices(|other| other != axis && !pass.contracted_modes.contains(&other));
         let basis = with_contracted(cx, left, &others, |projected| {
             let basis = rule.update(cx, projected, axis, bases.0[axis].as_ref(), negligible)?;
             if pass.updates.last() == Some(&axis) {
@@ -99,9 +100,9 @@ fn round(
 
 /// What further passes would gain, taken as the latest gain. Where gains fall fast, it is the rest
 /// of their geometric series instead, whose ratio is never trusted to stay below a fifth.
-fn still_to_gain(gain: f64, previous: f64) -> f64 {
-    let ratio = if previous > 0.0 { (gain / previous).clamp(0.2, 0.5) } else { 0.5 };
-    gain * ratio / (1.0 - ratio)
+fn remaining_decrease(decrease: f64, previous: f64) -> f64 {
+    let ratio = if previous > 0.0 { (decrease / previous).clamp(0.2, 0.5) } else { 0.5 };
+    decrease * ratio / (1.0 - ratio)
 }
 
 /// Sweeps until too little is left to gain. Returns the bases, and the data projected on them.
@@ -115,42 +116,46 @@ pub(super) fn run(
     report: &mut Report,
 ) -> Result<(Bases, ArrayD<f64>)> {
     let Start { mut bases, total, mut core, mut first_pass } = start;
-    let (mut inside, mut penalty) = rule.settle(cx, &core)?;
+    let (mut inside, mut penalty) = rule.update_core(cx, &core)?;
     if schedule.free().is_empty() {
         record(report, x, total, residual(cx, x, total, &core, &bases)? + inside, penalty);
         return Ok((bases, core));
     }
     let outside = |core: &ArrayD<f64>| (total - squared_norm(core)).max(0.0);
     // A model of a sparse tensor often explains only a small part of it, which is then what counts.
-    let stake =
+    let relevant_loss =
         |loss: f64| if x.sparse().is_some() { loss.min((total - loss).max(0.0)) } else { loss };
-    let (mut loss, mut gain) = (outside(&core) + inside + penalty, 0.0);
+    let (mut loss, mut decrease) = (outside(&core) + inside + penalty, 0.0);
     let (mut due, mut swept) = (Dims::from(schedule.free()), false);
     loop {
         let pass = schedule.advance();
         let small = match first_pass.take() {
             Some(small) => Some(small),
-            None if pass.pivots.is_empty() => None,
-            None => Some(x.reduce(cx, &bases.matrices(|axis| pass.pivots.contains(&axis)))?),
+            None if pass.contracted_modes.is_empty() => None,
+            None => {
+                Some(x.reduce(cx, &bases.matrices(|axis| pass.contracted_modes.contains(&axis)))?)
+            }
         };
         let (held, mut reached) = (small.as_ref().map(Reduced::source), loss);
         for _ in 0..pass.rounds {
-            let negligible = limits.tolerance * stake(loss) / 8.0;
+            let negligible = limits.tolerance * relevant_loss(loss) / 8.0;
             core = round(cx, held.as_ref().unwrap_or(x), &pass, &mut bases, rule, negligible)?;
-            (inside, penalty) = rule.settle(cx, &core)?;
+            (inside, penalty) = rule.update_core(cx, &core)?;
             let before = std::mem::replace(&mut reached, outside(&core) + inside + penalty);
-            if before - reached <= 2.0 * defaults::TOLERANCE * stake(loss) + CANCELLED * total {
+            if before - reached
+                <= 2.0 * defaults::TOLERANCE * relevant_loss(loss) + CANCELLED * total
+            {
                 break;
             }
         }
         let error = residual(cx, x, total, &core, &bases)? + inside;
         let latest = std::mem::replace(&mut loss, error + penalty) - loss;
-        let to_gain = still_to_gain(latest, std::mem::replace(&mut gain, latest));
+        let remaining = remaining_decrease(latest, std::mem::replace(&mut decrease, latest));
 
         due.retain(|axis| !pass.updates.contains(axis));
         swept |= due.is_empty();
-        report.converged =
-            swept && (to_gain <= limits.tolerance * stake(loss) || loss <= ROUNDING * total);
+        report.converged = swept
+            && (remaining <= limits.tolerance * relevant_loss(loss) || loss <= ROUNDING * total);
         if due.is_empty() || report.converged {
             due = schedule.free().into();
             report.iterations += 1;

@@ -78,7 +78,7 @@ impl Ordering {
         // Each axis lists both halves of its band, in a vector that grows by doubling.
         let listed = |&length: &usize| (length * length.min(2 * self.width + 1)) as f64;
         let listed: f64 = self.shape.iter().map(listed).sum();
-        memory::expect(2.0 * size_of::<Entry>() as f64 * listed)?;
+        memory::check_allocatable(2.0 * size_of::<Entry>() as f64 * listed)?;
         let origin = |value| Entry { row: 0, column: 0, place: 0, value };
         for term in terms {
             let lists: Vec<_> =

@@ -5,7 +5,7 @@ use super::normal::{Evaluation, Hessian};
 use super::pseudoinverse::{AccurateProduct, Pseudoinverse};
 use super::separable::{Diagonalized, add_multiple};
 use crate::error::Result;
-use crate::least_squares::iteration::{Outcome, Plan, Quadratic, minimize};
+use crate::least_squares::iteration::{Convergence, IterationPlan, Quadratic, minimize};
 use crate::options::Options;
 use crate::pass::kernel::dot;
 use crate::runtime::memory;
@@ -50,7 +50,7 @@ pub(super) struct Solver<'e> {
 /// An approximate solution of `H x = r`.
 pub(super) struct Step {
     pub x: Vec<f64>,
-    pub outcome: Outcome,
+    pub outcome: Convergence,
 }
 
 impl Hessian<'_> {
@@ -107,7 +107,8 @@ impl<'e> Solver<'e> {
         let equations = hessian.equations;
         let band_size = equations.size() as f64 * (equations.ordering.width + 1) as f64;
         // LAPACK counts in 32 bits. The factorization and the table take up to three times the band.
-        let band_fits = band_size < i32::MAX.into() && memory::admit(24.0 * band_size).is_ok();
+        let band_fits =
+            band_size < i32::MAX.into() && memory::check_available(24.0 * band_size).is_ok();
         let direct_cost = hessian.direct_cost_in_iterations();
         let direct_wins = band_fits
             && direct_cost < TYPICAL_ITERATIONS
@@ -210,9 +211,12 @@ impl<'e> Solver<'e> {
         limit: usize,
     ) -> Result<Step> {
         let x = self.precondition(right_side)?;
-        let gain = dot(&x, right_side);
+        let decrement = dot(&x, right_side);
         if self.is_direct() {
-            return Ok(Step { x, outcome: Outcome { iterations: 1, converged: true, gain } });
+            return Ok(Step {
+                x,
+                outcome: Convergence { iterations: 1, converged: true, decrement },
+            });
         }
         let mut state = State {
             solver: self,
@@ -221,11 +225,11 @@ impl<'e> Solver<'e> {
             loss: loss.unwrap_or(0.0),
         };
         let tolerance = self.options.tolerance.unwrap_or(0.0);
-        let plan = Plan { step: None, max_iterations: limit, tolerance };
+        let plan = IterationPlan { step: None, max_iterations: limit, tolerance };
         let quiet = self.hessian.equations.cx.quiet();
         let cx = if loss.is_some() { self.hessian.equations.cx } else { &quiet };
         let right_side = memory::collect(right_side.iter().copied())?;
-        let outcome = minimize(cx, &mut state, right_side, reduction * gain, plan)?;
+        let outcome = minimize(cx, &mut state, right_side, reduction * decrement, plan)?;
         Ok(Step { x: state.x, outcome })
     }
 
@@ -260,14 +264,14 @@ struct State<'s, 'e> {
 }
 
 impl Quadratic for State<'_, '_> {
-    fn curvature(&mut self, direction: &[f64]) -> Result<Vec<f64>> {
+    fn hessian_product(&mut self, direction: &[f64]) -> Result<Vec<f64>> {
         let image = self.solver.hessian.times(direction)?;
         self.curvature = dot(direction, &image);
         Ok(image)
     }
 
-    fn precondition(&self, descent: &[f64]) -> Result<Vec<f64>> {
-        self.solver.precondition(descent)
+    fn precondition(&self, negative_gradient: &[f64]) -> Result<Vec<f64>> {
+        self.solver.precondition(negative_gradient)
     }
 
     fn advance(&mut self, direction: &[f64], step: f64) {

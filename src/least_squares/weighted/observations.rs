@@ -4,7 +4,7 @@ use ndarray::{ArrayD, ArrayView};
 
 use crate::error::{Result, ensure};
 use crate::kron::{SampledRows, Split, Tuples};
-use crate::pass::{Census, Grid, Matrix};
+use crate::pass::{Grid, Matrix, WeightMarginals};
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
 use crate::scale;
@@ -19,7 +19,7 @@ const RESULT_COST: f64 = 20.0;
 pub(crate) struct Observations<'a> {
     cells: Cells<'a>,
     /// Of the scaled weights.
-    pub(super) census: Census,
+    pub(super) marginals: WeightMarginals,
     pub(super) value_exponent: i32,
     /// It is even.
     pub(super) weight_exponent: i32,
@@ -40,12 +40,12 @@ fn flat(array: ArrayD<f64>) -> Result<Vec<f64>> {
 }
 
 /// Brings the marginals of extreme weights near 1, and returns the power of two that was taken out.
-fn normalize_weights(census: &mut Census) -> Result<i32> {
-    census.warnings()?;
-    let total: f64 = census.marginals[0].iter().sum();
+fn normalize_weights(marginals: &mut WeightMarginals) -> Result<i32> {
+    marginals.warnings()?;
+    let total: f64 = marginals.of_axes[0].iter().sum();
     ensure!(total.is_finite(), "the weights add up to {total}; scale them nearer to 1");
     let exponent = scale::extreme_exponent(&[total]) / 2 * 2;
-    for marginal in &mut census.marginals {
+    for marginal in &mut marginals.of_axes {
         scale::shift_all(&mut ndarray::aview_mut1(marginal), -exponent);
     }
     Ok(exponent)
@@ -53,26 +53,29 @@ fn normalize_weights(census: &mut Census) -> Result<i32> {
 
 impl<'a> Observations<'a> {
     pub fn of_grid(cx: &Context, mut grid: Grid<'a>) -> Result<Self> {
-        let mut census = Census::new(grid.data.shape())?;
-        grid.cells(cx, |cells, weights| census.add(&cells, &weights))?;
-        census.marginals.iter_mut().try_for_each(|marginal| grid.data.sum(marginal))?;
-        census.cells = grid.data.total(census.cells)?;
-        census.largest = grid.data.most(census.largest)?;
-        if scale::extreme_exponent(&[census.largest]) != 0 {
-            grid.data.rescale(census.largest);
+        let mut marginals = WeightMarginals::new(grid.data.shape())?;
+        grid.cells(cx, |cells, weights| marginals.add(&cells, &weights))?;
+        marginals
+            .of_axes
+            .iter_mut()
+            .try_for_each(|marginal| grid.data.sum_over_processes(marginal))?;
+        marginals.cells = grid.data.total_over_processes(marginals.cells)?;
+        marginals.largest = grid.data.largest_over_processes(marginals.largest)?;
+        if scale::extreme_exponent(&[marginals.largest]) != 0 {
+            grid.data.rescale(marginals.largest);
         }
-        let weight_exponent = normalize_weights(&mut census)?;
+        let weight_exponent = normalize_weights(&mut marginals)?;
         let value_exponent = grid.data.exponent();
         grid.weight_exponent = weight_exponent;
-        Ok(Self { cells: Cells::Grid(grid), census, value_exponent, weight_exponent })
+        Ok(Self { cells: Cells::Grid(grid), marginals, value_exponent, weight_exponent })
     }
 
     pub fn of_list(list: List, weights: Vec<f64>, columns: &[usize]) -> Result<Self> {
-        let mut census = Census::new(&list.shape)?;
-        census.add(&list, &weights);
-        let weight_exponent = normalize_weights(&mut census)?;
+        let mut marginals = WeightMarginals::new(&list.shape)?;
+        marginals.add(&list, &weights);
+        let weight_exponent = normalize_weights(&mut marginals)?;
         let value_exponent = scale::extreme_exponent(&list.values);
-        let split = Split::cheapest(&list.shape, columns, census.cells);
+        let split = Split::cheapest(&list.shape, columns, marginals.cells);
         let unsorted = Tuples { indices: list.indices, order: columns.len() };
         let (tuples, origins) = unsorted.sorted(&list.shape, &split.modes())?;
         let sorted = |numbers: &[f64], exponent: i32| {
@@ -81,11 +84,11 @@ impl<'a> Observations<'a> {
         let values = sorted(&list.values, value_exponent)?;
         let weights = sorted(&weights, weight_exponent)?;
         let cells = Cells::List { lengths: list.shape, split, tuples, values, weights };
-        Ok(Self { cells, census, value_exponent, weight_exponent })
+        Ok(Self { cells, marginals, value_exponent, weight_exponent })
     }
 
     pub(super) fn total_weight(&self) -> f64 {
-        self.census.marginals[0].iter().sum()
+        self.marginals.of_axes[0].iter().sum()
     }
 
     /// The caller's loss is ours times 4 to this power.
@@ -97,7 +100,7 @@ impl<'a> Observations<'a> {
     pub(super) fn is_separable(&self) -> bool {
         let observed = |marginal: &Vec<f64>| marginal.iter().filter(|&&w| w > 0.0).count() as f64;
         matches!(&self.cells, Cells::Grid(grid) if grid.cell_weights.or(grid.mask).is_none())
-            && self.census.marginals.iter().map(observed).product::<f64>() == self.census.cells
+            && self.marginals.of_axes.iter().map(observed).product::<f64>() == self.marginals.cells
     }
 
     /// With `r` the residuals of `x`: `KᵀWr` and `rᵀWr`. Without `data`, the values count as zeros.
@@ -112,7 +115,7 @@ impl<'a> Observations<'a> {
             Cells::Grid(grid) => {
                 let shape: Dims = factors.iter().map(Matrix::ncols).collect();
                 let x = ArrayView::from_shape(&shape[..], x).expect("one for each column");
-                let (gradient, squares) = grid.pull(cx, &all(factors), x, data)?;
+                let (gradient, squares) = grid.negative_gradient(cx, &all(factors), x, data)?;
                 Ok((flat(gradient)?, squares))
             }
             Cells::List { split, tuples, values, weights, .. } => {

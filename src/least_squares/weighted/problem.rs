@@ -85,11 +85,11 @@ impl<'a> WeightedProblem<'a> {
     ) -> Result<Self> {
         let columns = factors.columns();
         let penalties = penalties(cx, options, &columns)?;
-        memory::admit(BYTES_PER_COEFFICIENT * volume(&columns))?;
+        memory::check_available(BYTES_PER_COEFFICIENT * volume(&columns))?;
         let observations = observe(&columns)?;
         let mut axes = Vec::new();
         for ((factor, penalty), marginal) in
-            factors.0.into_iter().zip(penalties).zip(&observations.census.marginals)
+            factors.0.into_iter().zip(penalties).zip(&observations.marginals.of_axes)
         {
             axes.push(Rc::new(Axis::new(cx, factor, penalty, marginal)?));
         }
@@ -105,7 +105,7 @@ impl<'a> WeightedProblem<'a> {
         let needs_table = self.banded.size() <= PSEUDOINVERSE_LIMIT && !observations.is_separable();
         let mut axes = self.banded.axes.clone();
         let mut changed = false;
-        for (axis, marginal) in axes.iter_mut().zip(&observations.census.marginals) {
+        for (axis, marginal) in axes.iter_mut().zip(&observations.marginals.of_axes) {
             let columns = axis.columns() as f64;
             let per_row = if needs_table { columns * (columns + 1.0) / 2.0 } else { columns };
             if marginal.len() as f64 * per_row <= MOST_DENSE_ENTRIES && axis.is_ill_conditioned()? {
@@ -151,7 +151,7 @@ impl<'a> WeightedProblem<'a> {
 }
 
 impl Family for WeightedProblem<'_> {
-    fn at(&self, strengths: &[f64], with_freedom: bool) -> Result<Point> {
+    fn at(&self, strengths: &[f64], with_degrees_of_freedom: bool) -> Result<Point> {
         let observations = &self.banded.observations;
         let (solver, step, squares) = self.choose_solver(strengths)?;
         let refined = solver.refine(step, squares)?;
@@ -161,18 +161,18 @@ impl Family for WeightedProblem<'_> {
         let mut report = Report::new(Method::Exact, loss);
         report.iterations = refined.iterations;
         report.converged = refined.converged;
-        report.warnings = observations.census.warnings()?;
+        report.warnings = observations.marginals.warnings()?;
         report.warnings.extend(warnings(&solver, &refined, strengths[0]));
-        let mut freedom = f64::NAN;
-        if with_freedom {
-            freedom = degrees_of_freedom(&solver, &mut report.warnings)?;
+        let mut degrees_of_freedom = f64::NAN;
+        if with_degrees_of_freedom {
+            degrees_of_freedom = degrees_of_freedom(&solver, &mut report.warnings)?;
         }
         Ok(Point {
             x: solver.hessian.to_given_coefficients(&refined.x)?.insert_axis(ndarray::Axis(1)),
             residual: refined.evaluation.residual,
             exponent,
-            freedom,
-            cells: observations.census.cells,
+            degrees_of_freedom,
+            cells: observations.marginals.cells,
             report,
         })
     }

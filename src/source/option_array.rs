@@ -13,13 +13,13 @@ use crate::error::{Name, Result, invalid};
 /// A tensor as the value of an option. Options are shared between threads, and a callback cannot
 /// be, so only the fact that it was one is kept.
 #[derive(Clone)]
-pub(crate) enum Held<'a> {
+pub(crate) enum OptionArray<'a> {
     Array(Strided<'a>),
     Sparse(Arc<Sparse>),
     Other,
 }
 
-impl<'a> Held<'a> {
+impl<'a> OptionArray<'a> {
     pub fn new(tensor: impl Into<Tensor<'a>>) -> Self {
         match tensor.into().0 {
             Store::Array(view) => Self::Array(view),
@@ -39,7 +39,7 @@ impl<'a> Held<'a> {
     }
 }
 
-impl fmt::Debug for Held<'_> {
+impl fmt::Debug for OptionArray<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("Tensor")
     }
