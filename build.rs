@@ -30,7 +30,8 @@ fn link_openblas(linux: bool) -> bool {
     let system = env::var_os("CARGO_FEATURE_SYSTEM").is_some();
     let mut private = true;
     if system {
-        let (lapacke, openblas) = (archive_folder("lapacke"), archive_folder("openblas"));
+        let lapacke = archive_folder("lapacke");
+        let openblas = archive_folder("openblas");
         private = openblas.is_some();
         // Debian keeps LAPACKE in a library of its own; elsewhere OpenBLAS may include it.
         match lapacke {

@@ -11,7 +11,8 @@ pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 /// The versions, OpenBLAS's kernel and kind of threading, the SIMD level and the default thread count, each under its
 /// name, with `warnings` about anything that costs speed.
 pub fn info() -> Vec<(&'static str, Value)> {
-    let (blas_kernel, simd) = (blas::kernel_name(), simd::level());
+    let blas_kernel = blas::kernel_name();
+    let simd = simd::level();
     let mut warnings = Vec::new();
     if blas_kernel.eq_ignore_ascii_case("prescott") && simd.starts_with("avx") {
         let cure = if simd == "avx512" { "SkylakeX" } else { "Haswell" };

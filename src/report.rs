@@ -97,7 +97,8 @@ impl Report {
                 "the loss is beyond the range of 64-bit floats, though the result is not".into(),
             );
         }
-        (self.entries_read, self.seconds) = (entries_read, seconds);
+        self.entries_read = entries_read;
+        self.seconds = seconds;
     }
 
     /// Every field under its name, as the command and the other languages show them.

@@ -160,9 +160,11 @@ impl<'a> Weights<'a> {
             data.slab_axis().is_none(),
             "Tucker with missing cells or weights runs in one process only"
         );
-        let (grid, mut count) = (self.grid(data), 0);
+        let grid = self.grid(data);
+        let mut count = 0;
         grid.cells(cx, |_, weights| count += weights.len())?;
-        let (order, mut all) = (data.shape().len(), memory::buffer(&[count])?);
+        let order = data.shape().len();
+        let mut all = memory::buffer(&[count])?;
         let mut list = List {
             shape: data.shape().into(),
             indices: memory::buffer(&[count, order])?,

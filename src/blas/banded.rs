@@ -79,11 +79,12 @@ impl Band {
         if let [first, second] = &mut self.halves[..] {
             for (i, j) in lower(shared) {
                 let entry = *first.in_middle(i, j);
-                (middle[[j, i]], *second.in_middle(shared - 1 - j, shared - 1 - i)) =
-                    (-entry, entry);
+                middle[[j, i]] = -entry;
+                *second.in_middle(shared - 1 - j, shared - 1 - i) = entry;
             }
         }
-        let (work, mut definite) = (memory::volume(&[self.size, self.width, self.width]), true);
+        let work = memory::volume(&[self.size, self.width, self.width]);
+        let mut definite = true;
         let factorize = |(number, half): (usize, &mut Half)| {
             let definite = half.factorize()?;
             definite.then(|| half.take_middle(shared, number == 1)).transpose()
@@ -106,7 +107,8 @@ impl BandFactor {
             return only.divide(x, false).and_then(|()| only.divide(x, true));
         }
         let (first, rest) = x.split_at_mut(halves[0].size);
-        let (mut second, own) = (memory::buffer(&[halves[1].size])?, first.len() - width);
+        let mut second = memory::buffer(&[halves[1].size])?;
+        let own = first.len() - width;
         second.iter_mut().zip(rest.iter().rev()).for_each(|(to, from)| *to = *from);
         let both = |parts: [&mut [f64]; 2], transposed| {
             let work = 8.0 * memory::volume(&[*size, *width]);
@@ -139,7 +141,9 @@ impl Half {
 
     /// Returns whether the matrix is positive definite.
     fn factorize(&mut self) -> Result<bool> {
-        let (n, width, _permit) = (int(self.size)?, int(self.width)?, Permit::acquire()?);
+        let n = int(self.size)?;
+        let width = int(self.width)?;
+        let _permit = Permit::acquire()?;
         // SAFETY: there are `width + 1` entries for each of the n columns.
         let status = unsafe {
             lapacke::dpbtrf_work(ColumnMajor, b'L', n, width, &mut self.entries, width + 1)
@@ -150,7 +154,8 @@ impl Half {
     /// Puts an identity in place of the middle block's factor, and returns the upper triangle of the
     /// matrix that it stood for. `size` is the width, or 0 where there is no such block.
     fn take_middle(&mut self, size: usize, reversed: bool) -> Result<Array2<f64>> {
-        let (mut factor, mut left) = (memory::zeros((size, size))?, memory::zeros((size, size))?);
+        let mut factor = memory::zeros((size, size))?;
+        let mut left = memory::zeros((size, size))?;
         for (i, j) in lower(size) {
             factor[[i, j]] = std::mem::replace(self.in_middle(i, j), f64::from(i == j));
         }
@@ -163,7 +168,9 @@ impl Half {
     /// `x = L⁻¹ x`, or `L⁻ᵀ x`.
     fn divide(&self, x: &mut [f64], transposed: bool) -> Result<()> {
         assert_eq!(x.len(), self.size);
-        let (n, width, _permit) = (int(self.size)?, int(self.width)?, Permit::acquire()?);
+        let n = int(self.size)?;
+        let width = int(self.width)?;
+        let _permit = Permit::acquire()?;
         let transpose = if transposed { CblasTrans } else { CblasNoTrans };
         // SAFETY: there are `width + 1` entries for each of the n columns, and `x` has n.
         #[rustfmt::skip]
@@ -190,7 +197,8 @@ mod tests {
     fn it_inverts_the_product_from_one_end_or_two() {
         let cx = Context::new(Some(2), None);
         for (size, width, halves) in [(1, 0, 1), (300, 40, 1), (320, 40, 2), (1001, 33, 2)] {
-            let (mut band, mut x) = (Band::zeros(size, width).unwrap(), vec![0.0; size]);
+            let mut band = Band::zeros(size, width).unwrap();
+            let mut x = vec![0.0; size];
             assert_eq!(band.halves.len(), halves);
             for (i, j) in lower(size).filter(|(i, j)| i - j <= width) {
                 *band.at(i, j) = entry(i, j);
@@ -207,7 +215,8 @@ mod tests {
         for (coupling, definite) in [(0.7, true), (0.8, false), (1.1, false)] {
             let mut band = Band::zeros(320, 40).unwrap();
             (0..320).for_each(|i| *band.at(i, i) = 1.0);
-            (*band.at(160, 130), *band.at(190, 160)) = (coupling, coupling);
+            *band.at(160, 130) = coupling;
+            *band.at(190, 160) = coupling;
             assert_eq!(band.factorize(&Context::serial()).unwrap().is_some(), definite);
         }
     }

@@ -29,7 +29,8 @@ pub(super) fn svd(a: ArrayView2<'_, f64>) -> Result<Option<Svd>> {
     let norm = |line| Some(squared_norm(line)).filter(|&x| x > negligible).map_or(0.0, f64::sqrt);
     let mut sorted: Vec<_> = lines.chunks_exact(width).map(|line| (norm(line), line)).collect();
     sorted.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let (mut u, mut v) = (memory::zeros((rows, columns))?, memory::zeros((columns, columns))?);
+    let mut u = memory::zeros((rows, columns))?;
+    let mut v = memory::zeros((columns, columns))?;
     for (index, &(norm, line)) in sorted.iter().enumerate() {
         let scale = if norm > 0.0 { norm.recip() } else { 0.0 };
         u.column_mut(index).iter_mut().zip(line).for_each(|(to, from)| *to = from * scale);
@@ -46,9 +47,13 @@ fn sweep(lines: &mut [f64], width: usize, rows: usize, negligible: f64) -> bool 
         let (before, after) = lines.split_at_mut(split);
         let p = &mut before[split - width..];
         for q in after.chunks_exact_mut(width) {
-            let (mut pp, mut qq, mut pq) = (0.0, 0.0, 0.0);
+            let mut pp = 0.0;
+            let mut qq = 0.0;
+            let mut pq = 0.0;
             for (x, y) in p[..rows].iter().zip(&q[..rows]) {
-                (pp, qq, pq) = (pp + x * x, qq + y * y, pq + x * y);
+                pp += x * x;
+                qq += y * y;
+                pq += x * y;
             }
             if pp <= negligible || qq <= negligible || pq * pq <= tolerance * pp * qq {
                 continue;
@@ -56,7 +61,8 @@ fn sweep(lines: &mut [f64], width: usize, rows: usize, negligible: f64) -> bool 
             let half = (qq - pp) / 2.0;
             let adjacent = half + (half * half + pq * pq).sqrt().copysign(half);
             let inverse = (adjacent * adjacent + pq * pq).sqrt().copysign(half).recip();
-            let (cosine, sine) = (adjacent * inverse, pq * inverse);
+            let cosine = adjacent * inverse;
+            let sine = pq * inverse;
             for (x, y) in p.iter_mut().zip(q) {
                 (*x, *y) = (cosine * *x - sine * *y, sine * *x + cosine * *y);
             }

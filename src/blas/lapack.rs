@@ -40,7 +40,8 @@ pub(crate) struct Qr {
 impl Qr {
     pub fn new(a: ArrayView2<'_, f64>) -> Result<Self> {
         assert!(a.nrows() >= a.ncols() && !a.is_empty());
-        let (m, n) = (int(a.nrows())?, int(a.ncols())?);
+        let m = int(a.nrows())?;
+        let n = int(a.ncols())?;
         let mut transposed = memory::copy(a.t())?;
         let mut reflectors = memory::buffer(&[a.ncols()])?;
         let a = entries(&mut transposed);
@@ -60,7 +61,8 @@ impl Qr {
 
     /// The orthonormal columns, whatever the rank of the matrix.
     pub fn into_q(mut self) -> Result<Array2<f64>> {
-        let (m, n) = (int(self.transposed.ncols())?, int(self.transposed.nrows())?);
+        let m = int(self.transposed.ncols())?;
+        let n = int(self.transposed.nrows())?;
         let a = entries(&mut self.transposed);
         // SAFETY: `a` and the reflectors are as `dgeqrf` left them.
         with_workspace("dorgqr", |work, size| unsafe {
@@ -101,12 +103,17 @@ pub(crate) struct Svd {
 /// The SVD of a square matrix, with whole sets of singular vectors.
 pub(crate) fn square_svd(a: ArrayView2<'_, f64>) -> Result<Svd> {
     assert!(a.is_square() && !a.is_empty());
-    let (size, n) = (a.nrows(), int(a.nrows())?);
+    let size = a.nrows();
+    let n = int(a.nrows())?;
     // The workspace, of about 4n², is counted in 32 bits as well.
     int(5 * size * size)?;
-    let (mut ut, mut v) = (memory::zeros((size, size))?, memory::zeros((size, size))?);
-    let (mut sigma, mut integers) = (memory::buffer(&[size])?, memory::buffer(&[8, size])?);
-    let (s, u, vt) = (&mut sigma, entries(&mut ut), entries(&mut v));
+    let mut ut = memory::zeros((size, size))?;
+    let mut v = memory::zeros((size, size))?;
+    let mut sigma = memory::buffer(&[size])?;
+    let mut integers = memory::buffer(&[8, size])?;
+    let s = &mut sigma;
+    let u = entries(&mut ut);
+    let vt = entries(&mut v);
     let mut copy = memory::copy(a.t())?;
     // SAFETY: every matrix is n×n, with n singular values and 8n integers.
     let quick = with_workspace("dgesdd", |work, size| unsafe {
@@ -157,9 +164,13 @@ pub(crate) fn eigen(a: ArrayView2<'_, f64>, count: usize) -> Result<(Vec<f64>, A
 
 /// Every eigenvalue, ascending, and the vectors as rows.
 fn all_pairs(a: ArrayView2<'_, f64>) -> Result<(Vec<f64>, Array2<f64>)> {
-    let (size, n) = (a.nrows(), int(a.nrows())?);
-    let (mut copy, mut values) = (memory::copy(a)?, memory::buffer(&[size])?);
-    let (a, w, iw) = (entries(&mut copy), &mut values, &mut memory::buffer(&[10, size])?);
+    let size = a.nrows();
+    let n = int(a.nrows())?;
+    let mut copy = memory::copy(a)?;
+    let mut values = memory::buffer(&[size])?;
+    let a = entries(&mut copy);
+    let w = &mut values;
+    let iw = &mut memory::buffer(&[10, size])?;
     // SAFETY: `a` is n×n, with room for n values and more than 5n + 3 integers.
     with_workspace("dsyevd", |work, size| unsafe {
         lapacke::dsyevd_work(ColumnMajor, b'V', b'L', n, a, n, w, work, size, iw, 10 * n)
@@ -169,11 +180,18 @@ fn all_pairs(a: ArrayView2<'_, f64>) -> Result<(Vec<f64>, Array2<f64>)> {
 
 /// The same for at most `count` of the largest.
 fn largest_pairs(a: ArrayView2<'_, f64>, count: usize) -> Result<(Vec<f64>, Array2<f64>)> {
-    let (size, n) = (a.nrows(), int(a.nrows())?);
-    let (mut copy, mut values) = (memory::copy(a)?, memory::buffer(&[size])?);
-    let (mut vectors, mut support) = (memory::zeros((count, size))?, memory::buffer(&[2, size])?);
-    let (a, w, iw) = (entries(&mut copy), &mut values, &mut memory::buffer(&[10, size])?);
-    let (first, z, mut found) = (n - int(count)? + 1, entries(&mut vectors), 0);
+    let size = a.nrows();
+    let n = int(a.nrows())?;
+    let mut copy = memory::copy(a)?;
+    let mut values = memory::buffer(&[size])?;
+    let mut vectors = memory::zeros((count, size))?;
+    let mut support = memory::buffer(&[2, size])?;
+    let a = entries(&mut copy);
+    let w = &mut values;
+    let iw = &mut memory::buffer(&[10, size])?;
+    let first = n - int(count)? + 1;
+    let z = entries(&mut vectors);
+    let mut found = 0;
     // SAFETY: `a` is n×n, with room for n values, `count` vectors, and 2n and 10n integers.
     #[rustfmt::skip]
     with_workspace("dsyevr", |work, size| unsafe {

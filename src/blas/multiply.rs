@@ -13,7 +13,8 @@ use crate::runtime::{memory, simd};
 
 /// The distance between rows, if BLAS can read the view as a row-major matrix.
 fn row_distance(view: &ArrayView2<'_, f64>) -> Option<i32> {
-    let ((rows, columns), strides) = (view.dim(), view.strides());
+    let (rows, columns) = view.dim();
+    let strides = view.strides();
     let distance = if rows > 1 { strides[0] } else { columns.max(1) as isize };
     let fits = (columns <= 1 || strides[1] == 1) && distance >= columns.max(1) as isize;
     distance.try_into().ok().filter(|_| fits)
@@ -32,7 +33,8 @@ impl<'a> Operand<'a> {
             (Some(distance), _) => Self { data: view.into(), transpose: CblasNoTrans, distance },
             (_, Some(distance)) => Self { data: view.into(), transpose: CblasTrans, distance },
             _ => {
-                let (data, distance) = (memory::copy(view)?.into(), int(view.ncols().max(1))?);
+                let data = memory::copy(view)?.into();
+                let distance = int(view.ncols().max(1))?;
                 Self { data, transpose: CblasNoTrans, distance }
             }
         })
@@ -61,8 +63,11 @@ pub(crate) fn gemm(
         c.assign(&packed);
         return Ok(());
     };
-    let (m, n, k) = (int(c.nrows())?, int(c.ncols())?, int(a.ncols())?);
-    let (a, b) = (Operand::new(a)?, Operand::new(b)?);
+    let m = int(c.nrows())?;
+    let n = int(c.ncols())?;
+    let k = int(a.ncols())?;
+    let a = Operand::new(a)?;
+    let b = Operand::new(b)?;
     let _permit = Permit::acquire()?;
     // SAFETY: the shapes agree, and each distance describes its view.
     #[rustfmt::skip]
@@ -86,7 +91,8 @@ pub(crate) fn product(a: ArrayView2<'_, f64>, b: ArrayView2<'_, f64>) -> Result<
 /// Adds `a aᵀ` to the upper triangle of `gram`, which is in C order.
 pub(crate) fn add_gram(a: ArrayView2<'_, f64>, gram: &mut Array2<f64>) -> Result<()> {
     assert!(gram.dim() == (a.nrows(), a.nrows()) && gram.is_standard_layout());
-    let (n, k) = (int(a.nrows())?, int(a.ncols())?);
+    let n = int(a.nrows())?;
+    let k = int(a.ncols())?;
     let a = Operand::new(a)?;
     let _permit = Permit::acquire()?;
     // SAFETY: `gram` is n×n and contiguous, and the distance describes `a`.
@@ -111,7 +117,8 @@ pub(super) fn divide_by_triangle(mut b: ArrayViewMut2<'_, f64>, r: &Array2<f64>)
         );
         return Ok(());
     }
-    let (m, n) = (int(b.nrows())?, int(b.ncols())?);
+    let m = int(b.nrows())?;
+    let n = int(b.ncols())?;
     let _permit = Permit::acquire()?;
     // SAFETY: `r` is n×n and `b` is m×n, both contiguous.
     #[rustfmt::skip]

@@ -52,7 +52,8 @@ pub(crate) fn add_wide_gram(
     const STRIP: usize = 256;
     let work = rows.len() as f64 * rows.ncols() as f64;
     cx.for_each(work, gram.axis_chunks_iter_mut(Axis(0), STRIP).enumerate(), |(number, strip)| {
-        let (first, end) = (number * STRIP, number * STRIP + strip.nrows());
+        let first = number * STRIP;
+        let end = number * STRIP + strip.nrows();
         gemm(
             1.0,
             rows.slice(s![.., first..end]).t(),

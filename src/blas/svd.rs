@@ -51,7 +51,8 @@ impl Svd {
             return Ok(None);
         }
         let sigma: Vec<f64> = eigenvalues.into_iter().map(f64::sqrt).collect();
-        let (right, (block, work)) = (memory::copy(v.view())? / ndarray::aview1(&sigma), tasks(&a));
+        let right = memory::copy(v.view())? / ndarray::aview1(&sigma);
+        let (block, work) = tasks(&a);
         let mut u = memory::zeros(a.dim())?;
         let blocks = u.axis_chunks_iter_mut(Axis(0), block).zip(a.axis_chunks_iter(Axis(0), block));
         cx.for_each(work, blocks, |(u, a)| gemm(1.0, a, right.view(), 0.0, u))?;
@@ -143,7 +144,8 @@ fn gram_of(rows: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
 
 /// The upper triangle of `aᵀa`, in parallel.
 fn gram(cx: &Context, a: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
-    let (mut gram, (block, work)) = (memory::zeros((a.ncols(), a.ncols()))?, tasks(&a));
+    let mut gram = memory::zeros((a.ncols(), a.ncols()))?;
+    let (block, work) = tasks(&a);
     cx.fold(work, a.axis_chunks_iter(Axis(0), block), gram_of, |part| gram += &part)?;
     Ok(gram)
 }
@@ -151,7 +153,8 @@ fn gram(cx: &Context, a: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
 impl CholeskyQr {
     /// `None` where the matrix is too ill-conditioned.
     fn new(cx: &Context, a: ArrayView2<'_, f64>) -> Result<Option<Self>> {
-        let (columns, (block, work)) = (a.ncols(), tasks(&a));
+        let columns = a.ncols();
+        let (block, work) = tasks(&a);
         let Some(first) = cholesky(gram(cx, a)?)? else { return Ok(None) };
 
         let mut q = memory::zeros(a.dim())?;

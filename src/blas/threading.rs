@@ -6,7 +6,7 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::memory;
-use crate::runtime::system::{self, OpenMp};
+use crate::runtime::system::{self};
 
 unsafe extern "C" {
     safe fn openblas_get_num_threads() -> c_int;

@@ -21,8 +21,9 @@ pub extern "C" fn kronreg_kron_mul(
     out: Out<*mut kronreg_result>,
 ) -> kronreg_status {
     create(out, || {
-        let (factors, x, options) =
-            (factors.factors(count)?, x.tensor("x")?, options.or_defaults());
+        let factors = factors.factors(count)?;
+        let x = x.tensor("x")?;
+        let options = options.or_defaults();
         let y = match rows.optional() {
             None => crate::kron_mul(factors, x, &options),
             Some(_) => crate::kron_mul_rows(factors, x, rows.indices("rows")?.view(), &options),
@@ -43,8 +44,9 @@ pub extern "C" fn kronreg_kron_mul_transpose(
     out: Out<*mut kronreg_result>,
 ) -> kronreg_status {
     create(out, || {
-        let (factors, x, options) =
-            (factors.factors(count)?, x.tensor("x")?, options.or_defaults());
+        let factors = factors.factors(count)?;
+        let x = x.tensor("x")?;
+        let options = options.or_defaults();
         let y = match rows.optional() {
             None => crate::kron_mul_transpose(factors, x, &options),
             Some(_) => {
@@ -88,7 +90,8 @@ pub extern "C" fn kronreg_leverage_scores(
     out: Out<*mut kronreg_result>,
 ) -> kronreg_status {
     create(out, || {
-        let (factors, options) = (factors.factors(count)?, options.or_defaults());
+        let factors = factors.factors(count)?;
+        let options = options.or_defaults();
         let scores = match rows.optional() {
             None => crate::leverage_scores(factors, &options)?,
             Some(_) => {

@@ -84,7 +84,8 @@ pub extern "C" fn kronreg_options_set_arrays(
     count: usize,
 ) -> kronreg_status {
     guard(|| {
-        let (handle, arrays) = (options.handle("options")?, arrays.per_axis("arrays", count)?);
+        let handle = options.handle("options")?;
+        let arrays = arrays.per_axis("arrays", count)?;
         let arrays =
             arrays.iter().map(|array| array.optional().map(|array| &array.0).into()).collect();
         handle.options.set_arrays_counting_from(handle.base, name.text("name")?, arrays)

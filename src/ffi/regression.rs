@@ -38,7 +38,8 @@ pub extern "C" fn kronreg_solve(
     out: Out<*mut kronreg_result>,
 ) -> kronreg_status {
     create(out, || {
-        let (factors, response) = (factors.factors(count)?, response.tensor("response")?);
+        let factors = factors.factors(count)?;
+        let response = response.tensor("response")?;
         crate::solve(factors, response, &options.or_defaults()).map(Into::into)
     })
 }
@@ -65,7 +66,8 @@ pub extern "C" fn kronreg_solve_simple(
     };
     guard(|| {
         x.place("x")?;
-        let (rows, columns) = (rows.per_axis("rows", count)?, columns.per_axis("columns", count)?);
+        let rows = rows.per_axis("rows", count)?;
+        let columns = columns.per_axis("columns", count)?;
         let factor = |(mode, entries): (usize, &In<f64>)| {
             let first =
                 entries.address("").map_err(|_| invalid!("factor {} is NULL", Index(mode)))?;
@@ -106,7 +108,8 @@ pub extern "C" fn kronreg_problem_solve(
     out: Out<*mut kronreg_result>,
 ) -> kronreg_status {
     create(out, || {
-        let (problem, response) = (&problem.get("problem")?.0, response.tensor("response")?);
+        let problem = &problem.get("problem")?.0;
+        let response = response.tensor("response")?;
         problem.solve(response, &options.or_defaults()).map(Into::into)
     })
 }
@@ -145,7 +148,8 @@ pub extern "C" fn kronreg_tell(
     out: Out<*mut kronreg_result>,
 ) -> kronreg_status {
     create(out, || {
-        let (factors, rows) = (factors.factors(count)?, rows.indices("rows")?);
+        let factors = factors.factors(count)?;
+        let rows = rows.indices("rows")?;
         crate::tell(factors, rows.view(), values.tensor("values")?, &options.or_defaults())
             .map(Into::into)
     })

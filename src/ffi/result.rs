@@ -84,7 +84,8 @@ impl In<kronreg_result> {
         what: &str,
         pick: impl Fn(&'r Field) -> Option<T>,
     ) -> Result<T> {
-        let (fields, name) = (&self.get("result")?.0, name.text("name")?);
+        let fields = &self.get("result")?.0;
+        let name = name.text("name")?;
         let missing = || -> Error {
             let names: Vec<_> = fields.iter().map(|field| field.0.to_string_lossy()).collect();
             invalid!("the result has no field `{name}`; it has {}", names.join(", "))

@@ -20,7 +20,8 @@ pub extern "C" fn kronreg_ridge_path(
     out: Out<*mut kronreg_result>,
 ) -> kronreg_status {
     create(out, || {
-        let (factors, ridges) = (factors.factors(count)?, ridges.tensor("ridges")?);
+        let factors = factors.factors(count)?;
+        let ridges = ridges.tensor("ridges")?;
         let ridges = if ridges.shape().contains(&0) {
             Vec::new()
         } else {

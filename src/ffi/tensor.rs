@@ -108,7 +108,8 @@ pub extern "C" fn kronreg_tensor_new(
     out: Out<*mut kronreg_tensor>,
 ) -> kronreg_status {
     create(out, || {
-        let (element, shape) = (element_type(r#type)?, shape.per_axis("shape", ndim)?);
+        let element = element_type(r#type)?;
+        let shape = shape.per_axis("shape", ndim)?;
         let strides = strides.optional().map(|_| strides.per_axis("strides", ndim)).transpose()?;
         let first = if shape.contains(&0) { std::ptr::null() } else { data.address("data")? };
         // SAFETY: the caller vouches for the entries for as long as a call uses them.
@@ -131,7 +132,8 @@ pub extern "C" fn kronreg_tensor_new_callback(
     create(out, || {
         let entries = entries.ok_or_else(|| invalid!("`entries` is NULL"))?;
         let call = move |indices: ArrayView2<'_, usize>, values: &mut [f64]| {
-            let (indices, count) = (indices.as_standard_layout(), values.len());
+            let indices = indices.as_standard_layout();
+            let count = values.len();
             // SAFETY: there are `count` tuples and values, and the caller vouches for the function.
             outcome(unsafe { entries(user, indices.as_ptr(), count, ndim, values.as_mut_ptr()) })
         };
@@ -155,8 +157,9 @@ pub extern "C" fn kronreg_tensor_new_compressed(
     out: Out<*mut kronreg_tensor>,
 ) -> kronreg_status {
     create(out, || {
-        let (starts, indices, values) =
-            (starts.tensor("starts")?, indices.tensor("indices")?, values.tensor("values")?);
+        let starts = starts.tensor("starts")?;
+        let indices = indices.tensor("indices")?;
+        let values = values.tensor("values")?;
         Tensor::from_compressed([rows, columns], layout_of(layout)?, starts, indices, values)
             .map(kronreg_tensor)
     })

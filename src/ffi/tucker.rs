@@ -25,7 +25,8 @@ pub extern "C" fn kronreg_tucker(
     out: Out<*mut kronreg_result>,
 ) -> kronreg_status {
     create(out, || {
-        let (x, ranks) = (x.tensor("x")?, ranks.per_axis("ranks", count)?);
+        let x = x.tensor("x")?;
+        let ranks = ranks.per_axis("ranks", count)?;
         let Decomposition { model, report } = crate::tucker(x, ranks, &options.or_defaults())?;
         let modes =
             Array2::from_shape_fn((1, model.modes().len()), |(_, number)| model.modes()[number]);
@@ -67,7 +68,8 @@ pub extern "C" fn kronreg_tucker_reconstruct(
     out: Out<*mut kronreg_result>,
 ) -> kronreg_status {
     create(out, || {
-        let (model, options) = (model(&core, &factors, &modes, count)?, options.or_defaults());
+        let model = model(&core, &factors, &modes, count)?;
+        let options = options.or_defaults();
         let block = first.per_axis("first", ndim)?.iter().zip(lengths.per_axis("lengths", ndim)?);
         let ranges: Vec<_> =
             block.map(|(&first, &length)| first..first.saturating_add(length)).collect();

@@ -50,7 +50,8 @@ const PROJECTED: usize = 24;
 impl FactorSvd {
     /// A shortcut is taken only where it is much cheaper.
     pub(super) fn new(cx: &Context, mut factor: Factor, shortcuts: Shortcuts) -> Result<Self> {
-        let (outer, (rows, columns)) = (factor.normalize()?, factor.matrix().dim());
+        let outer = factor.normalize()?;
+        let (rows, columns) = factor.matrix().dim();
         let seed = shortcuts.sketch.filter(|_| sketch_pays(factor.matrix()));
         let squares = shortcuts.gram && rows >= 16 * columns && rows * columns >= 1 << 17;
         let mut approximate = seed.is_some();
@@ -135,19 +136,23 @@ impl FactorSvd {
     /// Shares of the directions that put at least as much on every leading set as any row of an
     /// explicit `U` does. They are judged in groups of doubling size, and given to each one's first.
     pub fn most_leading_shares(&self, cx: &Context) -> Result<Vec<f64>> {
-        let (left_basis, rank) = (self.left_basis.matrix(), self.sigma.len());
+        let left_basis = self.left_basis.matrix();
+        let rank = self.sigma.len();
         let groups =
             || (0..).map(|k| (1 << k) / 2..rank.min(1 << k)).take_while(|group| !group.is_empty());
         let part = |rows| {
             let Matrix::Dense(u) = left_basis.rows(rows) else {
                 unreachable!("the basis is explicit")
             };
-            let (mut most, mut sums) = ([0f64; 33], [0f64; 33]);
+            let mut most = [0f64; 33];
+            let mut sums = [0f64; 33];
             for row in u.to_slice().expect("bases are in C order").chunks_exact(rank) {
-                let (mut total, mut count) = (0.0, 0);
+                let mut total = 0.0;
+                let mut count = 0;
                 for group in groups() {
                     total += kernel::dot(&row[group.clone()], &row[group]);
-                    (sums[count], count) = (total, count + 1);
+                    sums[count] = total;
+                    count += 1;
                 }
                 let inverse = total.max(f64::MIN_POSITIVE).recip();
                 most.iter_mut()
@@ -156,13 +161,16 @@ impl FactorSvd {
             }
             Ok(most)
         };
-        let (mut most, work) = ([0f64; 33], 4.0 * (left_basis.nrows() * rank) as f64);
+        let mut most = [0f64; 33];
+        let work = 4.0 * (left_basis.nrows() * rank) as f64;
         cx.fold(work, chunks(left_basis.nrows(), 1024), part, |part| {
             most.iter_mut().zip(part).for_each(|(most, part)| *most = most.max(part));
         })?;
-        let (mut shares, mut before) = (memory::buffer(&[rank])?, 0.0);
+        let mut shares = memory::buffer(&[rank])?;
+        let mut before = 0.0;
         for (group, most) in groups().zip(most) {
-            (shares[group.start], before) = (most - before, most);
+            shares[group.start] = most - before;
+            before = most;
         }
         Ok(shares)
     }
@@ -176,8 +184,8 @@ impl FactorSvd {
         fill: impl Fn(&[f64], &mut [f64]) + Sync,
     ) -> Result<()> {
         let left_basis = self.left_basis.matrix();
-        let (width, work) =
-            (out.len() / left_basis.nrows(), 4.0 * (left_basis.nrows() * self.sigma.len()) as f64);
+        let width = out.len() / left_basis.nrows();
+        let work = 4.0 * (left_basis.nrows() * self.sigma.len()) as f64;
         let tasks = chunks(left_basis.nrows(), 1024).zip(out.chunks_mut(1024 * width));
         cx.for_each(work, tasks, |(rows, out)| {
             let mut each = |u: ArrayView2<'_, f64>| {
@@ -196,7 +204,8 @@ impl FactorSvd {
 
     /// The squared norm of each row of `U`. With a `seed`, a random projection may estimate them.
     pub fn leverage(&self, cx: &Context, seed: Option<u64>) -> Result<Vec<f64>> {
-        let (left_basis, rank) = (self.left_basis.matrix(), self.sigma.len());
+        let left_basis = self.left_basis.matrix();
+        let rank = self.sigma.len();
         let projected = match (&self.coefficients, seed) {
             (Some(coefficients), Some(seed)) if rank > 2 * PROJECTED => {
                 let signs =
@@ -208,10 +217,8 @@ impl FactorSvd {
             }
             _ => None,
         };
-        let (right, mut scores) = (
-            projected.as_ref().or(self.coefficients.as_ref()),
-            memory::buffer(&[left_basis.nrows()])?,
-        );
+        let right = projected.as_ref().or(self.coefficients.as_ref());
+        let mut scores = memory::buffer(&[left_basis.nrows()])?;
         self.map_rows(cx, right, &mut scores, |row, score| score[0] = kernel::dot(row, row))?;
         Ok(scores)
     }
@@ -240,7 +247,8 @@ fn numerical_rank(factor: Matrix<'_>, sigma: &[f64], v: &Array2<f64>) -> usize {
 
 /// Whether sketching is several times quicker than decomposing, by enough time to notice.
 fn sketch_pays(matrix: Matrix<'_>) -> bool {
-    let (rows, columns) = (matrix.nrows() as f64, matrix.ncols() as f64);
+    let rows = matrix.nrows() as f64;
+    let columns = matrix.ncols() as f64;
     let (exact, entries) = match matrix {
         Matrix::Dense(_) => (7.0 * rows * columns * columns, rows * columns),
         Matrix::Sparse { entries, .. } => {
@@ -253,16 +261,16 @@ fn sketch_pays(matrix: Matrix<'_>) -> bool {
 /// A sparse sign embedding: each row is added to one random row in each quarter of the sketch.
 fn sketch(cx: &Context, matrix: Matrix<'_>, seed: u64) -> Result<Array2<f64>> {
     let (rows, columns) = matrix.dim();
-    let (quarter, mut sketch) =
-        (SKETCH_ROWS / 4 * columns, memory::zeros((SKETCH_ROWS * columns, columns))?);
+    let quarter = SKETCH_ROWS / 4 * columns;
+    let mut sketch = memory::zeros((SKETCH_ROWS * columns, columns))?;
     let quarters =
         sketch.as_slice_mut().expect("C order").chunks_exact_mut(quarter * columns).enumerate();
     cx.for_each(f64::MAX, quarters, |(number, lines)| {
         let mut random = random::stream(seed, Use::Embedding, number as u64);
         for row in 0..rows {
             let draw = random.random_range(0..2 * quarter);
-            let (line, sign) =
-                (&mut lines[draw / 2 * columns..][..columns], (draw % 2) as f64 - 0.5);
+            let line = &mut lines[draw / 2 * columns..][..columns];
+            let sign = (draw % 2) as f64 - 0.5;
             match matrix {
                 Matrix::Dense(dense) => line
                     .iter_mut()
@@ -281,7 +289,8 @@ fn sketch(cx: &Context, matrix: Matrix<'_>, seed: u64) -> Result<Array2<f64>> {
 /// The singular values and right vectors: from the Gram matrix where that loses at most three
 /// digits, and otherwise from a QR factorization, a few rows at a time. `u` is not the factor's.
 fn of_sparse(cx: &Context, sparse: &Sparse) -> Result<Svd> {
-    let (rows, columns) = (sparse.shape[0], sparse.shape[1]);
+    let rows = sparse.shape[0];
+    let columns = sparse.shape[1];
     let mut gram = memory::zeros((columns, columns))?;
     let part = |rows: std::ops::Range<usize>| {
         let mut part = memory::zeros((columns, columns))?;

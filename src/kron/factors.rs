@@ -225,7 +225,9 @@ impl Form {
     /// Gives `source` one axis for each of `lengths`, the factors' `what`, plus any trailing one.
     /// Where both readings fit, the shaped one wins.
     pub fn of<'a>(source: Source<'a>, lengths: &[usize], what: &str) -> Result<(Source<'a>, Self)> {
-        let (name, shape, order) = (source.name(), source.shape(), lengths.len());
+        let name = source.name();
+        let shape = source.shape();
+        let order = lengths.len();
         let shaped = shape.len() == order || shape.len() == order + 1;
         if shaped && shape[..order] == *lengths {
             let form = Self { flat: false, right_hand_sides: shape.get(order).copied() };
@@ -255,12 +257,12 @@ impl Form {
 
     /// One matrix for each axis of the operand: none for the trailing one.
     pub fn matrices<M>(self, views: impl IntoIterator<Item = M>) -> Dims<Option<M>> {
-        views.into_iter().map(Some).chain(self.sides.map(|_| None)).collect()
+        views.into_iter().map(Some).chain(self.right_hand_sides.map(|_| None)).collect()
     }
 
     /// The number of right-hand sides.
     pub fn count(self) -> usize {
-        self.sides.unwrap_or(1)
+        self.right_hand_sides.unwrap_or(1)
     }
 
     /// The reverse of [`into_matrix`].
@@ -269,7 +271,7 @@ impl Form {
         matrix: Array2<f64>,
         lengths: impl IntoIterator<Item = usize>,
     ) -> ArrayD<f64> {
-        let shape: Dims = lengths.into_iter().chain(self.sides).collect();
+        let shape: Dims = lengths.into_iter().chain(self.right_hand_sides).collect();
         matrix.into_shape_with_order(&shape[..]).expect("the size is unchanged")
     }
 
@@ -277,7 +279,7 @@ impl Form {
     pub fn restored(self, lengths: &[usize]) -> Dims {
         let own =
             if self.flat { Dims::from_elem(volume(lengths) as usize, 1) } else { lengths.into() };
-        own.into_iter().chain(self.sides).collect()
+        own.into_iter().chain(self.right_hand_sides).collect()
     }
 
     /// Puts a shaped result in C order, and flattens it if the operand was flat.

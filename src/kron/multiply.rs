@@ -11,7 +11,6 @@ use crate::error::{Index, Name, Result, ensure, tuple};
 use crate::options::{Options, Task};
 use crate::pass::{Matrix, expand};
 use crate::runtime::memory;
-use crate::runtime::random::tuples;
 use crate::runtime::threads::Context;
 use crate::scale;
 use crate::source::{Dims, Source, Tensor, standard};
@@ -67,7 +66,8 @@ pub fn mode_product<'a, 'b>(
         let x = Source::new(x, X)?;
         let factor = Factor::new(&cx, &Source::new(matrix.into(), Name::Plain("the matrix"))?)?;
         let matrix = factor.matrix();
-        let (shape, columns) = (x.shape(), matrix.ncols());
+        let shape = x.shape();
+        let columns = matrix.ncols();
         ensure!(
             mode < shape.len(),
             "there is no mode {} in x, of shape {}",
@@ -147,7 +147,8 @@ pub fn kron_mul_transpose_rows<'a, 'b>(
         let cx = Call::begin(options, Task::Product)?;
         let factors = Factors::new(&cx, factors)?;
         let values = Source::new(values, Name::Plain("the array of values"))?;
-        let (shape, count) = (values.shape(), rows.nrows());
+        let shape = values.shape();
+        let count = rows.nrows();
         ensure!(
             shape.len() <= 2 && shape[0] == count,
             "there are {count} rows, but the values have shape {}",

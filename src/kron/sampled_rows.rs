@@ -13,7 +13,6 @@ use super::tuples::Tuples;
 use crate::blas;
 use crate::error::Result;
 use crate::pass::{Matrix, Operand, kernel};
-use crate::runtime::random::tuples;
 use crate::runtime::threads::Context;
 use crate::runtime::{memory, simd};
 use crate::source::{Dims, chunks};
@@ -50,7 +49,8 @@ impl<'a> SampledRows<'a> {
             }
             filled *= ranks[mode];
         }
-        let (left, right) = (Group::new(factors, &split.left), Group::new(factors, &split.right));
+        let left = Group::new(factors, &split.left);
+        let right = Group::new(factors, &split.right);
         Ok(Self { left, right, tuples, places, work: 4.0 * split.cost })
     }
 
@@ -78,10 +78,8 @@ impl<'a> SampledRows<'a> {
 
     /// One row of `K̃`.
     pub fn row(&self, row: usize) -> Result<Vec<f64>> {
-        let (mut halves, mut entries) = (
-            memory::buffer(&[self.left.rank + self.right.rank])?,
-            memory::buffer(&[self.columns()])?,
-        );
+        let mut halves = memory::buffer(&[self.left.rank + self.right.rank])?;
+        let mut entries = memory::buffer(&[self.columns()])?;
         let (left, right) = halves.split_at_mut(self.left.rank);
         self.left.write(self.tuples.get(row), left);
         self.right.write(self.tuples.get(row), right);
@@ -159,7 +157,9 @@ impl<'a> SampledRows<'a> {
         v: Option<&impl Fn(usize, f64) -> f64>,
         y: &mut [f64],
     ) -> Result<Array2<f64>> {
-        let (left, right, tuples) = (&self.left, &self.right, self.tuples);
+        let left = &self.left;
+        let right = &self.right;
+        let tuples = self.tuples;
         let same_left = |a: usize, b: usize| {
             left.factors.iter().all(|&(mode, ..)| tuples.get(a)[mode] == tuples.get(b)[mode])
         };
@@ -170,14 +170,14 @@ impl<'a> SampledRows<'a> {
         let height = (16384 / left.rank.max(right.rank)).max(64).min(groups);
 
         let mut share = memory::zeros((if v.is_some() { left.rank } else { 0 }, right.rank))?;
-        let (mut lefts, mut lines) =
-            (memory::zeros((height, left.rank))?, memory::zeros((height, right.rank))?);
-        let (mut scratch, mut sum) =
-            (memory::buffer(&[right.rank])?, memory::buffer(&[right.rank])?);
+        let mut lefts = memory::zeros((height, left.rank))?;
+        let mut lines = memory::zeros((height, right.rank))?;
+        let mut scratch = memory::buffer(&[right.rank])?;
+        let mut sum = memory::buffer(&[right.rank])?;
         for batch in chunks(groups, height) {
             let starts = &starts[batch.start..=batch.end];
-            let (mut lefts, mut lines) =
-                (lefts.slice_mut(s![..batch.len(), ..]), lines.slice_mut(s![..batch.len(), ..]));
+            let mut lefts = lefts.slice_mut(s![..batch.len(), ..]);
+            let mut lines = lines.slice_mut(s![..batch.len(), ..]);
             simd::vectorized(
                 #[inline(always)]
                 || {

@@ -8,7 +8,6 @@ use crate::error::Result;
 use crate::pass::kernel::dot;
 use crate::pass::{Matrix, expand};
 use crate::runtime::memory;
-use crate::runtime::random::matrix;
 use crate::runtime::threads::Context;
 use crate::scale;
 use crate::source::Dims;
@@ -28,10 +27,8 @@ impl Spectrum {
     pub fn approximate(cx: &Context, factors: Factors, seed: Option<u64>) -> Result<Self> {
         // A single factor that is read whole leaves nothing for a sample to save.
         let shortcuts = Shortcuts { sketch: seed, gram: seed.is_some() && factors.0.len() > 1 };
-        let (mut modes, dims): (_, Dims<_>) = (
-            Vec::with_capacity(factors.0.len()),
-            factors.views().iter().map(Matrix::dim).collect(),
-        );
+        let mut modes = Vec::with_capacity(factors.0.len());
+        let dims: Dims<_> = factors.views().iter().map(Matrix::dim).collect();
         // A tall factor's decomposition is parallel in itself.
         if dims.iter().any(|&(rows, columns)| rows >= 64 * columns && rows * columns >= 1 << 17) {
             for factor in factors.0 {
@@ -134,7 +131,8 @@ impl Spectrum {
                 .map(|mode| matrix(mode).map_or(mode.sigma.len(), |matrix| matrix.nrows()));
             return Ok(if c.is_empty() { Array2::zeros((rows.product(), 0)) } else { c });
         }
-        let (right_hand_sides, form) = (c.ncols(), Form::with_right_hand_sides(c.ncols()));
+        let right_hand_sides = c.ncols();
+        let form = Form::with_right_hand_sides(c.ncols());
         let c = form.shaped(
             c,
             self.0

@@ -24,8 +24,9 @@ impl Split {
             let size = |modes: &[usize], of: &[usize]| {
                 modes.iter().map(|&m| of[m] as f64).product::<f64>()
             };
-            let (left_rank, right_rank, places) =
-                (size(&left, ranks), size(&right, ranks), size(&left, lengths));
+            let left_rank = size(&left, ranks);
+            let right_rank = size(&right, ranks);
+            let places = size(&left, lengths);
             let distinct = -places * (-samples / places).exp_m1();
             let per_group = left_rank * right_rank + 6.0 * (left_rank + right_rank);
             let per_sample = right_rank * if right.len() > 1 { 8.0 } else { 4.0 };

@@ -15,7 +15,8 @@ pub(crate) struct Tuples {
 impl Tuples {
     /// The caller's tuples, one to a line, checked against the number of rows of each factor.
     pub fn checked(rows: ArrayView2<'_, usize>, lengths: &[usize]) -> Result<Self> {
-        let (order, given) = (lengths.len(), rows.ncols());
+        let order = lengths.len();
+        let given = rows.ncols();
         ensure!(
             given == order,
             "each line of indices has {given} entries, but there are {order} axes"
@@ -65,7 +66,8 @@ impl Tuples {
     pub fn sorted(&self, lengths: &[usize], modes: &[usize]) -> Result<(Self, Vec<usize>)> {
         // As many leading modes as fit are packed in one integer, above the tuple's position.
         let bits = |count: usize| usize::BITS - count.saturating_sub(1).leading_zeros();
-        let (position_bits, mut used) = (bits(self.len()), 0);
+        let position_bits = bits(self.len());
+        let mut used = 0;
         let packed = modes.iter().take_while(|&&mode| {
             used += bits(lengths[mode]);
             used + position_bits < usize::BITS

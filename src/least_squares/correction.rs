@@ -68,8 +68,8 @@ impl Correction {
         let normals = Svd::truncated(cx, normals, |largest| share * largest)?.u;
         let (seen, in_z, rows, extra, allowed) = match &subspace {
             Some(basis) => {
-                let (in_z, identity) =
-                    (spectrum.whiten(cx, filter, basis.view())?, memory::identity(basis.ncols())?);
+                let in_z = spectrum.whiten(cx, filter, basis.view())?;
+                let identity = memory::identity(basis.ncols())?;
                 let rows = stack(
                     product(block.view(), basis.view())?.view(),
                     (memory::identity(basis.ncols())? * ridge.sqrt()).view(),
@@ -91,7 +91,9 @@ impl Correction {
                 let unit = if size > 0.0 { size.recip() } else { filter.unit() };
                 let null = Svd::truncated(cx, unseen, |_| floor)?.u * unit;
 
-                let (q, e, m) = (seen.ncols(), null.ncols(), block.nrows());
+                let q = seen.ncols();
+                let e = null.ncols();
+                let m = block.nrows();
                 let beside = |left: ArrayView2<'_, f64>, right: ArrayView2<'_, f64>| {
                     Ok::<_, Error>(stack(left.t(), right.t())?.reversed_axes())
                 };

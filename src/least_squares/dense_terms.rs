@@ -61,10 +61,8 @@ impl DenseTerms {
             );
             Ok(rows)
         };
-        let (block, constraints) = (
-            rows_on_x(&options.block, "`block`")?,
-            rows_on_x(&options.constraints, "`constraints`")?,
-        );
+        let block = rows_on_x(&options.block, "`block`")?;
+        let constraints = rows_on_x(&options.constraints, "`constraints`")?;
         let target = matrix(cx, &options.block_response, "`block_response`")?
             .map_or_else(|| memory::zeros((block.nrows(), right_hand_sides)), Ok)?;
         ensure!(

@@ -54,7 +54,8 @@ pub(crate) fn minimize(
 ) -> Result<Convergence> {
     let mut direction = quadratic.precondition(&negative_gradient)?;
     // The gain is descentᵀ H⁻¹ descent.
-    let (mut decrement, mut iterations) = (dot(&negative_gradient, &direction), 0);
+    let mut decrement = dot(&negative_gradient, &direction);
+    let mut iterations = 0;
     loop {
         let converged = decrement <= plan.tolerance * quadratic.loss() + noise;
         if converged || iterations == plan.max_iterations {

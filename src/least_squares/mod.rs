@@ -22,7 +22,6 @@ pub(crate) use iteration::IterationPlan;
 pub(crate) use sample_size::{Budget, DEFAULT_EPSILON, sample_size, wants_sample};
 pub(crate) use sketched::Sample;
 pub(crate) use solution::{Family, Point};
-pub(crate) use spectral::loss;
 pub(crate) use tucker_core::{improve_on_cells, solve_along, solve_from_sample};
 pub(crate) use weighted::{Observations, WeightedProblem};
 pub(crate) use whitening::{RidgeWhitening, Whitening};

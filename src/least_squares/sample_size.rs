@@ -39,8 +39,8 @@ pub(crate) fn wants_sample(options: &Options) -> bool {
 impl Budget {
     /// `None` where the exact method is to be used. With `once`, the first sample is the only one.
     pub fn new(problem: &Instance<'_>, options: &Options, once: bool) -> Result<Option<Self>> {
-        let (method, fixed) =
-            (options.method, once || options.samples.is_some() || options.bound_scale.is_some());
+        let method = options.method;
+        let fixed = once || options.samples.is_some() || options.bound_scale.is_some();
         ensure!(
             options.samples.is_none() || options.bound_scale.is_none(),
             "options `samples` and `bound_scale` both set the sample size; give only one"
@@ -87,7 +87,8 @@ impl Budget {
         let fits = |draws: f64| memory::check_available(draws * bytes_per_draw);
         fits(draws)?;
 
-        let (draws, mut most_draws) = (draws as usize, draws as usize);
+        let mut most_draws = draws as usize;
+        let draws = draws as usize;
         let worth =
             |draws: usize| pays(problem, method, draws as f64) && fits(draws as f64).is_ok();
         while !fixed && most_draws < MAX_GROWTH * draws && worth(2 * most_draws) {
@@ -149,7 +150,8 @@ impl LeastSizes {
 
 /// Whether a sample of this size is better than reading everything.
 fn pays(problem: &Instance<'_>, method: Method, draws: f64) -> bool {
-    let (lengths, ranks) = (problem.spectrum.rows(), problem.spectrum.ranks());
+    let lengths = problem.spectrum.rows();
+    let ranks = problem.spectrum.ranks();
     let rows = volume(&lengths);
     if !problem.response.allows_pass() {
         return true;

@@ -39,8 +39,8 @@ pub(crate) fn solve(
     let design =
         if options.bound_scale.is_some() { Design::Independent } else { Design::Stratified };
     let mut sketch = Sketch::new(&distribution, design, options.seed, split.modes());
-    let (mut z, mut values) =
-        (memory::zeros((problem.variables(), form.count()))?, memory::zeros((0, form.count()))?);
+    let mut z = memory::zeros((problem.variables(), form.count()))?;
+    let mut values = memory::zeros((0, form.count()))?;
     let direct = options.method == Method::SketchDirect;
     let mut plan =
         IterationPlan::new(budget.epsilon, if direct { Iteration::Cg } else { options.iteration });
@@ -58,8 +58,8 @@ pub(crate) fn solve(
         let earlier = sketch.grow(cx, budget.draws.max(2 * sketch.draws))?;
         values = read_new_rows(problem, &sketch, &earlier, &values)?;
         let rows = SampledRows::new(&left_bases, &split, &sketch.tuples)?;
-        let (weights, leverage) =
-            (sketch.weights()?, leverage(problem, &distribution, &split, &sketch)?);
+        let weights = sketch.weights()?;
+        let leverage = leverage(problem, &distribution, &split, &sketch)?;
 
         let sample = Sample {
             cx,
@@ -72,7 +72,9 @@ pub(crate) fn solve(
         let sample = Sample { factor: factor.as_ref(), ..sample };
 
         let mut settled = true;
-        (report.loss, report.estimated_excess, report.converged) = (0.0, 0.0, true);
+        report.loss = 0.0;
+        report.estimated_excess = 0.0;
+        report.converged = true;
         for (side, z) in z.columns_mut().into_iter().enumerate() {
             let target = problem
                 .correction
@@ -129,7 +131,8 @@ fn read_new_rows(
     earlier: &[Option<usize>],
     known: &Array2<f64>,
 ) -> Result<Array2<f64>> {
-    let (axes, right_hand_sides) = (problem.response.shape().len(), known.ncols());
+    let axes = problem.response.shape().len();
+    let right_hand_sides = known.ncols();
     let mut indices = memory::buffer(&[earlier.len() - known.nrows(), right_hand_sides, axes])?;
     let new = sketch.tuples.iter().zip(earlier).filter(|(_, earlier)| earlier.is_none());
     for ((tuple, _), indices) in new.zip(indices.chunks_exact_mut(right_hand_sides * axes)) {
@@ -164,7 +167,8 @@ fn leverage(
 ) -> Result<Vec<f64>> {
     let filter_factors = memory::collect(problem.filter.filter_factors())?;
     // A patch takes directions away, on average evenly from all rows.
-    let (all, kept) = (filter_factors.iter().sum::<f64>(), problem.degrees_of_freedom());
+    let all = filter_factors.iter().sum::<f64>();
+    let kept = problem.degrees_of_freedom();
     if all > 0.75 * filter_factors.len() as f64 || !problem.spectrum.is_explicit() {
         let share = if kept < all { kept / all } else { 1.0 };
         return memory::collect(

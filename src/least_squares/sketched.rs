@@ -88,9 +88,10 @@ impl<'a> Sample<'a> {
     /// Forms the sampled rows and factors their Gram matrix, as Diao, Jayaram, Song, Sun and Woodruff
     /// do. In the whitened variable it is near the identity, so squaring loses nothing.
     pub fn factorize(&self, variables: usize) -> Result<Array2<f64>> {
-        let (whitening, mut unit) = (self.whitening, memory::buffer(&[variables])?);
-        let (no_rest, mut hessian) =
-            (whitening.rest(&unit)?, memory::zeros((variables, variables))?);
+        let whitening = self.whitening;
+        let mut unit = memory::buffer(&[variables])?;
+        let no_rest = whitening.rest(&unit)?;
+        let mut hessian = memory::zeros((variables, variables))?;
         for (index, mut line) in hessian.outer_iter_mut().enumerate() {
             unit[index] = 1.0;
             line.assign(&ndarray::aview1(
@@ -98,7 +99,8 @@ impl<'a> Sample<'a> {
                     .transpose(memory::buffer(&[self.rows.columns()])?, &whitening.rest(&unit)?)?,
             ));
             // The sample may have missed a direction. The iteration undoes this shift in the others.
-            (line[index], unit[index]) = (line[index] + 1e-10, 0.0);
+            line[index] += 1e-10;
+            unit[index] = 0.0;
         }
         for rows in chunks(self.weights.len(), 1024) {
             self.cx.poll(rows.start as f64 / self.weights.len() as f64)?;
@@ -128,7 +130,8 @@ impl Sketched<'_> {
                 .transpose()?;
             rows.transpose(cx, |row| weights[row] * self.residuals[row])?
         } else {
-            let (values, fitted) = (&self.residuals, whitening.fit(&self.variable)?);
+            let values = &self.residuals;
+            let fitted = whitening.fit(&self.variable)?;
             let (fit, negative_gradient) = rows
                 .apply_and_transpose(cx, &fitted, |row, fit| weights[row] * (values[row] - fit))?;
             self.residuals.iter_mut().zip(fit).for_each(|(value, fit)| *value -= fit);
@@ -140,7 +143,8 @@ impl Sketched<'_> {
     /// Starts from the best multiple of the first singular vector. Data with a large mean lies
     /// mostly along it, and each iteration would remove only a digit of that.
     fn fit_leading_direction(&mut self, (fit, penalty): (f64, f64)) -> Result<()> {
-        let (column, weights) = (self.sample.rows.first_column()?, self.sample.weights);
+        let column = self.sample.rows.first_column()?;
+        let weights = self.sample.weights;
         let negative_gradient: f64 = weights
             .iter()
             .zip(&column)
@@ -151,7 +155,8 @@ impl Sketched<'_> {
         // A sample that hardly sees this direction cannot judge it.
         if curvature > 0.25 {
             let step = fit * negative_gradient / curvature;
-            (self.variable[0], self.rest[0]) = (step, -penalty * step);
+            self.variable[0] = step;
+            self.rest[0] = -penalty * step;
             self.residuals
                 .iter_mut()
                 .zip(column)

@@ -32,8 +32,8 @@ pub(crate) fn solve_along(
     scale::ensure_in_range(&projection, "the data")?;
 
     let others: Dims = (0..order).filter(|axis| !modes.contains(axis)).collect();
-    let (axes, lengths) =
-        ([modes, &others].concat(), others.iter().map(|&axis| data.shape()[axis]));
+    let axes = [modes, &others].concat();
+    let lengths = others.iter().map(|&axis| data.shape()[axis]);
     let x = spectrum.solve(
         cx,
         into_matrix(projection.permuted_axes(&axes[..]), lengths.clone().product())?,
@@ -54,7 +54,8 @@ pub(crate) fn solve_from_sample(
     response: &Source<'_>,
     options: &Options,
 ) -> Result<(ArrayD<f64>, f64)> {
-    let (filter, form) = (&spectrum.filter(options.ridge)?, Form::with_right_hand_sides(1));
+    let filter = &spectrum.filter(options.ridge)?;
+    let form = Form::with_right_hand_sides(1);
     let problem = Instance {
         whitening: RidgeWhitening { cx, spectrum, filter, correction: None },
         response,
@@ -62,7 +63,8 @@ pub(crate) fn solve_from_sample(
     };
     // The caller's limits are those of its own iteration.
     let mut options = options.clone().method(Method::Sampled);
-    (options.max_iterations, options.tolerance) = (None, Some(1e-4));
+    options.max_iterations = None;
+    options.tolerance = Some(1e-4);
     let budget = Budget::new(&problem, &options, true)?.expect("a single sample is always taken");
     let (z, report) =
         sampled::solve(&problem, &budget, &options)?.expect("a fixed sample gives a solution");
@@ -83,18 +85,14 @@ pub(crate) fn improve_on_cells(
 ) -> Result<ArrayD<f64>> {
     // Scaled so that the cells stand for the whole grid, whose Hessian the whitening knows.
     let scale = memory::volume(&spectrum.rows()) / weights.iter().sum::<f64>();
-    let (filter, weights) = (
-        &spectrum.filter((scale * ridge).min(1e300))?,
-        memory::collect(weights.iter().map(|weight| scale * weight))?,
-    );
+    let filter = &spectrum.filter((scale * ridge).min(1e300))?;
+    let weights = memory::collect(weights.iter().map(|weight| scale * weight))?;
     let mut z = match start {
         Some(x) => spectrum.whiten(cx, filter, into_matrix(memory::copy(x.view())?, 1)?.view())?,
         None => memory::zeros((filter.directions.len(), 1))?,
     };
-    let (whitening, rows) = (
-        &RidgeWhitening { cx, spectrum, filter, correction: None },
-        &SampledRows::new(&spectrum.bases(), split, tuples)?,
-    );
+    let whitening = &RidgeWhitening { cx, spectrum, filter, correction: None };
+    let rows = &SampledRows::new(&spectrum.bases(), split, tuples)?;
     let (max_iterations, tolerance) = if start.is_some() { (8, 1e-4) } else { (40, 1e-16) };
     let plan = IterationPlan { step: None, max_iterations, tolerance };
     Sample { cx, whitening, rows, weights: &weights, factor: None }.solve(

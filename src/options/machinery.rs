@@ -170,7 +170,8 @@ macro_rules! options {
             pub(crate) fn set_arrays_counting_from(&mut self, base: usize, name: &str, arrays: Vec<Tensor<'a>>) -> Result<()> {
                 match name {
                     $(stringify!($array) => {
-                        let (single, count) = (OptionKind::$kind == OptionKind::Array, arrays.len());
+    let single = OptionKind::$kind == OptionKind::Array;
+    let count = arrays.len();
                         ensure!(!single || count < 2, "option `{name}` must be one array, but is {count}");
                         self.$array = arrays.into_iter().map(OptionArray::new).collect();
                         Ok(())

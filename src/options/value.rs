@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::error::{Name, Result, ensure};
 use crate::runtime::threads::Context;
-use crate::source::{Fibres, MAX_ORDER, Source, Tensor};
+use crate::source::{MAX_ORDER, Source, Tensor};
 
 /// A value that can be set by name.
 pub(super) trait Setting: Sized {

@@ -30,7 +30,8 @@ pub(super) fn across(
     out: &mut [f64],
     squares: bool,
 ) -> Result<f64> {
-    let ((outer, length, inner), rank) = (fibres.dim(), factor.ncols());
+    let (outer, length, inner) = fibres.dim();
+    let rank = factor.ncols();
     let mut out = ArrayViewMut3::from_shape((outer, rank, inner), out).expect("sized by the plan");
     let thin = rank <= thin_ranks(length).0;
     let (depth, width) = match fibres.distance_in_place() {
@@ -77,7 +78,8 @@ pub(super) fn along(
     out: &mut [f64],
     squares: bool,
 ) -> Result<f64> {
-    let ((outer, length, inner), rank) = (fibres.dim(), factor.ncols());
+    let (outer, length, inner) = fibres.dim();
+    let rank = factor.ncols();
     let thin = rank <= thin_ranks(length).1 || inner > 1;
     // Long runs stream best, but the packed factor should stay in L2, and so should a panel.
     let longest = match fibres.distance_in_place() {
@@ -135,7 +137,8 @@ pub(super) fn sparse(
     let (outer, length, inner) = fibres.dim();
     let rank = out.len() / outer / inner;
     let (rank_step, inner_step) = if rank_last { (1, rank) } else { (inner, 1) };
-    let (depth, mut sum) = (if transposed { length } else { 4 * PANEL / inner.min(256) }, 0.0);
+    let depth = if transposed { length } else { 4 * PANEL / inner.min(256) };
+    let mut sum = 0.0;
     for (p, out) in out.chunks_exact_mut(rank * inner).enumerate() {
         for (columns, rows) in chunks(inner, 256)
             .flat_map(|c| chunks(length, depth).map(move |rows| (c.clone(), rows)))

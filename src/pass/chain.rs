@@ -3,7 +3,6 @@
 use super::matrix::Matrix;
 use super::{block_product, kernel};
 use crate::error::Result;
-use crate::runtime::random::matrix;
 use crate::runtime::{memory, simd};
 use crate::source::{Block, Dims, Fibres, Strided};
 
@@ -60,7 +59,8 @@ impl Chain {
     /// The cheapest chain for blocks of `shape`, in whatever layout it ends.
     pub fn cheapest(shape: &[usize], order: &[usize], ranks: &[Option<usize>]) -> Self {
         let mut chain = Self { steps: Vec::new(), input_order: order.into(), order: order.into() };
-        let (mut shape, mut ranks) = (Dims::from(shape), Dims::from(ranks));
+        let mut shape = Dims::from(shape);
+        let mut ranks = Dims::from(ranks);
         while let Some(mode) = best_mode(&shape, &chain.order, &ranks) {
             let rank = ranks[mode].take().expect("the best mode has a rank");
             let along = runs_along(rank, inner_size(&shape, &chain.order, mode));
@@ -111,11 +111,14 @@ impl Chain {
             view.read(&self.order, out);
             return Ok(if squares { kernel::sum_of_squares(out) } else { 0.0 });
         }
-        let (mut shape, mut order) = (Dims::from(view.shape()), self.input_order.clone());
-        let (mut entries, mut sum) = (Vec::new(), 0.0);
+        let mut shape = Dims::from(view.shape());
+        let mut order = self.input_order.clone();
+        let mut entries = Vec::new();
+        let mut sum = 0.0;
         for (number, step) in self.steps.iter().enumerate() {
             let factor = matrices[step.mode].expect("a step has a matrix");
-            let (first, last) = (number == 0, number + 1 == self.steps.len());
+            let first = number == 0;
+            let last = number + 1 == self.steps.len();
             let input =
                 if first { view.clone() } else { Strided::contiguous(&entries, &shape, &order) };
             let at = order.iter().position(|&axis| axis == step.mode).expect("a mode is an axis");

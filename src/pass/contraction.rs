@@ -10,7 +10,6 @@ use super::output::Output;
 use super::tiny::{TINY, by_loops};
 use crate::error::Result;
 use crate::runtime::memory::{self, volume};
-use crate::runtime::random::matrix;
 use crate::runtime::threads::Context;
 use crate::scale;
 use crate::source::{Block, Dims, Slab, Source, Strided, Tiling, laid_out};
@@ -153,14 +152,16 @@ impl<'a> Source<'a> {
             let mut target = block.clone();
             target.origin[cut] -= first;
             for (axis, rank) in ranks.iter().enumerate().filter_map(|(a, &r)| Some((a, r?))) {
-                (target.origin[axis], target.extents[axis]) = (0, rank);
+                target.origin[axis] = 0;
+                target.extents[axis] = rank;
             }
             target
         };
         let mut output = Output::new(&mut entries, &shape, &chain.order);
         let places = output.lend(self.blocks(&tiling).map(|block| target(&block)));
         let contract = |block: &Block, view: &Strided<'_>| {
-            let (target, rows) = (target(block), rows_of(matrices, block));
+            let target = target(block);
+            let rows = rows_of(matrices, block);
             match &places {
                 Some(places) => {
                     Ok((None, chain.apply_into(view, &rows, squares, places.take(&target))?))
@@ -178,10 +179,8 @@ impl<'a> Source<'a> {
         if slab.is_none() {
             self.sum_over_processes(&mut entries)?;
         }
-        let (array, shared) = (
-            laid_out(entries, &shape, &chain.order),
-            slab.map(|slab| (slab.clone(), chain.order.clone())),
-        );
+        let array = laid_out(entries, &shape, &chain.order);
+        let shared = slab.map(|slab| (slab.clone(), chain.order.clone()));
         Ok((
             Reduced { array, shared },
             if squares { self.total_over_processes(sum.total())? } else { 0.0 },
@@ -190,9 +189,11 @@ impl<'a> Source<'a> {
 
     /// The contraction of a tiny array that is seen as it is.
     fn contract_by_loops(&self, matrices: &[Option<Matrix<'_>>]) -> Option<(ArrayD<f64>, f64)> {
-        let (size, mut entries) = (volume(self.shape()), [0.0; TINY]);
+        let size = volume(self.shape());
+        let mut entries = [0.0; TINY];
         let plain = size <= TINY as f64 && self.exponent() == 0 && !self.is_weighed();
-        let (view, order) = (self.array().filter(|_| plain)?, 0..self.shape().len());
+        let view = self.array().filter(|_| plain)?;
+        let order = 0..self.shape().len();
         let entries = &mut entries[..size as usize];
         view.read(&order.collect::<Dims>(), entries);
         let product = by_loops(entries, self.shape(), matrices, true)?;
@@ -244,7 +245,8 @@ fn contraction_tiling(shape: &[usize], order: &[usize], ranks: &[Option<usize>])
     let Some(mode) = best_mode(shape, order, ranks) else {
         return Tiling::contiguous(shape, order, 1 << 15);
     };
-    let (length, rank) = (shape[mode] as f64, ranks[mode].unwrap_or(1) as f64);
+    let length = shape[mode] as f64;
+    let rank = ranks[mode].unwrap_or(1) as f64;
     let fibres = volume(shape) / length;
     let core: f64 = ranks.iter().flatten().map(|&rank| rank as f64).product();
     // A block's first product should fit in cache, and there should be blocks for every thread.
@@ -261,7 +263,8 @@ fn contraction_tiling(shape: &[usize], order: &[usize], ranks: &[Option<usize>])
             .filter_map(|(&r, &n)| Some(r? as f64 / n as f64))
             .product()
     };
-    let (mut best, mut size) = (tiling(size), size);
+    let mut best = tiling(size);
+    let mut size = size;
     while output(&best) > (rank + 5.0) / 100.0 && 2.0 * size <= (volume(shape) / 2.0).min(8e6) {
         size *= 2.0;
         let larger = tiling(size);

@@ -51,7 +51,8 @@ impl Source<'_> {
             check(&values, &|position| block.index(&order, position))?;
             Ok(scale::largest(&values))
         };
-        let (tiling, mut largest) = (Tiling::contiguous(self.shape(), &order, 1 << 15), 0f64);
+        let tiling = Tiling::contiguous(self.shape(), &order, 1 << 15);
+        let mut largest = 0f64;
         self.visit(cx, &tiling, 8.0, scan, |part| largest = largest.max(part))?;
         self.largest_over_processes(largest)
     }

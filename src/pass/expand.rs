@@ -26,7 +26,8 @@ impl<'a> Expansion<'a> {
         factors: &[Option<impl Operand<'a>>],
         order: &[usize],
     ) -> Result<Self> {
-        let (ranks, factors) = (Dims::from(core.shape()), Operand::all(factors));
+        let ranks = Dims::from(core.shape());
+        let factors = Operand::all(factors);
         let entries = Strided::from(core).widened(order)?;
         // Every block goes through the whole core, so it must be several times as large.
         let size = entries.len().saturating_mul(8).max(1 << 16);
@@ -40,7 +41,8 @@ impl<'a> Expansion<'a> {
     pub fn block(&self, block: &Block, out: &mut [f64]) -> Result<()> {
         let mut part = Block::whole(&self.ranks);
         for axis in (0..self.ranks.len()).filter(|&axis| self.factors[axis].is_none()) {
-            (part.origin[axis], part.extents[axis]) = (block.origin[axis], block.extents[axis]);
+            part.origin[axis] = block.origin[axis];
+            part.extents[axis] = block.extents[axis];
         }
         let core = Strided::contiguous(&self.core, &self.ranks, &self.tiling.order).block(&part);
         let rows = rows_of(&self.factors, block);

@@ -27,8 +27,8 @@ impl WeightMarginals {
                 .zip(index)
                 .for_each(|(marginal, &index)| marginal[index] += weight);
         }
-        (self.cells, self.largest) =
-            (self.cells + weights.len() as f64, self.largest.max(scale::largest(&list.values)));
+        self.cells += weights.len() as f64;
+        self.largest = self.largest.max(scale::largest(&list.values));
     }
 
     /// Fails if nothing is observed, and warns of each axis that has a slice with nothing.
@@ -36,7 +36,8 @@ impl WeightMarginals {
         ensure!(self.cells > 0.0, "no cell is observed");
         let warning = |(axis, marginal): (usize, &Vec<f64>)| {
             let empty = marginal.iter().filter(|&&weight| weight == 0.0).count();
-            let (length, place) = (marginal.len(), ordinal(axis));
+            let length = marginal.len();
+            let place = ordinal(axis);
             (empty > 0).then(|| {
                 format!(
                     "nothing is observed in {empty} of the {length} slices along the {place} axis"

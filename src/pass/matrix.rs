@@ -99,9 +99,10 @@ impl Matrix<'_> {
             Self::Dense(view) => return blas::product(view, right.view()),
             Self::Sparse { entries, first, .. } => (entries, first),
         };
-        let (width, mut product) = (right.ncols(), memory::zeros((self.nrows(), right.ncols()))?);
-        let (right, lines) =
-            (right.as_slice().expect("C order"), product.as_slice_mut().expect("C order"));
+        let width = right.ncols();
+        let mut product = memory::zeros((self.nrows(), right.ncols()))?;
+        let right = right.as_slice().expect("C order");
+        let lines = product.as_slice_mut().expect("C order");
         simd::vectorized(
             #[inline(always)]
             || {

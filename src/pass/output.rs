@@ -26,7 +26,9 @@ impl<'a> Output<'a> {
     /// Gives the whole array away, if the `targets` are runs that follow each other. Tasks then
     /// write where their results belong, which spares a buffer and a sum on one thread.
     pub fn lend(&mut self, targets: impl Iterator<Item = Block>) -> Option<Places<'a>> {
-        let (shape, order, mut ranges) = (self.shape, self.order, Vec::new());
+        let shape = self.shape;
+        let order = self.order;
+        let mut ranges = Vec::new();
         for target in targets {
             let run = target.runs(shape, order).next()?;
             let end = ranges.last().map_or(0, |last: &std::ops::Range<usize>| last.end);

@@ -23,10 +23,8 @@ impl Sparse {
             .collect();
         let rows =
             matrices.iter().flatten().map(|&a| memory::copy(a)).collect::<Result<Vec<_>>>()?;
-        let (mut entries, width) = (
-            memory::buffer::<f64>(&shape)?,
-            modes.iter().map(|&axis| shape[axis]).product::<usize>(),
-        );
+        let mut entries = memory::buffer::<f64>(&shape)?;
+        let width = modes.iter().map(|&axis| shape[axis]).product::<usize>();
         let work = 2.0 * self.values.len() as f64 * (width + 50) as f64;
         // Adds the entries whose first index is in `firsts` to `out`, which starts at `origin`.
         let scatter = |firsts: std::ops::Range<usize>, origin: usize, out: &mut [f64]| {
@@ -53,8 +51,8 @@ impl Sparse {
                             let place = whole
                                 .iter()
                                 .fold(0, |place, &axis| place * shape[axis] + index(axis));
-                            let (out, mut length) =
-                                (&mut out[place * width - origin..][..width], 1);
+                            let out = &mut out[place * width - origin..][..width];
+                            let mut length = 1;
                             product[0] = value;
                             for k in (1..modes.len()).rev() {
                                 length = spread(row(k), &mut product, length);
@@ -72,7 +70,8 @@ impl Sparse {
             Ok(())
         };
         if whole.first() == Some(&0) {
-            let (slab, step) = (entries.len() / shape[0], shape[0].div_ceil(64));
+            let slab = entries.len() / shape[0];
+            let step = shape[0].div_ceil(64);
             let tasks = chunks(shape[0], step).zip(entries.chunks_mut(step * slab));
             cx.for_each(work, tasks, |(firsts, out)| {
                 scatter(firsts.clone(), firsts.start * slab, out)

@@ -3,7 +3,6 @@
 use ndarray::{ArrayD, IxDyn};
 
 use super::matrix::Matrix;
-use crate::runtime::random::matrix;
 
 /// The most entries of the tensor, and of each product on the way.
 pub(super) const TINY: usize = 64;
@@ -15,9 +14,12 @@ pub(super) fn by_loops(
     matrices: &[Option<Matrix<'_>>],
     transposed: bool,
 ) -> Option<ArrayD<f64>> {
-    let (mut from, mut to) = (&mut [0.0; TINY], &mut [0.0; TINY]);
+    let mut from = &mut [0.0; TINY];
+    let mut to = &mut [0.0; TINY];
     from.get_mut(..entries.len())?.copy_from_slice(entries);
-    let (mut shape, mut outer, mut inner) = (IxDyn(shape), 1usize, entries.len());
+    let mut shape = IxDyn(shape);
+    let mut outer = 1usize;
+    let mut inner = entries.len();
     for (axis, matrix) in matrices.iter().enumerate() {
         inner /= shape[axis];
         if let Some(matrix) = matrix {

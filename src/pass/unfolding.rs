@@ -16,10 +16,12 @@ const BLOCK: usize = 1 << 15;
 
 /// A copy of a block as a matrix with one row for each index of `mode`. The columns follow `order`.
 fn unfold(view: &Strided<'_>, order: &[usize], mode: usize) -> Result<Array2<f64>> {
-    let (shape, mut order) = (view.shape(), Dims::from(order));
+    let shape = view.shape();
+    let mut order = Dims::from(order);
     let at = order.iter().position(|&axis| axis == mode).expect("a mode is an axis");
     let size = |axes: &[usize]| axes.iter().map(|&axis| shape[axis]).product::<usize>();
-    let (inner, fibres) = (size(&order[at + 1..]), size(&order) / shape[mode]);
+    let inner = size(&order[at + 1..]);
+    let fibres = size(&order) / shape[mode];
     // Copying is quick in long runs, even strided ones.
     let by_fibre = inner < 8 && shape[mode] > inner;
     if by_fibre {
@@ -50,8 +52,11 @@ impl Source<'_> {
         map: impl Fn(ArrayView2<'_, f64>) -> Result<T> + Sync,
         add: impl FnMut(T) + Send,
     ) -> Result<()> {
-        let (order, shape, side) = (self.begin_pass()?, self.shape(), self.short_side(mode));
-        let (height, of_fibres) = (height.max(BLOCK / side), side == shape[mode]);
+        let order = self.begin_pass()?;
+        let shape = self.shape();
+        let side = self.short_side(mode);
+        let height = height.max(BLOCK / side);
+        let of_fibres = side == shape[mode];
         let mut tiling = Tiling::along(
             shape,
             &order,
@@ -110,16 +115,18 @@ impl Source<'_> {
         mode: usize,
         other: ArrayViewD<'_, f64>,
     ) -> Result<Array2<f64>> {
-        let (order, shape, rank) = (self.begin_pass()?, self.shape(), other.len_of(Axis(mode)));
-        let (other, mut product) = (Strided::from(other), memory::zeros((shape[mode], rank))?);
-        let (size, fibres) = (
-            (volume(shape) as usize / 8).clamp(BLOCK, 1 << 19),
-            volume(shape) as usize / shape[mode],
-        );
+        let order = self.begin_pass()?;
+        let shape = self.shape();
+        let rank = other.len_of(Axis(mode));
+        let other = Strided::from(other);
+        let mut product = memory::zeros((shape[mode], rank))?;
+        let size = (volume(shape) as usize / 8).clamp(BLOCK, 1 << 19);
+        let fibres = volume(shape) as usize / shape[mode];
         let tiling = Tiling::along(shape, &order, size, mode, (size / fibres).max(512));
         let part = |block: &Block, view: &Strided<'_>| {
             let mut facing = block.clone();
-            (facing.origin[mode], facing.extents[mode]) = (0, rank);
+            facing.origin[mode] = 0;
+            facing.extents[mode] = rank;
             let right = unfold(&other.block(&facing), &order, mode)?;
             let Some(left) = view.as_matrix(&order, mode) else {
                 return Ok((
@@ -147,7 +154,8 @@ impl Source<'_> {
         mode: usize,
         columns: ArrayView2<'_, f64>,
     ) -> Result<Array2<f64>> {
-        let (mut order, mut shape) = (self.memory_order(), Dims::from(self.shape()));
+        let mut order = self.memory_order();
+        let mut shape = Dims::from(self.shape());
         order.retain(|axis| *axis != mode);
         order.push(mode);
         shape[mode] = columns.ncols();

@@ -7,7 +7,6 @@ use super::expand::Expansion;
 use super::kernel;
 use super::matrix::Matrix;
 use crate::error::{Error, ErrorKind, Index, Result, invalid, tuple};
-use crate::runtime::random::matrix;
 use crate::runtime::threads::Context;
 use crate::runtime::{memory, simd};
 use crate::scale;
@@ -119,8 +118,9 @@ impl Grid<'_> {
     pub fn cells(&self, cx: &Context, mut add: impl FnMut(List, Vec<f64>) + Send) -> Result<()> {
         let tiling = self.tiling(BLOCK)?;
         let list = |block: &Block, values: &mut [f64], weights: &mut [f64]| {
-            let (mut cells, mut kept, mut index) =
-                (List::default(), Vec::new(), block.origin.clone());
+            let mut cells = List::default();
+            let mut kept = Vec::new();
+            let mut index = block.origin.clone();
             for (&value, &weight) in values.iter().zip(&*weights) {
                 if weight > 0.0 {
                     cells.indices.extend_from_slice(&index);
@@ -157,8 +157,8 @@ impl Grid<'_> {
         x: ArrayViewD<'_, f64>,
         data: bool,
     ) -> Result<(ArrayD<f64>, f64)> {
-        let (model, share) =
-            (Expansion::new(x, factors, &self.data.begin_pass()?)?, f64::from(data));
+        let model = Expansion::new(x, factors, &self.data.begin_pass()?)?;
+        let share = f64::from(data);
         self.contract(cx, &model.tiling, factors, |block, values, weights| {
             let mut residuals = memory::buffer(&block.extents)?;
             model.block(block, &mut residuals)?;
@@ -180,11 +180,10 @@ impl Grid<'_> {
     ) -> Result<(ArrayD<f64>, f64)> {
         let ranks: Dims<_> =
             matrices.iter().map(|matrix| matrix.map(|matrix| matrix.ncols())).collect();
-        let (shape, chain) = (
-            ranks.iter().flatten().copied().collect::<Dims>(),
-            Chain::cheapest(&tiling.extents, &tiling.order, &ranks),
-        );
-        let (mut entries, mut total) = (memory::buffer::<f64>(&shape)?, 0.0);
+        let shape = ranks.iter().flatten().copied().collect::<Dims>();
+        let chain = Chain::cheapest(&tiling.extents, &tiling.order, &ranks);
+        let mut entries = memory::buffer::<f64>(&shape)?;
+        let mut total = 0.0;
         let part = |block: &Block, values: &mut [f64], weights: &mut [f64]| {
             let sum = prepare(block, values, weights)?;
             let view = Strided::contiguous(values, &block.extents, &tiling.order);

@@ -33,7 +33,8 @@ pub fn ask<'a>(
     options: &Options,
 ) -> Result<Array2<usize>> {
     let call = Call::begin(options, Task::Regression)?;
-    let (factors, indices) = (Factors::new(&call, factors)?, RefCell::new(Vec::new()));
+    let factors = Factors::new(&call, factors)?;
+    let indices = RefCell::new(Vec::new());
     let lengths = factors.rows();
     let recorder = Tensor::from_fn(&lengths, |batch, values| {
         indices.borrow_mut().try_reserve(batch.len())?;
@@ -62,11 +63,11 @@ pub fn tell<'a, 'b>(
     options: &Options,
 ) -> Result<Fit> {
     let call = Call::begin(options, Task::Regression)?;
-    let (factors, values) = (
-        Factors::new(&call, factors)?,
-        Source::new(values.into(), Name::Plain("the array of values"))?,
-    );
-    let (lengths, count, shape) = (factors.rows(), rows.nrows(), Dims::from(values.shape()));
+    let factors = Factors::new(&call, factors)?;
+    let values = Source::new(values.into(), Name::Plain("the array of values"))?;
+    let lengths = factors.rows();
+    let count = rows.nrows();
+    let shape = Dims::from(values.shape());
     ensure!(
         shape.len() <= 2 && shape[0] == count,
         "there are {count} rows, but the values have shape {}",
@@ -77,7 +78,8 @@ pub fn tell<'a, 'b>(
     let order = lengths.len();
     let (sorted, origins) =
         Tuples::checked(rows, &lengths)?.sorted(&lengths, &(0..order).collect::<Dims>())?;
-    let (sorted, lacking) = (memory::collect(sorted.iter())?, RefCell::new(None));
+    let sorted = memory::collect(sorted.iter())?;
+    let lacking = RefCell::new(None);
 
     let known = Tensor::from_fn(&[&lengths, &shape[1..]].concat(), |batch, out| {
         for (index, out) in batch.outer_iter().zip(out) {

@@ -92,7 +92,8 @@ fn path(
         );
     }
     let mut factors = Factors::new(&cx, factors)?;
-    let (data, columns) = (Data::new(&cx, &mut factors, response, options)?, factors.columns());
+    let data = Data::new(&cx, &mut factors, response, options)?;
+    let columns = factors.columns();
     let shape: Dims = [ridges.len()].into_iter().chain(data.form().restored(&columns)).collect();
     let mut path = RidgePath {
         ridges: ridges.into(),

@@ -11,7 +11,6 @@ use crate::least_squares::{
     DenseTerms, Family, Observations, Point, WeightedProblem, wants_sample,
 };
 use crate::options::{Method, Missing, Options};
-use crate::pass::Grid;
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
 use crate::scale;
@@ -168,7 +167,8 @@ struct Sides<'a>(Vec<WeightedProblem<'a>>);
 
 impl Family for Sides<'_> {
     fn at(&self, strengths: &[f64], with_degrees_of_freedom: bool) -> Result<Point> {
-        let (mut all, count) = (self.0[0].at(strengths, with_degrees_of_freedom)?, self.0.len());
+        let mut all = self.0[0].at(strengths, with_degrees_of_freedom)?;
+        let count = self.0.len();
         let mut x: Array2<f64> = memory::zeros((all.x.nrows(), count))?;
         x.column_mut(0).assign(&all.x.column(0));
         for (system, mut column) in self.0.iter().zip(x.axis_iter_mut(Axis(1))).skip(1) {
@@ -176,8 +176,8 @@ impl Family for Sides<'_> {
                 system.at(strengths, with_degrees_of_freedom)?;
             column.assign(&x.column(0));
             all.residual += scale::shift(residual, 2 * (exponent - all.exponent));
-            (all.degrees_of_freedom, all.cells) =
-                (all.degrees_of_freedom + degrees_of_freedom, all.cells + cells);
+            all.degrees_of_freedom += degrees_of_freedom;
+            all.cells += cells;
             all.report.loss += report.loss;
             all.report.iterations += report.iterations;
             all.report.converged &= report.converged;

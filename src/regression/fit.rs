@@ -70,7 +70,8 @@ pub(crate) fn solve_with(
     options: &Options,
     once: bool,
 ) -> Result<Fit> {
-    let (mut factors, tuned) = (factors, options.tune != Tune::None);
+    let mut factors = factors;
+    let tuned = options.tune != Tune::None;
     ensure!(
         !once || !(tuned || is_weighted(options)),
         "`ask` and `tell` take no weights, penalties, missing cells or `tune`"
@@ -78,7 +79,8 @@ pub(crate) fn solve_with(
     let (response, form) = match Data::new(call, &mut factors, response, options)? {
         Data::Plain(response, form, _) if !tuned => (response, form),
         data => {
-            let (columns, form) = (factors.columns(), data.form());
+            let columns = factors.columns();
+            let form = data.form();
             let point =
                 data.with_family(call, factors, options, |family| tuned_point(family, options))?;
             return from_point(call, point, form, &columns, data.entries_read(), options);
@@ -165,7 +167,8 @@ impl Problem {
 
 impl fmt::Debug for Problem {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (rows, columns) = (self.spectrum.rows(), self.spectrum.columns());
+        let rows = self.spectrum.rows();
+        let columns = self.spectrum.columns();
         f.debug_struct("Problem").field("rows", &rows).field("columns", &columns).finish()
     }
 }
@@ -245,8 +248,8 @@ impl<'a> Request<'a> {
         let cancelled =
             report.samples == 0 && !response.is_computed() && response.allows_dense_pass();
         if !report.loss_is_exact && (self.options.exact_loss || cancelled) {
-            (report.loss, report.loss_is_exact) =
-                (crate::least_squares::spectral::loss(problem, &variable)?, true);
+            report.loss = crate::least_squares::spectral::loss(problem, &variable)?;
+            report.loss_is_exact = true;
         }
         let x = spectrum.solution(cx, filter, problem.lift(variable.view())?)?;
         let (x, y) = match problem.correction {
@@ -255,9 +258,11 @@ impl<'a> Request<'a> {
         };
         scale::ensure_in_range(&x, "the solution")?;
 
-        let (ranks, columns) = (spectrum.numerical_ranks(), spectrum.columns());
+        let ranks = spectrum.numerical_ranks();
+        let columns = spectrum.columns();
         if ranks != columns && self.options.ridge == 0.0 && problem.correction.is_none() {
-            let (columns, ranks) = (tuple(&columns), tuple(ranks));
+            let columns = tuple(&columns);
+            let ranks = tuple(ranks);
             report.warnings.push(format!("the factors have {columns} columns but ranks {ranks}, so this is the solution of least norm"));
         }
         if report.samples == 0

@@ -48,11 +48,14 @@ impl<'a> Plain<'a> {
 
 impl Family for Plain<'_> {
     fn at(&self, strengths: &[f64], _: bool) -> Result<Point> {
-        let (filter, mut residual, mut loss) =
-            (self.spectrum.filter(strengths[0])?, self.outside, self.outside);
+        let filter = self.spectrum.filter(strengths[0])?;
+        let mut residual = self.outside;
+        let mut loss = self.outside;
         for (direction, line) in filter.directions.iter().zip(self.projection.outer_iter()) {
-            let (energy, left) = (line.dot(&line), direction.penalty.powi(2));
-            (residual, loss) = (residual + left * left * energy, loss + left * energy);
+            let energy = line.dot(&line);
+            let left = direction.penalty.powi(2);
+            residual += left * left * energy;
+            loss += left * energy;
         }
         let mut z = memory::copy(self.projection.view())?;
         filter.multiply(&mut z, |direction| direction.fit);

@@ -19,7 +19,8 @@ const FINEST: f64 = 0.03;
 
 /// Solves at the given strengths, or at the best ones if the options ask for that.
 pub(super) fn solve_tuned(family: &dyn Family, options: &Options) -> Result<Point> {
-    let (given, units) = (given(family, options.ridge), family.units());
+    let given = given(family, options.ridge);
+    let units = family.units();
     let tuned = |term: &usize| match options.tune {
         Tune::None => false,
         Tune::Ridge => *term == 0,

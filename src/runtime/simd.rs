@@ -22,7 +22,8 @@ pub(crate) fn available() -> Vec<(&'static str, Arch)> {
 fn chosen() -> (&'static str, Arch) {
     static CHOSEN: OnceLock<(&str, Arch)> = OnceLock::new();
     *CHOSEN.get_or_init(|| {
-        let (levels, wanted) = (available(), std::env::var("KRONREG_SIMD").unwrap_or_default());
+        let levels = available();
+        let wanted = std::env::var("KRONREG_SIMD").unwrap_or_default();
         *levels.iter().find(|level| level.0 == wanted).unwrap_or(&levels[0])
     })
 }

@@ -15,7 +15,8 @@ const HUGE_PAGE: usize = 2 << 20;
 pub(super) fn available_memory() -> f64 {
     // SAFETY: `sysconf` has no preconditions.
     let ask = |name| unsafe { libc::sysconf(name) } as f64;
-    let (pages, page) = (ask(libc::_SC_PHYS_PAGES), ask(libc::_SC_PAGESIZE));
+    let pages = ask(libc::_SC_PHYS_PAGES);
+    let page = ask(libc::_SC_PAGESIZE);
     let physical = if pages > 0.0 && page > 0.0 { pages * page } else { (1u64 << 52) as f64 };
     let groups = read_to_string("/proc/self/cgroup").unwrap_or_default();
     physical.min(group_limit(Path::new("/sys/fs/cgroup"), &groups))
@@ -25,7 +26,8 @@ pub(super) fn available_memory() -> f64 {
 fn held_pages() -> Option<f64> {
     let counts = read_to_string("/proc/self/statm").ok()?;
     let count = |field| counts.split(' ').nth(field)?.parse::<f64>().ok();
-    let (resident, backed) = (count(1)?, count(2)?);
+    let resident = count(1)?;
+    let backed = count(2)?;
     Some(resident - backed)
 }
 

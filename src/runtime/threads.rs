@@ -141,7 +141,8 @@ struct QueueState<I, T, A> {
 
 impl<I: Iterator, T, A: FnMut(T)> Queue<I, T, A> {
     fn new(tasks: I, add: A, window: usize) -> Self {
-        let (tasks, waiting) = (tasks.enumerate(), BTreeMap::new());
+        let tasks = tasks.enumerate();
+        let waiting = BTreeMap::new();
         let state = QueueState { tasks, waiting, added: 0, add, failure: None, stopped: false };
         Self { state: Mutex::new(state), changed: Condvar::new(), window }
     }

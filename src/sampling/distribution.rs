@@ -74,8 +74,8 @@ pub(crate) struct ProductDistribution(Vec<Marginal>);
 impl ProductDistribution {
     /// From the leverage scores of each factor.
     pub fn new(cx: &Context, scores: Vec<Vec<f64>>, uniform_share: f64) -> Result<Self> {
-        let (work, mut marginals) =
-            (scores.iter().map(|scores| 100.0 * scores.len() as f64).sum(), Vec::new());
+        let work = scores.iter().map(|scores| 100.0 * scores.len() as f64).sum();
+        let mut marginals = Vec::new();
         cx.fold(
             work,
             scores.into_iter(),

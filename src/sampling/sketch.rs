@@ -69,7 +69,8 @@ impl<'a> Sketch<'a> {
     /// Draws until there are `draws` in all. Returns for each distinct row its number before, or
     /// `None` if it is new.
     pub fn grow(&mut self, cx: &Context, draws: usize) -> Result<Vec<Option<usize>>> {
-        let (known, order) = (self.tuples.len(), self.tuples.order);
+        let known = self.tuples.len();
+        let order = self.tuples.order;
         let mut indices = memory::buffer(&[known.saturating_add(draws - self.draws), order])?;
         let (old, new) = indices.split_at_mut(known * order);
         old.copy_from_slice(&self.tuples.indices);
@@ -78,7 +79,8 @@ impl<'a> Sketch<'a> {
             Tuples { indices, order }.sorted(&self.distribution.lengths(), &self.modes)?;
 
         let mut firsts = memory::buffer(&[sorted.len()])?;
-        let (mut counts, mut distinct) = (memory::buffer::<f64>(&[sorted.len()])?, 0);
+        let mut counts = memory::buffer::<f64>(&[sorted.len()])?;
+        let mut distinct = 0;
         for (row, &origin) in origins.iter().enumerate() {
             if row == 0 || sorted.get(row).iter().ne(sorted.get(row - 1)) {
                 firsts[distinct] = row;
@@ -88,7 +90,9 @@ impl<'a> Sketch<'a> {
         }
         firsts.truncate(distinct);
         counts.truncate(distinct);
-        (self.tuples, self.counts, self.draws) = (sorted.select(&firsts)?, counts, draws);
+        self.tuples = sorted.select(&firsts)?;
+        self.counts = counts;
+        self.draws = draws;
         // Equal tuples kept their order, so an old row comes first among its equals.
         memory::collect(
             firsts.iter().map(|&row| Some(origins[row]).filter(|&origin| origin < known)),

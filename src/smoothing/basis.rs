@@ -41,10 +41,8 @@ pub fn bspline_basis<'a>(
     for (place, mut row) in places.iter().zip(basis.outer_iter_mut()) {
         let place = place * intervals as f64;
         let first = (place as usize).min(intervals - 1);
-        let (t, values) = (
-            place - first as f64,
-            &mut row.as_slice_mut().expect("C order")[first..=first + degree],
-        );
+        let t = place - first as f64;
+        let values = &mut row.as_slice_mut().expect("C order")[first..=first + degree];
         // De Boor's recurrence, on knots a unit apart.
         values[0] = 1.0;
         for d in 1..=degree {

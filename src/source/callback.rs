@@ -30,7 +30,8 @@ impl<'a> Callback<'a> {
     /// Splits axis 0 into axes of these lengths, the last of which runs fastest.
     #[expect(clippy::arc_with_non_send_sync, reason = "C threads clone a tensor that they share")]
     pub fn unflatten(&self, lengths: &[usize]) -> Self {
-        let (flat, lengths) = (self.clone(), Dims::from(lengths));
+        let flat = self.clone();
+        let lengths = Dims::from(lengths);
         let shape = [&lengths, &self.shape[1..]].concat();
         let entries = move |indices: ArrayView2<'_, usize>, values: &mut [f64]| {
             let merge = |(row, axis)| match axis {
@@ -46,7 +47,8 @@ impl<'a> Callback<'a> {
     /// The entries whose last index is `last`, without that axis.
     #[expect(clippy::arc_with_non_send_sync, reason = "C threads clone a tensor that they share")]
     pub fn last_at(&self, last: usize) -> Self {
-        let (whole, order) = (self.clone(), self.shape.len());
+        let whole = self.clone();
+        let order = self.shape.len();
         let entries = move |indices: ArrayView2<'_, usize>, values: &mut [f64]| {
             let longer = Array2::from_shape_fn((values.len(), order), |at| {
                 indices.get(at).copied().unwrap_or(last)
@@ -63,7 +65,8 @@ impl<'a> Callback<'a> {
         indices: &[usize],
         values: &mut [f64],
     ) -> Result<()> {
-        let (order, count) = (self.shape.len(), values.len());
+        let order = self.shape.len();
+        let count = values.len();
         let batches = indices.chunks(BATCH * order).zip(values.chunks_mut(BATCH));
         for (number, (indices, values)) in batches.enumerate() {
             cx.poll((number * BATCH) as f64 / count as f64)?;
@@ -83,8 +86,10 @@ impl<'a> Callback<'a> {
         block: &Block,
         poll: impl Fn() -> Result<()>,
     ) -> Result<Vec<f64>> {
-        let (order, mut index) = (self.shape.len(), block.origin.clone());
-        let (mut values, axes): (_, Dims) = (memory::buffer(&block.extents)?, (0..order).collect());
+        let order = self.shape.len();
+        let mut index = block.origin.clone();
+        let mut values = memory::buffer(&block.extents)?;
+        let axes: Dims = (0..order).collect();
         let mut indices = memory::buffer(&[values.len().min(BATCH), order])?;
         for values in values.chunks_mut(BATCH) {
             poll()?;

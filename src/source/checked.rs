@@ -123,7 +123,8 @@ impl<'a> Source<'a> {
                 &shape[..shape.iter().rposition(|&length| length > 1).map_or(0, |axis| axis + 1)],
             )
         };
-        let (own, mut source) = (trimmed(self.shape()), self);
+        let own = trimmed(self.shape());
+        let mut source = self;
         if own != trimmed(shape) && !(own.len() == 1 && Some(own[0]) == memory::exact_volume(shape))
         {
             return None;
@@ -230,7 +231,8 @@ impl<'a> Source<'a> {
 
     /// Refuses a pass that would never end. Every pass starts here.
     pub fn begin_pass(&self) -> Result<Dims> {
-        let (name, entries) = (self.name, volume(self.shape()));
+        let name = self.name;
+        let entries = volume(self.shape());
         ensure!(
             self.allows_dense_pass(),
             "{name} has {entries:.1e} entries, too many to read them all"
@@ -241,13 +243,15 @@ impl<'a> Source<'a> {
     /// A function that fails on the first value that is not finite, naming its index.
     #[allow(clippy::type_complexity)]
     pub fn checker(&self) -> impl Fn(&[f64], &dyn Fn(usize) -> Dims) -> Result<()> + Sync {
-        let (name, nan_advice) = (self.name, self.nan_advice);
+        let name = self.name;
+        let nan_advice = self.nan_advice;
         move |values, index| {
             if scale::largest(values).is_finite() {
                 return Ok(());
             }
             let Some(position) = values.iter().position(|x| !x.is_finite()) else { return Ok(()) };
-            let (value, index) = (values[position], tuple(index(position).into_iter().map(Index)));
+            let value = values[position];
+            let index = tuple(index(position).into_iter().map(Index));
             let advice = if value.is_nan() { nan_advice } else { "" };
             Err(Error::new(
                 ErrorKind::NotFinite,

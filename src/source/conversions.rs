@@ -87,11 +87,11 @@ impl Tensor<'static> {
     ) -> Result<Self> {
         let major = usize::from(layout == Layout::ColumnMajor);
         let starts = whole_numbers(starts.into(), "the array of starts")?;
-        let (indices, values) = (
-            whole_numbers(indices.into(), "the array of indices")?,
-            numbers(values.into(), VALUES)?,
-        );
-        let (lines, count, what) = (shape[major], values.len(), ["rows", "columns"][major]);
+        let indices = whole_numbers(indices.into(), "the array of indices")?;
+        let values = numbers(values.into(), VALUES)?;
+        let lines = shape[major];
+        let count = values.len();
+        let what = ["rows", "columns"][major];
         ensure!(
             indices.len() == count,
             "the sparse matrix has {} indices, but {count} values",

@@ -50,19 +50,20 @@ impl Source<'_> {
 
     /// The fibres along `mode` through each tuple of `through`, one to a line, all finite.
     pub fn fibres(&self, cx: &Context, mode: usize, through: &[usize]) -> Result<Array2<f64>> {
-        let (order, length) = (self.shape().len(), self.shape()[mode]);
+        let order = self.shape().len();
+        let length = self.shape()[mode];
         let mut fibres = memory::zeros((through.len() / order, length))?;
         let fibre = |tuple: &[usize]| {
             let mut block = Block { origin: tuple.into(), extents: Dims::from_elem(1, order) };
-            (block.origin[mode], block.extents[mode]) = (0, length);
+            block.origin[mode] = 0;
+            block.extents[mode] = length;
             block
         };
-        let (values, axes) = (fibres.as_slice_mut().expect("C order"), self.memory_order());
+        let values = fibres.as_slice_mut().expect("C order");
+        let axes = self.memory_order();
         let step = (FIBRE_BATCH / length).max(1);
-        let (work, batches) = (
-            40.0 * values.len() as f64,
-            through.chunks(step * order).zip(values.chunks_mut(step * length)),
-        );
+        let work = 40.0 * values.len() as f64;
+        let batches = through.chunks(step * order).zip(values.chunks_mut(step * length));
         match &self.store {
             Store::Array(view) => cx.for_each(work, batches, |(tuples, values)| {
                 for (tuple, values) in
@@ -95,7 +96,8 @@ impl Source<'_> {
     /// A finite copy of a small source with two axes, in C order.
     pub fn to_matrix(&self, cx: &Context) -> Result<Array2<f64>> {
         let &[rows, columns] = self.shape() else {
-            let (name, shape) = (self.name(), tuple(self.shape()));
+            let name = self.name();
+            let shape = tuple(self.shape());
             return Err(invalid!("{name} must be a matrix, but has shape {shape}"));
         };
         let entries = self.to_finite_vec(cx)?;

@@ -19,7 +19,8 @@ impl Runs {
     fn new(view: &Strided<'_>, axes: &[usize]) -> Self {
         let mut runs = Dims::<(usize, isize)>::new();
         for &axis in axes.iter().rev().filter(|&&axis| view.shape()[axis] > 1) {
-            let (length, stride) = (view.shape()[axis], view.strides()[axis]);
+            let length = view.shape()[axis];
+            let stride = view.strides()[axis];
             match runs.last_mut() {
                 Some(run) if run.0 as isize * run.1 == stride => run.0 *= length,
                 _ => runs.push((length, stride)),
@@ -63,7 +64,8 @@ unsafe fn widen(view: &Strided<'_>, base: isize, runs: &Runs, start: usize, out:
             let Widen(first, base, runs, start, mut out) = self;
             let (length, stride) = runs.0[0];
             let (next_length, next_stride) = runs.0.get(1).copied().unwrap_or((1, 0));
-            let (mut position, mut skipped) = (start, start % length);
+            let mut position = start;
+            let mut skipped = start % length;
             while !out.is_empty() {
                 let mut line = base + runs.offset(position - skipped);
                 for _ in position / length % next_length..next_length {
@@ -85,8 +87,10 @@ unsafe fn widen(view: &Strided<'_>, base: isize, runs: &Runs, start: usize, out:
                     } else {
                         part.iter_mut().zip(0..).for_each(|(to, step)| *to = read(step * stride));
                     }
-                    (position, skipped, line, out) =
-                        (position + part.len(), 0, line + next_stride, rest);
+                    position += part.len();
+                    skipped = 0;
+                    line += next_stride;
+                    out = rest;
                     if out.is_empty() {
                         break;
                     }
@@ -138,9 +142,11 @@ impl<'a> Fibres<'a> {
     pub fn new(view: &'a Strided<'a>, order: &[usize], at: usize) -> Self {
         assert!(is_permutation(order, view.shape().len()));
         let runs = |axes| Runs::new(view, axes);
-        let (outer, inner) = (runs(&order[..at]), runs(&order[at + 1..]));
+        let outer = runs(&order[..at]);
+        let inner = runs(&order[at + 1..]);
         let mode = runs(&order[at..=at]).0[0];
-        let (slab, whole) = (runs(&order[at..]), runs(order));
+        let slab = runs(&order[at..]);
+        let whole = runs(order);
         Self { view, outer, inner, slab, whole, mode, scratch: Vec::new() }
     }
 
@@ -165,7 +171,8 @@ impl<'a> Fibres<'a> {
         mode: Range<usize>,
         inner: Range<usize>,
     ) -> Result<ArrayView3<'_, f64>> {
-        let (full, dim) = (self.dim(), (outer.len(), mode.len(), inner.len()));
+        let full = self.dim();
+        let dim = (outer.len(), mode.len(), inner.len());
         assert!(outer.end <= full.0 && mode.end <= full.1 && inner.end <= full.2);
         let size = dim.0 * dim.1 * dim.2;
         assert!(size > 0);

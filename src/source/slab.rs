@@ -103,7 +103,8 @@ impl<'a> Slab<'a> {
             return result;
         }
         // A sum can find a minimum a bit at a time. Only empty slabs tie, and they say the same.
-        let (key, mut speaks) = (2 * self.first + usize::from(self.count() == 0), result.is_err());
+        let key = 2 * self.first + usize::from(self.count() == 0);
+        let mut speaks = result.is_err();
         for bit in (0..50).rev() {
             let mut lower = [f64::from(speaks && key >> bit & 1 == 0)];
             self.exchange(&mut lower)?;
@@ -111,8 +112,8 @@ impl<'a> Slab<'a> {
         }
         let mut message = vec![0.0; 1024];
         if let (Err(error), true) = (&result, speaks) {
-            (message[0], message[1]) =
-                (1.0, KINDS.iter().position(|&kind| kind == error.kind()).unwrap_or(0) as f64);
+            message[0] = 1.0;
+            message[1] = KINDS.iter().position(|&kind| kind == error.kind()).unwrap_or(0) as f64;
             message[2..]
                 .iter_mut()
                 .zip(error.text().bytes())
@@ -141,10 +142,9 @@ impl<'a> Slab<'a> {
                 .wrapping_mul(0xbf58_476d_1ce4_e5b9)
                 >> 34) as f64
         };
-        let (mut totals, length) = (
-            [self.count() as f64, scramble(self.first + self.count()) - scramble(self.first)],
-            self.shape[self.axis],
-        );
+        let mut totals =
+            [self.count() as f64, scramble(self.first + self.count()) - scramble(self.first)];
+        let length = self.shape[self.axis];
         self.sum(&mut totals)?;
         let covered = totals == [length as f64, scramble(length) - scramble(0)];
         ensure!(
@@ -158,10 +158,12 @@ impl<'a> Slab<'a> {
 
     /// The part of a block that is here, and its entries.
     pub(super) fn part(&self, block: &Block) -> Option<(Block, Strided<'a>)> {
-        let (range, mut part) = (block.range(self.axis), block.clone());
-        let (start, end) = (range.start.max(self.first), range.end.min(self.first + self.count()));
-        (part.origin[self.axis], part.extents[self.axis]) =
-            (start, end.checked_sub(start).filter(|&count| count > 0)?);
+        let range = block.range(self.axis);
+        let mut part = block.clone();
+        let start = range.start.max(self.first);
+        let end = range.end.min(self.first + self.count());
+        part.origin[self.axis] = start;
+        part.extents[self.axis] = end.checked_sub(start).filter(|&count| count > 0)?;
         let mut local = part.clone();
         local.origin[self.axis] -= self.first;
         Some((part, self.local.block(&local)))
@@ -188,8 +190,8 @@ impl<'a> Slab<'a> {
 
     /// Splits axis 0 into axes of these lengths, unless that would cut the slab within a slice.
     pub(super) fn unflatten(&self, lengths: &[usize]) -> Option<Self> {
-        let (shape, inner) =
-            ([lengths, &self.shape[1..]].concat().into(), lengths[1..].iter().product::<usize>());
+        let shape = [lengths, &self.shape[1..]].concat().into();
+        let inner = lengths[1..].iter().product::<usize>();
         if self.axis > 0 {
             return Some(self.reshaped(
                 shape,

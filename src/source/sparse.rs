@@ -36,7 +36,9 @@ pub(super) fn check_cells(
             Index(axis)
         );
         if let Some(entry) = (0..count).find(|&entry| index(entry, axis) >= length) {
-            let (entry, index, axis) = (Index(entry), Index(index(entry, axis)), Index(axis));
+            let index = Index(index(entry, axis));
+            let entry = Index(entry);
+            let axis = Index(axis);
             return Err(invalid!(
                 "entry {entry} has index {index} for axis {axis}, which has {length} entries"
             ));
@@ -61,10 +63,11 @@ impl Sparse {
             sorted[starts[index(entry, 0)]] = entry;
         }
 
-        let (width, index) = (shape.len() - 1, &index);
+        let width = shape.len() - 1;
+        let index = &index;
         let tail = |entry: usize| (1..=width).map(move |axis| index(entry, axis) as u32);
-        let (mut rest, mut values) =
-            (memory::buffer(&[given.len(), width])?, memory::buffer(&[given.len()])?);
+        let mut rest = memory::buffer(&[given.len(), width])?;
+        let mut values = memory::buffer(&[given.len()])?;
         let mut count = 0;
         for first in 0..shape[0] {
             let group = &mut sorted[starts[first]..starts[first + 1]];
@@ -96,18 +99,17 @@ impl Sparse {
         for (first, run) in self.starts.windows(2).enumerate() {
             values[run[0]..run[1]].iter_mut().for_each(|entry| *entry = value(first, *entry));
         }
-        let (starts, rest) = (
-            memory::collect(self.starts.iter().copied())?,
-            memory::collect(self.rest.iter().copied())?,
-        );
+        let starts = memory::collect(self.starts.iter().copied())?;
+        let rest = memory::collect(self.rest.iter().copied())?;
         Ok(Self { shape: self.shape.clone(), starts, rest, values })
     }
 
     /// The other indices and the values of the entries with this first index.
     #[inline(always)]
     pub fn slice(&self, first: usize) -> (&[u32], &[f64]) {
-        let (start, end, width) =
-            (self.starts[first], self.starts[first + 1], self.shape.len() - 1);
+        let start = self.starts[first];
+        let end = self.starts[first + 1];
+        let width = self.shape.len() - 1;
         (&self.rest[start * width..end * width], &self.values[start..end])
     }
 
@@ -120,9 +122,11 @@ impl Sparse {
 
     /// The entries with this first index, from the first one that is not before `from`.
     fn entries_from(&self, from: &[usize]) -> impl Iterator<Item = (&[u32], f64)> {
-        let ((rest, values), width) = (self.slice(from[0]), self.shape.len() - 1);
+        let (rest, values) = self.slice(from[0]);
+        let width = self.shape.len() - 1;
         let tail = move |entry: usize| &rest[entry * width..][..width];
-        let (mut low, mut high) = (0, values.len());
+        let mut low = 0;
+        let mut high = values.len();
         while low < high {
             let middle = low.midpoint(high);
             let before =
@@ -134,7 +138,8 @@ impl Sparse {
 
     /// The entries of a block, in C order.
     pub(super) fn block(&self, block: &Block) -> Result<Vec<f64>> {
-        let (mut dense, mut from) = (memory::buffer(&block.extents)?, block.origin.clone());
+        let mut dense = memory::buffer(&block.extents)?;
+        let mut from = block.origin.clone();
         for (first, slab) in
             block.range(0).zip(dense.chunks_exact_mut(block.len() / block.extents[0]))
         {

@@ -40,7 +40,8 @@ unsafe impl Send for Strided<'_> {}
 
 impl<'a, T: Element, D: Dimension> From<ArrayView<'a, T, D>> for Strided<'a> {
     fn from(view: ArrayView<'a, T, D>) -> Self {
-        let (shape, strides) = (view.shape().into(), view.strides().into());
+        let shape = view.shape().into();
+        let strides = view.strides().into();
         Self {
             first: view.as_ptr().cast(),
             element: T::TYPE,
@@ -61,7 +62,8 @@ pub(crate) fn axis_order(order: usize, layout: Layout) -> Dims {
 }
 
 fn contiguous_strides(shape: &[usize], order: &[usize]) -> Dims<isize> {
-    let (mut strides, mut stride) = (Dims::from_elem(0, shape.len()), 1isize);
+    let mut strides = Dims::from_elem(0, shape.len());
+    let mut stride = 1isize;
     for &axis in order.iter().rev() {
         strides[axis] = stride;
         stride = stride.saturating_mul(shape[axis].try_into().unwrap_or(isize::MAX));
@@ -120,14 +122,16 @@ impl<'a> Strided<'a> {
             bytes.len()
         );
         let strides = contiguous_strides(shape, &axis_order(shape.len(), layout));
-        let (first, shape) = (bytes.as_ptr(), shape.into());
+        let first = bytes.as_ptr();
+        let shape = shape.into();
         Ok(Self { first, element, shape, strides, swapped: false, borrow: PhantomData })
     }
 
     /// `order` lists the axes from the slowest to the fastest.
     pub fn contiguous(entries: &'a [f64], shape: &[usize], order: &[usize]) -> Self {
         assert_eq!(entries.len(), shape.iter().product::<usize>());
-        let (first, strides) = (entries.as_ptr().cast(), contiguous_strides(shape, order));
+        let first = entries.as_ptr().cast();
+        let strides = contiguous_strides(shape, order);
         Self {
             first,
             element: ElementType::F64,
@@ -254,7 +258,8 @@ impl<'a> Strided<'a> {
 
     /// The unfolding of `mode` as a view, if the other axes, counted in `order`, are one run.
     pub fn as_matrix(&self, order: &[usize], mode: usize) -> Option<Self> {
-        let (mut length, mut stride) = (1, 0);
+        let mut length = 1;
+        let mut stride = 0;
         for &axis in order.iter().rev().filter(|&&axis| axis != mode && self.shape[axis] > 1) {
             stride = if length == 1 { self.strides[axis] } else { stride };
             if self.strides[axis] != stride * length as isize {
@@ -262,10 +267,8 @@ impl<'a> Strided<'a> {
             }
             length *= self.shape[axis];
         }
-        let (shape, strides) = (
-            Dims::from_slice(&[self.shape[mode], length]),
-            Dims::from_slice(&[self.strides[mode], stride]),
-        );
+        let shape = Dims::from_slice(&[self.shape[mode], length]);
+        let strides = Dims::from_slice(&[self.strides[mode], stride]);
         Some(Self { shape, strides, ..self.clone() })
     }
 
@@ -275,7 +278,8 @@ impl<'a> Strided<'a> {
         impl WithStored for Gather<'_> {
             fn run<T: Stored>(self) {
                 let Gather(view, indices, values) = self;
-                let (shape, strides) = (view.shape(), view.strides());
+                let shape = view.shape();
+                let strides = view.strides();
                 // Addresses first, so that the loop of loads is short and many are in flight.
                 for (tuples, values) in indices.chunks(64 * shape.len()).zip(values.chunks_mut(64))
                 {

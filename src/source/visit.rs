@@ -26,7 +26,8 @@ impl Source<'_> {
         map: impl Fn(&Block, &Strided<'_>) -> Result<T> + Sync,
         add: impl FnMut(T) + Send,
     ) -> Result<()> {
-        let (check, computed) = (self.checker(), self.is_computed());
+        let check = self.checker();
+        let computed = self.is_computed();
         let checked = |block: &Block, view: &Strided<'_>| {
             if computed {
                 check(&view.widened(&tiling.order)?, &|position| {
@@ -46,8 +47,10 @@ impl Source<'_> {
         map: impl Fn(&Block, &Strided<'_>) -> Result<T> + Sync,
         mut add: impl FnMut(T) + Send,
     ) -> Result<()> {
-        let (entries, exponent, scales, order) =
-            (volume(self.shape()), self.exponent(), &self.scales, &tiling.order);
+        let entries = volume(self.shape());
+        let exponent = self.exponent();
+        let scales = &self.scales;
+        let order = &tiling.order;
         self.count(entries);
         let map = |block: &Block, view: &Strided<'_>| {
             if exponent == 0 && scales.is_empty() {
@@ -87,7 +90,8 @@ impl Source<'_> {
                 ))
             }
             other => {
-                let (blocks, callback) = (tiling.blocks(), other.callback());
+                let blocks = tiling.blocks();
+                let callback = other.callback();
                 let count = blocks.len() as f64;
                 for (number, block) in blocks.enumerate() {
                     add(computed(

@@ -50,9 +50,11 @@ impl Als {
     ) -> Result<Self> {
         let free: Vec<usize> =
             request.modes.iter().filter(|mode| !mode.fixed).map(|mode| mode.axis).collect();
-        let (exponent, blocks) = (f64::from(x.exponent()), free.len() as f64 + 1.0);
-        let (unit, mut coordinates, mut fixed_penalty) =
-            ((exponent / blocks).exp2(), Vec::new(), 0.0);
+        let exponent = f64::from(x.exponent());
+        let blocks = free.len() as f64 + 1.0;
+        let unit = (exponent / blocks).exp2();
+        let mut coordinates = Vec::new();
+        let mut fixed_penalty = 0.0;
         for mode in &request.modes {
             let basis = match &mut bases.0[mode.axis] {
                 Some(basis) => basis,

@@ -54,7 +54,8 @@ pub(super) fn orthogonal(
         factors.push(match mode.start.filter(|_| mode.fixed) {
             Some(factor) => {
                 let within = Factors::dense(vec![blas::product(basis.view().t(), factor.view())?]);
-                let (spectrum, projected) = (Spectrum::new(cx, within)?, core);
+                let spectrum = Spectrum::new(cx, within)?;
+                let projected = core;
                 core =
                     solve_along(cx, &spectrum, &[mode.axis], &Source::of(projected.view()), 0.0)?;
                 factor

@@ -46,7 +46,8 @@ pub(super) fn decompose(
     options: &Options,
     report: &mut Report,
 ) -> Result<Tucker> {
-    let (shape, mut marginals) = (x.shape(), WeightMarginals::new(x.shape())?);
+    let shape = x.shape();
+    let mut marginals = WeightMarginals::new(x.shape())?;
     marginals.add(&list, &weights);
     report.warnings = marginals.warnings()?;
     let weight: f64 = weights.iter().sum();
@@ -117,10 +118,8 @@ pub(super) fn decompose(
     let mut loss = update_core(&mut als, &bases, true)? + als.whole_penalty();
     loop {
         for cells in &free {
-            let (axis, views) = (
-                cells.modes[0],
-                bases.matrices(|_| true).into_iter().flatten().collect::<Vec<_>>(),
-            );
+            let axis = cells.modes[0];
+            let views = bases.matrices(|_| true).into_iter().flatten().collect::<Vec<_>>();
             let factor = best_rows(
                 cx,
                 cells,
@@ -215,14 +214,16 @@ fn best_rows(
     design: ArrayD<f64>,
     ridge: f64,
 ) -> Result<Array2<f64>> {
-    let (axis, others) = (cells.modes[0], &cells.modes[1..]);
-    let ((length, rank), design) =
-        (bases[axis].dim(), standard(design.permuted_axes([others, &[axis]].concat()))?);
+    let axis = cells.modes[0];
+    let others = &cells.modes[1..];
+    let (length, rank) = bases[axis].dim();
+    let design = standard(design.permuted_axes([others, &[axis]].concat()))?;
     let mut starts = memory::buffer::<usize>(&[length + 1])?;
     cells.tuples.iter().for_each(|tuple| starts[tuple[axis] + 1] += 1);
     (0..length).for_each(|row| starts[row + 1] += starts[row]);
 
-    let (mut factor, step) = (memory::zeros((length, rank))?, length.div_ceil(64));
+    let mut factor = memory::zeros((length, rank))?;
+    let step = length.div_ceil(64);
     let work = cells.values.len() as f64 * design.len() as f64;
     cx.for_each(
         work,
@@ -244,7 +245,8 @@ fn best_rows(
                             for (position, line) in
                                 run.clone().zip(lines.chunks_exact_mut(rank + 1))
                             {
-                                let (cell, tuples) = (starts[row] + position, &cells.tuples);
+                                let cell = starts[row] + position;
+                                let tuples = &cells.tuples;
                                 let same = |&&mode: &&usize| {
                                     position > 0
                                         && tuples.get(cell)[mode] == tuples.get(cell - 1)[mode]
@@ -302,8 +304,8 @@ fn combine(weights: &[f64], slices: &[f64], out: &mut [f64]) {
 fn solve_normal(gram: &Array2<f64>, ridge: f64) -> Result<Vec<f64>> {
     scale::ensure_in_range(gram, "a factor")?;
     let rank = gram.nrows() - 1;
-    let (mut matrix, mut right_side) =
-        (memory::copy(gram.slice(s![..rank, ..rank]))?, gram.slice(s![..rank, rank]).to_vec());
+    let mut matrix = memory::copy(gram.slice(s![..rank, ..rank]))?;
+    let mut right_side = gram.slice(s![..rank, rank]).to_vec();
     matrix.diag_mut().mapv_inplace(|entry| entry + ridge);
     let sound = |factor: &Array2<f64>| {
         factor.diag().iter().zip(matrix.diag()).all(|(pivot, entry)| pivot * pivot > 1e-8 * entry)

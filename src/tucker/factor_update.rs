@@ -42,7 +42,8 @@ type Parts<'a> = (Dims<ArrayView2<'a, f64>>, ProductDistribution, Split, Array2<
 
 impl<'a> Update<'a> {
     fn parts(&self, draws: usize) -> Result<Parts<'a>> {
-        let (mut others, rank) = (Dims::from(self.bases), self.design.len_of(Axis(self.axis)));
+        let mut others = Dims::from(self.bases);
+        let rank = self.design.len_of(Axis(self.axis));
         ensure!(
             draws >= rank || self.ridge > 0.0,
             "{draws} fibres cannot determine a factor of rank {rank}; take more, or set `ridge`"
@@ -67,13 +68,12 @@ impl<'a> Update<'a> {
 
     /// One sample of whole fibres serves every row of the factor, which leaves one small direct solve.
     pub fn with_shared_fibres(&self, draws: usize) -> Result<Updated> {
-        let (cx, (others, distribution, split, design)) = (self.cx, self.parts(draws)?);
+        let cx = self.cx;
+        let (others, distribution, split, design) = self.parts(draws)?;
         let mut sketch = Sketch::new(&distribution, Design::Independent, self.seed, split.modes());
         sketch.grow(cx, draws)?;
-        let (rows, roots) = (
-            SampledRows::new(&others, &split, &sketch.tuples)?,
-            Array1::from(sketch.weights()?).sqrt(),
-        );
+        let rows = SampledRows::new(&others, &split, &sketch.tuples)?;
+        let roots = Array1::from(sketch.weights()?).sqrt();
         let mut sampled = memory::zeros((roots.len(), design.ncols()))?;
         for (mut column, coefficients) in sampled.columns_mut().into_iter().zip(design.columns()) {
             column.assign(&(Array1::from(rows.apply(cx, &coefficients.to_vec())?) * &roots));
@@ -83,8 +83,9 @@ impl<'a> Update<'a> {
         let weighted_leverage = spectrum.bases()[0].pow2().dot(&filter_factors);
         let basis = memory::copy(spectrum.bases()[0])? * roots.view().insert_axis(Axis(1));
 
-        let (mut through, order, length) =
-            (Vec::new(), self.bases.len(), self.x.shape()[self.axis]);
+        let mut through = Vec::new();
+        let order = self.bases.len();
+        let length = self.x.shape()[self.axis];
         self.push_indices(&sketch.tuples, 0, &mut through)?;
         let mut projections = memory::zeros((length, basis.ncols()))?;
         let mut excess = 0.0;
@@ -112,25 +113,26 @@ impl<'a> Update<'a> {
     /// The paper's `FastFactorMatrixUpdate`: each row has its own sample, and is solved for
     /// `z = Gᵀ a`, with a penalty that keeps `z` in the range of `Gᵀ`.
     pub fn row_by_row(&self, epsilon: f64) -> Result<Updated> {
-        let (cx, length, rank) =
-            (self.cx, self.x.shape()[self.axis], self.design.len_of(Axis(self.axis)));
+        let cx = self.cx;
+        let length = self.x.shape()[self.axis];
+        let rank = self.design.len_of(Axis(self.axis));
         let unknowns = volume(self.design.shape()) / rank as f64;
         let enough =
             sample_size(unknowns, rank as f64, 4.0 * epsilon, self.options.delta / length as f64);
         let draws = self.options.fibres.unwrap_or(enough as usize);
         let (others, distribution, split, design) = self.parts(draws)?;
-        let (penalized, plan) = (
-            Penalized::new(cx, design, self.ridge, epsilon)?,
-            IterationPlan::new(epsilon, self.options.iteration),
-        );
+        let penalized = Penalized::new(cx, design, self.ridge, epsilon)?;
+        let plan = IterationPlan::new(epsilon, self.options.iteration);
 
-        let (mut factor, seed, batch) =
-            (memory::zeros((length, rank))?, self.seed, ((1 << 19) / draws).clamp(1, 4096));
+        let mut factor = memory::zeros((length, rank))?;
+        let seed = self.seed;
+        let batch = ((1 << 19) / draws).clamp(1, 4096);
         let mut excess = 0.0;
         for (rows, mut part) in
             chunks(length, batch).zip(factor.axis_chunks_iter_mut(Axis(0), batch))
         {
-            let (mut sketches, work) = (Vec::new(), split.cost * 20.0 * rows.len() as f64);
+            let mut sketches = Vec::new();
+            let work = split.cost * 20.0 * rows.len() as f64;
             let draw = |row: usize| {
                 let mut sketch = Sketch::new(
                     &distribution,
@@ -153,8 +155,8 @@ impl<'a> Update<'a> {
             });
             let solve_row =
                 |((sketch, values), mut row): ((&Sketch<'_>, &[f64]), ArrayViewMut1<'_, f64>)| {
-                    let (rows, weights) =
-                        (SampledRows::new(&others, &split, &sketch.tuples)?, sketch.weights()?);
+                    let rows = SampledRows::new(&others, &split, &sketch.tuples)?;
+                    let weights = sketch.weights()?;
                     let sample = Sample {
                         cx: &Context::serial(),
                         whitening: &penalized,
@@ -194,12 +196,11 @@ impl Penalized {
     fn new(cx: &Context, design: Array2<f64>, ridge: f64, epsilon: f64) -> Result<Self> {
         let svd = Svd::truncated(cx, design, |largest| 1e-13 * largest)?;
         // The paper's weight, (1 + 12 / ε) ‖K N⁺‖², for an orthonormal K.
-        let (weight, sigma) = (1.0 + 12.0 / epsilon, aview1(&svd.sigma));
+        let weight = 1.0 + 12.0 / epsilon;
+        let sigma = aview1(&svd.sigma);
         let inverse = sigma.mapv(|sigma| sigma.hypot(ridge.sqrt()).recip());
-        let (fit, rest) = (
-            (&sigma * &inverse, (1.0 + weight).sqrt().recip()),
-            (&inverse * ridge.sqrt(), (weight / (1.0 + weight)).sqrt()),
-        );
+        let fit = (&sigma * &inverse, (1.0 + weight).sqrt().recip());
+        let rest = (&inverse * ridge.sqrt(), (weight / (1.0 + weight)).sqrt());
         Ok(Self { svd, fit, rest, inverse })
     }
 

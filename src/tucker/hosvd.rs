@@ -59,7 +59,8 @@ fn costs(shape: &[usize], axis: usize, rank: Option<usize>) -> (f64, f64) {
     (
         shape[axis] as f64 + 60.0,
         rank.filter(iterates).map_or(f64::INFINITY, |rank| {
-            let (width, length) = (singular_vectors::width(rank) as f64, shape[axis] as f64);
+            let width = singular_vectors::width(rank) as f64;
+            let length = shape[axis] as f64;
             // The last term is for writing and reading the data on the iterated vectors.
             8.0 * width + length / 16.0 + 200.0 * width / length
         }),
@@ -99,8 +100,8 @@ impl Truncation {
         mut total: Option<f64>,
         options: &Options,
     ) -> Result<Self> {
-        let ((gram, iteration), tolerance) =
-            (costs(x.shape(), axis, Some(rank)), options.tolerance.unwrap_or(defaults::TOLERANCE));
+        let (gram, iteration) = costs(x.shape(), axis, Some(rank));
+        let tolerance = options.tolerance.unwrap_or(defaults::TOLERANCE);
         if iteration < gram && tolerance > 0.0 {
             return Self::from_sample(cx, x, (axis, rank), total, tolerance, options.seed);
         }
@@ -130,17 +131,16 @@ impl Truncation {
         tolerance: f64,
         seed: u64,
     ) -> Result<Self> {
-        let (width, limits) = (
-            singular_vectors::width(rank),
-            IterationLimits { seed, max_steps: 5, negligible: 0.0 },
-        );
+        let width = singular_vectors::width(rank);
+        let limits = IterationLimits { seed, max_steps: 5, negligible: 0.0 };
         let range = RangeFinder::new(cx, x, axis, rank, 1.0 / 32.0, limits)?;
         // The last vector is left random, to find what the sample has missed altogether.
         let start = range.basis.vectors.slice(s![.., ..range.basis.vectors.ncols().min(width - 1)]);
         let mut vectors =
             singular_vectors::first_vectors(cx, (x.shape()[axis], width), axis, Some(start), seed)?;
         let (mut along, total) = shrink(cx, x, axis, vectors.view(), total)?;
-        let (negligible, mut before) = (tolerance * range.missed(x), Vec::new());
+        let negligible = tolerance * range.missed(x);
+        let mut before = Vec::new();
         for step in 0.. {
             let small = Source::of(along.view());
             let SquaredSvd { eigenvalues, vectors: rotation } =
@@ -166,7 +166,8 @@ impl Truncation {
             let image = blas::product(x.cross(cx, axis, along.view())?.view(), rotation.view())?;
             drop(small);
             drop(along);
-            (vectors, before) = (blas::span(cx, image)?, eigenvalues);
+            vectors = blas::span(cx, image)?;
+            before = eigenvalues;
             along = shrink(cx, x, axis, vectors.view(), Some(total))?.0;
         }
         let basis: Basis = SquaredSvd::precise(cx, x, axis)?.basis(cx, x, axis, rank)?.into();
@@ -200,12 +201,14 @@ impl ErrorBudget {
         } else {
             SquaredSvd::new(cx, x, axis, usize::MAX, |_, total| total)?
         };
-        let (mut rank, mut cut) = (singular.eigenvalues.len(), 0.0);
+        let mut rank = singular.eigenvalues.len();
+        let mut cut = 0.0;
         while rank > 1 && cut + singular.eigenvalues[rank - 1] <= share {
             rank -= 1;
             cut += singular.eigenvalues[rank];
         }
-        (self.left, self.modes) = (self.left - cut, self.modes - 1);
+        self.left -= cut;
+        self.modes -= 1;
         (rank < x.shape()[axis]).then(|| Ok(singular.basis(cx, x, axis, rank)?.into())).transpose()
     }
 }

@@ -41,7 +41,8 @@ impl Tucker {
             .map(Factor::into_dense)
             .collect::<Result<Vec<_>>>()?;
         let modes = check_modes(modes, &core)?;
-        let (count, wanted) = (factors.len(), modes.len());
+        let count = factors.len();
+        let wanted = modes.len();
         ensure!(count == wanted, "there are {count} factors, but {wanted} modes");
         for (number, (factor, &mode)) in factors.iter().zip(&modes).enumerate() {
             ensure!(
@@ -100,7 +101,8 @@ impl Tucker {
 
     /// The part of the tensor within one range for each axis, without forming the whole.
     pub fn block(&self, ranges: &[Range<usize>], options: &Options) -> Result<ArrayD<f64>> {
-        let (cx, shape) = (Call::begin(options, Task::Product)?, self.shape());
+        let cx = Call::begin(options, Task::Product)?;
+        let shape = self.shape();
         ensure!(
             ranges.len() == shape.len(),
             "there are {} ranges, but the model has {} axes",
@@ -116,7 +118,8 @@ impl Tucker {
                 Index(range.start)
             );
         }
-        let (mut core, mut rows) = (self.core.view(), self.matrices());
+        let mut core = self.core.view();
+        let mut rows = self.matrices();
         for (axis, (rows, range)) in rows.iter_mut().zip(ranges).enumerate() {
             match rows {
                 Some(rows) => rows.slice_collapse(s![range.clone(), ..]),
@@ -134,7 +137,8 @@ impl Tucker {
         indices: ArrayView2<'_, usize>,
         options: &Options,
     ) -> Result<Array1<f64>> {
-        let (cx, shape) = (Call::begin(options, Task::Product)?, self.shape());
+        let cx = Call::begin(options, Task::Product)?;
+        let shape = self.shape();
         let whole: Dims = (0..shape.len()).filter(|axis| !self.modes.contains(axis)).collect();
         let factors: Dims<_> = self.matrices().into_iter().flatten().collect();
         let (tuples, origins) = Tuples::checked(indices, &shape)?.sorted(&shape, &whole)?;
@@ -143,8 +147,8 @@ impl Tucker {
         let same = |a: &usize, b: &usize| {
             whole.iter().all(|&axis| indices[[*a, axis]] == indices[[*b, axis]])
         };
-        let (modes, mut done) =
-            ((0..shape.len()).filter(|axis| !whole.contains(axis)).collect::<Dims>(), 0);
+        let modes = (0..shape.len()).filter(|axis| !whole.contains(axis)).collect::<Dims>();
+        let mut done = 0;
         for lines in origins.chunk_by(same) {
             let at = tuples.get(done);
             let core = memory::copy(self.core.slice_each_axis(|axis| match axis.axis.index() {

@@ -28,7 +28,8 @@ impl RangeFinder {
         share: f64,
         limits: IterationLimits,
     ) -> Result<Self> {
-        let (shape, seed) = (x.shape(), limits.seed);
+        let shape = x.shape();
+        let seed = limits.seed;
         let (fibres, count) = Self::counts(shape, axis, rank, share);
         if !Self::samples(shape, axis, rank) {
             return Self::measured(

@@ -9,7 +9,6 @@ use super::request::Request;
 use super::singular_vectors::SquaredSvd;
 use super::start::Start;
 use crate::error::{Result, ensure};
-use crate::least_squares::loss;
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
 use crate::source::{Dims, Source};
@@ -41,10 +40,11 @@ pub(super) fn for_error(
     request: &mut Request,
     max_error: f64,
 ) -> Result<Start<'static>> {
-    let (shape, total) = (x.shape(), x.squares_in_range(cx)?);
+    let shape = x.shape();
+    let total = x.squares_in_range(cx)?;
     let axes = hosvd::order(shape, &request.modes.iter().collect::<Vec<_>>());
-    let (mut bases, mut budget) =
-        (Bases::none(shape.len()), ErrorBudget::new(max_error, total, axes.len()));
+    let mut bases = Bases::none(shape.len());
+    let mut budget = ErrorBudget::new(max_error, total, axes.len());
     let core = hosvd::sequentially(cx, x, &axes, &mut bases, |x, axis| budget.spend(cx, x, axis))?;
     let core = core.map_or_else(|| x.copy(cx), Ok)?;
     let core = trim(shape, &axes, rotate(cx, core, &axes, &mut bases)?, budget.left())?;
@@ -81,7 +81,8 @@ pub(super) fn for_size(
     request: &mut Request,
     max_size: usize,
 ) -> Result<()> {
-    let (shape, axes) = (x.shape(), request.axes());
+    let shape = x.shape();
+    let axes = request.axes();
     let fits = |core: &[usize]| size(shape, &axes, core) <= max_size as f64;
     let mut core = Dims::from(shape);
     axes.iter().for_each(|&axis| core[axis] = 1);

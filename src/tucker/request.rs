@@ -33,7 +33,8 @@ impl Request {
         weighted: bool,
     ) -> Result<Self> {
         let axes = check_modes(options.modes.0.as_deref(), x)?;
-        let (count, starts) = (axes.len(), options.start.len());
+        let count = axes.len();
+        let starts = options.start.len();
         ensure!(
             [0, 1, count].contains(&ranks.len()),
             "there are {} ranks, but {count} modes",
@@ -130,7 +131,8 @@ impl Request {
 
 impl Mode {
     fn check(&self, length: usize) -> Result<()> {
-        let (mode, rank) = (Index(self.axis), self.rank.unwrap_or(1));
+        let mode = Index(self.axis);
+        let rank = self.rank.unwrap_or(1);
         ensure!(
             (1..=length).contains(&rank),
             "the rank of mode {mode} is {rank}, but must be from 1 to its length, {length}"
@@ -155,7 +157,8 @@ impl Mode {
 
 /// Refuses, before any pass, ranks whose core and working copies of the factors cannot fit.
 fn check_memory(shape: &[usize], modes: &[Mode]) -> Result<()> {
-    let (mut core, mut factors) = (Dims::from(shape), 0.0);
+    let mut core = Dims::from(shape);
+    let mut factors = 0.0;
     for mode in modes {
         core[mode.axis] = mode.rank.unwrap_or(1);
         factors += volume(&[shape[mode.axis], core[mode.axis]]);
@@ -213,7 +216,8 @@ fn method(options: &Options, x: &Source<'_>) -> Result<Method> {
 
 /// The given modes of `x`, or all of them.
 pub(super) fn check_modes(modes: Option<&[usize]>, x: &Source<'_>) -> Result<Vec<usize>> {
-    let (name, shape) = (x.name(), x.shape());
+    let name = x.name();
+    let shape = x.shape();
     let Some(modes) = modes else { return Ok((0..shape.len()).collect()) };
     ensure!(!modes.is_empty(), "`modes` is empty");
     for (number, &mode) in modes.iter().enumerate() {

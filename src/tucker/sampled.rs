@@ -119,10 +119,8 @@ fn first_bases(
     if !(1e-20..1e20).contains(&largest) {
         x.rescale(largest);
     }
-    let (mut bases, limits) = (
-        start::given(cx, x, request, options)?,
-        IterationLimits { seed: options.seed, max_steps: 3, negligible: 0.0 },
-    );
+    let mut bases = start::given(cx, x, request, options)?;
+    let limits = IterationLimits { seed: options.seed, max_steps: 3, negligible: 0.0 };
     for mode in request.modes.iter().filter(|mode| mode.is_free(x.shape())) {
         let basis = match bases.0[mode.axis].take() {
             Some(basis) => basis,
@@ -167,7 +165,8 @@ impl State<'_> {
     }
 
     fn update_core(&mut self, report: &mut Report, first: bool) -> Result<()> {
-        let (cx, x) = (self.cx, self.x);
+        let cx = self.cx;
+        let x = self.x;
         let Some(draws) = self.core_samples() else {
             let (projected, _) = x.contract_and_measure(cx, &self.bases.matrices(|_| true))?;
             return sweep::Rule::update_core(&mut self.als, cx, &projected).map(drop);
@@ -190,17 +189,20 @@ impl State<'_> {
     }
 
     fn update_factor(&mut self, axis: usize) -> Result<()> {
-        let (cx, x, seed, shape) = (self.cx, self.x, self.next_seed(), self.x.shape());
-        let (rank, longest) =
-            (self.views()[axis].ncols(), shape.iter().max().copied().unwrap_or(1));
+        let cx = self.cx;
+        let x = self.x;
+        let seed = self.next_seed();
+        let shape = self.x.shape();
+        let rank = self.views()[axis].ncols();
+        let longest = shape.iter().max().copied().unwrap_or(1);
         // Short fibres are cheap, so more of them are taken.
         let enough =
             ((rank + 1) as f64 / self.share).floor() * (longest / shape[axis]).min(8) as f64;
         let fibres = self.options.fibres.unwrap_or(enough as usize);
         let worth =
             self.options.fibres.is_some() || (fibres as f64) < volume(shape) / shape[axis] as f64;
-        let (design, views) =
-            (self.als.expanded(cx, |other| other != axis)?, self.views().to_vec());
+        let design = self.als.expanded(cx, |other| other != axis)?;
+        let views = self.views().to_vec();
         let update = factor_update::Update {
             cx,
             x,
@@ -232,12 +234,15 @@ impl State<'_> {
     /// The data's sum of squares and each model's squared error, all from one fresh sample, so that
     /// their difference is far more exact than either.
     fn estimate(&mut self, models: [&Model; 2]) -> Result<(f64, [f64; 2])> {
-        let (cx, seed, bases) = (self.cx, self.next_seed(), self.views());
+        let cx = self.cx;
+        let seed = self.next_seed();
+        let bases = self.views();
         let distribution = ProductDistribution::of_bases(cx, &bases, 0.5)?;
         let split = Split::cheapest(self.x.shape(), models[0].core.shape(), CHECKS as f64);
         let mut sketch = Sketch::new(&distribution, Design::Independent, seed, split.modes());
         sketch.grow(cx, CHECKS)?;
-        let (values, weights) = (self.x.gather(cx, &sketch.tuples.indices)?, sketch.weights()?);
+        let values = self.x.gather(cx, &sketch.tuples.indices)?;
+        let weights = sketch.weights()?;
         let error = |model: &Model| {
             let views: Dims<_> = model.bases.iter().map(|basis| basis.view()).collect();
             let fitted = SampledRows::new(&views, &split, &sketch.tuples)?

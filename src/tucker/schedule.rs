@@ -52,7 +52,8 @@ impl Schedule {
 
     /// The next pass. There must be a mode to update.
     pub fn peek(&self) -> Pass {
-        let (mut contracted_modes, mut left) = (Dims::new(), 1.0);
+        let mut contracted_modes = Dims::new();
+        let mut left = 1.0;
         for &(axis, share) in self.candidates.iter().filter(|mode| mode.0 != self.queue[0]) {
             if left > self.room {
                 contracted_modes.push(axis);

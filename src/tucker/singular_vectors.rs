@@ -61,7 +61,8 @@ impl SquaredSvd {
         count: usize,
         finest: impl Fn(&[f64], f64) -> f64,
     ) -> Result<Self> {
-        let (total, count) = (gram.diag().sum(), count.min(gram.nrows()));
+        let total = gram.diag().sum();
+        let count = count.min(gram.nrows());
         let (mut eigenvalues, vectors) = blas::eigen(gram.view(), count)?;
         if finest(&eigenvalues, total) < GRAM_FLOOR * total {
             return Self::precise(cx, x, mode);
@@ -87,7 +88,8 @@ impl SquaredSvd {
         mode: usize,
         rank: usize,
     ) -> Result<Array2<f64>> {
-        let (length, known) = (x.shape()[mode], rank.min(self.vectors.ncols()));
+        let length = x.shape()[mode];
+        let known = rank.min(self.vectors.ncols());
         let vectors = self.vectors.slice(s![.., ..known]);
         if vectors.nrows() == length {
             return orthonormal(cx, vectors);
@@ -144,7 +146,9 @@ pub(super) fn iterate(
     start: Option<ArrayView2<'_, f64>>,
     limits: IterationLimits,
 ) -> Result<Basis> {
-    let (length, side, width) = (x.shape()[mode], x.short_side(mode), width(rank));
+    let length = x.shape()[mode];
+    let side = x.short_side(mode);
+    let width = width(rank);
     if side <= 2 * width {
         return direct(cx, x, mode, rank);
     }

@@ -86,7 +86,8 @@ impl<'a> Start<'a> {
             let mode = (axis, request.rank_of(axis));
             let cut = hosvd::Truncation::new(cx, held.as_ref().unwrap_or(x), mode, total, options)?;
             drop(held);
-            (bases.0[axis], shrunk) = (Some(cut.basis), Some((cut.shrunk, cut.total)));
+            bases.0[axis] = Some(cut.basis);
+            shrunk = Some((cut.shrunk, cut.total));
         }
         let (core, total) = shrunk.expect("the data has been read");
         Ok(Self { bases, total, core, first_pass: None })
@@ -101,7 +102,8 @@ impl<'a> Start<'a> {
         options: &Options,
         contracted_modes: &[usize],
     ) -> Result<Option<Self>> {
-        let (mut bases, range) = (given(cx, x, request, options)?, |x: &Source<'_>, axis| {
+        let mut bases = given(cx, x, request, options)?;
+        let range = |x: &Source<'_>, axis| {
             RangeFinder::new(
                 cx,
                 x,
@@ -110,7 +112,7 @@ impl<'a> Start<'a> {
                 1.0 / 256.0,
                 IterationLimits { seed: options.seed, max_steps: 3, negligible: 0.0 },
             )
-        });
+        };
         let lacking = request.lacking(x, &bases);
         let sampled_axes: Dims =
             lacking.iter().copied().filter(|axis| contracted_modes.contains(axis)).collect();
@@ -134,7 +136,8 @@ impl<'a> Start<'a> {
             .zip(ranges)
             .for_each(|(&axis, range)| bases.0[axis] = Some(range.basis));
 
-        let (small, others) = (first.source(), request.lacking(x, &bases));
+        let small = first.source();
+        let others = request.lacking(x, &bases);
         let known = |axis| !contracted_modes.contains(&axis) && !others.contains(&axis);
         let find = |x: &Source<'_>, axis| {
             let range = range(x, axis)?;
@@ -161,9 +164,11 @@ pub(super) fn given(
     request: &Request,
     options: &Options,
 ) -> Result<Bases> {
-    let (mut bases, iterative) = (Bases::none(x.shape().len()), request.method != Method::Hosvd);
+    let mut bases = Bases::none(x.shape().len());
+    let iterative = request.method != Method::Hosvd;
     for mode in &request.modes {
-        let (axis, free) = (mode.axis, iterative && mode.is_free(x.shape()));
+        let axis = mode.axis;
+        let free = iterative && mode.is_free(x.shape());
         let vectors = match &mode.start {
             Some(factor) if mode.fixed => {
                 memory::copy(Spectrum::new(cx, Factors::new(cx, [factor])?)?.bases()[0])?

@@ -64,8 +64,8 @@ pub(super) fn residual(
 /// Writes a squared error and a penalty, both in the source's scale, into the report.
 pub(super) fn record(report: &mut Report, x: &Source<'_>, total: f64, error: f64, penalty: f64) {
     let relative = if total > 0.0 { (error / total).sqrt() } else { 0.0 };
-    (report.loss, report.relative_error) =
-        (scale::shift(error + penalty, 2 * x.exponent()), Some(relative));
+    report.loss = scale::shift(error + penalty, 2 * x.exponent());
+    report.relative_error = Some(relative);
     report.loss_is_exact =
         x.sparse().is_none() || x.allows_dense_pass() || error > CANCELLED * total;
     report.history.push(relative);
@@ -125,8 +125,10 @@ pub(super) fn run(
     // A model of a sparse tensor often explains only a small part of it, which is then what counts.
     let relevant_loss =
         |loss: f64| if x.sparse().is_some() { loss.min((total - loss).max(0.0)) } else { loss };
-    let (mut loss, mut decrease) = (outside(&core) + inside + penalty, 0.0);
-    let (mut due, mut swept) = (Dims::from(schedule.free()), false);
+    let mut loss = outside(&core) + inside + penalty;
+    let mut decrease = 0.0;
+    let mut due = Dims::from(schedule.free());
+    let mut swept = false;
     loop {
         let pass = schedule.advance();
         let small = match first_pass.take() {
@@ -136,7 +138,8 @@ pub(super) fn run(
                 Some(x.reduce(cx, &bases.matrices(|axis| pass.contracted_modes.contains(&axis)))?)
             }
         };
-        let (held, mut reached) = (small.as_ref().map(Reduced::source), loss);
+        let held = small.as_ref().map(Reduced::source);
+        let mut reached = loss;
         for _ in 0..pass.rounds {
             let negligible = limits.tolerance * relevant_loss(loss) / 8.0;
             core = round(cx, held.as_ref().unwrap_or(x), &pass, &mut bases, rule, negligible)?;

@@ -14,8 +14,8 @@ pub(super) struct Unfolded {
 
 impl Unfolded {
     pub fn new(tensor: ArrayD<f64>, axis: usize) -> Result<Self> {
-        let (mut shape, mut axes) =
-            (tensor.shape().to_vec(), (0..tensor.ndim()).collect::<Vec<_>>());
+        let mut shape = tensor.shape().to_vec();
+        let mut axes = (0..tensor.ndim()).collect::<Vec<_>>();
         let dim = (tensor.len() / tensor.len_of(Axis(axis)), shape.remove(axis));
         axes[axis..].rotate_left(1);
         let fibres = standard(tensor.permuted_axes(axes))?

@@ -11,7 +11,8 @@ fn problem() -> (Vec<Array2<f64>>, Array2<f64>) {
 
 #[test]
 fn shapes_that_do_not_fit() {
-    let ((factors, b), options) = (problem(), Options::new());
+    let (factors, b) = problem();
+    let options = Options::new();
     let refused =
         |b: Tensor<'_>, words| assert_refused(solve(&factors, b, &options), InvalidArgument, words);
     refused(b.t().into(), "factor 0 has 6 rows, but axis 0 of the response has 5 entries");
@@ -29,7 +30,8 @@ fn shapes_that_do_not_fit() {
 
 #[test]
 fn entries_that_are_not_finite() {
-    let ((mut factors, mut b), options) = (problem(), Options::new());
+    let (mut factors, mut b) = problem();
+    let options = Options::new();
     b[[4, 2]] = f64::NAN;
     assert_refused(solve(&factors, &b, &options), NotFinite, "NaN at (4, 2)");
     assert_refused(solve(&factors, &b, &options), NotFinite, "`missing`");
@@ -58,7 +60,8 @@ fn options_out_of_range_or_out_of_place() {
 
 #[test]
 fn callbacks_that_fail_or_leave_entries_unset() {
-    let ((factors, _), options) = (problem(), Options::new());
+    let (factors, _) = problem();
+    let options = Options::new();
     let failing = Tensor::from_fn(&[6, 5], |_, _| Err("no signal".into()));
     assert_refused(solve(&factors, failing, &options), Callback, "no signal");
     assert_refused(

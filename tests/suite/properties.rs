@@ -80,10 +80,13 @@ proptest! {
 
     #[test]
     fn products(shapes in shapes(), seed: u64) {
-        let (mut random, options) = (Random::new(seed), Options::new());
+    let mut random = Random::new(seed);
+    let options = Options::new();
         let factors = random.factors(&shapes);
-        let (k, (rows, columns)) = (kron(&factors), shapes.into_iter().unzip());
-        let (x, y) = (small_integers(&mut random, columns), small_integers(&mut random, rows));
+    let k = kron(&factors);
+    let (rows, columns) = shapes.into_iter().unzip();
+    let x = small_integers(&mut random, columns);
+    let y = small_integers(&mut random, rows);
         in_any_storage(&mut random, &x, &|stored| {
             let product = kronreg::kron_mul(&factors, stored, &options).unwrap();
             assert_eq!(product.shape(), y.shape());
@@ -98,12 +101,14 @@ proptest! {
 
     #[test]
     fn sampled_rows(shapes in shapes(), count in 1..700usize, seed: u64) {
-        let (mut random, options) = (Random::new(seed), Options::new());
+    let mut random = Random::new(seed);
+    let options = Options::new();
         let factors = random.factors(&shapes);
         let rows = Array2::from_shape_fn((count, shapes.len()), |(_, mode)| random.0.random_range(0..shapes[mode].0));
         let number = |row: kronreg::ndarray::ArrayView1<'_, usize>| row.iter().zip(&shapes).fold(0, |n, (i, shape)| n * shape.0 + i);
         let k = kron(&factors).select(Axis(0), &rows.outer_iter().map(number).collect::<Vec<_>>());
-        let (x, y) = (random.normal((k.ncols(), 2)), random.normal(count));
+    let x = random.normal((k.ncols(), 2));
+    let y = random.normal(count);
         assert_close(&kronreg::kron_mul_rows(&factors, &x, rows.view(), &options).unwrap(), &k.dot(&x), 1e-12);
         assert_close(&kronreg::kron_mul_transpose_rows(&factors, &y, rows.view(), &options).unwrap(), &k.t().dot(&y), 1e-12);
     }

@@ -27,7 +27,8 @@ fn the_first_factor_is_the_slow_one() {
 #[test]
 fn a_prepared_problem_serves_several_sides_and_ridges() {
     let mut random = Random::new(0);
-    let (factors, b) = (random.factors(&[(9, 4), (7, 3)]), random.normal((9, 7, 5)));
+    let factors = random.factors(&[(9, 4), (7, 3)]);
+    let b = random.normal((9, 7, 5));
     let problem = Problem::new(&factors, &Options::new()).unwrap();
     for ridge in [0.0, 0.5, 40.0] {
         let fit = problem.solve(&b, &Options::new().ridge(ridge)).unwrap();
@@ -45,7 +46,8 @@ fn a_prepared_problem_serves_several_sides_and_ridges() {
 #[test]
 fn a_broadcast_view_gives_what_its_copy_gives() {
     let mut random = Random::new(0);
-    let (factors, line) = (random.factors(&[(40, 3), (50, 4)]), random.normal(50));
+    let factors = random.factors(&[(40, 3), (50, 4)]);
+    let line = random.normal(50);
     let b = line.broadcast((40, 50)).unwrap();
     let (expected, _) = least_squares(&kron(&factors), &flat(&b), 0.0);
     assert_close(&solve(&factors, b, &Options::new()).unwrap().x, &expected, 1e-13);
@@ -101,7 +103,8 @@ fn sampled_solves_meet_epsilon() {
         noisy(&mut random, &[(50, 3), (40, 4), (30, 2)]),
         noisy(&mut random, &[(20, 2), (18, 3), (16, 2), (14, 2)]),
     ];
-    let (mut heavy, mut outliers) = (problems[0].clone(), problems[0].clone());
+    let mut heavy = problems[0].clone();
+    let mut outliers = problems[0].clone();
     heavy.0.iter_mut().for_each(|factor| *factor /= &random.normal(factor.dim()));
     outliers.1.iter_mut().step_by(3761).for_each(|entry| *entry += 100.0);
     problems.extend([heavy, outliers]);

@@ -33,7 +33,8 @@ pub fn flat<D: Dimension>(array: &ArrayRef<f64, D>) -> Array1<f64> {
 
 /// Gram-Schmidt, twice over. The columns must be independent.
 pub fn qr(a: &Array2<f64>) -> (Array2<f64>, Array2<f64>) {
-    let (mut q, mut r) = (a.clone(), Array2::zeros((a.ncols(), a.ncols())));
+    let mut q = a.clone();
+    let mut r = Array2::zeros((a.ncols(), a.ncols()));
     for j in 0..a.ncols() {
         let mut column = q.column(j).to_owned();
         for i in (0..j).chain(0..j) {

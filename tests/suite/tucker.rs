@@ -20,7 +20,8 @@ fn properties_of_a_decomposition() {
             .map(|method| Options::new().method(method).max_iterations(3));
         in_any_storage(&mut random, &x, &|stored| {
             let found = tucker(stored, &ranks, &options[case % 3]).unwrap();
-            let (model, error) = (&found.model, found.report.relative_error.unwrap());
+            let model = &found.model;
+            let error = found.report.relative_error.unwrap();
             let whole = times(model.core(), model.factors());
             assert_eq!(model.core().shape(), ranks);
             assert_close(&model.reconstruct(&Options::new()).unwrap(), &whole, 1e-12);
@@ -33,8 +34,9 @@ fn properties_of_a_decomposition() {
 
 #[test]
 fn a_model_made_by_hand() {
-    let (core, factor, options) =
-        (array![[1, 2], [3, 4]], array![[1, 0], [0, 1], [1, 1]], Options::new());
+    let core = array![[1, 2], [3, 4]];
+    let factor = array![[1, 0], [0, 1], [1, 1]];
+    let options = Options::new();
     let model = Tucker::new(&core, [&factor], Some(&[1])).unwrap();
     assert_eq!((model.shape(), model.compression_ratio()), (vec![2, 3], 0.6));
     assert_eq!(model.block(&[1..2, 1..3], &options).unwrap(), array![[4.0, 7.0]].into_dyn());

@@ -54,7 +54,8 @@ impl HasTask for Tell {
 
 impl Ask {
     pub fn run(self, reader: &Reader) -> Result<Fields, Failure> {
-        let (factors, arrays) = (reader.open_all(&self.factors)?, self.flags.open(reader)?);
+        let factors = reader.open_all(&self.factors)?;
+        let arrays = self.flags.open(reader)?;
         let output = Output::new(&self.output, reader)?;
         let rows = self.flags.run(&arrays, true, |options| {
             kronreg::ask(factors.iter().map(Input::tensor), options)
@@ -66,8 +67,9 @@ impl Ask {
 
 impl Tell {
     pub fn run(self, reader: &Reader) -> Result<Fields, Failure> {
-        let (factors, values, arrays) =
-            (reader.open_all(&self.factors)?, reader.open(&self.values)?, self.flags.open(reader)?);
+        let factors = reader.open_all(&self.factors)?;
+        let values = reader.open(&self.values)?;
+        let arrays = self.flags.open(reader)?;
         let rows = reader
             .open(&self.rows)?
             .tensor()

@@ -53,8 +53,8 @@ pub fn run(json: bool) -> Result<(), Failure> {
         RANK + 1,
         row(&found.report)
     ))?;
-    let (error, ratio) =
-        (found.report.relative_error.unwrap_or(f64::NAN), found.model.compression_ratio());
+    let error = found.report.relative_error.unwrap_or(f64::NAN);
+    let ratio = found.model.compression_ratio();
     say(&format!("relative error {error:.4}, from {ratio:.0} times fewer numbers"))
 }
 

@@ -72,7 +72,8 @@ impl Pick {
 impl Reconstruct {
     pub fn run(mut self, reader: &Reader) -> Result<Fields, Failure> {
         let model = model::open(&self.model, reader)?;
-        let (lengths, given) = (model.shape(), self.block.len());
+        let lengths = model.shape();
+        let given = self.block.len();
         if given > lengths.len() {
             return Err(Failure::bad_input(format_args!(
                 "--block has {given} ranges, but the model has {} axes",
@@ -97,7 +98,8 @@ impl Reconstruct {
             Failure::bad_input("the tensor is larger than any disk; choose a --block")
         })?;
 
-        let (output, shown) = (Output::new(&self.output, reader)?, bar(entries));
+        let output = Output::new(&self.output, reader)?;
+        let shown = bar(entries);
         let lengths: Vec<usize> = shape.iter().map(|&length| length as usize).collect();
         let written = self.flags.run(&Vec::new(), false, |options| {
             Ok(output.pieces("tensor", &lengths, &mut |take| {
@@ -122,8 +124,10 @@ fn in_pieces(
         return write(&block);
     }
     let axis = block.iter().position(|range| range.len() > 1).expect("the block is large");
-    let (mut first, middle) = (block.clone(), block[axis].start.midpoint(block[axis].end));
-    (first[axis].end, block[axis].start) = (middle, middle);
+    let mut first = block.clone();
+    let middle = block[axis].start.midpoint(block[axis].end);
+    first[axis].end = middle;
+    block[axis].start = middle;
     in_pieces(first, write)?;
     in_pieces(block, write)
 }

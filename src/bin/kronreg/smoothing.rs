@@ -86,7 +86,8 @@ fn parse_bounds(bounds: &[String], points: &mut Input) -> Result<[f64; 2], Failu
 impl Smoothing {
     pub fn run(self, reader: &Reader) -> Result<Fields, Failure> {
         let write = |path: &Path, name, compute: &dyn Fn() -> kronreg::Result<ArrayD<f64>>| {
-            let (output, array) = (Output::new(path, reader)?, compute()?);
+            let output = Output::new(path, reader)?;
+            let array = compute()?;
             output.array(name, array.view())?;
             Ok(vec![(
                 "shape",
@@ -105,7 +106,8 @@ impl Smoothing {
                 Ok(kronreg::difference_matrix(count, order)?.into_dyn())
             }),
             Self::Predict { factors, coefficients, points, output } => {
-                let (factors, x) = (reader.open_all(&factors)?, reader.open(&coefficients)?);
+                let factors = reader.open_all(&factors)?;
+                let x = reader.open(&coefficients)?;
                 let predict = if points { kronreg::predict_points } else { kronreg::kron_mul };
                 write(&output, "y", &|| {
                     predict(factors.iter().map(Input::tensor), x.tensor(), &Options::new())

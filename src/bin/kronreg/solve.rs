@@ -71,11 +71,9 @@ impl Files {
         solve: impl FnOnce(Vec<Tensor<'_>>, Tensor<'_>, &Options) -> kronreg::Result<T>,
     ) -> Result<(T, Option<Output>), Failure> {
         let open = || {
-            let (factors, response, arrays) = (
-                reader.open_all(&self.factors)?,
-                self.raw.open(reader, &self.response)?,
-                flags.open(reader)?,
-            );
+            let factors = reader.open_all(&self.factors)?;
+            let response = self.raw.open(reader, &self.response)?;
+            let arrays = flags.open(reader)?;
             let output = self.output.as_ref().map(|path| Output::new(path, reader)).transpose()?;
             Ok((factors, response, arrays, output))
         };

@@ -38,7 +38,8 @@ impl Team {
                 "this MPI allows no threads; use one with MPI_THREAD_FUNNELED",
             ));
         }
-        let (rank, size) = (universe.world().rank() as usize, universe.world().size() as usize);
+        let rank = universe.world().rank() as usize;
+        let size = universe.world().size() as usize;
         Ok(Self { rank, size, summed: Cell::new(0), universe: Some(universe) })
     }
 

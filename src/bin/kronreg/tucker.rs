@@ -46,7 +46,8 @@ impl HasTask for Tucker {
 impl Tucker {
     pub fn run(self, reader: &Reader, team: &Team) -> Result<Fields, Failure> {
         let open = || {
-            let (tensor, arrays) = (self.raw.open(reader, &self.tensor)?, self.flags.open(reader)?);
+            let tensor = self.raw.open(reader, &self.tensor)?;
+            let arrays = self.flags.open(reader)?;
             Ok((
                 tensor,
                 arrays,

@@ -115,7 +115,7 @@ impl<'a> Observations<'a> {
             Cells::Grid(grid) => {
                 let shape: Dims = factors.iter().map(Matrix::ncols).collect();
                 let x = ArrayView::from_shape(&shape[..], x).expect("one for each column");
-                let (gradient, squares) = grid.negative_gradient(cx, &all(factors), x, data)?;
+                let (gradient, squares) = grid.gradient(cx, &all(factors), x, data)?;
                 Ok((flat(gradient)?, squares))
             }
             Cells::List { split, tuples, values, weights, .. } => {

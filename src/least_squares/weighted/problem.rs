@@ -165,7 +165,7 @@ impl Family for WeightedProblem<'_> {
         report.warnings.extend(warnings(&solver, &refined, strengths[0]));
         let mut degrees_of_freedom = f64::NAN;
         if with_degrees_of_freedom {
-            degrees_of_freedom = degrees_of_freedom(&solver, &mut report.warnings)?;
+            degrees_of_freedom = hat_matrix_trace(&solver, &mut report.warnings)?;
         }
         Ok(Point {
             x: solver.hessian.to_given_coefficients(&refined.x)?.insert_axis(ndarray::Axis(1)),
@@ -213,7 +213,7 @@ fn warnings(solver: &Solver<'_>, refined: &Refined, ridge: f64) -> Vec<String> {
 }
 
 /// `tr(H⁺ KᵀWK)`, as the rank less `tr(H⁺ S)`. It warns where that trace is estimated.
-fn degrees_of_freedom(solver: &Solver<'_>, warnings: &mut Vec<String>) -> Result<f64> {
+fn hat_matrix_trace(solver: &Solver<'_>, warnings: &mut Vec<String>) -> Result<f64> {
     let NormalEquations { cx, shape, ordering, .. } = solver.hessian.equations;
     let size = solver.hessian.equations.size();
     if solver.hessian.regularizers().is_empty() {

@@ -33,7 +33,8 @@ impl Across<'_> {
     /// Each row of the strip must have `N` readable vectors.
     #[inline(always)]
     unsafe fn strip<S: Simd, const N: usize>(&mut self, simd: S, strip: Strip, sum: &mut S::f64s) {
-        let (rank, mut row) = (self.out.nrows(), 0);
+        let rank = self.out.nrows();
+        let mut row = 0;
         while row < rank {
             // Only AVX-512 has the registers for eight rows. No single row is left over, since it
             // would wait on its own sums.
@@ -64,7 +65,8 @@ impl Across<'_> {
         strip: &Strip,
         sum: &mut S::f64s,
     ) {
-        let (first, strides) = (self.factor.as_ptr(), self.factor.strides());
+        let first = self.factor.as_ptr();
+        let strides = self.factor.strides();
         let out_step = self.out.strides()[0] as usize;
         let tile = Tile::<ROWS> {
             depth: self.data.nrows(),
@@ -94,14 +96,17 @@ impl WithSimd for Across<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) -> f64 {
-        let ((depth, columns), lanes) = (self.data.dim(), S::F64_LANES);
+        let (depth, columns) = self.data.dim();
+        let lanes = S::F64_LANES;
         assert_eq!(self.factor.dim(), (depth, self.out.nrows()));
         assert!(self.out.ncols() == columns && self.out.strides()[0] >= 0);
         assert!(columns == 1 || (self.data.strides()[1] == 1 && self.out.strides()[1] == 1));
         assert!(depth <= Self::MAX_DEPTH && lanes <= LINE);
-        let (first, step) = (self.data.as_ptr(), self.data.strides()[0]);
+        let first = self.data.as_ptr();
+        let step = self.data.strides()[0];
         let strip = |column, kept| Strip { first: first.wrapping_add(column), step, column, kept };
-        let (mut sum, mut column) = (simd.splat_f64s(0.0), 0);
+        let mut sum = simd.splat_f64s(0.0);
+        let mut column = 0;
         // SAFETY: the shapes were checked, and each strip lies within the data or its padded copy.
         unsafe {
             while column + VECTORS * lanes <= columns {
@@ -116,7 +121,8 @@ impl WithSimd for Across<'_> {
                     for (to, from) in padded.iter_mut().zip(self.data.rows()) {
                         (0..last.kept).for_each(|n| to[n] = from[column + n]);
                     }
-                    (last.first, last.step) = (padded.as_ptr().cast(), LINE as isize);
+                    last.first = padded.as_ptr().cast();
+                    last.step = LINE as isize;
                 }
                 self.strip::<S, 1>(simd, last, &mut sum);
                 column += lanes;

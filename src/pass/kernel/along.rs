@@ -48,8 +48,10 @@ impl Along<'_> {
     /// Returns the sum of squares of the first so many fibres.
     #[inline(always)]
     fn tiles<S: Simd, const ROWS: usize>(&mut self, simd: S) -> (f64, usize) {
-        let ((outer, depth, inner), rank) = (self.data.dim(), self.factor.dim.1);
-        let (fibres, lanes) = (outer * inner, S::F64_LANES);
+        let (outer, depth, inner) = self.data.dim();
+        let rank = self.factor.dim.1;
+        let fibres = outer * inner;
+        let lanes = S::F64_LANES;
         assert!(self.factor.dim.0 == depth && self.factor.lanes == lanes);
         assert_eq!(self.out.len(), fibres * rank);
         let strides = [0, 1, 2].map(|axis| self.data.strides()[axis]);
@@ -57,7 +59,8 @@ impl Along<'_> {
         let squared = if fused { fibres / ROWS * ROWS } else { 0 };
 
         let mut sum = 0.0;
-        let (mut slab, mut q) = (self.data.as_ptr(), 0);
+        let mut slab = self.data.as_ptr();
+        let mut q = 0;
         for fibre in (0..fibres).step_by(ROWS) {
             let rows = ROWS.min(fibres - fibre);
             let later = slab.wrapping_offset(ROWS.div_ceil(inner) as isize * strides[0]);
@@ -77,7 +80,8 @@ impl Along<'_> {
                     *scalar = slab.wrapping_offset(q as isize * strides[2]);
                     q += 1;
                     if q == inner {
-                        (slab, q) = (slab.wrapping_offset(strides[0]), 0);
+                        slab = slab.wrapping_offset(strides[0]);
+                        q = 0;
                     }
                 }
             }

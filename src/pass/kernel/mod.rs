@@ -21,7 +21,8 @@ use crate::runtime::simd;
 /// `Σ xᵢ yᵢ`, in enough independent sums to vectorize. The lengths must be equal.
 #[inline(always)]
 pub(crate) fn dot(x: &[f64], y: &[f64]) -> f64 {
-    let ((x_blocks, x_rest), (y_blocks, y_rest)) = (x.as_chunks::<8>(), y.as_chunks::<8>());
+    let (x_blocks, x_rest) = x.as_chunks::<8>();
+    let (y_blocks, y_rest) = y.as_chunks::<8>();
     let mut sums = [0.0; 8];
     for (x, y) in x_blocks.iter().zip(y_blocks) {
         for lane in 0..8 {

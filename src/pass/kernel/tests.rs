@@ -32,7 +32,8 @@ impl WithSimd for Check {
 }
 
 fn check_across<S: Simd>(simd: S, depth: usize, fibres: usize, rank: usize) {
-    let (factor, padded) = (integers((depth, rank).f()), integers((depth, fibres + 3)));
+    let factor = integers((depth, rank).f());
+    let padded = integers((depth, fibres + 3));
     let data = padded.slice(s![.., 1..=fibres]);
     let mut out = Array2::ones((rank, fibres));
     let kernel = Across { factor: factor.view(), data, out: out.view_mut(), squares: true };
@@ -41,7 +42,8 @@ fn check_across<S: Simd>(simd: S, depth: usize, fibres: usize, rank: usize) {
 }
 
 fn check_along<S: Simd>(simd: S, dim: (usize, usize, usize), rank: usize) {
-    let (factor, padded) = (integers((dim.1, rank)), integers((dim.0, dim.1 + 2, dim.2)));
+    let factor = integers((dim.1, rank));
+    let padded = integers((dim.0, dim.1 + 2, dim.2));
     let data = padded.slice(s![.., 1..=dim.1, ..]);
     let mut out = Array3::ones((dim.0, dim.2, rank));
     let packed = Packed::new(factor.view(), S::F64_LANES).unwrap();

@@ -90,8 +90,11 @@ impl<const ROWS: usize> Tile<ROWS> {
         ahead: Ahead,
     ) -> f64 {
         let scalar_step = if SQUARES { 1 } else { self.scalar_step };
-        let (lanes, zero) = (S::F64_LANES, simd.splat_f64s(0.0));
-        let (mut sums, mut squares, mut rest) = ([[zero; VECTORS]; ROWS], zero, 0.0);
+        let lanes = S::F64_LANES;
+        let zero = simd.splat_f64s(0.0);
+        let mut sums = [[zero; VECTORS]; ROWS];
+        let mut squares = zero;
+        let mut rest = 0.0;
         let whole = self.depth / LINE * LINE;
         // SAFETY: the caller vouches for every address.
         unsafe {

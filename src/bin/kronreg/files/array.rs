@@ -104,11 +104,9 @@ impl Input {
         shape: Vec<usize>,
         layout: Layout,
     ) -> Result<Self, String> {
-        let (needed, held) = (
-            shape.iter().map(|&length| length as f64).product::<f64>()
-                * encoding.element.size() as f64,
-            bytes.len(),
-        );
+        let needed = shape.iter().map(|&length| length as f64).product::<f64>()
+            * encoding.element.size() as f64;
+        let held = bytes.len();
         if shape.len() > 32 {
             return Err(format!("the array has {} axes, and the limit is 32", shape.len()));
         } else if needed != held as f64 {
@@ -182,7 +180,8 @@ impl Input {
         else {
             return None;
         };
-        let (step, mut shape) = (bytes.len() / length, shape.clone());
+        let step = bytes.len() / length;
+        let mut shape = shape.clone();
         shape[axis] = range.len();
         Some(view(&bytes[range.start * step..range.end * step], *encoding, &shape, *layout))
     }

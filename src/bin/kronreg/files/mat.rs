@@ -41,8 +41,8 @@ impl Elements {
         } else {
             (tag & 0xffff, 4, tag >> 16)
         };
-        let (data, end) =
-            (self.rest.part(start, length as usize).ok_or(DAMAGED)?, start + length as usize);
+        let data = self.rest.part(start, length as usize).ok_or(DAMAGED)?;
+        let end = start + length as usize;
         let end =
             if kind == COMPRESSED { end } else { end.next_multiple_of(8).min(self.rest.len()) };
         self.rest = self.rest.part(end, self.rest.len() - end).ok_or(DAMAGED)?;
@@ -116,7 +116,8 @@ pub fn read(bytes: Bytes, name: Option<&str>) -> Result<Input, String> {
     };
     let mut file =
         Elements { rest: bytes.part(128, bytes.len() - 128).ok_or(DAMAGED)?, big_endian };
-    let (mut names, mut variables) = (Vec::new(), Vec::new());
+    let mut names = Vec::new();
+    let mut variables = Vec::new();
     while !file.rest.is_empty() {
         let variable = file.next()?;
         // The nameless one holds MATLAB's own records.
@@ -135,13 +136,15 @@ pub fn read(bytes: Bytes, name: Option<&str>) -> Result<Input, String> {
         _ if flags & 0x800 != 0 => Err(format!("`{name}` is complex, but must be real")),
         6..=15 => parts.numbers(Some(shape), false),
         SPARSE => {
-            let (rows, starts) = (parts.numbers(None, false)?, parts.numbers(None, false)?);
+            let rows = parts.numbers(None, false)?;
+            let starts = parts.numbers(None, false)?;
             let count = starts.whole_numbers()?.last().copied().unwrap_or(0);
             // A logical matrix's values are bytes, whatever their tag says. There may be spare ones.
             let size = parts.clone().next().map_or(0, |(_, data)| data.len());
             let logical = flags & 0x200 != 0 && size < count.saturating_mul(8);
             let values = parts.numbers(None, logical)?;
-            let (rows, values) = (used(&rows, count)?, used(&values, count)?);
+            let rows = used(&rows, count)?;
+            let values = used(&values, count)?;
             let matrix = Tensor::from_compressed(
                 shape.try_into().map_err(|_| DAMAGED)?,
                 Layout::ColumnMajor,

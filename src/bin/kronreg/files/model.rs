@@ -18,10 +18,8 @@ pub fn output(path: &Path, reader: &Reader) -> Result<Output, Failure> {
 
 pub fn write(output: Output, model: &Tucker) -> Result<(), Failure> {
     output.write(|file| {
-        let (mut zip, modes) = (
-            ZipWriter::new(file),
-            model.modes().iter().map(|&mode| mode as i64).collect::<Vec<_>>(),
-        );
+        let mut zip = ZipWriter::new(file);
+        let modes = model.modes().iter().map(|&mode| mode as i64).collect::<Vec<_>>();
         member(&mut zip, "format_version", &[], &mut |take| take(&[FORMAT_VERSION]))?;
         member(&mut zip, "modes", &[modes.len()], &mut |take| take(&modes))?;
         let factors = model

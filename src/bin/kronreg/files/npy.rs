@@ -10,7 +10,8 @@ const MAX_HEADER: usize = 10_000;
 
 pub fn read(bytes: Bytes) -> Result<Input, String> {
     let place = header_place(&bytes)?;
-    let (start, text) = (place.end, respelled(&String::from_utf8_lossy(&bytes[place])));
+    let start = place.end;
+    let text = respelled(&String::from_utf8_lossy(&bytes[place]));
     // The header's parser multiplies the lengths unchecked.
     let numbers = text.split(|c: char| !c.is_ascii_digit()).filter_map(|n| n.parse::<f64>().ok());
     if numbers.map(|n| n.max(1.0)).product::<f64>() > 1e18 {
@@ -82,10 +83,8 @@ fn respelled(header: &str) -> String {
 
 /// A name for a type as a byte order, a letter and a size, such as `<f8`. An unknown one stays so.
 pub fn type_code(name: &str) -> String {
-    let (order, bare) = (
-        if name.starts_with('>') { '>' } else { '<' },
-        name.strip_prefix(['<', '>', '=', '|']).unwrap_or(name),
-    );
+    let order = if name.starts_with('>') { '>' } else { '<' };
+    let bare = name.strip_prefix(['<', '>', '=', '|']).unwrap_or(name);
     let sized = [("float", 'f'), ("uint", 'u'), ("int", 'i')].iter().find_map(|(word, letter)| {
         let bits = bare.strip_prefix(word)?.parse::<u8>().ok().filter(|bits| bits % 8 == 0)?;
         Some(format!("{letter}{}", bits / 8))
@@ -126,7 +125,8 @@ const FOREIGN: &str = "its long doubles are cut off or not those of x86; save th
 /// An x87 long double: 64 bits of mantissa, whose first is always set, then the exponent and the sign.
 fn extended(bytes: &[u8; 16]) -> Result<f64, &'static str> {
     let bits = u128::from_le_bytes(*bytes);
-    let (mantissa, exponent) = (bits as u64, (bits >> 64) as i32 & 0x7fff);
+    let mantissa = bits as u64;
+    let exponent = (bits >> 64) as i32 & 0x7fff;
     let size = match exponent {
         0 if mantissa == 0 && (cfg!(target_arch = "x86_64") || bits == 0) => 0.0,
         _ if mantissa >> 63 == 0 || cfg!(not(target_arch = "x86_64")) => return Err(FOREIGN),

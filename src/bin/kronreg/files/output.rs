@@ -109,11 +109,9 @@ impl Output {
                 Ok(zip.finish().map(drop)?)
             }),
             other => {
-                let (separator, width, mut count) = (
-                    if other == "csv" { ',' } else { '\t' },
-                    shape.iter().skip(1).product::<usize>(),
-                    0,
-                );
+                let separator = if other == "csv" { ',' } else { '\t' };
+                let width = shape.iter().skip(1).product::<usize>();
+                let mut count = 0;
                 self.write(|file| {
                     pieces(&mut |entries| {
                         entries.iter().try_for_each(|entry| {

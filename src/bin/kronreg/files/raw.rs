@@ -49,7 +49,8 @@ impl Raw {
                 Err(Failure::bad_input("--shape needs --dtype and --order, or --cells"))
             };
         };
-        let (indices, values) = (reader.open(cells)?, reader.open(path)?);
+        let indices = reader.open(cells)?;
+        let values = reader.open(path)?;
         let from = if self.unlisted.as_deref() == Some("zero") {
             Tensor::from_coordinates
         } else {

@@ -27,7 +27,8 @@ impl Reader {
             argument.to_str().and_then(|text| text.rsplit_once(':')).filter(|_| !argument.exists());
         let (path, name) =
             named.map_or((argument, None), |(path, name)| (Path::new(path), Some(name)));
-        let (bytes, mut notes) = (self.bytes(path)?, Vec::new());
+        let bytes = self.bytes(path)?;
+        let mut notes = Vec::new();
         let input = match (&bytes[..], name) {
             ([], _) => Err("the file is empty".into()),
             ([b'P', b'K', 3 | 5, ..], _) => npz::Npz::new(bytes).and_then(|mut npz| npz.pick(name)),

@@ -256,8 +256,8 @@ fn parse(
 
 /// Headers of numbers: an empty corner above a column of labels, or what pandas writes by default.
 fn check_first_line(rows: &[Line], end: usize) -> Result<(), String> {
-    let (top, whole) =
-        (&rows[0], |line: &Line| line.cells.iter().all(|cell| cell.parse::<i64>().is_ok()));
+    let top = &rows[0];
+    let whole = |line: &Line| line.cells.iter().all(|cell| cell.parse::<i64>().is_ok());
     let counts =
         top.cells.iter().take(end).enumerate().all(|(column, cell)| cell == column.to_string());
     let corner = top.cells[0].is_empty() && rows[1..].iter().all(|line| !line.cells[0].is_empty());

@@ -63,7 +63,8 @@ pub fn lines(text: &str, separator: u8) -> Result<Vec<Line>, String> {
         .flexible(true)
         .trim(csv::Trim::All)
         .from_reader(text.as_bytes());
-    let (mut lines, mut counted) = (Vec::new(), (0, 1));
+    let mut lines = Vec::new();
+    let mut counted = (0, 1);
     for record in reader.records() {
         let mut cells = record.map_err(|cause| cause.to_string())?;
         // The reader's position is before any blank lines that it passed over.
