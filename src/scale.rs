@@ -5,6 +5,13 @@ use ndarray::{Array, ArrayRef, Dimension};
 use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::simd;
 
+/// A cap on a strength, which leaves room for a few more digits before it overflows.
+pub(crate) const HUGE: f64 = 1e300;
+/// Within 2 to this power of 1, products of a few squares stay far from overflow and underflow.
+const ORDINARY_EXPONENT: i32 = 64;
+/// Up to this exponent, the power of two is itself a float, and one multiplication does the shift.
+const REPRESENTABLE_EXPONENT: i32 = 1000;
+
 /// The largest magnitude among finite values.
 pub(crate) fn largest(values: &[f64]) -> f64 {
     // As integers, magnitudes keep their order, and the loop vectorizes.
@@ -26,7 +33,7 @@ pub(crate) fn shift(value: f64, exponent: i32) -> f64 {
 
 /// Multiplies every entry by `2ᵉ`.
 pub(crate) fn shift_all<D: Dimension>(array: &mut ArrayRef<f64, D>, exponent: i32) {
-    if exponent.abs() > 1000 {
+    if exponent.abs() > REPRESENTABLE_EXPONENT {
         array.mapv_inplace(|value| shift(value, exponent));
     } else if exponent != 0 {
         *array *= shift(1.0, exponent);
@@ -35,7 +42,7 @@ pub(crate) fn shift_all<D: Dimension>(array: &mut ArrayRef<f64, D>, exponent: i3
 
 /// The exponent of the largest value, or 0 if that is not extreme.
 pub(crate) fn extreme_exponent(values: &[f64]) -> i32 {
-    Some(exponent(largest(values))).filter(|e| e.abs() > 64).unwrap_or(0)
+    Some(exponent(largest(values))).filter(|e| e.abs() > ORDINARY_EXPONENT).unwrap_or(0)
 }
 
 /// Brings a contiguous array of extreme scale near 1, and returns the `e` that restores it.
@@ -47,7 +54,10 @@ pub(crate) fn normalize<D: Dimension>(array: &mut Array<f64, D>) -> i32 {
 }
 
 /// Fails where finite input has given a result beyond the range of `f64`.
-pub(crate) fn ensure_in_range<D: Dimension>(array: &Array<f64, D>, name: &str) -> Result<()> {
+pub(crate) fn ensure_in_range<D: Dimension>(
+    array: &Array<f64, D>,
+    name: impl std::fmt::Display,
+) -> Result<()> {
     if array.fold(true, |finite, x| finite & x.is_finite()) {
         return Ok(());
     }

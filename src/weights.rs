@@ -1,11 +1,11 @@
-//! The door for the options that say how much each cell counts.
+//! The options that say how much each cell counts (`weights`, `mask`, `missing`), validated.
 
 use crate::error::{ErrorKind, Index, Name, Result, ensure, invalid, tuple};
 use crate::options::{Missing, Options};
 use crate::pass::Grid;
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
-use crate::source::{AxisScales, Dims, List, OptionArray, Source};
+use crate::source::{AxisScales, Dims, List, OptionArray, Source, WeightedList};
 
 pub(crate) struct Weights<'a> {
     /// These two have the data's shape, or one entry for each listed cell. They are checked as they
@@ -67,10 +67,6 @@ fn is_vector(source: &Source<'_>, length: usize) -> bool {
     volume(source.shape()) == length as f64 && source.shape().contains(&length)
 }
 
-fn entries(cx: &Context, source: &Source<'_>) -> Result<Vec<f64>> {
-    source.to_vec(cx)
-}
-
 fn checked(weight: f64, entry: usize, name: Name) -> Result<f64> {
     ensure!(
         (0.0..=f64::MAX).contains(&weight),
@@ -96,7 +92,7 @@ fn axis_weights(cx: &Context, given: &[OptionArray<'_>], shape: &[usize]) -> Res
             "{name} have shape {}, but the axis has {length} entries",
             tuple(source.shape())
         );
-        let weights = entries(cx, &source)?;
+        let weights = source.to_vec(cx)?;
         weights.iter().enumerate().try_for_each(|(entry, &w)| checked(w, entry, name).map(drop))?;
         Ok(Some(weights))
     };
@@ -155,14 +151,10 @@ impl<'a> Weights<'a> {
     }
 
     /// The cells of positive weight, and their weights.
-    pub fn of_grid(&self, cx: &Context, data: &Source<'_>) -> Result<(List, Vec<f64>)> {
-        ensure!(
-            data.slab_axis().is_none(),
-            "Tucker with missing cells or weights runs in one process only"
-        );
+    pub fn of_grid(&self, cx: &Context, data: &Source<'_>) -> Result<WeightedList> {
         let grid = self.grid(data);
         let mut count = 0;
-        grid.cells(cx, |_, weights| count += weights.len())?;
+        grid.cells(cx, |part| count += part.weights.len())?;
         let order = data.shape().len();
         let mut all = memory::buffer(&[count])?;
         let mut list = List {
@@ -171,7 +163,7 @@ impl<'a> Weights<'a> {
             values: memory::buffer(&[count])?,
         };
         let mut done = 0;
-        grid.cells(cx, |cells, weights| {
+        grid.cells(cx, |WeightedList { list: cells, weights }| {
             list.indices
                 .iter_mut()
                 .skip(done * order)
@@ -182,7 +174,7 @@ impl<'a> Weights<'a> {
             done += weights.len();
         })?;
         ensure!(done == count, "{} changed between two passes", data.name());
-        Ok((list, all))
+        Ok(WeightedList { list, weights: all })
     }
 
     pub fn grid<'g>(&'g self, data: &'g Source<'g>) -> Grid<'g> {
@@ -197,9 +189,8 @@ impl<'a> Weights<'a> {
     }
 
     /// The listed cells of positive weight, and their weights.
-    pub fn of_list(&self, cx: &Context, list: &List) -> Result<(List, Vec<f64>)> {
-        let read =
-            |source: &Option<Source<'_>>| source.as_ref().map(|s| entries(cx, s)).transpose();
+    pub fn of_list(&self, cx: &Context, list: &List) -> Result<WeightedList> {
+        let read = |source: &Option<Source<'_>>| source.as_ref().map(|s| s.to_vec(cx)).transpose();
         let given = read(&self.cells)?;
         let mask = read(&self.mask)?;
         let mut weights = memory::with_capacity(list.values.len())?;
@@ -227,6 +218,6 @@ impl<'a> Weights<'a> {
                 kept.indices.extend_from_slice(index);
             }
         }
-        Ok((kept, weights))
+        Ok(WeightedList { list: kept, weights })
     }
 }

@@ -1,15 +1,15 @@
-//! The door for factors, and for the arrays that they act on.
+//! The caller's factors, validated and copied.
 
 use std::sync::Arc;
 
-use ndarray::{Array2, ArrayD};
+use ndarray::Array2;
 
-use crate::error::{Index, Name, Result, ensure, invalid, tuple};
+use crate::error::{Name, Result, ensure};
 use crate::pass::Matrix;
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
 use crate::scale;
-use crate::source::{Dims, MAX_ORDER, Source, Sparse, Tensor, standard};
+use crate::source::{AxisScales, Dims, MAX_ORDER, Source, Sparse, Tensor};
 
 /// A sparse factor with up to this many cells is taken as dense, which is more accurate.
 const SMALL: f64 = 262_144.0;
@@ -116,7 +116,7 @@ impl Factor {
         }
     }
 
-    pub fn scale_rows(&mut self, scales: &[f64]) -> Result<()> {
+    fn scale_rows(&mut self, scales: &[f64]) -> Result<()> {
         match self {
             Self::Dense(dense) => *dense *= &ndarray::aview1(scales).insert_axis(ndarray::Axis(1)),
             Self::Sparse(sparse) => {
@@ -172,13 +172,22 @@ impl Factors {
         let source = |(mode, factor)| Source::new(factor, Name::Numbered("factor", mode));
         let sources = factors.into_iter().enumerate().map(source).collect::<Result<Vec<_>>>()?;
         // Each is copied, and most calls also need its basis.
-        memory::check_available(16.0 * sources.iter().map(Source::stored).sum::<f64>())?;
+        memory::check_available(
+            16.0 * sources.iter().map(|source| source.cost().pass).sum::<f64>(),
+        )?;
         sources.iter().map(|source| Factor::new(cx, source)).collect::<Result<_>>().map(Self)
     }
 
     /// The matrices must be finite, and in C order.
     pub fn dense(factors: Vec<Array2<f64>>) -> Self {
         Self(factors.into_iter().map(Factor::Dense).collect())
+    }
+
+    pub fn with_scaled_rows(mut self, scales: &AxisScales) -> Result<Self> {
+        for (factor, scales) in self.0.iter_mut().zip(scales) {
+            scales.iter().try_for_each(|scales| factor.scale_rows(scales))?;
+        }
+        Ok(self)
     }
 
     pub fn try_clone(&self) -> Result<Self> {
@@ -199,96 +208,5 @@ impl Factors {
 
     pub fn columns(&self) -> Dims {
         self.0.iter().map(|factor| factor.matrix().ncols()).collect()
-    }
-}
-
-/// An array as a matrix in C order, whose columns are its trailing axis of length `right_hand_sides`.
-pub(crate) fn into_matrix(array: ArrayD<f64>, right_hand_sides: usize) -> Result<Array2<f64>> {
-    let dim = (array.len() / right_hand_sides, right_hand_sides);
-    Ok(standard(array)?.into_shape_with_order(dim).expect("the size is unchanged"))
-}
-
-/// How the caller shaped an operand. The result is shaped alike.
-#[derive(Clone, Copy)]
-pub(crate) struct Form {
-    flat: bool,
-    /// The length of the extra trailing axis, if there is one.
-    pub right_hand_sides: Option<usize>,
-}
-
-impl Form {
-    /// One axis for each factor, and a trailing one where there are several right-hand sides.
-    pub fn with_right_hand_sides(right_hand_sides: usize) -> Self {
-        Self { flat: false, right_hand_sides: (right_hand_sides > 1).then_some(right_hand_sides) }
-    }
-
-    /// Gives `source` one axis for each of `lengths`, the factors' `what`, plus any trailing one.
-    /// Where both readings fit, the shaped one wins.
-    pub fn of<'a>(source: Source<'a>, lengths: &[usize], what: &str) -> Result<(Source<'a>, Self)> {
-        let name = source.name();
-        let shape = source.shape();
-        let order = lengths.len();
-        let shaped = shape.len() == order || shape.len() == order + 1;
-        if shaped && shape[..order] == *lengths {
-            let form = Self { flat: false, right_hand_sides: shape.get(order).copied() };
-            return Ok((source, form));
-        }
-        let total = memory::exact_volume(lengths);
-        if shape.len() <= 2 && Some(shape[0]) == total {
-            let form = Self { flat: true, right_hand_sides: shape.get(1).copied() };
-            return Ok((source.unflatten(lengths)?, form));
-        }
-        Err(match lengths.iter().zip(shape).position(|(a, b)| a != b).filter(|_| shaped) {
-            Some(axis) => invalid!(
-                "factor {0} has {1} {what}, but axis {0} of {name} has {2} entries",
-                Index(axis),
-                lengths[axis],
-                shape[axis]
-            ),
-            None => invalid!(
-                "the factors have {} {what}, so {name} must have that shape or be flat with {} \
-                 entries, but its shape is {}",
-                tuple(lengths),
-                volume(lengths),
-                tuple(shape)
-            ),
-        })
-    }
-
-    /// One matrix for each axis of the operand: none for the trailing one.
-    pub fn matrices<M>(self, views: impl IntoIterator<Item = M>) -> Dims<Option<M>> {
-        views.into_iter().map(Some).chain(self.right_hand_sides.map(|_| None)).collect()
-    }
-
-    /// The number of right-hand sides.
-    pub fn count(self) -> usize {
-        self.right_hand_sides.unwrap_or(1)
-    }
-
-    /// The reverse of [`into_matrix`].
-    pub fn shaped(
-        self,
-        matrix: Array2<f64>,
-        lengths: impl IntoIterator<Item = usize>,
-    ) -> ArrayD<f64> {
-        let shape: Dims = lengths.into_iter().chain(self.right_hand_sides).collect();
-        matrix.into_shape_with_order(&shape[..]).expect("the size is unchanged")
-    }
-
-    /// The caller's shape for an array with these lengths.
-    pub fn restored(self, lengths: &[usize]) -> Dims {
-        let own =
-            if self.flat { Dims::from_elem(volume(lengths) as usize, 1) } else { lengths.into() };
-        own.into_iter().chain(self.right_hand_sides).collect()
-    }
-
-    /// Puts a shaped result in C order, and flattens it if the operand was flat.
-    pub fn restore(self, result: ArrayD<f64>) -> Result<ArrayD<f64>> {
-        let result = standard(result)?;
-        if !self.flat {
-            return Ok(result);
-        }
-        let shape = self.restored(&[result.len() / self.count()]);
-        Ok(result.into_shape_with_order(&shape[..]).expect("the size is unchanged"))
     }
 }

@@ -3,8 +3,10 @@
 //! With `x` shaped so that axis n belongs to factor n, `K x = x ×₁ A₁ … ×ₙ Aₙ`. A flat vector lists
 //! the same entries with the last index running fastest.
 
+mod cells;
 mod factor_svd;
 mod factors;
+mod form;
 mod group;
 mod multiply;
 mod sampled_rows;
@@ -12,13 +14,15 @@ mod spectrum;
 mod split;
 mod tuples;
 
+pub(crate) use cells::SortedCells;
 pub(crate) use factor_svd::FactorSvd;
-pub(crate) use factors::{Factor, Factors, Form, into_matrix};
+pub(crate) use factors::{Factor, Factors};
+pub(crate) use form::{Form, into_matrix};
 pub use multiply::{
     kron_mul, kron_mul_rows, kron_mul_transpose, kron_mul_transpose_rows, mode_product,
     predict_points,
 };
 pub(crate) use sampled_rows::SampledRows;
-pub(crate) use spectrum::{RidgeFilter, Spectrum};
+pub(crate) use spectrum::{Direction, RidgeFilter, Spectrum};
 pub(crate) use split::Split;
 pub(crate) use tuples::Tuples;

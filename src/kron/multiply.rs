@@ -2,7 +2,8 @@
 
 use ndarray::{Array2, ArrayD, ArrayView2, Axis};
 
-use super::factors::{Factor, Factors, Form};
+use super::factors::{Factor, Factors};
+use super::form::Form;
 use super::sampled_rows::SampledRows;
 use super::split::Split;
 use super::tuples::Tuples;

@@ -3,7 +3,8 @@
 use ndarray::{Array, Array2, ArrayView2, Dimension};
 
 use super::factor_svd::{FactorSvd, Shortcuts};
-use super::factors::{Factor, Factors, Form, into_matrix};
+use super::factors::{Factor, Factors};
+use super::form::{Form, into_matrix};
 use crate::error::Result;
 use crate::pass::kernel::dot;
 use crate::pass::{Matrix, expand};
@@ -45,12 +46,11 @@ impl Spectrum {
         Ok(Self(modes))
     }
 
-    pub fn is_approximate(&self) -> bool {
-        self.0.iter().any(|mode| mode.approximate)
-    }
-
-    pub fn exact(self, cx: &Context) -> Result<Self> {
-        self.0.into_iter().map(|mode| mode.into_exact(cx)).collect::<Result<_>>().map(Self)
+    /// Decomposes again each factor whose SVD is approximate.
+    pub fn make_exact(&mut self, cx: &Context) -> Result<()> {
+        let modes = std::mem::take(&mut self.0).into_iter();
+        self.0 = modes.map(|mode| mode.into_exact(cx)).collect::<Result<_>>()?;
+        Ok(())
     }
 
     /// Decomposes one factor anew, and keeps the others.
@@ -82,7 +82,7 @@ impl Spectrum {
 
     /// A bound, at most 1, on any row's ridge leverage score over its plain one. That ratio is the
     /// mean gain under the row's shares of the directions, and gains fall along every axis.
-    pub fn coherence(&self, cx: &Context, filter: &RidgeFilter) -> Result<f64> {
+    pub fn largest_ridge_leverage_share(&self, cx: &Context, filter: &RidgeFilter) -> Result<f64> {
         let mut filter_factors = memory::collect(filter.filter_factors())?;
         if !self.is_explicit() {
             return Ok(filter_factors[0]);

@@ -20,6 +20,8 @@ const TRIMMED: usize = 5;
 const ROUNDING: f64 = 1e-28;
 /// The sample's Hessian approximates the identity. With 2 R ln R rows, its norm stays below this.
 const SAMPLE_HESSIAN_NORM: f64 = 2.0;
+/// This floor keeps the estimate finite for a sample of no more rows than unknowns.
+const LEAST_SHRINKAGE: f64 = 1e-3;
 /// Steps of the power method on `C`. They fall short of `‖C‖₂` only where many eigenvalues are near
 /// it, and then the excess is close to its mean.
 const POWER_STEPS: usize = 3;
@@ -33,7 +35,7 @@ pub(crate) struct Estimate<'a> {
     shrinkage: f64,
     /// `tr C`.
     trace: f64,
-    /// The loss that the iteration left ungained.
+    /// How far the iteration stopped above the sample's own minimum.
     decrement: f64,
     /// The largest `wᵢ rᵢ²` of one draw.
     largest_term: f64,
@@ -63,8 +65,7 @@ impl<'a> Estimate<'a> {
                 largest.sort_by(f64::total_cmp);
             }
         }
-        // The floor keeps the estimate finite for a sample of no more rows than unknowns.
-        let shrinkage = (1.0 - unknowns_per_draw).max(1e-3);
+        let shrinkage = (1.0 - unknowns_per_draw).max(LEAST_SHRINKAGE);
         Self {
             sketched,
             counts,
@@ -78,12 +79,17 @@ impl<'a> Estimate<'a> {
     }
 
     fn is_rounding(&self) -> bool {
-        self.least_loss + self.trace + self.decrement <= ROUNDING * self.sketched.size
+        self.least_loss + self.trace + self.decrement <= ROUNDING * self.sketched.loss_at_zero
     }
 
     /// In the caller's units.
     pub fn least_loss(&self) -> f64 {
         scale::shift(self.least_loss, 2 * self.sketched.exponent)
+    }
+
+    /// The expected excess, in the caller's units.
+    pub fn excess_loss(&self) -> f64 {
+        self.mean_excess() * self.least_loss()
     }
 
     /// The expected excess, as a fraction of the least loss.
@@ -116,16 +122,16 @@ impl<'a> Estimate<'a> {
         let root = |row: usize| sample.weights[row] * residuals[row] / self.counts[row].sqrt();
         let roots = memory::collect((0..residuals.len()).map(root))?;
         let signs = random::matrix(&mut random::stream(seed, Use::Bootstrap, 0), 1, roots.len())?;
-        let no_rest = memory::buffer(&[self.sketched.unsampled_rows()])?;
+        let no_other_terms = memory::buffer(&[self.sketched.unsampled_rows()])?;
         let draw = sample.rows.transpose(sample.cx, |row| signs[[0, row]].signum() * roots[row])?;
-        let mut vector = sample.whitening.transpose(draw, &no_rest)?;
+        let mut vector = sample.whitening.transpose(draw, &no_other_terms)?;
         let mut norm = sum_of_squares(&vector).sqrt();
         for _ in 0..POWER_STEPS {
             vector.iter_mut().for_each(|entry| *entry /= norm.max(f64::MIN_POSITIVE));
-            let coefficients = sample.whitening.fit(&vector)?;
+            let coefficients = sample.whitening.data_term(&vector)?;
             let weigh = |row: usize, fit: f64| roots[row] * roots[row] * fit;
             let (_, image) = sample.rows.apply_and_transpose(sample.cx, &coefficients, weigh)?;
-            vector = sample.whitening.transpose(image, &no_rest)?;
+            vector = sample.whitening.transpose(image, &no_other_terms)?;
             norm = sum_of_squares(&vector).sqrt();
         }
         Ok(norm / self.shrinkage.powi(2))

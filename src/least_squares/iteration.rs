@@ -1,15 +1,21 @@
-//! The one iteration driver: conjugate gradients or Richardson, with a preconditioner.
+//! The one iteration for linear systems: preconditioned conjugate gradients, or Richardson's.
 
 use crate::error::Result;
-use crate::options::Iteration;
-use crate::pass::kernel::dot;
+use crate::options::{Iteration, defaults};
+use crate::pass::kernel::{add_multiple, dot};
 use crate::runtime::threads::Context;
 
+/// The paper's analysis of Richardson's step, 1 − √ε, holds up to this ε.
+const RICHARDSON_EPSILON: f64 = 0.25;
+/// A step of twice the best one along a direction lowers the loss by nothing. One that comes this near
+/// to that, as the paper's can on a poor sample, is replaced by the best.
+const OVERSHOOT: f64 = 1.9;
+
 /// A least-squares loss with Hessian `H`, at a current point.
-pub(crate) trait Quadratic {
-    /// `H direction`. The direction is remembered for [`Quadratic::advance`].
+pub(super) trait Quadratic {
+    /// `H direction`. The next call of [`Quadratic::advance`] is along the same direction.
     fn hessian_product(&mut self, direction: &[f64]) -> Result<Vec<f64>>;
-    /// Roughly `H⁻¹ descent`.
+    /// Roughly `H⁻¹ negative_gradient`.
     fn precondition(&self, negative_gradient: &[f64]) -> Result<Vec<f64>>;
     /// Moves the current point by `step × direction`.
     fn advance(&mut self, direction: &[f64], step: f64);
@@ -21,31 +27,37 @@ pub(crate) trait Quadratic {
 
 #[derive(Clone, Copy)]
 pub(crate) struct IterationPlan {
-    /// Richardson's step, or `None` for conjugate gradients.
-    pub step: Option<f64>,
+    /// `None` for conjugate gradients.
+    pub richardson_step: Option<f64>,
     pub max_iterations: usize,
-    /// Stop when the loss still to gain is below this fraction of the loss.
+    /// Stop when the decrement is below this fraction of the loss.
     pub tolerance: f64,
 }
 
 impl IterationPlan {
-    /// For a sampled problem that may exceed the least loss by `epsilon`.
-    pub fn new(epsilon: f64, iteration: Iteration) -> Self {
-        // The paper's analysis of Richardson's step holds up to ε = 1/4.
-        let step = (iteration == Iteration::Richardson).then(|| 1.0 - epsilon.min(0.25).sqrt());
-        Self { step, tolerance: epsilon.min(1.0) / 50.0, max_iterations: 200 }
+    /// For a sampled problem whose solution may exceed the least loss by `epsilon`.
+    pub fn for_sample(epsilon: f64, iteration: Iteration) -> Self {
+        let step = 1.0 - epsilon.min(RICHARDSON_EPSILON).sqrt();
+        let limits = defaults::sampled_regression(epsilon);
+        Self {
+            richardson_step: (iteration == Iteration::Richardson).then_some(step),
+            max_iterations: limits.max_iterations,
+            tolerance: limits.tolerance,
+        }
     }
 }
 
 pub(crate) struct Convergence {
     pub iterations: usize,
     pub converged: bool,
-    /// The loss still to gain.
+    /// `gᵀH⁻¹g` for the last negative gradient `g`, with the preconditioner for `H⁻¹`. It estimates how
+    /// far the loss is above its minimum.
     pub decrement: f64,
 }
 
-/// `negative_gradient` is minus half the gradient at the current point. A gain below `noise` is rounding.
-pub(crate) fn minimize(
+/// `negative_gradient` is that of half the loss, at the current point. A decrement below `noise` is
+/// rounding error.
+pub(super) fn minimize(
     cx: &Context,
     quadratic: &mut impl Quadratic,
     mut negative_gradient: Vec<f64>,
@@ -53,7 +65,6 @@ pub(crate) fn minimize(
     plan: IterationPlan,
 ) -> Result<Convergence> {
     let mut direction = quadratic.precondition(&negative_gradient)?;
-    // The gain is descentᵀ H⁻¹ descent.
     let mut decrement = dot(&negative_gradient, &direction);
     let mut iterations = 0;
     loop {
@@ -62,24 +73,24 @@ pub(crate) fn minimize(
             return Ok(Convergence { iterations, converged, decrement });
         }
         let image = quadratic.hessian_product(&direction)?;
-        let best = decrement / dot(&direction, &image);
-        if !(best > 0.0 && best.is_finite()) {
+        let best_step = decrement / dot(&direction, &image);
+        if !(best_step > 0.0 && best_step.is_finite()) {
             return Ok(Convergence { iterations, converged: false, decrement });
         }
-        // On a poor sample the paper's step can overshoot, and then the best one stands in.
-        let step = plan.step.filter(|&step| step < 1.9 * best).unwrap_or(best);
+        let step =
+            plan.richardson_step.filter(|&step| step < OVERSHOOT * best_step).unwrap_or(best_step);
         quadratic.advance(&direction, step);
-        negative_gradient
-            .iter_mut()
-            .zip(&image)
-            .for_each(|(negative_gradient, image)| *negative_gradient -= step * image);
+        add_multiple(&mut negative_gradient, -step, &image);
+
         let preconditioned = quadratic.precondition(&negative_gradient)?;
-        let previous = std::mem::replace(&mut decrement, dot(&negative_gradient, &preconditioned));
-        let momentum = if plan.step.is_some() { 0.0 } else { decrement / previous };
+        let previous_decrement = decrement;
+        decrement = dot(&negative_gradient, &preconditioned);
+        let momentum =
+            if plan.richardson_step.is_some() { 0.0 } else { decrement / previous_decrement };
         direction
             .iter_mut()
             .zip(preconditioned)
-            .for_each(|(d, preconditioned)| *d = preconditioned + momentum * *d);
+            .for_each(|(old, new)| *old = new + momentum * *old);
         iterations += 1;
         cx.finish_iteration(quadratic.shown_loss())?;
     }

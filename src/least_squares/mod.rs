@@ -1,27 +1,38 @@
-//! One prepared least-squares problem, and its solvers.
+//! One prepared least-squares problem, [`LeastSquares`], and the solvers behind it.
+//!
+//! The loss is `Σ wᵢ (Kx − b)ᵢ² + λ‖x‖² + Σ sₙ‖x ×ₙ Pₙ‖² + ‖Bx − d‖²`, where `x` may be constrained.
+//!
+//! | solver | for | it reads |
+//! |---|---|---|
+//! | `spectral` | weights on whole slices at most, and no penalties | all of `b`, once |
+//! | `sampled` | the same, within `epsilon` | a number of entries that does not grow with `b` |
+//! | `weighted` | anything else | all of `b`, several times |
 
 mod correction;
 mod dense_terms;
+mod design;
 mod excess;
-mod instance;
 mod iteration;
+mod problem;
+mod pseudoinverse;
+mod response;
 mod sample_size;
-pub(crate) mod sampled;
+mod sampled;
 mod sketched;
 mod solution;
-pub(crate) mod spectral;
+mod spectral;
 mod tucker_core;
 mod weighted;
 mod whitening;
 
-pub(crate) use correction::Correction;
-pub(crate) use dense_terms::DenseTerms;
+pub(crate) use design::{Design, PreparedFactors};
 pub(crate) use excess::Estimate;
-pub(crate) use instance::{Instance, Whitened};
 pub(crate) use iteration::IterationPlan;
-pub(crate) use sample_size::{Budget, DEFAULT_EPSILON, sample_size, wants_sample};
+pub(crate) use problem::LeastSquares;
+pub(crate) use pseudoinverse::Pseudoinverse;
+pub(crate) use response::Response;
+pub(crate) use sample_size::{Growth, size_for_accuracy};
 pub(crate) use sketched::Sample;
-pub(crate) use solution::{Family, Point};
-pub(crate) use tucker_core::{improve_on_cells, solve_along, solve_from_sample};
-pub(crate) use weighted::{Observations, WeightedProblem};
-pub(crate) use whitening::{RidgeWhitening, Whitening};
+pub(crate) use solution::{Query, Solution};
+pub(crate) use tucker_core::{improve_core_on_cells, solve_core, solve_core_from_sample};
+pub(crate) use whitening::Whitening;

@@ -1,13 +1,13 @@
-//! How many rows to sample, and when the exact pass is the better buy.
+//! The plan of a sampled solve: how many rows to draw, and whether the exact pass is cheaper.
 
-use super::instance::Instance;
+use super::iteration::IterationPlan;
+use super::whitening::{RidgeWhitening, WhitenedProblem};
 use crate::error::{Result, ensure};
 use crate::kron::Split;
 use crate::options::{Method, Options};
 use crate::runtime::memory::{self, volume};
+use crate::sampling::Draws;
 
-/// The `epsilon` of a sampled method that was asked for without one.
-pub(crate) const DEFAULT_EPSILON: f64 = 0.1;
 /// An adaptive sample grows to at most this multiple of its first size.
 const MAX_GROWTH: usize = 32;
 /// A stratified sample misses a box on which it expects h hits with a probability below
@@ -16,86 +16,126 @@ const HITS_SCALE: f64 = 1.55;
 /// A ridge that leaves more than this share of the unknowns would shrink the sample by too little
 /// to pay for finding out.
 const RIDGE_MATTERS: f64 = 0.8;
+/// The baseline's direct solve is refined until this share of the loss is left.
+const DIRECT_TOLERANCE: f64 = 1e-12;
 
-pub(crate) struct Budget {
+/// The bytes that a draw takes: by itself, for each axis, and for each right-hand side.
+const BYTES_PER_DRAW: f64 = 96.0;
+const BYTES_PER_INDEX: f64 = 24.0;
+const BYTES_PER_VALUE: f64 = 16.0;
+
+/// Measured costs, in multiply-adds within GEMM: reading an entry in a pass; drawing, sorting and
+/// gathering one row; and setting up the distribution for one row of a factor.
+const READ_COST: usize = 4;
+const DRAW_COST: f64 = 2500.0;
+const FACTOR_ROW_COST: f64 = 500.0;
+/// A solve takes about this many products with the sampled rows.
+const PRODUCTS_PER_SOLVE: f64 = 12.0;
+
+/// What happens if the first sample turns out too small.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Growth {
+    /// It doubles.
+    Adaptive,
+    /// The report warns.
+    Fixed,
+    /// Nobody asks. Tucker's sweeps have their own check.
+    Unjudged,
+}
+
+/// The options of a sampled solve, with nothing left on `auto`.
+pub(super) struct SamplingPlan {
     pub epsilon: f64,
     pub delta: f64,
-    /// The size of the first sample.
-    pub draws: usize,
-    /// The largest size worth trying; equal to `draws` for a fixed sample.
+    pub growth: Growth,
+    pub first_draws: usize,
+    /// The largest size worth trying.
     pub most_draws: usize,
-    pub fixed: bool,
     /// Whether the first sample is large enough to meet any feature that matters.
     pub sees_features: bool,
+    pub draws: Draws,
+    pub uniform_share: f64,
+    pub seed: u64,
+    pub iteration: IterationPlan,
+    /// Whether the sample's own Hessian is factorized, as the method `sketch-direct` does.
+    pub solves_directly: bool,
 }
 
-/// Whether the options ask for a sample, or at least allow one.
-pub(crate) fn wants_sample(options: &Options) -> bool {
-    let sized = options.samples.is_some() || options.bound_scale.is_some();
-    options.method != Method::Exact
-        && (options.method != Method::Auto || options.epsilon > 0.0 || sized)
-}
-
-impl Budget {
-    /// `None` where the exact method is to be used. With `once`, the first sample is the only one.
-    pub fn new(problem: &Instance<'_>, options: &Options, once: bool) -> Result<Option<Self>> {
-        let method = options.method;
-        let fixed = once || options.samples.is_some() || options.bound_scale.is_some();
-        ensure!(
-            options.samples.is_none() || options.bound_scale.is_none(),
-            "options `samples` and `bound_scale` both set the sample size; give only one"
-        );
-        ensure!(
-            matches!(method, Method::Auto | Method::Exact | Method::Sampled | Method::SketchDirect),
-            "method `{method}` is for Tucker; regression takes `exact`, `sampled` or `sketch-direct`"
-        );
-        ensure!(
-            !(fixed && method == Method::Exact),
-            "a sample is asked for, but `method` is `exact`"
-        );
-        if !once && !wants_sample(options) {
-            ensure!(
-                problem.response.allows_pass(),
-                "an exact solve would read all {:.1e} entries of the response; set `epsilon`, say to 0.1, to solve from a sample",
-                volume(problem.response.shape())
-            );
-            return Ok(None);
-        }
-
-        let epsilon = if options.epsilon > 0.0 { options.epsilon } else { DEFAULT_EPSILON };
-        let rank = volume(&problem.spectrum.ranks());
+impl SamplingPlan {
+    /// `None` where an adaptive sample would cost more than the exact pass.
+    pub fn new(
+        problem: &WhitenedProblem<'_>,
+        options: &Options,
+        growth: Growth,
+    ) -> Result<Option<Self>> {
+        let whitening = &problem.whitening;
+        let growth = if growth == Growth::Adaptive && options.fixes_sample_size() {
+            Growth::Fixed
+        } else {
+            growth
+        };
+        let epsilon = options.sampling_epsilon();
         let delta = options.delta;
-        let sizes = LeastSizes::new(problem, rank, epsilon, delta)?;
+        let rank = volume(&whitening.spectrum.ranks());
+        let least = LeastSizes::new(whitening, rank, epsilon, delta)?;
         let draws = match (options.samples, options.bound_scale) {
             (Some(samples), _) => samples as f64,
-            (_, Some(scale)) => (scale * paper_bound(rank, epsilon, options.delta)).ceil(),
-            _ => sizes.for_accuracy.max(sizes.for_features).ceil(),
+            (_, Some(scale)) => (scale * paper_bound(rank, epsilon, delta)).ceil(),
+            _ => least.for_accuracy.max(least.for_features).ceil(),
         };
-        let blocked = problem.correction.map_or(0, |correction| correction.block_rows);
-        let unknowns = problem
-            .correction
-            .map_or(rank, |correction| rank.min(correction.degrees_of_freedom() as f64));
+        let block_rows = whitening.correction.map_or(0, |terms| terms.block_rows);
+        let unknowns =
+            whitening.correction.map_or(rank, |terms| rank.min(terms.degrees_of_freedom() as f64));
         ensure!(
-            draws + blocked as f64 >= unknowns || options.ridge > 0.0,
+            draws + block_rows as f64 >= unknowns || options.ridge > 0.0,
             "{draws} samples cannot determine {unknowns} unknowns; take more, or set `ridge`"
         );
-        if !fixed && !pays(problem, method, draws) {
+
+        let pays = |draws: f64| beats_exact_pass(problem, options.method, draws);
+        if growth == Growth::Adaptive && !pays(draws) {
             return Ok(None);
         }
-        let bytes_per_draw =
-            (96 + 24 * problem.spectrum.rows().len()) as f64 + 16.0 * problem.form.count() as f64;
-        let fits = |draws: f64| memory::check_available(draws * bytes_per_draw);
-        fits(draws)?;
-
-        let mut most_draws = draws as usize;
-        let draws = draws as usize;
-        let worth =
-            |draws: usize| pays(problem, method, draws as f64) && fits(draws as f64).is_ok();
-        while !fixed && most_draws < MAX_GROWTH * draws && worth(2 * most_draws) {
+        let bytes_per_draw = BYTES_PER_DRAW
+            + BYTES_PER_INDEX * whitening.spectrum.ranks().len() as f64
+            + BYTES_PER_VALUE * problem.form.count() as f64;
+        memory::check_available(draws * bytes_per_draw)?;
+        let is_worth =
+            |draws: f64| pays(draws) && memory::check_available(draws * bytes_per_draw).is_ok();
+        let first_draws = draws as usize;
+        let mut most_draws = first_draws;
+        while growth == Growth::Adaptive
+            && most_draws < MAX_GROWTH * first_draws
+            && is_worth(2.0 * most_draws as f64)
+        {
             most_draws *= 2;
         }
-        let sees_features = draws as f64 >= sizes.for_features;
-        Ok(Some(Self { epsilon, delta, draws, most_draws, fixed, sees_features }))
+
+        let solves_directly = options.method == Method::SketchDirect;
+        let mut iteration = IterationPlan::for_sample(epsilon, options.iteration);
+        if solves_directly {
+            iteration.richardson_step = None;
+            iteration.tolerance = DIRECT_TOLERANCE;
+        }
+        iteration.tolerance = options.tolerance.unwrap_or(iteration.tolerance);
+        iteration.max_iterations = options.max_iterations.unwrap_or(iteration.max_iterations);
+        Ok(Some(Self {
+            epsilon,
+            delta,
+            growth,
+            first_draws,
+            most_draws,
+            sees_features: draws >= least.for_features,
+            // The paper's bound is for independent draws.
+            draws: if options.bound_scale.is_some() {
+                Draws::Independent
+            } else {
+                Draws::Stratified
+            },
+            uniform_share: options.uniform_share,
+            seed: options.seed,
+            iteration,
+            solves_directly,
+        }))
     }
 }
 
@@ -104,15 +144,19 @@ fn paper_bound(rank: f64, epsilon: f64, delta: f64) -> f64 {
     1680.0 * rank * (40.0 * rank).ln() * -delta.ln() / epsilon
 }
 
-/// The excess loss is near χ²(freedom) / s, where a ridge makes the effective number of unknowns
-/// less than the rank. The sample must keep that one's upper tail within half of `epsilon`, and
-/// must also see every direction, since no estimate can tell that one was missed.
-pub(crate) fn sample_size(rank: f64, degrees_of_freedom: f64, epsilon: f64, delta: f64) -> f64 {
+/// With evenly spread residuals, the excess of `s` draws is near χ²(degrees of freedom) / s. The sample
+/// must keep the upper tail of that within half of `epsilon`. It must also see every direction of x,
+/// which takes as many draws as collecting `rank` coupons.
+pub(crate) fn size_for_accuracy(
+    rank: f64,
+    degrees_of_freedom: f64,
+    epsilon: f64,
+    delta: f64,
+) -> f64 {
     let tail = -delta.ln();
-    let accurate = 2.0
-        * (degrees_of_freedom + 2.0 * (degrees_of_freedom * tail).sqrt() + 2.0 * tail)
-        / epsilon;
-    accurate.max(2.0 * rank * (rank.ln() + tail)).max(2.0 * rank)
+    let chi_squared = degrees_of_freedom + 2.0 * (degrees_of_freedom * tail).sqrt() + 2.0 * tail;
+    let coupons = rank * (rank.ln() + tail).max(1.0);
+    2.0 * coupons.max(chi_squared / epsilon)
 }
 
 /// No estimate can tell of a feature that the sample has missed. Missing a patch of total leverage L
@@ -132,36 +176,41 @@ struct LeastSizes {
 impl LeastSizes {
     /// A ridge makes up for a direction that is seldom seen. The rank then counts only by the largest
     /// share of any row's leverage that the ridge leaves.
-    fn new(problem: &Instance<'_>, rank: f64, epsilon: f64, delta: f64) -> Result<Self> {
-        let degrees_of_freedom = problem.degrees_of_freedom();
+    fn new(whitening: &RidgeWhitening<'_>, rank: f64, epsilon: f64, delta: f64) -> Result<Self> {
+        let degrees_of_freedom = whitening.degrees_of_freedom();
         let ridge_matters =
-            problem.correction.is_none() && degrees_of_freedom < RIDGE_MATTERS * rank;
+            whitening.correction.is_none() && degrees_of_freedom < RIDGE_MATTERS * rank;
         let share = match ridge_matters {
-            true => problem.spectrum.coherence(problem.cx, problem.filter)?,
+            true => {
+                whitening.spectrum.largest_ridge_leverage_share(whitening.cx, whitening.filter)?
+            }
             false => 1.0,
         };
         let rank = (share * rank).max(1.0);
         Ok(Self {
-            for_accuracy: sample_size(rank, degrees_of_freedom, epsilon, delta),
+            for_accuracy: size_for_accuracy(rank, degrees_of_freedom, epsilon, delta),
             for_features: size_for_features(rank, epsilon, delta),
         })
     }
 }
 
 /// Whether a sample of this size is better than reading everything.
-fn pays(problem: &Instance<'_>, method: Method, draws: f64) -> bool {
-    let lengths = problem.spectrum.rows();
-    let ranks = problem.spectrum.ranks();
-    let rows = volume(&lengths);
-    if !problem.response.allows_pass() {
+fn beats_exact_pass(problem: &WhitenedProblem<'_>, method: Method, draws: f64) -> bool {
+    let lengths = problem.whitening.spectrum.rows();
+    let ranks = problem.whitening.spectrum.ranks();
+    let cost = problem.response.cost();
+    if !cost.allows_pass() {
         return true;
     }
-    if method != Method::Auto || problem.response.is_computed() {
-        return draws < rows;
+    // A caller who names a sampled method, like data that is costly to read, counts only the entries.
+    if method != Method::Auto || cost.entries_are_costly {
+        return draws < volume(&lengths);
     }
-    // In multiply-adds within GEMM, as measured; a solve takes about twelve products.
-    let right_hand_sides = problem.form.right_hand_sides.unwrap_or(1) as f64;
-    let exact = rows * right_hand_sides * (4 + ranks.iter().min().unwrap_or(&0)) as f64;
-    let products = 12.0 * right_hand_sides * Split::cheapest(&lengths, &ranks, draws).cost;
-    products + 2500.0 * draws + 500.0 * (lengths.iter().sum::<usize>() as f64) < exact
+    let right_hand_sides = problem.form.count() as f64;
+    let smallest_rank = ranks.iter().min().copied().unwrap_or(0);
+    let exact = volume(&lengths) * right_hand_sides * (READ_COST + smallest_rank) as f64;
+    let products =
+        PRODUCTS_PER_SOLVE * right_hand_sides * Split::cheapest(&lengths, &ranks, draws).cost;
+    let set_up = DRAW_COST * draws + FACTOR_ROW_COST * lengths.iter().sum::<usize>() as f64;
+    products + set_up < exact
 }

@@ -1,180 +1,222 @@
 //! The paper's `FastKroneckerRegression`, with a sample that grows until it is seen to be enough.
 
-use ndarray::Array2;
+use ndarray::{Array2, aview1};
 
 use super::excess::Estimate;
-use super::instance::{Instance, Whitened};
-use super::iteration::IterationPlan;
-use super::sample_size::Budget;
+use super::sample_size::{Growth, SamplingPlan};
 use super::sketched::Sample;
-use super::whitening::RidgeWhitening;
+use super::whitening::{RidgeWhitening, WhitenedProblem};
 use crate::error::Result;
 use crate::kron::{SampledRows, Split};
-use crate::options::{Iteration, Method, Options};
+use crate::options::Method;
 use crate::pass::Matrix;
 use crate::report::Report;
 use crate::runtime::memory;
-use crate::sampling::{Design, ProductDistribution, Sketch};
+use crate::sampling::{ProductDistribution, Sketch};
 use crate::source::Dims;
 
-/// `None` where the sample would have to grow beyond the price of the exact method.
-pub(crate) fn solve(
-    problem: &Instance<'_>,
-    budget: &Budget,
-    options: &Options,
-) -> Result<Option<Whitened>> {
-    let Instance { whitening: RidgeWhitening { cx, spectrum, .. }, response, form } = *problem;
-    let distribution = ProductDistribution::new(
-        cx,
-        spectrum.leverage(cx, Some(options.seed))?,
-        options.uniform_share,
-    )?;
-    let left_bases = spectrum.left_bases();
-    let split = Split::cheapest(
-        &spectrum.rows(),
-        &left_bases.iter().map(Matrix::ncols).collect::<Dims>(),
-        budget.draws as f64,
-    );
-    // The paper's bound is for independent draws.
-    let design =
-        if options.bound_scale.is_some() { Design::Independent } else { Design::Stratified };
-    let mut sketch = Sketch::new(&distribution, design, options.seed, split.modes());
-    let mut z = memory::zeros((problem.variables(), form.count()))?;
-    let mut values = memory::zeros((0, form.count()))?;
-    let direct = options.method == Method::SketchDirect;
-    let mut plan =
-        IterationPlan::new(budget.epsilon, if direct { Iteration::Cg } else { options.iteration });
-    plan.tolerance = options.tolerance.unwrap_or(if direct { 1e-12 } else { plan.tolerance });
-    plan.max_iterations = options.max_iterations.unwrap_or(plan.max_iterations);
-    let mut report = Report {
-        loss_is_exact: false,
-        ..Report::new(if direct { Method::SketchDirect } else { Method::Sampled }, 0.0)
-    };
+/// The plain leverage scores stand in for the ridge's where that leaves this share of the unknowns.
+const WEAK_RIDGE: f64 = 0.75;
 
-    // Stopping at the first sample that passes favours lucky ones, so each gets half of what is left.
-    let mut delta = options.delta;
-    let settled = loop {
+/// The paper's `FastKroneckerRegression`.
+///
+/// Rows of `K` are drawn by their leverage scores, and the problem on those rows is solved by
+/// iteration. The paper preconditions that with `(KᵀK + λI)⁺`; here the problem is already in the
+/// whitened variable `z`, which is the same thing. The paper fixes the number of rows in advance.
+/// Here it doubles until the sample's own residuals show that it is enough.
+pub(super) fn fast_kronecker_regression(
+    problem: &WhitenedProblem<'_>,
+    plan: &SamplingPlan,
+) -> Result<SampledSolution> {
+    let RidgeWhitening { cx, spectrum, .. } = problem.whitening;
+    let leverage_scores = spectrum.leverage(cx, Some(plan.seed))?;
+    let distribution = ProductDistribution::new(cx, leverage_scores, plan.uniform_share)?;
+
+    let mut sample = GrowingSample::new(problem, &distribution, plan)?;
+    let mut z = memory::zeros((problem.whitening.variables(), problem.form.count()))?;
+    let mut draws = plan.first_draws;
+    let mut delta = plan.delta;
+    let mut iterations = 0;
+    loop {
+        // Stopping at the first sample that passes favours lucky ones, so each gets half of δ's rest.
         delta /= 2.0;
-        let earlier = sketch.grow(cx, budget.draws.max(2 * sketch.draws))?;
-        values = read_new_rows(problem, &sketch, &earlier, &values)?;
-        let rows = SampledRows::new(&left_bases, &split, &sketch.tuples)?;
+        sample.draw_and_read(draws)?;
+        let quality = sample.minimize(&mut z, delta)?;
+        iterations += quality.iterations;
+        if quality.is_within_epsilon || !quality.converged || draws >= plan.most_draws {
+            return Ok(SampledSolution { z, draws, quality: Quality { iterations, ..quality } });
+        }
+        draws *= 2;
+    }
+}
+
+pub(super) struct SampledSolution {
+    /// In the whitened variable, with one column for each right-hand side.
+    pub z: Array2<f64>,
+    draws: usize,
+    pub quality: Quality,
+}
+
+/// What a sample tells of its own solution.
+pub(super) struct Quality {
+    /// The estimate of the least loss, and of how far above it this solution's is.
+    least_loss: f64,
+    pub excess_loss: f64,
+    /// The largest ratio of those two among the right-hand sides.
+    relative_excess: f64,
+    /// Whether that ratio is at most `epsilon`, with probability `1 − delta`.
+    is_within_epsilon: bool,
+    iterations: usize,
+    converged: bool,
+}
+
+impl SampledSolution {
+    /// Whether the sample grew as far as the plan allows, and is still too small.
+    pub fn has_outgrown(&self, plan: &SamplingPlan) -> bool {
+        plan.growth == Growth::Adaptive && self.quality.converged && !self.quality.is_within_epsilon
+    }
+
+    pub fn report(&self, plan: &SamplingPlan) -> Report {
+        let quality = &self.quality;
+        let method = if plan.solves_directly { Method::SketchDirect } else { Method::Sampled };
+        let mut report = Report::new(method, quality.least_loss + quality.excess_loss);
+        report.loss_is_exact = false;
+        report.samples = self.draws;
+        report.iterations = quality.iterations;
+        report.converged = quality.converged && !self.has_outgrown(plan);
+        report.estimated_excess = quality.relative_excess;
+        if !quality.converged {
+            report.warnings.push(
+                "the iteration stopped before reaching `tolerance`; raise `max_iterations`".into(),
+            );
+        } else if !(quality.is_within_epsilon && plan.sees_features) {
+            let SamplingPlan { epsilon, delta, .. } = plan;
+            report.warnings.push(format!(
+                "the sample is too small to vouch for epsilon = {epsilon} at delta = {delta}; the estimated excess is {:.2e}",
+                quality.relative_excess
+            ));
+        }
+        report
+    }
+}
+
+/// The distinct rows that have been drawn so far, and the response at them.
+struct GrowingSample<'s> {
+    problem: &'s WhitenedProblem<'s>,
+    distribution: &'s ProductDistribution,
+    plan: &'s SamplingPlan,
+    split: Split,
+    sketch: Sketch<'s>,
+    /// One line for each row, and one column for each right-hand side.
+    values: Array2<f64>,
+}
+
+impl<'s> GrowingSample<'s> {
+    fn new(
+        problem: &'s WhitenedProblem<'s>,
+        distribution: &'s ProductDistribution,
+        plan: &'s SamplingPlan,
+    ) -> Result<Self> {
+        let (lengths, ranks): (Dims, Dims) =
+            problem.whitening.spectrum.left_bases().iter().map(Matrix::dim).unzip();
+        let split = Split::cheapest(&lengths, &ranks, plan.first_draws as f64);
+        let sketch = Sketch::new(distribution, plan.draws, plan.seed, split.modes());
+        let values = memory::zeros((0, problem.form.count()))?;
+        Ok(Self { problem, distribution, plan, split, sketch, values })
+    }
+
+    /// Draws until there are `draws` in all, and reads the response at the rows that are new.
+    fn draw_and_read(&mut self, draws: usize) -> Result<()> {
+        let cx = self.problem.whitening.cx;
+        let earlier = self.sketch.grow(cx, draws)?;
+        let axes = self.problem.response.shape().len();
+        let width = self.values.ncols();
+        let mut indices = memory::buffer(&[earlier.len() - self.values.nrows(), width, axes])?;
+        let new_rows =
+            self.sketch.tuples.iter().zip(&earlier).filter(|(_, earlier)| earlier.is_none());
+        for ((row, _), indices) in new_rows.zip(indices.chunks_exact_mut(width * axes)) {
+            for (side, index) in indices.chunks_exact_mut(axes).enumerate() {
+                index.iter_mut().zip(row.iter().chain([&side])).for_each(|(to, from)| *to = *from);
+            }
+        }
+        let mut new_values = self.problem.response.gather(cx, &indices)?.into_iter();
+
+        let mut values = memory::zeros((earlier.len(), width))?;
+        let lines =
+            values.as_slice_mut().expect("a new array is contiguous").chunks_exact_mut(width);
+        for (line, earlier) in lines.zip(&earlier) {
+            for (side, value) in line.iter_mut().enumerate() {
+                *value = match earlier {
+                    Some(row) => self.values[[*row, side]],
+                    None => new_values.next().expect("one for each new entry"),
+                };
+            }
+        }
+        self.values = values;
+        Ok(())
+    }
+
+    /// Minimizes the loss on the sample, from `z` and into it, and judges the result.
+    fn minimize(&self, z: &mut Array2<f64>, delta: f64) -> Result<Quality> {
+        let Self { plan, sketch, .. } = self;
+        let whitening = &self.problem.whitening;
+        let rows = SampledRows::new(&whitening.spectrum.left_bases(), &self.split, &sketch.tuples)?;
         let weights = sketch.weights()?;
-        let leverage = leverage(problem, &distribution, &split, &sketch)?;
-
-        let sample = Sample {
-            cx,
-            whitening: &problem.whitening,
-            rows: &rows,
-            weights: &weights,
-            factor: None,
-        };
-        let factor = direct.then(|| sample.factorize(z.nrows())).transpose()?;
+        let leverage = self.leverage()?;
+        let sample =
+            Sample { cx: whitening.cx, whitening, rows: &rows, weights: &weights, factor: None };
+        let factor = plan.solves_directly.then(|| sample.factorize(z.nrows())).transpose()?;
         let sample = Sample { factor: factor.as_ref(), ..sample };
+        let unknowns_per_draw = whitening.degrees_of_freedom() / sketch.draws as f64;
 
-        let mut settled = true;
-        report.loss = 0.0;
-        report.estimated_excess = 0.0;
-        report.converged = true;
+        let mut quality = Quality {
+            least_loss: 0.0,
+            excess_loss: 0.0,
+            relative_excess: 0.0,
+            is_within_epsilon: plan.growth != Growth::Unjudged,
+            iterations: 0,
+            converged: true,
+        };
         for (side, z) in z.columns_mut().into_iter().enumerate() {
-            let target = problem
-                .correction
-                .map_or(ndarray::aview1(&[]), |correction| correction.target.column(side));
-            let (sketched, outcome) = sample.solve(values.column(side), target, z, plan)?;
-            let degrees_of_freedom = problem.degrees_of_freedom() / sketch.draws as f64;
+            let target =
+                whitening.correction.map_or(aview1(&[]), |terms| terms.target.column(side));
+            let (sketched, convergence) =
+                sample.solve(self.values.column(side), target, z, plan.iteration)?;
             let estimate = Estimate::new(
                 &sketched,
                 &sketch.counts,
                 &leverage,
-                degrees_of_freedom,
-                outcome.decrement,
+                unknowns_per_draw,
+                convergence.decrement,
             );
-            report.loss += estimate.least_loss() * (1.0 + estimate.mean_excess());
-            report.estimated_excess = report.estimated_excess.max(estimate.mean_excess());
-            report.iterations += outcome.iterations;
-            report.converged &= outcome.converged;
-            settled = settled && estimate.is_within(budget.epsilon, delta, options.seed)?;
+            quality.least_loss += estimate.least_loss();
+            quality.excess_loss += estimate.excess_loss();
+            quality.relative_excess = quality.relative_excess.max(estimate.mean_excess());
+            quality.is_within_epsilon =
+                quality.is_within_epsilon && estimate.is_within(plan.epsilon, delta, plan.seed)?;
+            quality.iterations += convergence.iterations;
+            quality.converged &= convergence.converged;
         }
-        if settled || !report.converged || sketch.draws >= budget.most_draws {
-            break settled;
-        }
-    };
-
-    if !report.converged {
-        report.warnings.push(
-            "the iteration stopped before reaching `tolerance`; raise `max_iterations`".into(),
-        );
-    } else if budget.fixed && !(settled && budget.sees_features) {
-        report.warnings.push(too_few(&report, budget));
-    } else if !budget.fixed && !settled {
-        if response.allows_pass() {
-            return Ok(None);
-        }
-        report.converged = false;
-        report.warnings.push(too_few(&report, budget));
+        Ok(quality)
     }
-    report.samples = sketch.draws;
-    Ok(Some((z, report)))
-}
 
-fn too_few(report: &Report, budget: &Budget) -> String {
-    let Budget { epsilon, delta, .. } = budget;
-    let excess = report.estimated_excess;
-    format!(
-        "the sample is too small to vouch for epsilon = {epsilon} at delta = {delta}; the estimated excess is {excess:.2e}"
-    )
-}
-
-/// The response at every row of the sketch, one column for each side. No entry is read twice.
-fn read_new_rows(
-    problem: &Instance<'_>,
-    sketch: &Sketch<'_>,
-    earlier: &[Option<usize>],
-    known: &Array2<f64>,
-) -> Result<Array2<f64>> {
-    let axes = problem.response.shape().len();
-    let right_hand_sides = known.ncols();
-    let mut indices = memory::buffer(&[earlier.len() - known.nrows(), right_hand_sides, axes])?;
-    let new = sketch.tuples.iter().zip(earlier).filter(|(_, earlier)| earlier.is_none());
-    for ((tuple, _), indices) in new.zip(indices.chunks_exact_mut(right_hand_sides * axes)) {
-        for (side, index) in indices.chunks_exact_mut(axes).enumerate() {
-            index.iter_mut().zip(tuple.iter().chain([&side])).for_each(|(to, from)| *to = *from);
-        }
-    }
-    let mut fresh = problem.response.gather(problem.cx, &indices)?.into_iter();
-    let mut values = memory::zeros((earlier.len(), right_hand_sides))?;
-    let lines = values
-        .as_slice_mut()
-        .expect("a new array is contiguous")
-        .chunks_exact_mut(right_hand_sides);
-    for (line, earlier) in lines.zip(earlier) {
-        for (side, value) in line.iter_mut().enumerate() {
-            *value = earlier.map_or_else(
-                || fresh.next().expect("one for each new entry"),
-                |row| known[[row, side]],
+    /// The ridge leverage score of each row. The plain score costs nothing and bounds it from above,
+    /// so it stands in where the ridge hardly matters, or `U` is not stored.
+    fn leverage(&self) -> Result<Vec<f64>> {
+        let whitening = &self.problem.whitening;
+        let filter_factors = memory::collect(whitening.filter.filter_factors())?;
+        let unknowns: f64 = filter_factors.iter().sum();
+        if unknowns > WEAK_RIDGE * filter_factors.len() as f64 || !whitening.spectrum.is_explicit()
+        {
+            // Dense terms take directions away, on average evenly from all rows.
+            let kept = whitening.degrees_of_freedom();
+            let share = if kept < unknowns { kept / unknowns } else { 1.0 };
+            return memory::collect(
+                self.sketch.tuples.iter().map(|row| share * self.distribution.leverage(row)),
             );
         }
+        let squares = whitening.spectrum.squared_bases(whitening.cx)?;
+        SampledRows::new(&squares.views(), &self.split, &self.sketch.tuples)?
+            .apply(whitening.cx, &filter_factors)
     }
-    Ok(values)
-}
-
-/// The ridge leverage score of each row of the sketch. The plain score, which costs nothing and
-/// bounds it from above, stands in where the ridge hardly matters or the bases are not at hand.
-fn leverage(
-    problem: &Instance<'_>,
-    distribution: &ProductDistribution,
-    split: &Split,
-    sketch: &Sketch<'_>,
-) -> Result<Vec<f64>> {
-    let filter_factors = memory::collect(problem.filter.filter_factors())?;
-    // A patch takes directions away, on average evenly from all rows.
-    let all = filter_factors.iter().sum::<f64>();
-    let kept = problem.degrees_of_freedom();
-    if all > 0.75 * filter_factors.len() as f64 || !problem.spectrum.is_explicit() {
-        let share = if kept < all { kept / all } else { 1.0 };
-        return memory::collect(
-            sketch.tuples.iter().map(|tuple| share * distribution.leverage(tuple)),
-        );
-    }
-    let squares = problem.spectrum.squared_bases(problem.cx)?;
-    SampledRows::new(&squares.views(), split, &sketch.tuples)?.apply(problem.cx, &filter_factors)
 }

@@ -1,18 +1,29 @@
-//! The loss on a sample, for one right-hand side: `Σᵢ wᵢ (C fit(ζ) − b)ᵢ² + ‖rest(ζ) − d‖²`.
+//! The loss on a sample, for one right-hand side, in the variable `ζ` of a [`Whitening`]:
+//! `Σᵢ wᵢ (U data_term(ζ) − b)ᵢ² + ‖other_terms(ζ) − d‖²`.
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayViewMut1};
+use ndarray::{Array1, Array2, ArrayView1, ArrayViewMut1, aview1};
 
 use super::iteration::{Convergence, IterationPlan, Quadratic, minimize};
 use super::whitening::Whitening;
 use crate::error::{Error, ErrorKind, Result};
-use crate::kron::SampledRows;
-use crate::pass::kernel;
+use crate::kron::{Direction, SampledRows};
+use crate::pass::kernel::{self, add_multiple};
 use crate::runtime::memory;
 use crate::runtime::threads::Context;
 use crate::source::chunks;
 use crate::{blas, scale};
 
-/// What the right-hand sides share.
+/// A decrement below this share of the loss of `ζ = 0` is the rounding error of the residuals.
+const RESIDUAL_ROUNDING: f64 = 4.0 * f64::EPSILON * f64::EPSILON;
+/// Added to the diagonal of the sample's Hessian, which is near 1, in case the sample has missed a
+/// direction. The iteration undoes it in the others.
+const DIAGONAL_SHIFT: f64 = 1e-10;
+/// The sampled rows that are formed at a time: enough for GEMM to run at full speed.
+const ROWS_PER_PRODUCT: usize = 1024;
+/// The true Hessian is 1 in every direction. A sample whose own is below this has hardly seen it.
+const LEAST_SEEN: f64 = 0.25;
+
+/// Sampled rows with their weights. All right-hand sides share them.
 #[derive(Clone, Copy)]
 pub(crate) struct Sample<'a> {
     pub cx: &'a Context,
@@ -23,23 +34,23 @@ pub(crate) struct Sample<'a> {
     pub factor: Option<&'a Array2<f64>>,
 }
 
-/// Works on values scaled near 1, so that their squares stay in range.
+/// The loss at a current point. The values are scaled near 1, so that their squares stay in range.
 pub(crate) struct Sketched<'a> {
     pub sample: Sample<'a>,
     /// The power of two that restores the caller's units.
     pub exponent: i32,
     variable: Vec<f64>,
-    /// The values less the fit, and the same for the unsampled rows.
+    /// Of the sampled rows, and of the other terms.
     pub residuals: Vec<f64>,
-    rest: Vec<f64>,
-    /// Both fits of the latest direction.
-    images: (Vec<f64>, Vec<f64>),
-    /// The loss of `ζ = 0`.
-    pub size: f64,
+    other_residuals: Vec<f64>,
+    /// How much a unit step along the latest direction takes off each of those.
+    residual_step: Vec<f64>,
+    other_residual_step: Vec<f64>,
+    pub loss_at_zero: f64,
 }
 
 impl<'a> Sample<'a> {
-    /// Minimizes the loss, from `variable` and into it. `target` is the leading part of `d`.
+    /// Minimizes the loss, from `variable` and into it. `target` is `d`, less its trailing zeros.
     pub fn solve(
         self,
         values: ArrayView1<'_, f64>,
@@ -47,42 +58,35 @@ impl<'a> Sample<'a> {
         mut variable: ArrayViewMut1<'_, f64>,
         plan: IterationPlan,
     ) -> Result<(Sketched<'a>, Convergence)> {
-        let mut both =
-            Array1::from(memory::collect((0..values.len() + target.len()).map(|row| {
-                values.get(row).copied().unwrap_or_else(|| target[row - values.len()])
-            }))?);
+        let mut both = memory::with_capacity(values.len() + target.len())?;
+        both.extend(values.iter().chain(target));
+        let mut both = Array1::from(both);
         let exponent = scale::normalize(&mut both);
-        let mut residuals = both.into_raw_vec_and_offset().0;
-        let target = residuals.split_off(values.len());
-        let size = weighted_squares(self.weights, &residuals) + kernel::sum_of_squares(&target);
+        let mut values = both.into_raw_vec_and_offset().0;
+        let target = values.split_off(values.len() - target.len());
+
         let start = memory::collect(variable.iter().map(|&z| scale::shift(z, -exponent)))?;
-        let mut rest = self.whitening.rest(&start)?;
-        rest.iter_mut()
-            .zip(target.iter().chain(std::iter::repeat(&0.0)))
-            .for_each(|(rest, target)| *rest = target - *rest);
+        let mut other_residuals = self.whitening.other_terms(&start)?;
+        other_residuals.iter_mut().for_each(|entry| *entry = -*entry);
+        add_multiple(&mut other_residuals, 1.0, &target);
         let mut sketched = Sketched {
             sample: self,
             exponent,
             variable: start,
-            residuals,
-            rest,
-            images: Default::default(),
-            size,
+            loss_at_zero: weighted_squares(self.weights, &values) + kernel::sum_of_squares(&target),
+            residuals: values,
+            other_residuals,
+            residual_step: Vec::new(),
+            other_residual_step: Vec::new(),
         };
 
-        let negative_gradient = sketched.first_gradient()?;
-        let outcome = minimize(
-            self.cx,
-            &mut sketched,
-            negative_gradient,
-            size * (2.0 * f64::EPSILON).powi(2),
-            plan,
-        )?;
-        variable
-            .iter_mut()
-            .zip(&sketched.variable)
-            .for_each(|(to, &from)| *to = scale::shift(from, exponent));
-        Ok((sketched, outcome))
+        let negative_gradient = sketched.subtract_start()?;
+        let noise = RESIDUAL_ROUNDING * sketched.loss_at_zero;
+        let convergence = minimize(self.cx, &mut sketched, negative_gradient, noise, plan)?;
+        for (to, &from) in variable.iter_mut().zip(&sketched.variable) {
+            *to = scale::shift(from, exponent);
+        }
+        Ok((sketched, convergence))
     }
 
     /// Forms the sampled rows and factors their Gram matrix, as Diao, Jayaram, Song, Sun and Woodruff
@@ -90,26 +94,23 @@ impl<'a> Sample<'a> {
     pub fn factorize(&self, variables: usize) -> Result<Array2<f64>> {
         let whitening = self.whitening;
         let mut unit = memory::buffer(&[variables])?;
-        let no_rest = whitening.rest(&unit)?;
+        let no_other_terms = whitening.other_terms(&unit)?;
         let mut hessian = memory::zeros((variables, variables))?;
         for (index, mut line) in hessian.outer_iter_mut().enumerate() {
             unit[index] = 1.0;
-            line.assign(&ndarray::aview1(
-                &whitening
-                    .transpose(memory::buffer(&[self.rows.columns()])?, &whitening.rest(&unit)?)?,
+            let no_data_term = memory::buffer(&[self.rows.columns()])?;
+            line.assign(&aview1(
+                &whitening.transpose(no_data_term, &whitening.other_terms(&unit)?)?,
             ));
-            // The sample may have missed a direction. The iteration undoes this shift in the others.
-            line[index] += 1e-10;
+            line[index] += DIAGONAL_SHIFT;
             unit[index] = 0.0;
         }
-        for rows in chunks(self.weights.len(), 1024) {
+        for rows in chunks(self.weights.len(), ROWS_PER_PRODUCT) {
             self.cx.poll(rows.start as f64 / self.weights.len() as f64)?;
             let mut dense = memory::zeros((rows.len(), variables))?;
             for (row, mut line) in rows.zip(dense.outer_iter_mut()) {
-                line.scaled_add(
-                    self.weights[row].sqrt(),
-                    &ndarray::aview1(&whitening.transpose(self.rows.row(row)?, &no_rest)?),
-                );
+                let whitened = whitening.transpose(self.rows.row(row)?, &no_other_terms)?;
+                line.scaled_add(self.weights[row].sqrt(), &aview1(&whitened));
             }
             blas::add_wide_gram(self.cx, dense.view(), &mut hessian)?;
         }
@@ -120,82 +121,78 @@ impl<'a> Sample<'a> {
 }
 
 impl Sketched<'_> {
-    /// Turns the values into residuals, and returns minus half the gradient.
-    fn first_gradient(&mut self) -> Result<Vec<f64>> {
+    /// Subtracts the fit of the starting point from `residuals`, which hold the values until then.
+    /// Returns the negative gradient there.
+    fn subtract_start(&mut self) -> Result<Vec<f64>> {
         let Sample { cx, whitening, rows, weights, .. } = self.sample;
-        let negative_gradient = if self.variable.iter().all(|&z| z == 0.0) {
-            whitening
-                .leading()
-                .map(|coefficients| self.fit_leading_direction(coefficients))
-                .transpose()?;
+        let of_data = if self.variable.iter().all(|&z| z == 0.0) {
+            if let Some(direction) = whitening.leading_direction() {
+                self.fit_leading_direction(direction)?;
+            }
             rows.transpose(cx, |row| weights[row] * self.residuals[row])?
         } else {
-            let values = &self.residuals;
-            let fitted = whitening.fit(&self.variable)?;
-            let (fit, negative_gradient) = rows
-                .apply_and_transpose(cx, &fitted, |row, fit| weights[row] * (values[row] - fit))?;
-            self.residuals.iter_mut().zip(fit).for_each(|(value, fit)| *value -= fit);
-            negative_gradient
+            let coefficients = whitening.data_term(&self.variable)?;
+            let weighted_residual =
+                |row: usize, fit: f64| weights[row] * (self.residuals[row] - fit);
+            let (fitted, of_data) =
+                rows.apply_and_transpose(cx, &coefficients, weighted_residual)?;
+            add_multiple(&mut self.residuals, -1.0, &fitted);
+            of_data
         };
-        whitening.transpose(negative_gradient, &self.rest)
+        whitening.transpose(of_data, &self.other_residuals)
     }
 
     /// Starts from the best multiple of the first singular vector. Data with a large mean lies
     /// mostly along it, and each iteration would remove only a digit of that.
-    fn fit_leading_direction(&mut self, (fit, penalty): (f64, f64)) -> Result<()> {
+    fn fit_leading_direction(&mut self, direction: &Direction) -> Result<()> {
+        let Direction { fit, penalty, .. } = *direction;
         let column = self.sample.rows.first_column()?;
         let weights = self.sample.weights;
-        let negative_gradient: f64 = weights
-            .iter()
-            .zip(&column)
-            .zip(&self.residuals)
-            .map(|((w, entry), value)| w * entry * value)
-            .sum();
-        let curvature = fit * fit * weighted_squares(weights, &column) + penalty * penalty;
-        // A sample that hardly sees this direction cannot judge it.
-        if curvature > 0.25 {
-            let step = fit * negative_gradient / curvature;
+        let terms = weights.iter().zip(&column).zip(&self.residuals);
+        let correlation: f64 = terms.map(|((weight, entry), value)| weight * entry * value).sum();
+        let hessian = fit * fit * weighted_squares(weights, &column) + penalty * penalty;
+        if hessian > LEAST_SEEN {
+            let step = fit * correlation / hessian;
             self.variable[0] = step;
-            self.rest[0] = -penalty * step;
-            self.residuals
-                .iter_mut()
-                .zip(column)
-                .for_each(|(value, entry)| *value -= fit * step * entry);
+            self.other_residuals[0] = -penalty * step;
+            add_multiple(&mut self.residuals, -fit * step, &column);
         }
         Ok(())
     }
 
     pub fn unsampled_rows(&self) -> usize {
-        self.rest.len()
+        self.other_residuals.len()
     }
 
     /// The part of the loss that is not sampled.
     pub fn penalty(&self) -> f64 {
-        kernel::sum_of_squares(&self.rest)
+        kernel::sum_of_squares(&self.other_residuals)
     }
 }
 
 impl Quadratic for Sketched<'_> {
     fn hessian_product(&mut self, direction: &[f64]) -> Result<Vec<f64>> {
         let Sample { cx, whitening, rows, weights, .. } = self.sample;
-        let (image, negative_gradient) =
-            rows.apply_and_transpose(cx, &whitening.fit(direction)?, |row, fit| {
-                weights[row] * fit
-            })?;
-        self.images = (image, whitening.rest(direction)?);
-        whitening.transpose(negative_gradient, &self.images.1)
+        let coefficients = whitening.data_term(direction)?;
+        let (fitted, of_data) =
+            rows.apply_and_transpose(cx, &coefficients, |row, fit| weights[row] * fit)?;
+        self.residual_step = fitted;
+        self.other_residual_step = whitening.other_terms(direction)?;
+        whitening.transpose(of_data, &self.other_residual_step)
     }
 
     fn precondition(&self, negative_gradient: &[f64]) -> Result<Vec<f64>> {
         let mut step = memory::collect(negative_gradient.iter().copied())?;
-        self.sample.factor.inspect(|factor| blas::solve_cholesky(factor, &mut step));
+        if let Some(factor) = self.sample.factor {
+            blas::solve_cholesky(factor, &mut step);
+        }
         Ok(step)
     }
 
     fn advance(&mut self, direction: &[f64], step: f64) {
-        self.variable.iter_mut().zip(direction).for_each(|(z, direction)| *z += step * direction);
-        self.residuals.iter_mut().zip(&self.images.0).for_each(|(r, image)| *r -= step * image);
-        self.rest.iter_mut().zip(&self.images.1).for_each(|(r, image)| *r -= step * image);
+        add_multiple(&mut self.variable, step, direction);
+        add_multiple(&mut self.residuals, -step, &self.residual_step);
+        add_multiple(&mut self.other_residuals, -step, &self.other_residual_step);
     }
 
     fn loss(&self) -> f64 {

@@ -1,62 +1,238 @@
-//! The exact solution, `z = fit ∘ Uᵀb`, from one pass over `b`.
+//! Ridge regression through the SVD of the factors, `K = U Σ Vᵀ`: the paper's `KronMatMul` route.
+//!
+//! One pass over `b` gives `Uᵀb`. Every ridge then has the solution `V (Σ² + λ)⁺ Σ Uᵀb`.
 
-use ndarray::Array2;
+use ndarray::{Array2, IxDyn};
 
-use super::instance::{Instance, Whitened};
-use super::whitening::RidgeWhitening;
-use crate::error::Result;
-use crate::kron::into_matrix;
-use crate::options::Method;
+use super::correction::Correction;
+use super::dense_terms::{Coefficients, DenseTerms};
+use super::design::DesignSpectrum;
+use super::sample_size::{Growth, SamplingPlan};
+use super::sampled::fast_kronecker_regression;
+use super::solution::{Query, Score, Solution};
+use super::whitening::{Parts, RidgeWhitening, WhitenedProblem};
+use crate::error::{Result, tuple};
+use crate::kron::{Form, Spectrum, into_matrix};
+use crate::options::{Method, Options};
 use crate::pass::kernel::squared_norm;
 use crate::report::Report;
 use crate::runtime::memory;
+use crate::runtime::threads::Context;
 use crate::scale;
+use crate::source::{Dims, Source};
 
-/// `‖b‖² − ‖z‖²` carries a rounding error of about 1e-15 ‖b‖², so below this share of `‖b‖²` it has
+/// `‖b‖² − ‖Uᵀb‖²` carries a rounding error of about 1e-15 ‖b‖², so below this share of `‖b‖²` it has
 /// fewer than six good digits.
 const CANCELLED: f64 = 1e-9;
+/// The same where `U` is not stored, as for a sparse factor, and so is less exactly orthonormal.
+const CANCELLED_IF_IMPLICIT: f64 = 1e-5;
+/// A sparse factor loses digits as the square of its condition number: above this, more than half.
+const WORST_SPARSE_CONDITION: f64 = 1e4;
 
-/// Any basis but an explicit one is less exactly orthonormal.
-pub(crate) fn cancelled(spectrum: &crate::kron::Spectrum) -> f64 {
-    if spectrum.is_explicit() { CANCELLED } else { 1e4 * CANCELLED }
+/// The data in the left singular vectors of the factors.
+pub(super) struct Projection {
+    /// `Uᵀb`, with one column for each right-hand side.
+    coefficients: Array2<f64>,
+    /// `‖b‖²`.
+    squares: f64,
+    /// `‖b − UUᵀb‖²`, if it has been computed from the residuals.
+    outside: Option<f64>,
 }
 
-pub(crate) fn solve(problem: &Instance<'_>) -> Result<Whitened> {
-    let Instance { whitening: RidgeWhitening { cx, spectrum, .. }, form, .. } = *problem;
-    let (projection, mut squares) =
-        problem.response.contract_and_measure(cx, &form.matrices(spectrum.left_bases()))?;
-    let mut z = spectrum.to_singular_vectors(cx, into_matrix(projection, form.count())?)?;
-    scale::ensure_in_range(&z, "the response")?;
-    problem.filter.multiply(&mut z, |direction| direction.fit);
-    if let Some(correction) = problem.correction {
-        z = correction.transpose(z, correction.target.view())?;
-        squares += squared_norm(&correction.target);
+impl Projection {
+    /// There is one factor for each of `modes`. The other axes of `data` hold right-hand sides. With
+    /// `in_range`, data of an extreme scale is rescaled, so that its squares can be compared.
+    pub fn new(
+        cx: &Context,
+        spectrum: &Spectrum,
+        modes: &[usize],
+        data: &Source<'_>,
+        in_range: bool,
+    ) -> Result<Self> {
+        let mut bases = Dims::from_elem(None, data.shape().len());
+        modes
+            .iter()
+            .zip(spectrum.left_bases())
+            .for_each(|(&mode, basis)| bases[mode] = Some(basis));
+        let (product, squares) = match in_range {
+            true => data.contract_in_range(cx, &bases)?,
+            false => data.contract_and_measure(cx, &bases)?,
+        };
+        let axes = modes_first(modes, bases.len());
+        let right_hand_sides = axes[modes.len()..].iter().map(|&axis| data.shape()[axis]).product();
+        let product = into_matrix(product.permuted_axes(IxDyn(&axes)), right_hand_sides)?;
+        let coefficients = spectrum.to_singular_vectors(cx, product)?;
+        scale::ensure_in_range(&coefficients, data.name())?;
+        Ok(Self { coefficients, squares, outside: None })
     }
 
-    let loss = if squares.is_finite() { (squares - squared_norm(&z)).max(0.0) } else { squares };
-    let mut report = Report::new(Method::Exact, loss);
-    let cancelled =
-        if problem.correction.is_some() { 1e4 * CANCELLED } else { cancelled(spectrum) };
-    report.loss_is_exact = loss > cancelled * squares || squares == 0.0;
-    Ok((z, report))
+    /// The minimizer in the whitened variable, whose Hessian is the identity: `fit ∘ Uᵀb`.
+    pub fn whitened_solution(&self, whitening: &RidgeWhitening<'_>) -> Result<Array2<f64>> {
+        let mut z = memory::copy(self.coefficients.view())?;
+        whitening.filter.multiply(&mut z, |direction| direction.fit);
+        match whitening.correction {
+            Some(correction) => correction.transpose(z, correction.target.view()),
+            None => Ok(z),
+        }
+    }
+
+    /// The data's squared distance from the range of `K`. It may have cancelled to rounding error.
+    fn outside(&self) -> f64 {
+        self.outside.unwrap_or_else(|| match self.squares.is_finite() {
+            true => (self.squares - squared_norm(&self.coefficients)).max(0.0),
+            false => self.squares,
+        })
+    }
 }
 
-/// The loss of any value of the variable, from the residuals themselves, in one more pass.
-pub(crate) fn loss(problem: &Instance<'_>, variable: &Array2<f64>) -> Result<f64> {
-    let Instance { whitening: RidgeWhitening { cx, spectrum, filter, .. }, form, .. } = *problem;
-    let mut fitted = problem.lift(variable.view())?;
-    let mut penalized = memory::copy(fitted.view())?;
-    filter.multiply(&mut fitted, |direction| direction.fit);
-    filter.multiply(&mut penalized, |direction| direction.penalty);
-    let left_bases = spectrum.left_bases();
-    let fitted = form.shaped(
-        spectrum.to_stored_bases(cx, fitted)?,
-        left_bases.iter().map(|left_basis| left_basis.ncols()),
-    );
-    let rows = problem.correction.map(|correction| {
-        correction.rows(variable.view()).map(|rows| squared_norm(&(rows - &correction.target)))
-    });
-    let distance =
-        problem.response.squared_distance(cx, fitted.view(), &form.matrices(left_bases))?;
-    Ok(distance + squared_norm(&penalized) + rows.transpose()?.unwrap_or(0.0))
+/// All the axes: the modes in their order, and then the others.
+pub(super) fn modes_first(modes: &[usize], order: usize) -> Dims {
+    modes.iter().copied().chain((0..order).filter(|axis| !modes.contains(axis))).collect()
+}
+
+pub(super) struct SpectralProblem<'a> {
+    cx: &'a Context,
+    spectrum: DesignSpectrum<'a>,
+    response: &'a Source<'a>,
+    form: Form,
+    /// The number of cells of positive weight.
+    observed: f64,
+    terms: Option<DenseTerms>,
+    options: &'a Options<'a>,
+    /// Made by the first exact solve.
+    projection: Option<Projection>,
+}
+
+impl<'a> SpectralProblem<'a> {
+    pub fn new(
+        cx: &'a Context,
+        spectrum: DesignSpectrum<'a>,
+        response: &'a Source<'a>,
+        form: Form,
+        observed: f64,
+        terms: Option<DenseTerms>,
+        options: &'a Options<'a>,
+    ) -> Self {
+        Self { cx, spectrum, response, form, observed, terms, options, projection: None }
+    }
+
+    pub fn balanced_strengths(&self) -> Vec<f64> {
+        let mut strengths = vec![0.0; 1 + self.spectrum.ranks().len()];
+        strengths[0] = self.spectrum.mean_squared_singular_value();
+        strengths
+    }
+
+    pub fn solve(&mut self, query: Query<'_>) -> Result<Solution> {
+        let mut projection = match self.projection.take() {
+            Some(projection) => projection,
+            None => {
+                self.spectrum.make_exact(self.cx)?;
+                let modes: Dims = (0..self.spectrum.ranks().len()).collect();
+                Projection::new(self.cx, &self.spectrum, &modes, self.response, query.scored)?
+            }
+        };
+        let solution = self.with_whitening(query.strengths[0], |problem| {
+            self.solve_exactly(problem, &mut projection, query)
+        });
+        self.projection = Some(projection);
+        solution
+    }
+
+    fn solve_exactly(
+        &self,
+        problem: &WhitenedProblem<'_>,
+        projection: &mut Projection,
+        query: Query<'_>,
+    ) -> Result<Solution> {
+        let z = projection.whitened_solution(&problem.whitening)?;
+        let Parts { fitted, penalty } = problem.whitening.parts(&z)?;
+        let inside = squared_norm(&(fitted - &projection.coefficients));
+
+        // A score needs the digits of the residual alone, and a report only those of the whole loss.
+        let needed = projection.outside() + if query.scored { 0.0 } else { inside + penalty };
+        let share = if self.spectrum.is_explicit() { CANCELLED } else { CANCELLED_IF_IMPLICIT };
+        let has_digits = needed > share * projection.squares || projection.squares == 0.0;
+        // Stored data is read again unasked, but entries that must be computed are not.
+        let cost = self.response.cost();
+        let may_read_again = query.scored || self.options.exact_loss || cost.second_pass_is_cheap();
+        if !has_digits && may_read_again && projection.outside.is_none() {
+            projection.outside =
+                Some(problem.residual(memory::copy(projection.coefficients.view())?)?);
+        }
+
+        let exponent = self.response.exponent();
+        let scaled_residual = projection.outside() + inside;
+        let mut report =
+            Report::new(Method::Exact, scale::shift(scaled_residual + penalty, 2 * exponent));
+        report.loss_is_exact = has_digits || projection.outside.is_some();
+        if let Some(condition) =
+            self.spectrum.implicit_condition().filter(|&c| c > WORST_SPARSE_CONDITION)
+        {
+            report.warnings.push(format!("a sparse factor has condition {condition:.0e}, so x may have lost twice that many digits; a dense one would lose half"));
+        }
+        let degrees_of_freedom = problem.whitening.degrees_of_freedom();
+        let score = Score { scaled_residual, exponent, degrees_of_freedom, cells: self.observed };
+        let solution = self.unwhiten(problem, &z, query.strengths[0], report)?;
+        Ok(Solution { score: query.scored.then_some(score), ..solution })
+    }
+
+    pub fn solve_from_sample(&self, growth: Growth) -> Result<Option<Solution>> {
+        let ridge = self.options.ridge;
+        self.with_whitening(ridge, |problem| {
+            let Some(plan) = SamplingPlan::new(problem, self.options, growth)? else {
+                return Ok(None);
+            };
+            let sampled = fast_kronecker_regression(problem, &plan)?;
+            if sampled.has_outgrown(&plan) && self.response.cost().allows_pass() {
+                return Ok(None);
+            }
+            let mut report = sampled.report(&plan);
+            if self.options.exact_loss {
+                let Parts { fitted, penalty } = problem.whitening.parts(&sampled.z)?;
+                report.loss = problem.residual(fitted)? + penalty;
+                report.loss_is_exact = true;
+            }
+            self.unwhiten(problem, &sampled.z, ridge, report).map(Some)
+        })
+    }
+
+    /// Calls `then` with the problem in the variable that whitens it under this ridge.
+    fn with_whitening<T>(
+        &self,
+        ridge: f64,
+        then: impl FnOnce(&WhitenedProblem<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let Self { cx, response, form, .. } = *self;
+        let spectrum = &*self.spectrum;
+        // With a subspace the ridge acts on y, so it is part of the correction.
+        let has_subspace = self.terms.as_ref().is_some_and(|terms| terms.subspace.is_some());
+        let filter = &spectrum.filter(if has_subspace { 0.0 } else { ridge })?;
+        let correct = |terms| Correction::new(cx, spectrum, filter, terms, ridge);
+        let correction = self.terms.as_ref().map(correct).transpose()?;
+        let whitening = RidgeWhitening { cx, spectrum, filter, correction: correction.as_ref() };
+        then(&WhitenedProblem { whitening, response, form })
+    }
+
+    /// The solution in the caller's coefficients.
+    fn unwhiten(
+        &self,
+        problem: &WhitenedProblem<'_>,
+        z: &Array2<f64>,
+        ridge: f64,
+        mut report: Report,
+    ) -> Result<Solution> {
+        let Coefficients { mut x, y } = problem.whitening.coefficients(z)?;
+        scale::shift_all(&mut x, self.response.exponent());
+        scale::ensure_in_range(&x, "the solution")?;
+        let ranks = self.spectrum.numerical_ranks();
+        let columns = self.spectrum.columns();
+        if ranks != columns && ridge == 0.0 && self.terms.is_none() {
+            report.warnings.insert(0, format!(
+                "the factors have {} columns but ranks {}, so this is the solution of least norm",
+                tuple(columns),
+                tuple(ranks)
+            ));
+        }
+        Ok(Solution { x, y, score: None, report })
+    }
 }

@@ -1,105 +1,101 @@
-//! Regression as Tucker's core needs it.
+//! The ridge regression for the core of a Tucker model: from all the data, a sample, or listed cells.
 
 use ndarray::{ArrayD, IxDyn, aview1};
 
-use super::instance::Instance;
 use super::iteration::IterationPlan;
-use super::sample_size::Budget;
-use super::sampled;
+use super::sample_size::{Growth, SamplingPlan};
+use super::sampled::fast_kronecker_regression;
 use super::sketched::Sample;
-use super::whitening::RidgeWhitening;
+use super::spectral::{Projection, modes_first};
+use super::whitening::{RidgeWhitening, WhitenedProblem};
 use crate::error::Result;
-use crate::kron::{Form, SampledRows, Spectrum, Split, Tuples, into_matrix};
-use crate::options::{Method, Options};
-use crate::runtime::memory;
+use crate::kron::{Form, SampledRows, SortedCells, Spectrum, Split, into_matrix};
+use crate::options::Options;
+use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
 use crate::scale;
 use crate::source::{Dims, Source};
 
+/// A sampled core is solved until this share of its loss is left, far below the sampling error.
+const SAMPLED_CORE_TOLERANCE: f64 = 1e-4;
+/// On listed cells, the first core is solved in full. Later ones take a few steps from the last, since
+/// the factors are about to change again.
+const FIRST_CORE: IterationPlan =
+    IterationPlan { richardson_step: None, max_iterations: 40, tolerance: 1e-16 };
+const LATER_CORE: IterationPlan =
+    IterationPlan { richardson_step: None, max_iterations: 8, tolerance: 1e-4 };
+
 /// The `x` that minimizes `‖x ×ₘ Aₘ … − data‖² + ridge ‖x‖²`, with one factor for each of `modes`.
 /// The other axes hold right-hand sides. It is in whatever layout is quickest.
-pub(crate) fn solve_along(
+pub(crate) fn solve_core(
     cx: &Context,
     spectrum: &Spectrum,
     modes: &[usize],
     data: &Source<'_>,
     ridge: f64,
 ) -> Result<ArrayD<f64>> {
-    let order = data.shape().len();
-    let mut bases = Dims::from_elem(None, order);
-    modes.iter().zip(spectrum.bases()).for_each(|(&mode, basis)| bases[mode] = Some(basis));
-    let (projection, _) = data.contract_and_measure(cx, &bases)?;
-    scale::ensure_in_range(&projection, "the data")?;
+    let whitening =
+        RidgeWhitening { cx, spectrum, filter: &spectrum.filter(ridge)?, correction: None };
+    let z = Projection::new(cx, spectrum, modes, data, false)?.whitened_solution(&whitening)?;
+    let x = whitening.coefficients(&z)?.x;
 
-    let others: Dims = (0..order).filter(|axis| !modes.contains(axis)).collect();
-    let axes = [modes, &others].concat();
-    let lengths = others.iter().map(|&axis| data.shape()[axis]);
-    let x = spectrum.solve(
-        cx,
-        into_matrix(projection.permuted_axes(&axes[..]), lengths.clone().product())?,
-        ridge,
-    )?;
-
-    let shape: Dims = spectrum.columns().into_iter().chain(lengths).collect();
-    let mut places = IxDyn::zeros(order);
+    let axes = modes_first(modes, data.shape().len());
+    let others = axes[modes.len()..].iter().map(|&axis| data.shape()[axis]);
+    let shape: Dims = spectrum.columns().into_iter().chain(others).collect();
+    let mut places = IxDyn::zeros(axes.len());
     axes.iter().enumerate().for_each(|(place, &axis)| places[axis] = place);
     Ok(x.into_shape_with_order(&shape[..]).expect("the size is unchanged").permuted_axes(places))
 }
 
-/// The solution from one sample of the size that the options give, with a factor for every axis,
-/// and the excess loss that sampling is expected to have left in it.
-pub(crate) fn solve_from_sample(
-    cx: &Context,
-    spectrum: &Spectrum,
-    response: &Source<'_>,
-    options: &Options,
-) -> Result<(ArrayD<f64>, f64)> {
-    let filter = &spectrum.filter(options.ridge)?;
-    let form = Form::with_right_hand_sides(1);
-    let problem = Instance {
-        whitening: RidgeWhitening { cx, spectrum, filter, correction: None },
-        response,
-        form,
-    };
-    // The caller's limits are those of its own iteration.
-    let mut options = options.clone().method(Method::Sampled);
-    options.max_iterations = None;
-    options.tolerance = Some(1e-4);
-    let budget = Budget::new(&problem, &options, true)?.expect("a single sample is always taken");
-    let (z, report) =
-        sampled::solve(&problem, &budget, &options)?.expect("a fixed sample gives a solution");
-    let excess = report.loss * (report.estimated_excess / (1.0 + report.estimated_excess));
-    Ok((form.shaped(spectrum.solution(cx, filter, z)?, spectrum.columns()), excess))
+pub(crate) struct SampledCore {
+    pub core: ArrayD<f64>,
+    /// The loss that sampling is expected to have added.
+    pub excess_loss: f64,
 }
 
-/// A few steps from `start` towards the `x` that minimizes the weighted squares on these cells, plus
-/// the ridge. The loss never rises. The cells are sorted for the split, and the spectrum is explicit.
-pub(crate) fn improve_on_cells(
+/// The core from one sample of the option `samples`, under the option `ridge`. Every axis has a factor.
+pub(crate) fn solve_core_from_sample(
+    cx: &Context,
+    spectrum: &Spectrum,
+    data: &Source<'_>,
+    options: &Options,
+) -> Result<SampledCore> {
+    let filter = &spectrum.filter(options.ridge)?;
+    let whitening = RidgeWhitening { cx, spectrum, filter, correction: None };
+    let problem =
+        WhitenedProblem { whitening, response: data, form: Form::with_right_hand_sides(1) };
+    // The caller's limits are for its sweeps.
+    let mut options = options.clone().tolerance(SAMPLED_CORE_TOLERANCE);
+    options.max_iterations = None;
+    let plan = SamplingPlan::new(&problem, &options, Growth::Unjudged)?
+        .expect("a sample of a fixed size is always taken");
+    let sampled = fast_kronecker_regression(&problem, &plan)?;
+    let core = problem.form.shaped(whitening.coefficients(&sampled.z)?.x, spectrum.columns());
+    Ok(SampledCore { core, excess_loss: sampled.quality.excess_loss })
+}
+
+/// Steps from `start` towards the core that minimizes the weighted squares on these cells, plus the
+/// ridge. The loss never rises. The cells are sorted for `split`, and the factors are dense.
+pub(crate) fn improve_core_on_cells(
     cx: &Context,
     spectrum: &Spectrum,
     split: &Split,
-    tuples: &Tuples,
-    [values, weights]: [&[f64]; 2],
+    cells: &SortedCells,
     ridge: f64,
     start: Option<&ArrayD<f64>>,
 ) -> Result<ArrayD<f64>> {
-    // Scaled so that the cells stand for the whole grid, whose Hessian the whitening knows.
-    let scale = memory::volume(&spectrum.rows()) / weights.iter().sum::<f64>();
-    let filter = &spectrum.filter((scale * ridge).min(1e300))?;
-    let weights = memory::collect(weights.iter().map(|weight| scale * weight))?;
+    // The cells are treated as a sample that stands for the whole grid, whose Hessian is known.
+    let scale = volume(&spectrum.rows()) / cells.weights.iter().sum::<f64>();
+    let weights = memory::collect(cells.weights.iter().map(|weight| scale * weight))?;
+    let filter = &spectrum.filter((scale * ridge).min(scale::HUGE))?;
+    let whitening = &RidgeWhitening { cx, spectrum, filter, correction: None };
     let mut z = match start {
         Some(x) => spectrum.whiten(cx, filter, into_matrix(memory::copy(x.view())?, 1)?.view())?,
         None => memory::zeros((filter.directions.len(), 1))?,
     };
-    let whitening = &RidgeWhitening { cx, spectrum, filter, correction: None };
-    let rows = &SampledRows::new(&spectrum.bases(), split, tuples)?;
-    let (max_iterations, tolerance) = if start.is_some() { (8, 1e-4) } else { (40, 1e-16) };
-    let plan = IterationPlan { step: None, max_iterations, tolerance };
-    Sample { cx, whitening, rows, weights: &weights, factor: None }.solve(
-        aview1(values),
-        aview1(&[]),
-        z.column_mut(0),
-        plan,
-    )?;
-    Ok(Form::with_right_hand_sides(1).shaped(spectrum.solution(cx, filter, z)?, spectrum.columns()))
+    let rows = &SampledRows::new(&spectrum.bases(), split, &cells.tuples)?;
+    let sample = Sample { cx, whitening, rows, weights: &weights, factor: None };
+    let plan = if start.is_some() { LATER_CORE } else { FIRST_CORE };
+    sample.solve(aview1(&cells.values), aview1(&[]), z.column_mut(0), plan)?;
+    Ok(Form::with_right_hand_sides(1).shaped(whitening.coefficients(&z)?.x, spectrum.columns()))
 }

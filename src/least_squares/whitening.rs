@@ -1,28 +1,34 @@
-//! Changes of variable that make a loss's Hessian the identity.
+//! Changes of variable that make the Hessian of a loss the identity.
 
 use ndarray::{Array2, ArrayView2};
 
 use super::correction::Correction;
+use super::dense_terms::Coefficients;
 use crate::blas;
 use crate::error::Result;
-use crate::kron::{RidgeFilter, Spectrum};
+use crate::kron::{Direction, Form, RidgeFilter, Spectrum};
+use crate::pass::Matrix;
+use crate::pass::kernel::squared_norm;
 use crate::runtime::memory;
 use crate::runtime::threads::Context;
+use crate::source::Source;
 
-/// In the variable `ζ`, the loss is `‖C fit(ζ) − b‖² + ‖rest(ζ) − d‖²`, where `C` is a Kronecker
-/// product of which rows get sampled. The other term is always taken whole.
+/// In the whitened variable `ζ`, a loss is `‖U data_term(ζ) − b‖² + ‖other_terms(ζ) − d‖²`. `U` is a
+/// Kronecker product, of which rows get sampled. The other terms are always taken whole.
 pub(crate) trait Whitening {
-    fn fit(&self, variable: &[f64]) -> Result<Vec<f64>>;
-    fn rest(&self, variable: &[f64]) -> Result<Vec<f64>>;
-    /// The transpose of both together.
-    fn transpose(&self, fit: Vec<f64>, rest: &[f64]) -> Result<Vec<f64>>;
-    /// Where the first variable touches only the first entry of each, its two coefficients.
-    fn leading(&self) -> Option<(f64, f64)> {
+    /// The coefficients of the fitted values in the columns of `U`.
+    fn data_term(&self, variable: &[f64]) -> Result<Vec<f64>>;
+    /// The rows of the ridge and of any dense block.
+    fn other_terms(&self, variable: &[f64]) -> Result<Vec<f64>>;
+    /// The transpose of both maps, stacked.
+    fn transpose(&self, data_term: Vec<f64>, other_terms: &[f64]) -> Result<Vec<f64>>;
+    /// If the first variable acts only on the first entry of each map, the two coefficients.
+    fn leading_direction(&self) -> Option<&Direction> {
         None
     }
 }
 
-pub(crate) fn column(entries: &[f64]) -> ArrayView2<'_, f64> {
+fn column(entries: &[f64]) -> ArrayView2<'_, f64> {
     ndarray::aview1(entries).insert_axis(ndarray::Axis(1))
 }
 
@@ -30,65 +36,116 @@ fn entries(matrix: Array2<f64>) -> Vec<f64> {
     matrix.into_raw_vec_and_offset().0
 }
 
-/// The whitening of a spectrum under a ridge, with any patch.
+/// The whitening of ridge regression, `z = √(Σ² + λ) Vᵀx`, corrected for any dense terms.
 #[derive(Clone, Copy)]
-pub(crate) struct RidgeWhitening<'a> {
+pub(super) struct RidgeWhitening<'a> {
     pub cx: &'a Context,
     pub spectrum: &'a Spectrum,
     pub filter: &'a RidgeFilter,
-    pub correction: Option<&'a Correction>,
+    pub correction: Option<&'a Correction<'a>>,
+}
+
+/// A value of the whitened variable, as the loss sees it.
+pub(super) struct Parts {
+    /// `Uᵀ K x`.
+    pub fitted: Array2<f64>,
+    /// The ridge and the dense block's squared residual.
+    pub penalty: f64,
 }
 
 impl RidgeWhitening<'_> {
     /// The length of the variable.
     pub fn variables(&self) -> usize {
-        self.correction.map_or(self.filter.directions.len(), |correction| correction.variables())
+        self.correction.map_or(self.filter.directions.len(), Correction::variables)
     }
 
-    /// The effective number of unknowns, or a bound on it.
+    /// The effective number of unknowns. With dense terms it is an upper bound.
     pub fn degrees_of_freedom(&self) -> f64 {
-        self.filter.filter_factors().sum::<f64>().min(
-            self.correction.map_or(f64::MAX, |correction| correction.degrees_of_freedom() as f64),
-        )
+        let bound = self.correction.map_or(f64::MAX, |terms| terms.degrees_of_freedom() as f64);
+        self.filter.filter_factors().sum::<f64>().min(bound)
     }
 
-    /// The `z` of the shrinkage, with one column for each column of the variable.
-    pub fn lift(&self, variable: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
-        self.correction
-            .map_or_else(|| memory::copy(variable), |correction| correction.lift(variable))
+    /// `z` for each column of the variable. They are the same without a correction.
+    fn z(&self, variable: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
+        match self.correction {
+            Some(correction) => correction.z(variable),
+            None => memory::copy(variable),
+        }
+    }
+
+    pub fn parts(&self, variable: &Array2<f64>) -> Result<Parts> {
+        let mut fitted = self.z(variable.view())?;
+        let mut ridge_rows = memory::copy(fitted.view())?;
+        self.filter.multiply(&mut fitted, |direction| direction.fit);
+        self.filter.multiply(&mut ridge_rows, |direction| direction.penalty);
+        let mut penalty = squared_norm(&ridge_rows);
+        if let Some(correction) = self.correction {
+            penalty += squared_norm(&(correction.rows(variable.view())? - &correction.target));
+        }
+        Ok(Parts { fitted, penalty })
+    }
+
+    /// Undoes the change of variable.
+    pub fn coefficients(&self, variable: &Array2<f64>) -> Result<Coefficients> {
+        let x = self.spectrum.solution(self.cx, self.filter, self.z(variable.view())?)?;
+        match self.correction {
+            Some(correction) => correction.coefficients(x, variable.view()),
+            None => Ok(Coefficients { x, y: None }),
+        }
     }
 }
 
 impl Whitening for RidgeWhitening<'_> {
-    fn fit(&self, variable: &[f64]) -> Result<Vec<f64>> {
-        let mut z = self.lift(column(variable))?;
+    fn data_term(&self, variable: &[f64]) -> Result<Vec<f64>> {
+        let mut z = self.z(column(variable))?;
         self.filter.multiply(&mut z, |direction| direction.fit);
         self.spectrum.to_stored_bases(self.cx, z).map(entries)
     }
 
-    fn rest(&self, variable: &[f64]) -> Result<Vec<f64>> {
-        let mut z = self.lift(column(variable))?;
+    fn other_terms(&self, variable: &[f64]) -> Result<Vec<f64>> {
+        let mut z = self.z(column(variable))?;
         self.filter.multiply(&mut z, |direction| direction.penalty);
         let Some(correction) = self.correction else { return Ok(entries(z)) };
         blas::stack(correction.rows(column(variable))?.view(), z.view()).map(entries)
     }
 
-    fn transpose(&self, fit: Vec<f64>, rest: &[f64]) -> Result<Vec<f64>> {
-        let fit = Array2::from_shape_vec((fit.len(), 1), fit).expect("one column");
-        let mut z = self.spectrum.to_singular_vectors(self.cx, fit)?;
-        let (rows, penalties) = rest.split_at(rest.len() - z.len());
-        for ((z, penalty), direction) in z.iter_mut().zip(penalties).zip(&self.filter.directions) {
-            *z = direction.fit * *z + direction.penalty * penalty;
+    fn transpose(&self, data_term: Vec<f64>, other_terms: &[f64]) -> Result<Vec<f64>> {
+        let data_term =
+            Array2::from_shape_vec((data_term.len(), 1), data_term).expect("one column");
+        let mut z = self.spectrum.to_singular_vectors(self.cx, data_term)?;
+        let (block_rows, ridge_rows) = other_terms.split_at(other_terms.len() - z.len());
+        for ((z, ridge_row), direction) in z.iter_mut().zip(ridge_rows).zip(&self.filter.directions)
+        {
+            *z = direction.fit * *z + direction.penalty * ridge_row;
         }
         Ok(entries(match self.correction {
-            Some(correction) => correction.transpose(z, column(rows))?,
+            Some(correction) => correction.transpose(z, column(block_rows))?,
             None => z,
         }))
     }
 
-    fn leading(&self) -> Option<(f64, f64)> {
-        let first = &self.filter.directions[0];
+    fn leading_direction(&self) -> Option<&Direction> {
         (self.correction.is_none() && self.spectrum.is_explicit())
-            .then_some((first.fit, first.penalty))
+            .then(|| &self.filter.directions[0])
+    }
+}
+
+/// A ridge regression in its whitened variable.
+pub(super) struct WhitenedProblem<'a> {
+    pub whitening: RidgeWhitening<'a>,
+    /// Has one axis for each factor, and the trailing axis that `form` names.
+    pub response: &'a Source<'a>,
+    pub form: Form,
+}
+
+impl WhitenedProblem<'_> {
+    /// `‖b − U fitted‖²`, from the residuals themselves, in one pass.
+    pub fn residual(&self, fitted: Array2<f64>) -> Result<f64> {
+        let RidgeWhitening { cx, spectrum, .. } = self.whitening;
+        let bases = spectrum.left_bases();
+        let core = self
+            .form
+            .shaped(spectrum.to_stored_bases(cx, fitted)?, bases.iter().map(Matrix::ncols));
+        self.response.squared_distance(cx, core.view(), &self.form.matrices(bases))
     }
 }

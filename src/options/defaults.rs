@@ -1,4 +1,55 @@
-//! The limits that `auto` stands for.
+//! What `auto` stands for in `tolerance` and `max_iterations`, for each solver.
 
-/// The default share of the loss that is not worth another pass.
-pub(crate) const TOLERANCE: f64 = 5e-4;
+use super::table::Options;
+
+/// The `epsilon` of a sampled method that was asked for without one.
+const EPSILON: f64 = 0.1;
+
+/// An iteration stops when further ones would take less than `tolerance` of the loss off it.
+#[derive(Clone, Copy)]
+pub(crate) struct Limits {
+    pub tolerance: f64,
+    pub max_iterations: usize,
+}
+
+/// This changes the relative error in its fourth digit, which is not worth another pass.
+pub(crate) const HOOI: Limits = Limits { tolerance: 5e-4, max_iterations: 100 };
+/// Under a ridge, the loss still falls slowly while scale moves between the core and the factors.
+pub(crate) const ALS: Limits = Limits { tolerance: 1e-7, max_iterations: 100 };
+/// Later sweeps fit the observed cells a little better, and the hidden ones no better.
+pub(crate) const COMPLETION: Limits = Limits { tolerance: 2.5e-3, max_iterations: 100 };
+/// Regression with weights or penalties iterates down to rounding.
+pub(crate) const WEIGHTED_REGRESSION: Limits = Limits { tolerance: 0.0, max_iterations: 5000 };
+
+/// Stopping early uses up a fiftieth of `epsilon`.
+pub(crate) fn sampled_regression(epsilon: f64) -> Limits {
+    Limits { tolerance: epsilon.min(1.0) / 50.0, max_iterations: 200 }
+}
+
+/// A decrease below this is of the size of the samples' noise.
+pub(crate) fn sampled_tucker(epsilon: f64) -> Limits {
+    Limits { tolerance: epsilon / 20.0, max_iterations: 30 }
+}
+
+impl Options<'_> {
+    /// The caller's limits, or where those are `auto` the solver's.
+    pub(crate) fn limits(&self, auto: Limits) -> Limits {
+        Limits {
+            tolerance: self.tolerance.unwrap_or(auto.tolerance),
+            max_iterations: self.max_iterations.unwrap_or(auto.max_iterations),
+        }
+    }
+
+    pub(crate) fn has_dense_terms(&self) -> bool {
+        let terms = [&self.block, &self.block_response, &self.constraints, &self.subspace];
+        terms.iter().any(|term| !term.is_empty())
+    }
+
+    pub(crate) fn fixes_sample_size(&self) -> bool {
+        self.samples.is_some() || self.bound_scale.is_some()
+    }
+
+    pub(crate) fn sampling_epsilon(&self) -> f64 {
+        if self.epsilon > 0.0 { self.epsilon } else { EPSILON }
+    }
+}

@@ -111,7 +111,7 @@ pub(super) fn spell(arrays: Vec<Tensor<'_>>, name: Name) -> Result<String> {
     let mut numbers = Vec::new();
     for array in arrays.into_iter().filter(|array| !array.shape().contains(&0)) {
         let array = Source::new(array, name)?;
-        ensure!(array.stored() <= MAX_ORDER as f64, "{name} does not take so large an array");
+        ensure!(array.cost().pass <= MAX_ORDER as f64, "{name} does not take so large an array");
         numbers.extend(array.to_vec(&Context::serial())?.iter().map(f64::show));
     }
     Ok(numbers.join(","))

@@ -221,11 +221,12 @@ impl<'a> Source<'a> {
             std::mem::swap(&mut first[0], &mut rest[0]);
         }
         let width: f64 = first.iter().flatten().map(|a| a.ncols() as f64).product();
-        if self.allows_dense_pass() && self.stored() * (width + 30.0) > 20.0 * volume(self.shape())
+        if self.cost().allows_dense_pass()
+            && self.cost().pass * (width + 30.0) > 20.0 * volume(self.shape())
         {
             return Ok(None);
         }
-        self.count(self.stored());
+        self.count(self.cost().pass);
         let scaled = (self.exponent() != 0)
             .then(|| sparse.map(|_, value| scale::shift(value, -self.exponent())))
             .transpose()?;

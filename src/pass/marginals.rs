@@ -1,12 +1,12 @@
-//! What one pass tells about the observed cells.
+//! The sums of the weights over each slice.
 
 use crate::error::{Result, ensure, ordinal};
 use crate::runtime::memory;
 use crate::scale;
-use crate::source::List;
+use crate::source::WeightedList;
 
-/// What one look at the observed cells tells.
 pub(crate) struct WeightMarginals {
+    /// The number of observed cells, and the largest magnitude of their values.
     pub cells: f64,
     pub largest: f64,
     /// For each axis, the total weight of each slice.
@@ -20,7 +20,7 @@ impl WeightMarginals {
         Ok(Self { cells: 0.0, largest: 0.0, of_axes })
     }
 
-    pub fn add(&mut self, list: &List, weights: &[f64]) {
+    pub fn add(&mut self, WeightedList { list, weights }: &WeightedList) {
         for (index, weight) in list.indices.chunks_exact(self.of_axes.len()).zip(weights) {
             self.of_axes
                 .iter_mut()

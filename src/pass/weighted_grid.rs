@@ -11,7 +11,7 @@ use crate::runtime::threads::Context;
 use crate::runtime::{memory, simd};
 use crate::scale;
 use crate::source::{
-    AxisScales, Block, Dims, List, Source, Strided, Tiling, laid_out, scale_block,
+    AxisScales, Block, Dims, List, Source, Strided, Tiling, WeightedList, laid_out, scale_block,
 };
 
 /// A whole grid with a weight for each cell. A cell of weight 0 is never looked at.
@@ -115,7 +115,7 @@ impl Grid<'_> {
     }
 
     /// Gives `add` the cells of positive weight, a block at a time, with their weights.
-    pub fn cells(&self, cx: &Context, mut add: impl FnMut(List, Vec<f64>) + Send) -> Result<()> {
+    pub fn cells(&self, cx: &Context, add: impl FnMut(WeightedList) + Send) -> Result<()> {
         let tiling = self.tiling(BLOCK)?;
         let list = |block: &Block, values: &mut [f64], weights: &mut [f64]| {
             let mut cells = List::default();
@@ -129,9 +129,9 @@ impl Grid<'_> {
                 }
                 block.advance(&tiling.order, &mut index);
             }
-            Ok((cells, kept))
+            Ok(WeightedList { list: cells, weights: kept })
         };
-        self.visit(cx, &tiling, list, |(cells, weights)| add(cells, weights))
+        self.visit(cx, &tiling, list, add)
     }
 
     /// The weights times the transpose of each matrix, in whatever layout is quickest.

@@ -4,10 +4,11 @@ use std::cell::RefCell;
 
 use ndarray::{Array2, ArrayView2};
 
-use super::fit::{Fit, solve_with};
+use super::fit::{Fit, fit_regression};
 use crate::call::Call;
 use crate::error::{ErrorKind, Index, Name, Result, ensure, invalid, tuple};
 use crate::kron::{Factors, Tuples};
+use crate::least_squares::{Design, Growth};
 use crate::options::{Options, Task};
 use crate::runtime::memory;
 use crate::source::{Dims, Source, Tensor};
@@ -45,11 +46,13 @@ pub fn ask<'a>(
     // The rows do not depend on the right-hand sides, whose number is not known yet.
     let mut options = options.clone();
     options.block_response.clear();
-    solve_with(&call, factors, recorder, &options, true).map_err(|error| match error.kind() {
-        // The recorder fails only for want of memory.
-        ErrorKind::Callback => memory::exhausted(16.0 * indices.borrow().len() as f64),
-        _ => error,
-    })?;
+    fit_regression(&call, Design::Fresh(factors), recorder, &options, Growth::Fixed).map_err(
+        |error| match error.kind() {
+            // The recorder fails only for want of memory.
+            ErrorKind::Callback => memory::exhausted(16.0 * indices.borrow().len() as f64),
+            _ => error,
+        },
+    )?;
     Ok(Tuples { indices: indices.into_inner(), order: lengths.len() }.into_array())
 }
 
@@ -92,7 +95,7 @@ pub fn tell<'a, 'b>(
         }
         Ok(())
     });
-    let fit = solve_with(&call, factors, known, options, true);
+    let fit = fit_regression(&call, Design::Fresh(factors), known, options, Growth::Fixed);
     lacking.take().map_or(fit, |row| {
         Err(invalid!(
             "there is no value for row {row}; give `tell` the factors and options that `ask` had"

@@ -1,19 +1,21 @@
 //! Judging a ridge: a path of many, and leave-one-out residuals.
 
-use ndarray::{ArrayD, Axis};
+use ndarray::{Array2, ArrayD, Axis};
 
-use super::data::{Data, shaped};
 use super::fit::solve;
-use super::tune;
 use crate::call::Call;
 use crate::error::{Error, ErrorKind, Index, Result, ensure, tuple};
-use crate::kron::{Factors, kron_mul};
+use crate::kron::{Factors, Form, kron_mul};
+use crate::least_squares::{Design, LeastSquares, Query, Response, Solution};
 use crate::options::{Options, Task};
 use crate::report::Value;
 use crate::runtime::memory;
 use crate::sampling::leverage_scores;
 use crate::scale;
-use crate::source::{Dims, Tensor, standard};
+use crate::source::{Dims, Source, Tensor, standard};
+
+/// A residual is divided by one less its cell's leverage score. Above this, it is left without digits.
+const FULL_LEVERAGE: f64 = 1.0 - 1e-9;
 
 /// The solutions for several ridges. Every list has one entry for each.
 #[derive(Clone, Debug, Default)]
@@ -63,7 +65,7 @@ impl RidgePath {
     }
 }
 
-/// As [`solve`], exactly, for each of `ridges`. Without weights on cells, missing cells or
+/// The exact solution of [`solve`]'s problem for each of `ridges`. Without weights on cells, missing cells or
 /// penalties, they all come from one pass over the response.
 pub fn ridge_path<'a, 'b>(
     factors: impl IntoIterator<Item: Into<Tensor<'a>>>,
@@ -91,35 +93,42 @@ fn path(
             Index(number)
         );
     }
-    let mut factors = Factors::new(&cx, factors)?;
-    let data = Data::new(&cx, &mut factors, response, options)?;
-    let columns = factors.columns();
-    let shape: Dims = [ridges.len()].into_iter().chain(data.form().restored(&columns)).collect();
+    let factors = Factors::new(&cx, factors)?;
+    let response = Response::new(&cx, &factors.rows(), response, options)?;
+    let shape: Dims =
+        [ridges.len()].into_iter().chain(response.form.restored(&factors.columns())).collect();
     let mut path = RidgePath {
         ridges: ridges.into(),
         x: memory::zeros(&shape[..])?,
         converged: true,
         ..RidgePath::default()
     };
-    data.with_family(&cx, factors, options, |family| {
-        for (number, (&ridge, mut x)) in
-            ridges.iter().zip(path.x.axis_iter_mut(Axis(0))).enumerate()
-        {
-            cx.poll(number as f64 / ridges.len() as f64)?;
-            let point = family.at(&tune::given(family, ridge), true)?;
-            x.iter_mut().zip(&point.x).for_each(|(to, from)| *to = *from);
-            path.gcv.push(point.gcv());
-            path.loss.push(point.report.loss);
-            path.residual.push(scale::shift(point.residual, 2 * point.exponent));
-            path.degrees_of_freedom.push(point.degrees_of_freedom);
-            path.converged &= point.report.converged;
-            path.warnings.extend(point.report.warnings);
-        }
-        Ok(())
-    })?;
+
+    let mut problem = LeastSquares::new(&cx, Design::Fresh(factors), &response, options, false)?;
+    let mut previous_x: Option<Array2<f64>> = None;
+    for (number, &ridge) in ridges.iter().enumerate() {
+        cx.poll(number as f64 / ridges.len() as f64)?;
+        let strengths = &problem.given_strengths(ridge);
+        let start = previous_x.as_ref().map(|matrix| matrix.view());
+        let Solution { x, score, report, .. } =
+            problem.solve(Query { strengths, start, scored: true })?;
+        let score = score.expect("the query was scored");
+        path.x
+            .index_axis_mut(Axis(0), number)
+            .iter_mut()
+            .zip(&x)
+            .for_each(|(to, from)| *to = *from);
+        path.gcv.push(score.gcv());
+        path.loss.push(report.loss);
+        path.residual.push(score.residual());
+        path.degrees_of_freedom.push(score.degrees_of_freedom);
+        path.converged &= report.converged;
+        path.warnings.extend(report.warnings);
+        previous_x = Some(x);
+    }
     path.warnings.sort();
     path.warnings.dedup();
-    Ok(RidgePath { entries_read: data.entries_read(), ..path })
+    Ok(RidgePath { entries_read: response.entries_read(), ..path })
 }
 
 /// For each cell of the response, its value less the prediction of a fit to all the others, under
@@ -140,10 +149,11 @@ fn left_out_residuals(
 ) -> Result<ArrayD<f64>> {
     let cx = Call::begin(options, Task::Leverage)?;
     let scores = leverage_scores(&factors, options)?;
-    let (source, form) = shaped(response.clone(), scores.shape())?;
+    let (source, form) =
+        Form::of(Source::data(response.clone(), "the response")?, scores.shape(), "rows")?;
     let fitted =
         kron_mul(&factors, &solve(&factors, response, options)?.x, &options.clone().ridge(0.0))?;
-    if let Some((index, _)) = scores.indexed_iter().find(|(_, score)| **score > 1.0 - 1e-9) {
+    if let Some((index, _)) = scores.indexed_iter().find(|(_, score)| **score > FULL_LEVERAGE) {
         let cell = tuple(ndarray::Dimension::slice(&index).iter().copied().map(Index));
         return Err(Error::new(
             ErrorKind::Numerical,

@@ -2,12 +2,11 @@
 
 mod ask_tell;
 mod cross_validation;
-mod data;
 mod fit;
-mod plain;
+mod route;
 mod tune;
 
 pub use ask_tell::{ask, tell};
 pub use cross_validation::{RidgePath, leave_one_out, ridge_path};
-pub(crate) use fit::solve_with;
+pub(crate) use fit::fit_regression;
 pub use fit::{Fit, Problem, solve};

@@ -1,88 +1,125 @@
 //! Choosing the ridge and the penalties' strengths by generalized cross-validation.
+//!
+//! Each strength is a power of ten times the one at which its term weighs as much as the data. A
+//! coarse scan moves all the powers together, and a coordinate search then refines each.
 
-use crate::error::{Error, ErrorKind, Result, ensure};
-use crate::least_squares::{Family, Point};
+use ndarray::Array2;
+
+use crate::error::{ErrorKind, Result, ensure};
+use crate::least_squares::{LeastSquares, Query, Solution};
 use crate::options::{Options, Tune};
 use crate::report::Tuned;
+use crate::scale;
 
-/// The strengths that the options give.
-pub(super) fn given(family: &dyn Family, ridge: f64) -> Vec<f64> {
-    [ridge]
-        .into_iter()
-        .chain(family.units()[1..].iter().map(|&unit| f64::from(unit > 0.0)))
-        .collect()
-}
+/// Below the first power a term is lost to rounding. Above the last, x is at its limit.
+const LOWEST_POWER: f64 = -16.0;
+const HIGHEST_POWER: f64 = 8.0;
+/// The scan runs down from the first of these. Very weak penalties make a solve slow, so with
+/// penalties it stops at the second, and leaves the rest to the search.
+const SCAN_FROM: i32 = 4;
+const SCAN_PENALTIES_TO: i32 = -6;
+/// The search ends at this step of the power, which is 7% of a strength.
+const FINEST_STEP: f64 = 0.03;
+/// A score must be lower by this share to count as better, so that rounding does not drive the search.
+const LEAST_IMPROVEMENT: f64 = 1e-9;
 
-/// The search covers these powers of ten of each unit, and ends at this step.
-const POWERS: (f64, f64) = (-16.0, 8.0);
-const FINEST: f64 = 0.03;
-
-/// Solves at the given strengths, or at the best ones if the options ask for that.
-pub(super) fn solve_tuned(family: &dyn Family, options: &Options) -> Result<Point> {
-    let given = given(family, options.ridge);
-    let units = family.units();
-    let tuned = |term: &usize| match options.tune {
-        Tune::None => false,
-        Tune::Ridge => *term == 0,
-        Tune::Penalties => *term > 0 && given[*term] > 0.0,
-        Tune::All => *term == 0 || given[*term] > 0.0,
-    };
-    let tuned: Vec<usize> = (0..units.len()).filter(tuned).collect();
-    if tuned.is_empty() {
-        ensure!(options.tune == Tune::None, "`tune` is `penalties`, but there are none");
-        return family.at(&given, false);
-    }
-    let strengths = |powers: &[f64]| {
-        let mut strengths = given.clone();
-        tuned.iter().zip(powers).for_each(|(&term, power)| {
-            strengths[term] = (units[term] * 10f64.powf(*power)).min(1e300)
-        });
-        strengths
-    };
-    // A strength too weak to determine x is merely a bad one.
-    let score = |powers: &[f64]| match family.at(&strengths(powers), true) {
-        Ok(point) => Ok(if point.report.converged { point.score() } else { f64::INFINITY }),
-        Err(error) if error.kind() == ErrorKind::InvalidArgument => Ok(f64::INFINITY),
-        Err(error) => Err(error),
-    };
-
-    let mut best = (f64::INFINITY, vec![0.0; tuned.len()]);
-    let attempt = |best: &mut (f64, Vec<f64>), powers: Vec<f64>| {
-        let score = if powers.iter().all(|power| (POWERS.0..=POWERS.1).contains(power)) {
-            score(&powers)?
-        } else {
-            f64::INFINITY
-        };
-        let better = score < best.0 * (1.0 - 1e-9);
-        if better {
-            *best = (score, powers);
-        }
-        Ok::<_, Error>(better)
-    };
-    // Penalties that are very weak make the solve slow, so the scan leaves them to the search.
-    let lowest = if options.tune == Tune::Ridge { POWERS.0 } else { -6.0 };
-    for power in (lowest as i32..=4).rev().step_by(2) {
-        attempt(&mut best, vec![power.into(); tuned.len()])?;
+/// The solution at the strengths with the least score.
+pub(super) fn solve_tuned(problem: &mut LeastSquares<'_>, options: &Options) -> Result<Solution> {
+    let mut search = Search::new(problem, options)?;
+    let lowest = if options.tune == Tune::Ridge { LOWEST_POWER as i32 } else { SCAN_PENALTIES_TO };
+    for power in (lowest..=SCAN_FROM).rev().step_by(2) {
+        search.try_powers(vec![power.into(); search.tuned.len()])?;
     }
     let mut step = 1.0;
-    while step > FINEST {
-        for (term, mut change) in (0..tuned.len()).flat_map(|term| [(term, step), (term, -step)]) {
-            while change != 0.0 {
-                let mut powers = best.1.clone();
-                powers[term] += change;
-                change *= f64::from(attempt(&mut best, powers)?);
-            }
+    while step > FINEST_STEP {
+        for term in 0..search.tuned.len() {
+            while search.try_step(term, step)? {}
+            while search.try_step(term, -step)? {}
         }
         step /= 2.0;
     }
 
-    let strengths = strengths(&best.1);
-    let mut point = family.at(&strengths, true)?;
-    point.report.tuned = Some(Tuned {
+    let strengths = search.strengths(&search.best_powers);
+    let mut solution = search.solve(&strengths)?;
+    let score = solution.score.expect("the query was scored");
+    solution.report.tuned = Some(Tuned {
         ridge: strengths[0],
         strengths: strengths[1..].into(),
-        degrees_of_freedom: point.degrees_of_freedom,
-        gcv: point.gcv(),
+        degrees_of_freedom: score.degrees_of_freedom,
+        gcv: score.gcv(),
     });
-    Ok(point)
+    Ok(solution)
+}
+
+struct Search<'s, 'a> {
+    problem: &'s mut LeastSquares<'a>,
+    given: Vec<f64>,
+    balanced: Vec<f64>,
+    /// The numbers of the strengths that are searched for. The ridge is 0.
+    tuned: Vec<usize>,
+    best_powers: Vec<f64>,
+    best_score: f64,
+    /// The start of the next solve.
+    best_x: Option<Array2<f64>>,
+}
+
+impl<'s, 'a> Search<'s, 'a> {
+    fn new(problem: &'s mut LeastSquares<'a>, options: &Options) -> Result<Self> {
+        let given = problem.given_strengths(options.ridge);
+        let is_tuned = |&term: &usize| match term {
+            0 => options.tune != Tune::Penalties,
+            _ => options.tune != Tune::Ridge && given[term] > 0.0,
+        };
+        let tuned: Vec<usize> = (0..given.len()).filter(is_tuned).collect();
+        ensure!(!tuned.is_empty(), "`tune` is `penalties`, but there are none");
+        Ok(Self {
+            balanced: problem.balanced_strengths(),
+            problem,
+            given,
+            best_powers: vec![0.0; tuned.len()],
+            tuned,
+            best_score: f64::INFINITY,
+            best_x: None,
+        })
+    }
+
+    fn strengths(&self, powers: &[f64]) -> Vec<f64> {
+        let mut strengths = self.given.clone();
+        for (&term, &power) in self.tuned.iter().zip(powers) {
+            strengths[term] = (self.balanced[term] * 10f64.powf(power)).min(scale::HUGE);
+        }
+        strengths
+    }
+
+    fn solve(&mut self, strengths: &[f64]) -> Result<Solution> {
+        let start = self.best_x.as_ref().map(|matrix| matrix.view());
+        self.problem.solve(Query { strengths, start, scored: true })
+    }
+
+    fn try_step(&mut self, term: usize, step: f64) -> Result<bool> {
+        let mut powers = self.best_powers.clone();
+        powers[term] += step;
+        self.try_powers(powers)
+    }
+
+    /// Returns whether these are the best so far.
+    fn try_powers(&mut self, powers: Vec<f64>) -> Result<bool> {
+        if !powers.iter().all(|power| (LOWEST_POWER..=HIGHEST_POWER).contains(power)) {
+            return Ok(false);
+        }
+        let solution = match self.solve(&self.strengths(&powers)) {
+            // A strength that leaves x undetermined is merely a bad one.
+            Err(error) if error.kind() == ErrorKind::InvalidArgument => return Ok(false),
+            other => other?,
+        };
+        let score = solution.score.expect("the query was scored").scaled_gcv();
+        let is_better =
+            solution.report.converged && score < self.best_score * (1.0 - LEAST_IMPROVEMENT);
+        if is_better {
+            self.best_powers = powers;
+            self.best_score = score;
+            self.best_x = Some(solution.x);
+        }
+        Ok(is_better)
+    }
 }

@@ -15,7 +15,7 @@ const DRAWS_PER_TASK: usize = 8192;
 
 /// How the draws of one sample relate to each other. Each alone follows the distribution.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Design {
+pub(crate) enum Draws {
     /// As in the paper.
     Independent,
     /// Spread evenly over the grid, so that a local feature is not missed by chance.
@@ -113,14 +113,13 @@ impl ProductDistribution {
     pub fn draw(
         &self,
         cx: &Context,
-        design: Design,
+        design: Draws,
         seed: u64,
         first: usize,
         indices: &mut [usize],
     ) -> Result<()> {
         let order = self.0.len();
-        let stratified =
-            if design == Design::Stratified { sobol::DIMENSIONS.min(order) } else { 0 };
+        let stratified = if design == Draws::Stratified { sobol::DIMENSIONS.min(order) } else { 0 };
         let mut keys = random::stream(seed, Use::Scrambling, 0);
         let coordinates: Vec<_> =
             (0..stratified).map(|axis| Coordinate::new(axis, keys.random())).collect();

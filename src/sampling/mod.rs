@@ -8,7 +8,7 @@ mod leverage;
 mod sketch;
 mod sobol;
 
-pub(crate) use distribution::{Design, ProductDistribution};
+pub(crate) use distribution::{Draws, ProductDistribution};
 pub use leverage::{leverage_scores, leverage_scores_rows};
 pub(crate) use sketch::Sketch;
 pub use sketch::{RowSample, sample_rows};

@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2};
 
-use super::distribution::{Design, ProductDistribution};
+use super::distribution::{Draws, ProductDistribution};
 use crate::call::Call;
 use crate::error::{Result, ensure};
 use crate::kron::{Factors, Spectrum, Tuples};
@@ -36,7 +36,7 @@ pub fn sample_rows<'a>(
         ProductDistribution::new(&cx, spectrum.leverage(&cx, None)?, options.uniform_share)?;
     let order = spectrum.rows().len();
     let mut tuples = Tuples { indices: memory::buffer(&[count, order])?, order };
-    distribution.draw(&cx, Design::Independent, options.seed, 0, &mut tuples.indices)?;
+    distribution.draw(&cx, Draws::Independent, options.seed, 0, &mut tuples.indices)?;
     let weight = |tuple| (count as f64 * distribution.probability(tuple)).sqrt().recip();
     let weights = memory::collect(tuples.iter().map(weight))?.into();
     Ok(RowSample { rows: tuples.into_array(), weights })
@@ -46,7 +46,7 @@ pub fn sample_rows<'a>(
 pub(crate) struct Sketch<'a> {
     distribution: &'a ProductDistribution,
     pub seed: u64,
-    design: Design,
+    design: Draws,
     modes: Dims,
     pub draws: usize,
     /// The distinct rows, sorted by `modes`.
@@ -58,7 +58,7 @@ pub(crate) struct Sketch<'a> {
 impl<'a> Sketch<'a> {
     pub fn new(
         distribution: &'a ProductDistribution,
-        design: Design,
+        design: Draws,
         seed: u64,
         modes: Dims,
     ) -> Self {

@@ -14,13 +14,8 @@ use super::store::Store;
 use super::strided::{Layout, Strided, axis_order};
 use super::tensor::Tensor;
 use crate::error::{Error, ErrorKind, Index, Name, Result, ensure, tuple};
-use crate::runtime::memory::{self, volume};
+use crate::runtime::memory;
 use crate::scale;
-
-/// The most entries that one pass asks of a callback: hours of work for a quick one.
-const CALLBACK_PASS_LIMIT: f64 = 1e10;
-/// The same for an array, which can be this large only by broadcasting.
-const ARRAY_PASS_LIMIT: f64 = 1e14;
 
 /// Has from 1 to [`MAX_ORDER`] axes, none of them empty.
 pub(crate) struct Source<'a> {
@@ -111,6 +106,18 @@ impl<'a> Source<'a> {
         self.exponent.set(self.exponent() + scale::exponent(magnitude));
     }
 
+    /// Rescales if `largest`, the largest entry as it is seen now, is of an extreme scale.
+    pub fn rescale_if_extreme(&self, largest: f64) {
+        if scale::extreme_exponent(&[largest]) != 0 {
+            self.rescale(largest);
+        }
+    }
+
+    /// The same entries, with a count and a scale of their own.
+    pub fn unread_copy(&self) -> Self {
+        Self { nan_advice: self.nan_advice, ..Self::trusted(self.store.clone(), self.name) }
+    }
+
     /// From now on, passes and gathers see the entries multiplied by a factor for each axis.
     pub fn weigh(&mut self, scales: AxisScales) {
         self.scales = scales;
@@ -183,21 +190,6 @@ impl<'a> Source<'a> {
         }
     }
 
-    /// How many numbers a pass reads.
-    pub fn stored(&self) -> f64 {
-        self.sparse().map_or(volume(self.shape()), |sparse| sparse.values.len() as f64)
-    }
-
-    /// Whether each entry has to be computed, at an unknown and maybe high price.
-    pub fn is_computed(&self) -> bool {
-        matches!(self.store, Store::Callback(_))
-    }
-
-    /// Whether reading every entry would end in reasonable time.
-    pub fn allows_pass(&self) -> bool {
-        self.stored() <= if self.is_computed() { CALLBACK_PASS_LIMIT } else { ARRAY_PASS_LIMIT }
-    }
-
     /// The axes from the slowest to the fastest.
     pub fn memory_order(&self) -> Dims {
         match &self.store {
@@ -217,27 +209,6 @@ impl<'a> Source<'a> {
             other => Store::Callback(other.callback().unflatten(lengths)),
         };
         Ok(Self { store, ..self })
-    }
-
-    /// Whether a pass that takes every cell in turn, even of a sparse tensor, would end.
-    pub fn allows_dense_pass(&self) -> bool {
-        volume(self.shape())
-            <= if matches!(self.store, Store::Array(_) | Store::Slab(_)) {
-                ARRAY_PASS_LIMIT
-            } else {
-                CALLBACK_PASS_LIMIT
-            }
-    }
-
-    /// Refuses a pass that would never end. Every pass starts here.
-    pub fn begin_pass(&self) -> Result<Dims> {
-        let name = self.name;
-        let entries = volume(self.shape());
-        ensure!(
-            self.allows_dense_pass(),
-            "{name} has {entries:.1e} entries, too many to read them all"
-        );
-        Ok(self.memory_order())
     }
 
     /// A function that fails on the first value that is not finite, naming its index.

@@ -15,6 +15,12 @@ pub(crate) struct List {
     pub values: Vec<f64>,
 }
 
+/// The observations that count, with finite values and a positive weight for each.
+pub(crate) struct WeightedList {
+    pub list: List,
+    pub weights: Vec<f64>,
+}
+
 impl List {
     /// Fails if the value of a cell that counts is not finite.
     pub fn check_value(value: f64, entry: usize) -> Result<()> {

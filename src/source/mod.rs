@@ -7,6 +7,7 @@
 mod callback;
 mod checked;
 mod conversions;
+mod cost;
 mod dims;
 mod element;
 mod gather;
@@ -27,7 +28,7 @@ pub(crate) use checked::Source;
 pub(crate) use dims::{Dims, MAX_ORDER};
 pub use element::{Element, ElementType};
 pub(crate) use layout::{laid_out, standard};
-pub(crate) use list::List;
+pub(crate) use list::{List, WeightedList};
 pub(crate) use option_array::OptionArray;
 pub(crate) use panels::Fibres;
 pub(crate) use scales::{AxisScales, scale_block};

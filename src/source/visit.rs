@@ -27,7 +27,7 @@ impl Source<'_> {
         add: impl FnMut(T) + Send,
     ) -> Result<()> {
         let check = self.checker();
-        let computed = self.is_computed();
+        let computed = self.cost().entries_are_costly;
         let checked = |block: &Block, view: &Strided<'_>| {
             if computed {
                 check(&view.widened(&tiling.order)?, &|position| {

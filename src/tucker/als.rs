@@ -1,4 +1,4 @@
-//! The paper's `TuckerALS`: the core and each factor in turn solve their own ridge regression.
+//! The state of alternating least squares under a ridge, and its exact updates.
 //!
 //! A factor is kept as `Aₙ = Uₙ Mₙ`, with `Uₙ` orthonormal. Then all but the new `Uₙ` is found from
 //! small matrices, on the same projections of the data that HOOI uses.
@@ -8,14 +8,15 @@ use ndarray::{Array2, ArrayD, ArrayView2, s};
 use super::bases::{Bases, Basis};
 use super::canonical;
 use super::model::Tucker;
+use super::pass_updates::{LossWithinBases, Rule};
 use super::products::{contract, only};
 use super::request::Request;
-use super::sweep::Rule;
 use super::unfolded::Unfolded;
 use crate::blas::{self, Svd};
 use crate::error::{Error, Result};
 use crate::kron::{Factors, Spectrum};
-use crate::least_squares::solve_along;
+use crate::least_squares::solve_core;
+use crate::options::defaults;
 use crate::pass::kernel::squared_norm;
 use crate::runtime::memory;
 use crate::runtime::threads::Context;
@@ -24,9 +25,17 @@ use crate::source::{Dims, Source};
 
 /// How often a factor and the core alternate on one projection, which is far cheaper than a pass.
 const ALTERNATIONS: usize = 3;
+/// Balancing converges linearly, by about a factor of two in each round.
 const MAX_BALANCING_ROUNDS: usize = 40;
+/// It stops when a round takes this share off the penalty: the default `tolerance` for exact updates,
+/// and less than the noise of a core that is only approximate.
+const EXACT_BALANCE: f64 = defaults::ALS.tolerance;
+const ROUGH_BALANCE: f64 = 1e-4;
+/// For data near 1, a stronger ridge gives a model of zeros too, and its square would overflow.
+const STRONGEST_RIDGE: f64 = 1e150;
 
 pub(super) struct Als {
+    /// The axes that have a factor, and those whose factor is not fixed.
     axes: Vec<usize>,
     free: Vec<usize>,
     /// The `Mₙ`, in the order of `axes`, and their SVDs.
@@ -34,9 +43,11 @@ pub(super) struct Als {
     spectrum: Spectrum,
     /// `None` before the first projection.
     core: Option<ArrayD<f64>>,
-    /// In the source's scale, which the core and each free factor share equally.
+    /// In the source's scale.
     ridge: f64,
+    /// The core and each free factor are this many times larger in the caller's units than here.
     unit: f64,
+    /// The penalty of the fixed factors.
     fixed_penalty: f64,
 }
 
@@ -48,8 +59,7 @@ impl Als {
         bases: &mut Bases,
         ridge: f64,
     ) -> Result<Self> {
-        let free: Vec<usize> =
-            request.modes.iter().filter(|mode| !mode.fixed).map(|mode| mode.axis).collect();
+        let free = request.free_axes();
         let exponent = f64::from(x.exponent());
         let blocks = free.len() as f64 + 1.0;
         let unit = (exponent / blocks).exp2();
@@ -73,8 +83,9 @@ impl Als {
             }
             coordinates.push(within);
         }
-        // Beyond the bound the model is zero in any case.
-        let ridge = (ridge.log2() + 2.0 * exponent * (blocks.recip() - 1.0)).exp2().min(1e150);
+        // The error is divided by 4^exponent, and each block's squares by `unit²`.
+        let ridge =
+            (ridge.log2() + 2.0 * exponent * (blocks.recip() - 1.0)).exp2().min(STRONGEST_RIDGE);
         let spectrum = Spectrum::new(cx, Factors::new(cx, &coordinates)?)?;
         Ok(Self {
             axes: request.axes(),
@@ -88,15 +99,25 @@ impl Als {
         })
     }
 
-    pub fn core(&self) -> &ArrayD<f64> {
-        self.core.as_ref().expect("the rule settles before anything else")
+    pub fn core_if_any(&self) -> Option<&ArrayD<f64>> {
+        self.core.as_ref()
     }
 
+    fn core(&self) -> &ArrayD<f64> {
+        self.core.as_ref().expect("the core is solved for before any factor")
+    }
+
+    /// The place of an axis in `axes`.
     fn number(&self, axis: usize) -> usize {
         self.axes.iter().position(|&mode| mode == axis).expect("the axis is a mode")
     }
 
-    fn set(&mut self, cx: &Context, axis: usize, coordinates: Array2<f64>) -> Result<()> {
+    fn set_coordinates(
+        &mut self,
+        cx: &Context,
+        axis: usize,
+        coordinates: Array2<f64>,
+    ) -> Result<()> {
         let number = self.number(axis);
         self.spectrum.replace(cx, number, memory::copy(coordinates.view())?)?;
         self.coordinates[number] = coordinates;
@@ -120,29 +141,24 @@ impl Als {
         factor: Array2<f64>,
     ) -> Result<Array2<f64>> {
         let basis = blas::span(cx, memory::copy(factor.view())?)?;
-        self.set(cx, axis, blas::product(basis.t(), factor.view())?)?;
+        self.set_coordinates(cx, axis, blas::product(basis.t(), factor.view())?)?;
         Ok(basis)
     }
 
     /// Takes a core that was found elsewhere, and balances it against the factors.
     pub fn set_core(&mut self, cx: &Context, core: ArrayD<f64>) -> Result<()> {
         self.core = Some(core);
-        self.balance_all(cx, 1e-4)
+        self.balance_all(cx, ROUGH_BALANCE)
     }
 
-    /// With that of the fixed factors.
+    /// The ridge's term of the loss, fixed factors included.
     pub fn whole_penalty(&self) -> f64 {
         self.penalty() + self.fixed_penalty
     }
 
-    fn solve_core(&mut self, cx: &Context, projected: &ArrayD<f64>, ridge: f64) -> Result<()> {
-        self.core = Some(solve_along(
-            cx,
-            &self.spectrum,
-            &self.axes,
-            &Source::of(projected.view()),
-            ridge,
-        )?);
+    fn fit_core(&mut self, cx: &Context, projected: &ArrayD<f64>, ridge: f64) -> Result<()> {
+        self.core =
+            Some(solve_core(cx, &self.spectrum, &self.axes, &Source::of(projected.view()), ridge)?);
         Ok(())
     }
 
@@ -194,7 +210,7 @@ impl Als {
             Ok::<_, Error>(padded)
         };
         self.core = Some(Unfolded { fibres: scaled(u.view())?, ..product }.fold());
-        self.set(cx, axis, scaled(v.view())?)
+        self.set_coordinates(cx, axis, scaled(v.view())?)
     }
 
     /// Balances every mode until the penalty stops falling by `enough` of itself.
@@ -218,13 +234,13 @@ impl Als {
                 None => blas::product(basis.view(), coordinates.view())? * self.unit,
             });
         }
-        let core = self.core.take().expect("the rule has settled") * self.unit;
+        let core = self.core.take().expect("the core has been solved for") * self.unit;
         canonical::finish(Tucker { core, factors, modes: self.axes }, &self.free)
     }
 }
 
 impl Rule for Als {
-    fn update(
+    fn update_basis(
         &mut self,
         cx: &Context,
         projected: &Source<'_>,
@@ -238,18 +254,19 @@ impl Rule for Als {
             basis = self.set_factor(cx, axis, factor)?;
             let core =
                 projected.contract(cx, &only(projected.shape().len(), axis, basis.view()))?;
-            self.solve_core(cx, &core, self.ridge)?;
+            self.fit_core(cx, &core, self.ridge)?;
         }
         Ok(basis.into())
     }
 
-    fn update_core(&mut self, cx: &Context, projected: &ArrayD<f64>) -> Result<(f64, f64)> {
+    fn update_core(&mut self, cx: &Context, projected: &ArrayD<f64>) -> Result<LossWithinBases> {
         // Zero is a local minimum, and a ridge on factors of the wrong scale would head for it.
         if self.core.is_none() {
-            self.solve_core(cx, projected, 0.0)?;
+            self.fit_core(cx, projected, 0.0)?;
         }
-        self.balance_all(cx, 1e-7)?;
-        self.solve_core(cx, projected, self.ridge)?;
-        Ok((squared_norm(&(self.expanded(cx, |_| true)? - projected)), self.whole_penalty()))
+        self.balance_all(cx, EXACT_BALANCE)?;
+        self.fit_core(cx, projected, self.ridge)?;
+        let error = squared_norm(&(self.expanded(cx, |_| true)? - projected));
+        Ok(LossWithinBases { error, penalty: self.whole_penalty() })
     }
 }

@@ -9,12 +9,15 @@ use super::request::Request;
 use super::singular_vectors;
 use crate::error::Result;
 use crate::kron::{Factors, Spectrum};
-use crate::least_squares::solve_along;
+use crate::least_squares::solve_core;
 use crate::runtime::threads::Context;
 use crate::source::{Source, standard};
 use crate::{blas, scale};
 
-/// Turns the bases of `axes` so that the core's slices along each are orthogonal and descend in norm.
+/// Entries that differ by less than this share tie: rounding may have decided which is the larger.
+const TIE: f64 = 1e-8;
+
+/// Rotates the bases of `axes` so that the core's slices along each are orthogonal and descend in norm.
 pub(super) fn rotate(
     cx: &Context,
     mut core: ArrayD<f64>,
@@ -45,8 +48,7 @@ pub(super) fn orthogonal(
     mut core: ArrayD<f64>,
 ) -> Result<Tucker> {
     let modes = request.axes();
-    let free: Vec<usize> =
-        request.modes.iter().filter(|mode| !mode.fixed).map(|mode| mode.axis).collect();
+    let free = request.free_axes();
     core = rotate(cx, core, &free, &mut bases)?;
     let mut factors = Vec::new();
     for mode in request.modes {
@@ -56,8 +58,7 @@ pub(super) fn orthogonal(
                 let within = Factors::dense(vec![blas::product(basis.view().t(), factor.view())?]);
                 let spectrum = Spectrum::new(cx, within)?;
                 let projected = core;
-                core =
-                    solve_along(cx, &spectrum, &[mode.axis], &Source::of(projected.view()), 0.0)?;
+                core = solve_core(cx, &spectrum, &[mode.axis], &Source::of(projected.view()), 0.0)?;
                 factor
             }
             None => basis.vectors,
@@ -82,12 +83,12 @@ pub(super) fn finish(mut model: Tucker, free: &[usize]) -> Result<Tucker> {
     Ok(Tucker { core: standard(model.core)?, ..model })
 }
 
-/// Entries that tie but for rounding, as in a symmetric column, are told apart by their place.
+/// The sign of each column's largest entry. Of entries that tie, as in a symmetric column, the first counts.
 fn signs(factor: &Array2<f64>) -> Vec<f64> {
     let mut leaders = vec![0f64; factor.ncols()];
     for row in factor.rows() {
         for (leader, &entry) in leaders.iter_mut().zip(row) {
-            if entry.abs() > leader.abs() * (1.0 + 1e-8) {
+            if entry.abs() > leader.abs() * (1.0 + TIE) {
                 *leader = entry;
             }
         }

@@ -1,18 +1,12 @@
-//! The way in: validate, choose the ranks, start, and run the method.
+//! [`tucker`]: validate the input, choose the method, and write the report.
 
-use super::als::Als;
-use super::canonical::orthogonal;
-use super::hooi::Hooi;
 use super::model::Tucker;
 use super::request::Request;
-use super::start::Start;
-use super::sweep::{self, Limits};
-use super::{completion, ranks, sampled};
+use super::{completion, exact, ranks, sampled};
 use crate::call::Call;
 use crate::error::Result;
-use crate::options::{Method, Options, Task, defaults};
+use crate::options::{Method, Options, Task};
 use crate::report::Report;
-use crate::runtime::threads::Context;
 use crate::source::{Source, Tensor};
 use crate::weights::{Cells, Weights};
 
@@ -50,7 +44,7 @@ pub fn tucker<'a>(
 fn decompose(x: Tensor<'_>, ranks: &[usize], options: &Options) -> Result<Decomposition> {
     let call = &Call::begin(options, Task::Tucker)?;
     let list = x.list();
-    // Of a list, only the shape goes through the door.
+    // A list of cells is no source. One that is never read stands in for its shape and its scale.
     let unread = |_: ndarray::ArrayView2<'_, usize>, _: &mut [f64]| Ok(());
     let x = Source::data(
         list.as_ref().map_or(x, |list| Tensor::from_fn(&list.shape, unread)),
@@ -59,79 +53,28 @@ fn decompose(x: Tensor<'_>, ranks: &[usize], options: &Options) -> Result<Decomp
     let listed = list.as_ref().map(|list| list.values.len());
     let weights =
         Weights::new(call, options, Cells { grid: x.shape(), right_hand_sides: None, listed })?;
-    let weighted = list.is_some() || weights.matter(call, &x)?;
-    let mut request = Request::new(call, &x, ranks, options, weighted)?;
+    let has_gaps = list.is_some() || weights.matter(call, &x)?;
+    let mut request = Request::new(call, &x, ranks, options, has_gaps)?;
     if let Some(max_size) = options.max_size {
         ranks::for_size(call, &x, &mut request, max_size)?;
     }
+
     let mut report = Report::new(request.method, 0.0);
-    let ignored = request.ignored_options(options, weighted);
-    let model = if weighted {
-        let cells =
-            list.map_or_else(|| weights.of_grid(call, &x), |list| weights.of_list(call, &list))?;
-        x.count(if x.entries_read() == 0 { cells.1.len() as f64 } else { 0.0 });
+    let ignored = request.ignored_options(options, has_gaps);
+    let model = if has_gaps {
+        let cells = match list {
+            Some(list) => {
+                weights.of_list(call, &list).inspect(|cells| x.count(cells.weights.len() as f64))?
+            }
+            None => weights.of_grid(call, &x)?,
+        };
         completion::decompose(call, &x, cells, request, options, &mut report)?
     } else if request.method == Method::Sampled {
         sampled::decompose(call, &x, request, options, &mut report)?
     } else {
-        exact(call, &x, request, options, &mut report)?
+        exact::decompose(call, &x, request, options, &mut report)?
     };
-
     report.warnings.extend(ignored);
-    if !report.converged {
-        report
-            .warnings
-            .push("the sweeps stopped before reaching `tolerance`; raise `max_iterations`".into());
-    }
-    if options.max_error.is_some() && report.relative_error > options.max_error {
-        report.converged = false;
-        report.warnings.push("`max_error` is below the rounding error of 64-bit floats".into());
-    }
     report.finish(x.entries_read(), call.seconds());
     Ok(Decomposition { model, report })
-}
-
-fn exact(
-    cx: &Context,
-    x: &Source<'_>,
-    mut request: Request,
-    options: &Options,
-    report: &mut Report,
-) -> Result<Tucker> {
-    let mut start = match options.max_error {
-        Some(max_error) => ranks::for_error(cx, x, &mut request, max_error)?,
-        None => Start::new(cx, x, &request, options)?,
-    };
-    let limits = |tolerance| Limits {
-        max_sweeps: options.max_iterations.unwrap_or(100),
-        tolerance: options.tolerance.unwrap_or(tolerance),
-    };
-    let schedule = request.schedule(x);
-    let (bases, core) = match request.method {
-        Method::Hosvd => {
-            sweep::record(
-                report,
-                x,
-                start.total,
-                sweep::residual(cx, x, start.total, &start.core, &start.bases)?,
-                0.0,
-            );
-            (start.bases, start.core)
-        }
-        Method::Als => {
-            let mut als = Als::new(cx, x, &request, &mut start.bases, options.ridge)?;
-            let (bases, _) = sweep::run(cx, x, start, schedule, &mut als, limits(1e-7), report)?;
-            return als.into_model(request, &bases);
-        }
-        _ => sweep::run(
-            cx,
-            x,
-            start,
-            schedule,
-            &mut Hooi { seed: options.seed },
-            limits(defaults::TOLERANCE),
-            report,
-        )?,
-    };
-    orthogonal(cx, x, request, bases, core)
 }

@@ -4,18 +4,21 @@
 use ndarray::ArrayD;
 
 use super::bases::Basis;
+use super::pass_updates::{LossWithinBases, Rule};
 use super::singular_vectors::{self, IterationLimits};
-use super::sweep::Rule;
 use crate::error::Result;
 use crate::runtime::threads::Context;
 use crate::source::Source;
+
+/// Steps of subspace iteration for one basis. The next sweep goes on from where they end.
+const MAX_STEPS: usize = 4;
 
 pub(super) struct Hooi {
     pub seed: u64,
 }
 
 impl Rule for Hooi {
-    fn update(
+    fn update_basis(
         &mut self,
         cx: &Context,
         projected: &Source<'_>,
@@ -24,11 +27,12 @@ impl Rule for Hooi {
         negligible: f64,
     ) -> Result<Basis> {
         let old = old.expect("HOOI updates only the modes that have a basis");
-        let limits = IterationLimits { seed: self.seed, max_steps: 4, negligible };
+        let limits = IterationLimits { seed: self.seed, max_steps: MAX_STEPS, negligible };
         singular_vectors::iterate(cx, projected, axis, old.rank, Some(old.vectors.view()), limits)
     }
 
-    fn update_core(&mut self, _: &Context, _: &ArrayD<f64>) -> Result<(f64, f64)> {
-        Ok((0.0, 0.0))
+    fn update_core(&mut self, _: &Context, _: &ArrayD<f64>) -> Result<LossWithinBases> {
+        // The core is the projection itself.
+        Ok(LossWithinBases::default())
     }
 }

@@ -5,17 +5,22 @@
 
 mod als;
 mod bases;
+mod block_updates;
 mod canonical;
 mod completion;
 mod decompose;
+mod exact;
 mod factor_update;
 mod hooi;
 mod hosvd;
 mod model;
+mod pass_updates;
 mod products;
 mod range_finder;
 mod ranks;
 mod request;
+mod row_regressions;
+mod row_update;
 mod sampled;
 mod schedule;
 mod singular_vectors;

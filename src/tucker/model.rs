@@ -8,10 +8,10 @@ use super::request::check_modes;
 use crate::call::Call;
 use crate::error::{Index, Name, Result, ensure, tuple};
 use crate::kron::{Factor, Factors, SampledRows, Spectrum, Tuples};
-use crate::least_squares::solve_along;
+use crate::least_squares::{Design, Growth, solve_core};
 use crate::options::{Options, Task};
 use crate::pass::expand;
-use crate::regression::solve_with;
+use crate::regression::fit_regression;
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
 use crate::scale;
@@ -196,7 +196,7 @@ impl Tucker {
             let cells = Cells { grid: x.shape(), right_hand_sides: None, listed: None };
             if !Weights::new(&cx, options, cells)?.matter(&cx, &source)? {
                 let spectrum = Spectrum::new(&cx, Factors::new(&cx, &self.factors)?)?;
-                return standard(solve_along(&cx, &spectrum, &self.modes, &source, options.ridge)?);
+                return standard(solve_core(&cx, &spectrum, &self.modes, &source, options.ridge)?);
             }
         }
         // A weighted regression, in which an axis without a factor has the identity.
@@ -209,7 +209,7 @@ impl Tucker {
             ),
         };
         let factors = Factors(x.shape().iter().enumerate().map(factor).collect::<Result<_>>()?);
-        Ok(solve_with(&cx, factors, x, options, false)?.x)
+        Ok(fit_regression(&cx, Design::Fresh(factors), x, options, Growth::Adaptive)?.x)
     }
 
     /// The factor of each axis.

@@ -1,4 +1,4 @@
-//! A mode's basis, guessed from a sample of its fibres.
+//! A mode's basis, estimated from a sample of its fibres.
 
 use super::bases::Basis;
 use super::products::only;
@@ -11,11 +11,30 @@ use crate::runtime::threads::Context;
 use crate::scale;
 use crate::source::Source;
 
+/// A sample has at least this many fibres, and this many more for each unit of rank, so that its leading
+/// singular vectors are near those of the whole.
+const LEAST_FIBRES: usize = 128;
+const FIBRES_PER_RANK: usize = 16;
+/// A sample is a share of the data up to this many entries. It does not grow with larger data.
+const LARGEST_DATA: f64 = 1e8;
+/// Gathering is slower than a pass, so it pays only if there are this many times the sampled fibres.
+const LEAST_SAVING: f64 = 8.0;
+/// Steps of subspace iteration for a basis that the sweeps will improve anyway.
+const QUICK_STEPS: usize = 3;
+
 pub(super) struct RangeFinder {
     pub basis: Basis,
-    /// The energy of the whole data that the basis is expected to miss, over `4^exponent`.
-    missed: f64,
+    /// The whole data's expected squared distance from the basis, over `4^exponent`.
+    error: f64,
     exponent: i32,
+}
+
+fn fibre_count(shape: &[usize], axis: usize) -> f64 {
+    volume(shape) / shape[axis] as f64
+}
+
+fn least_sample(rank: usize) -> usize {
+    LEAST_FIBRES + FIBRES_PER_RANK * rank
 }
 
 impl RangeFinder {
@@ -29,51 +48,58 @@ impl RangeFinder {
         limits: IterationLimits,
     ) -> Result<Self> {
         let shape = x.shape();
-        let seed = limits.seed;
-        let (fibres, count) = Self::counts(shape, axis, rank, share);
-        if !Self::samples(shape, axis, rank) {
-            return Self::measured(
-                cx,
-                x,
-                axis,
-                singular_vectors::iterate(cx, x, axis, rank, None, limits)?,
-            );
+        if !Self::sampling_pays(shape, axis, rank) {
+            return Self::from_all_fibres(cx, x, axis, rank, limits);
         }
-        let mut random = random::stream(seed, Use::Fibres, axis as u64);
+        let fibres = fibre_count(shape, axis);
+        let count = (share * fibres.min(LARGEST_DATA / shape[axis] as f64)) as usize;
+        let count = count.max(least_sample(rank));
+        let mut random = random::stream(limits.seed, Use::Fibres, axis as u64);
         let mut sample = x.fibres(cx, axis, &random::tuples(&mut random, shape, count)?)?;
         let exponent = x.exponent() + scale::normalize(&mut sample);
-        let sample = Source::of(sample.view());
-        let Self { basis, missed, .. } = Self::measured(
+        let Self { basis, error, .. } =
+            Self::from_all_fibres(cx, &Source::of(sample.view()), 1, rank, limits)?;
+        Ok(Self { basis, error: error * fibres / count as f64, exponent })
+    }
+
+    /// A rough basis, for the sweeps to start from.
+    pub fn quick(
+        cx: &Context,
+        x: &Source<'_>,
+        axis: usize,
+        rank: usize,
+        share: f64,
+        seed: u64,
+    ) -> Result<Self> {
+        Self::new(
             cx,
-            &sample,
-            1,
-            singular_vectors::iterate(cx, &sample, 1, rank, None, limits)?,
-        )?;
-        Ok(Self { basis, missed: missed * fibres / count as f64, exponent })
-    }
-
-    /// Whether a sample is much less than all the fibres.
-    pub fn samples(shape: &[usize], axis: usize, rank: usize) -> bool {
-        let (fibres, fewest) = Self::counts(shape, axis, rank, 0.0);
-        fibres >= 8.0 * fewest as f64
-    }
-
-    fn counts(shape: &[usize], axis: usize, rank: usize, share: f64) -> (f64, usize) {
-        let fibres = volume(shape) / shape[axis] as f64;
-        (
-            fibres,
-            ((share * fibres).min(share * 1e8 / shape[axis] as f64) as usize).max(128 + 16 * rank),
+            x,
+            axis,
+            rank,
+            share,
+            IterationLimits { seed, max_steps: QUICK_STEPS, negligible: 0.0 },
         )
     }
 
-    fn measured(cx: &Context, x: &Source<'_>, axis: usize, basis: Basis) -> Result<Self> {
-        let (kept, total) =
+    pub fn sampling_pays(shape: &[usize], axis: usize, rank: usize) -> bool {
+        fibre_count(shape, axis) >= LEAST_SAVING * least_sample(rank) as f64
+    }
+
+    fn from_all_fibres(
+        cx: &Context,
+        x: &Source<'_>,
+        axis: usize,
+        rank: usize,
+        limits: IterationLimits,
+    ) -> Result<Self> {
+        let basis = singular_vectors::iterate(cx, x, axis, rank, None, limits)?;
+        let (projected, squares) =
             x.contract_and_measure(cx, &only(x.shape().len(), axis, basis.view()))?;
-        Ok(Self { basis, missed: total - squared_norm(&kept), exponent: x.exponent() })
+        Ok(Self { basis, error: squares - squared_norm(&projected), exponent: x.exponent() })
     }
 
     /// In the present scale of the source that it came from.
-    pub fn missed(&self, x: &Source<'_>) -> f64 {
-        scale::shift(self.missed.max(0.0), 2 * (self.exponent - x.exponent()))
+    pub fn predicted_error(&self, x: &Source<'_>) -> f64 {
+        scale::shift(self.error.max(0.0), 2 * (self.exponent - x.exponent()))
     }
 }

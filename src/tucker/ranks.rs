@@ -4,14 +4,19 @@ use ndarray::{ArrayD, Axis};
 
 use super::bases::{Bases, Basis};
 use super::canonical::rotate;
-use super::hosvd::{self, ErrorBudget};
+use super::hosvd;
 use super::request::Request;
-use super::singular_vectors::SquaredSvd;
+use super::singular_vectors::{GRAM_FLOOR, SquaredSvd};
 use super::start::Start;
 use crate::error::{Result, ensure};
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
 use crate::source::{Dims, Source};
+
+/// Margins within `max_error`: the relative error that reconstruction adds, and the share by which a sum
+/// of small eigenvalues may be off.
+const RECONSTRUCTION_ROUNDING: f64 = 2e-14;
+const SQUARES_ROUNDING: f64 = 1e-4;
 
 /// The numbers in a model whose core has this shape.
 fn size(shape: &[usize], axes: &[usize], core: &[usize]) -> f64 {
@@ -41,23 +46,23 @@ pub(super) fn for_error(
     max_error: f64,
 ) -> Result<Start<'static>> {
     let shape = x.shape();
-    let total = x.squares_in_range(cx)?;
+    let squares = x.squares_in_range(cx)?;
     let axes = hosvd::order(shape, &request.modes.iter().collect::<Vec<_>>());
     let mut bases = Bases::none(shape.len());
-    let mut budget = ErrorBudget::new(max_error, total, axes.len());
+    let mut budget = ErrorBudget::new(max_error, squares, axes.len());
     let core = hosvd::sequentially(cx, x, &axes, &mut bases, |x, axis| budget.spend(cx, x, axis))?;
     let core = core.map_or_else(|| x.copy(cx), Ok)?;
-    let core = trim(shape, &axes, rotate(cx, core, &axes, &mut bases)?, budget.left())?;
+    let core = trim(shape, &axes, rotate(cx, core, &axes, &mut bases)?, budget.left)?;
     for mode in &mut request.modes {
         mode.rank = Some(core.len_of(Axis(mode.axis)));
         bases.0[mode.axis] =
             bases.0[mode.axis].take().map(|basis| Basis { rank: mode.rank(), ..basis });
     }
-    Ok(Start { bases, total, core, first_pass: None })
+    Ok(Start { bases, squares, projected: core, first_pass: None })
 }
 
-/// Later modes leave the earlier ones' last slices with less energy than they had. This drops
-/// slices while the energy lost stays within `left`.
+/// Later modes leave the earlier ones' last slices with smaller norms than they had. This drops
+/// slices while their sum of squares stays within `left`.
 fn trim(shape: &[usize], axes: &[usize], core: ArrayD<f64>, mut left: f64) -> Result<ArrayD<f64>> {
     let mut view = core.view();
     loop {
@@ -74,7 +79,7 @@ fn trim(shape: &[usize], axes: &[usize], core: ArrayD<f64>, mut left: f64) -> Re
     }
 }
 
-/// Sets the ranks that lose least of each mode's energy within `max_size` numbers.
+/// Sets the ranks that cut off the least sum of squared singular values, within `max_size` numbers.
 pub(super) fn for_size(
     cx: &Context,
     x: &Source<'_>,
@@ -133,4 +138,37 @@ pub(super) fn for_size(
     }
     request.modes.iter_mut().for_each(|mode| mode.rank = Some(core[mode.axis]));
     Ok(())
+}
+
+/// The squared error that may still be made, shared equally among the modes to come.
+struct ErrorBudget {
+    left: f64,
+    squares: f64,
+    modes: usize,
+}
+
+impl ErrorBudget {
+    fn new(max_error: f64, squares: f64, modes: usize) -> Self {
+        let error = (max_error - RECONSTRUCTION_ROUNDING).max(0.0);
+        Self { left: error * error * squares * (1.0 - SQUARES_ROUNDING), squares, modes }
+    }
+
+    /// The smallest basis within this mode's share, or `None` where that is the whole mode.
+    fn spend(&mut self, cx: &Context, x: &Source<'_>, axis: usize) -> Result<Option<Basis>> {
+        let share = self.left / self.modes as f64;
+        let singular = if share < GRAM_FLOOR * self.squares {
+            SquaredSvd::precise(cx, x, axis)?
+        } else {
+            SquaredSvd::new(cx, x, axis, usize::MAX, |_, squares| squares)?
+        };
+        let mut rank = singular.eigenvalues.len();
+        let mut cut = 0.0;
+        while rank > 1 && cut + singular.eigenvalues[rank - 1] <= share {
+            rank -= 1;
+            cut += singular.eigenvalues[rank];
+        }
+        self.left -= cut;
+        self.modes -= 1;
+        (rank < x.shape()[axis]).then(|| Ok(singular.basis(cx, x, axis, rank)?.into())).transpose()
+    }
 }

@@ -1,12 +1,15 @@
-//! The door: ranks, modes and starting factors, checked against the data and each other.
+//! The ranks, modes, starting factors and method, checked against the data and each other.
 
 use ndarray::Array2;
 
 use crate::error::{Index, Name, Result, ensure, invalid, tuple};
-use crate::options::{CoreUpdate, FactorUpdate, Init, Method, Options};
+use crate::options::{CoreUpdate, FactorUpdate, Feature, Init, Method, Options, conflicts};
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
 use crate::source::{Dims, Source};
+
+/// Besides the core, the sweeps hold about this many copies of each factor.
+const FACTOR_COPIES: f64 = 3.0;
 
 /// One mode that gets a factor.
 pub(super) struct Mode {
@@ -24,13 +27,13 @@ pub(super) struct Request {
 }
 
 impl Request {
-    /// `weighted` says that some cells are missing or have weights.
+    /// `has_gaps` says that some cells are missing or have weights.
     pub fn new(
         cx: &Context,
         x: &Source<'_>,
         ranks: &[usize],
         options: &Options,
-        weighted: bool,
+        has_gaps: bool,
     ) -> Result<Self> {
         let axes = check_modes(options.modes.0.as_deref(), x)?;
         let count = axes.len();
@@ -49,15 +52,17 @@ impl Request {
             return Err(invalid!("`fixed` names mode {}, which gets no factor", Index(stray)));
         }
         let chooses_ranks = options.max_error.is_some() || options.max_size.is_some();
-        let ways = [!ranks.is_empty(), options.max_error.is_some(), options.max_size.is_some()];
-        ensure!(
-            ways.iter().filter(|&&given| given).count() <= 1,
-            "give only one of the ranks, `max_error` and `max_size`"
-        );
-        ensure!(
-            !chooses_ranks || starts == 0,
-            "`start` sets the ranks, so it cannot go with `max_error` or `max_size`"
-        );
+        conflicts::check(&[
+            (Feature::Ranks, !ranks.is_empty()),
+            (Feature::MaxError, options.max_error.is_some()),
+            (Feature::MaxSize, options.max_size.is_some()),
+            (Feature::ChosenRanks, chooses_ranks),
+            (Feature::Start, starts > 0),
+            (Feature::Gaps, has_gaps),
+            (Feature::MethodOtherThanAls, !matches!(options.method, Method::Auto | Method::Als)),
+            (Feature::SomeModes, count < x.shape().len()),
+            (Feature::Slab, x.cost().is_distributed),
+        ])?;
 
         let mut modes = Vec::new();
         for (number, axis) in axes.into_iter().enumerate() {
@@ -77,27 +82,16 @@ impl Request {
             modes.push(mode);
         }
         check_memory(x.shape(), &modes)?;
-        if weighted {
-            let what = "with missing cells or weights";
-            ensure!(
-                matches!(options.method, Method::Auto | Method::Als),
-                "{what}, the method must be `als`"
-            );
-            ensure!(!chooses_ranks, "{what}, the ranks must be given");
-            ensure!(
-                count == x.shape().len(),
-                "{what}, every mode gets a factor; give one its whole length as the rank"
-            );
-        }
-        Ok(Self { modes, method: if weighted { Method::Als } else { method(options, x)? } })
+        let method = if has_gaps { Method::Als } else { method(options, x, chooses_ranks, count)? };
+        Ok(Self { modes, method })
     }
 
     /// Warnings about the options that are set, but that this method does not read.
-    pub fn ignored_options(&self, options: &Options, weighted: bool) -> Vec<String> {
+    pub fn ignored_options(&self, options: &Options, has_gaps: bool) -> Vec<String> {
         const SAMPLING: [&str; 6] =
             ["samples", "fibres", "core_update", "factor_update", "iteration", "uniform_share"];
         let mut warnings = Vec::new();
-        if weighted {
+        if has_gaps {
             let reason = "with missing cells or weights, where nothing is sampled";
             warnings.extend(options.ignored(&SAMPLING, reason));
             if options.init == Init::Hosvd {
@@ -127,6 +121,15 @@ impl Request {
     pub fn axes(&self) -> Vec<usize> {
         self.modes.iter().map(|mode| mode.axis).collect()
     }
+
+    /// The axes whose factors are not fixed.
+    pub fn free_axes(&self) -> Vec<usize> {
+        self.modes.iter().filter(|mode| !mode.fixed).map(|mode| mode.axis).collect()
+    }
+
+    pub fn mode(&self, axis: usize) -> &Mode {
+        self.modes.iter().find(|mode| mode.axis == axis).expect("the axis is a mode")
+    }
 }
 
 impl Mode {
@@ -149,6 +152,11 @@ impl Mode {
         Ok(())
     }
 
+    /// Whether a basis must be found for it. A fixed factor has one, and one of full rank needs none.
+    pub fn needs_basis(&self, shape: &[usize]) -> bool {
+        !self.fixed && self.rank() < shape[self.axis]
+    }
+
     /// The rank, once it is chosen.
     pub fn rank(&self) -> usize {
         self.rank.expect("the ranks are chosen before any other step")
@@ -163,55 +171,54 @@ fn check_memory(shape: &[usize], modes: &[Mode]) -> Result<()> {
         core[mode.axis] = mode.rank.unwrap_or(1);
         factors += volume(&[shape[mode.axis], core[mode.axis]]);
     }
-    memory::check_available(8.0 * (volume(&core) + 3.0 * factors))
+    memory::check_available(8.0 * (volume(&core) + FACTOR_COPIES * factors))
 }
 
-fn method(options: &Options, x: &Source<'_>) -> Result<Method> {
-    let asks_for_samples = options.samples.is_some()
+/// The method for a complete tensor, of which `mode_count` modes get a factor.
+fn method(
+    options: &Options,
+    x: &Source<'_>,
+    chooses_ranks: bool,
+    mode_count: usize,
+) -> Result<Method> {
+    let has_sampling_options = options.samples.is_some()
         || options.fibres.is_some()
         || options.core_update != CoreUpdate::Sampled
         || options.factor_update != FactorUpdate::Fibres;
-    let chooses_ranks = options.max_error.is_some() || options.max_size.is_some();
+    let cost = x.cost();
     // A stored tensor is read whole faster than it is sampled.
-    let costly_to_read =
-        (x.is_computed() || !x.allows_pass()) && options.modes.0.is_none() && !chooses_ranks;
-    if options.method == Method::Sampled
-        || (options.method == Method::Auto
-            && (asks_for_samples || (options.epsilon > 0.0 && costly_to_read)))
-    {
-        ensure!(!chooses_ranks, "the sampled method cannot choose the ranks; give them");
-        ensure!(
-            options.init != Init::Hosvd,
-            "`init = hosvd` reads all the data, so the sampled method does not take it"
-        );
-        return Ok(Method::Sampled);
-    }
-    ensure!(
-        !asks_for_samples,
-        "`samples`, `fibres`, `core_update` and `factor_update` are for method `sampled`"
-    );
-    ensure!(
-        x.allows_pass(),
-        "an exact method would read all {:.1e} entries of the tensor; set `epsilon`, say to 0.1, to work from samples",
-        x.stored()
-    );
-    let regularized = options.ridge > 0.0;
-    ensure!(
-        !regularized || options.max_error.is_none(),
-        "`max_error` cannot be kept under a `ridge`; give the ranks"
-    );
-    match options.method {
-        Method::Auto if regularized => Ok(Method::Als),
-        Method::Auto if options.max_error.is_some() => Ok(Method::Hosvd),
-        Method::Auto => Ok(Method::Hooi),
-        method @ (Method::Hooi | Method::Hosvd) if regularized => {
-            Err(invalid!("method `{method}` takes no `ridge`; use `als`"))
+    let sampling_pays = options.epsilon > 0.0 && (cost.entries_are_costly || !cost.allows_pass());
+    let can_sample = options.modes.0.is_none() && !chooses_ranks;
+    let method = match options.method {
+        Method::Auto if has_sampling_options || (sampling_pays && can_sample) => Method::Sampled,
+        Method::Auto if options.ridge > 0.0 => Method::Als,
+        Method::Auto if options.max_error.is_some() => Method::Hosvd,
+        Method::Auto => Method::Hooi,
+        method @ (Method::Hooi | Method::Hosvd | Method::Als | Method::Sampled) => method,
+        method => {
+            return Err(invalid!(
+                "method `{method}` is for regression; Tucker takes `hooi`, `als`, `hosvd` or `sampled`"
+            ));
         }
-        method @ (Method::Hooi | Method::Hosvd | Method::Als) => Ok(method),
-        method => Err(invalid!(
-            "method `{method}` is for regression; Tucker takes `hooi`, `als`, `hosvd` or `sampled`"
-        )),
-    }
+    };
+    conflicts::check(&[
+        (Feature::SampledTucker, method == Method::Sampled),
+        (Feature::ExactTucker, method != Method::Sampled),
+        (Feature::Hooi, method == Method::Hooi),
+        (Feature::Hosvd, method == Method::Hosvd),
+        (Feature::ChosenRanks, chooses_ranks),
+        (Feature::MaxError, options.max_error.is_some()),
+        (Feature::InitHosvd, options.init == Init::Hosvd),
+        (Feature::SomeModes, mode_count < x.shape().len()),
+        (Feature::SamplingOptions, has_sampling_options),
+        (Feature::Ridge, options.ridge > 0.0),
+    ])?;
+    ensure!(
+        method == Method::Sampled || cost.allows_pass(),
+        "an exact method would read all {:.1e} entries of the tensor; set `epsilon`, say to 0.1, to work from samples",
+        cost.pass
+    );
+    Ok(method)
 }
 
 /// The given modes of `x`, or all of them.

@@ -15,6 +15,17 @@ pub(super) const GRAM_FLOOR: f64 = 1e-10;
 /// The longest side that is squared where iterating would also do.
 pub(super) const LONGEST_SQUARED: usize = 2048;
 
+/// An eigenvalue of a Gram matrix is uncertain by this share of the largest.
+pub(super) const EIGENVALUE_ROUNDING: f64 = 1e-14;
+/// If every kept eigenvalue is above this share of their sum, the kept vectors are accurate however
+/// little is cut off.
+const WELL_ABOVE_ROUNDING: f64 = 0.01;
+/// Subspace iteration takes this many vectors beyond the rank, and one more for so many of the rank.
+/// The total is rounded up to the width of a SIMD register.
+const SPARE_VECTORS: usize = 4;
+const RANKS_PER_SPARE_VECTOR: usize = 16;
+const REGISTER_WIDTH: usize = 4;
+
 /// Squared singular values, descending, with their vectors on the unfolding's short side.
 pub(super) struct SquaredSvd {
     pub eigenvalues: Vec<f64>,
@@ -22,8 +33,8 @@ pub(super) struct SquaredSvd {
 }
 
 impl SquaredSvd {
-    /// At least `count` values, or all that there are. `finest` gives, from them and the total, the
-    /// least energy that must be told from zero.
+    /// At least `count` values, or all that there are. From them and the sum of all, `finest` gives
+    /// the least sum of squares that must be told from zero.
     pub fn new(
         cx: &Context,
         x: &Source<'_>,
@@ -34,18 +45,18 @@ impl SquaredSvd {
         Self::of_gram(cx, x, mode, x.gram(cx, mode)?, count, finest)
     }
 
-    /// The same, for a cut at `rank`, given the Gram matrix.
-    pub fn for_cut(
+    /// `count` values from the Gram matrix, accurate enough to tell the error of keeping `rank`.
+    pub fn for_truncation(
         cx: &Context,
         x: &Source<'_>,
         mode: usize,
         gram: Array2<f64>,
-        (rank, count): (usize, usize),
+        rank: usize,
+        count: usize,
     ) -> Result<Self> {
         let truncates = rank < gram.nrows();
-        // Squaring blurs what is cut off, unless all that is kept stands far above the rounding.
         let finest = |eigenvalues: &[f64], total: f64| match truncates {
-            true if eigenvalues[rank - 1] < 0.01 * total => {
+            true if eigenvalues[rank - 1] < WELL_ABOVE_ROUNDING * total => {
                 total - eigenvalues[..rank].iter().sum::<f64>()
             }
             _ => total,
@@ -67,7 +78,7 @@ impl SquaredSvd {
         if finest(&eigenvalues, total) < GRAM_FLOOR * total {
             return Self::precise(cx, x, mode);
         }
-        eigenvalues.iter_mut().for_each(|energy| *energy = energy.max(0.0));
+        eigenvalues.iter_mut().for_each(|value| *value = value.max(0.0));
         Ok(Self { eigenvalues, vectors })
     }
 
@@ -102,22 +113,27 @@ impl SquaredSvd {
 
 /// The leading vectors to rounding.
 pub(crate) fn direct(cx: &Context, x: &Source<'_>, mode: usize, rank: usize) -> Result<Basis> {
-    let singular = SquaredSvd::for_cut(cx, x, mode, x.gram(cx, mode)?, (rank, rank))?;
+    let singular = SquaredSvd::for_truncation(cx, x, mode, x.gram(cx, mode)?, rank, rank)?;
     Ok(singular.basis(cx, x, mode, rank)?.into())
 }
 
-/// How hard an iteration tries.
+/// Whether the least of the `kept` eigenvalues is lost to squaring, and the unsquared SVD affordable.
+pub(super) fn needs_precise_svd(x: &Source<'_>, mode: usize, kept: &[f64]) -> bool {
+    kept[kept.len() - 1] <= GRAM_FLOOR * kept[0] && x.short_side(mode) <= LONGEST_SQUARED
+}
+
+/// When subspace iteration stops.
 #[derive(Clone, Copy)]
 pub(super) struct IterationLimits {
     pub seed: u64,
     pub max_steps: usize,
-    /// Stop after a step that gains less energy than this.
+    /// Stop after a step that lowers the squared error by less than this.
     pub negligible: f64,
 }
 
-/// The vectors that are iterated. The spare ones speed up the convergence of the others.
+/// The number of vectors that are iterated. The spare ones speed up the convergence of the others.
 pub(super) fn width(rank: usize) -> usize {
-    (rank + 4 + rank / 16).next_multiple_of(4)
+    (rank + SPARE_VECTORS + rank / RANKS_PER_SPARE_VECTOR).next_multiple_of(REGISTER_WIDTH)
 }
 
 /// Orthonormal columns: those of `start`, and random ones after them.
@@ -137,7 +153,7 @@ pub(super) fn first_vectors(
     orthonormal(cx, vectors.view())
 }
 
-/// Subspace iteration from `start`, whose captured energy it never lowers, or from random vectors.
+/// Subspace iteration from `start`, whose error it never raises, or from random vectors.
 pub(super) fn iterate(
     cx: &Context,
     x: &Source<'_>,
@@ -158,21 +174,20 @@ pub(super) fn iterate(
         let image = x.cross(cx, mode, along.view())?;
         let (eigenvalues, rotation) =
             blas::eigen(blas::product(vectors.t(), image.view())?.view(), width)?;
-        if eigenvalues[rank - 1] <= GRAM_FLOOR * eigenvalues[0] && side <= LONGEST_SQUARED {
+        if needs_precise_svd(x, mode, &eigenvalues[..rank]) {
             return Ok(SquaredSvd::precise(cx, x, mode)?.basis(cx, x, mode, rank)?.into());
         }
         let image = blas::product(image.view(), rotation.view())?;
-        // The image of a Ritz vector of energy θ has the squared norm θ² + ‖residual‖², and the
-        // step gains about 2 ‖residual‖² / θ.
-        let decrease = |(image, &energy): (ndarray::ArrayView1<'_, f64>, &f64)| {
-            (2.0 * (image.dot(&image) / energy - energy)).max(0.0)
+        // The image of a Ritz vector with the value θ has the squared norm θ² + ‖residual‖², and the
+        // step lowers the squared error by about 2 ‖residual‖² / θ.
+        let decrease = |(image, &value): (ndarray::ArrayView1<'_, f64>, &f64)| {
+            (2.0 * (image.dot(&image) / value - value)).max(0.0)
         };
         let decrease: f64 =
             image.columns().into_iter().zip(&eigenvalues[..rank]).map(decrease).sum();
         vectors = span(cx, image)?;
-        if decrease <= limits.negligible + 1e-14 * eigenvalues[0] && step > 0
-            || decrease < limits.negligible
-        {
+        let rounding = if step > 0 { EIGENVALUE_ROUNDING * eigenvalues[0] } else { 0.0 };
+        if decrease < limits.negligible + rounding {
             break;
         }
     }

@@ -1,180 +1,215 @@
-//! The first bases.
+//! The bases from which the sweeps start.
 
 use ndarray::ArrayD;
 
-use super::bases::Bases;
-use super::hosvd;
+use super::bases::{Bases, Basis};
+use super::hosvd::{self, Truncation};
 use super::products::contract;
 use super::range_finder::RangeFinder;
 use super::request::{Mode, Request};
 use super::schedule::Schedule;
-use super::singular_vectors::IterationLimits;
+use super::sweep::CANCELLED;
 use crate::blas;
 use crate::error::Result;
 use crate::kron::{Factors, Spectrum};
 use crate::options::{Init, Method, Options};
 use crate::pass::Reduced;
 use crate::pass::kernel::squared_norm;
-use crate::runtime::memory;
+use crate::runtime::memory::{self, volume};
 use crate::runtime::random::{self, Use};
 use crate::runtime::threads::Context;
 use crate::source::{Dims, Source};
 
+/// The share of a mode's fibres that is sampled for its first basis, at almost no cost beside a pass.
+const SAMPLED_SHARE: f64 = 1.0 / 256.0;
+/// The sampled fibres have misled if the first pass finds this many times the error that they predict.
+const MISLEADING_ERROR: f64 = 2.0;
+/// An error below this share of `‖X‖²` is the rounding of a difference of two sums of squares.
+const DIFFERENCE_ROUNDING: f64 = 1e-12;
+/// In a sparse tensor of more cells than this, sampled fibres are nearly all zero, and the Gram
+/// matrices are slow to form. It starts from random bases.
+const LARGE_SPARSE: f64 = 1e7;
+
+/// Bases, and the data seen through them.
 pub(super) struct Start<'a> {
     pub bases: Bases,
-    /// The data's sum of squares.
-    pub total: f64,
-    /// The data on every basis.
-    pub core: ArrayD<f64>,
-    /// The data on the pivots of the schedule's first pass, if that has been made.
+    /// `‖X‖²`.
+    pub squares: f64,
+    /// `X` projected on every basis.
+    pub projected: ArrayD<f64>,
+    /// What the schedule's first pass leaves, if that has been made already.
     pub first_pass: Option<Reduced<'a>>,
-}
-
-impl Mode {
-    /// Whether its basis is still to be found. A factor of full rank needs none.
-    pub fn is_free(&self, shape: &[usize]) -> bool {
-        !self.fixed && self.rank() < shape[self.axis]
-    }
-}
-
-impl Request {
-    /// ALS also updates the factors of full rank, since the ridge has a say in them.
-    pub fn schedule(&self, x: &Source<'_>) -> Schedule {
-        let updated =
-            |mode: &&Mode| mode.is_free(x.shape()) || (!mode.fixed && self.method == Method::Als);
-        let with_basis = self.modes.iter().filter(|mode| mode.fixed || updated(mode));
-        let ranks: Vec<_> = with_basis.map(|mode| (mode.axis, mode.rank())).collect();
-        Schedule::new(
-            x,
-            &ranks,
-            &self.modes.iter().filter(updated).map(|mode| mode.axis).collect::<Dims>(),
-        )
-    }
-
-    fn lacking(&self, x: &Source<'_>, bases: &Bases) -> Dims {
-        let lacks = |mode: &&Mode| mode.is_free(x.shape()) && bases.0[mode.axis].is_none();
-        hosvd::order(x.shape(), &self.modes.iter().filter(lacks).collect::<Vec<_>>())
-    }
-
-    fn rank_of(&self, axis: usize) -> usize {
-        self.modes.iter().find(|mode| mode.axis == axis).expect("the axis is a mode").rank()
-    }
 }
 
 impl<'a> Start<'a> {
     pub fn new(cx: &Context, x: &Source<'a>, request: &Request, options: &Options) -> Result<Self> {
-        let schedule = request.schedule(x);
-        if request.method != Method::Hosvd
-            && options.init != Init::Hosvd
+        let schedule = Schedule::new(x, request);
+        let wants_hosvd = request.method == Method::Hosvd || options.init == Init::Hosvd;
+        if !wants_hosvd
             && !schedule.free().is_empty()
+            && let Some(start) = Self::from_sampled_fibres(
+                cx,
+                x,
+                request,
+                options,
+                &schedule.peek().contracted_modes,
+            )?
         {
-            let contracted_modes = schedule.peek().contracted_modes;
-            if let Some(start) = Self::from_first_pass(cx, x, request, options, &contracted_modes)?
-            {
-                return Ok(start);
-            }
+            return Ok(start);
         }
-        let mut bases = given(cx, x, request, options)?;
-        let axes = request.lacking(x, &bases);
-        let mut shrunk = match axes.is_empty() || bases.0.iter().any(Option::is_some) {
-            true => Some(x.contract_in_range(cx, &bases.matrices(|_| true))?),
-            false => None,
-        };
-        for axis in axes {
-            let (held, total) =
-                shrunk.as_ref().map(|(array, total)| (Source::of(array.view()), *total)).unzip();
-            let mode = (axis, request.rank_of(axis));
-            let cut = hosvd::Truncation::new(cx, held.as_ref().unwrap_or(x), mode, total, options)?;
-            drop(held);
-            bases.0[axis] = Some(cut.basis);
-            shrunk = Some((cut.shrunk, cut.total));
-        }
-        let (core, total) = shrunk.expect("the data has been read");
-        Ok(Self { bases, total, core, first_pass: None })
+        Self::from_hosvd(cx, x, request, options)
     }
 
-    /// The bases from sampled fibres: of the data for the pivots, and then of what the pass leaves.
-    /// `None` where a sample saves nothing, or has missed much of the data.
-    fn from_first_pass(
+    fn from_hosvd(
+        cx: &Context,
+        x: &Source<'a>,
+        request: &Request,
+        options: &Options,
+    ) -> Result<Self> {
+        let mut bases = given_bases(cx, x, request, options)?;
+        let lacking = lacking_modes(x, request, &bases);
+        let mut projected = None;
+        let mut squares = None;
+        if lacking.is_empty() || bases.0.iter().any(Option::is_some) {
+            (projected, squares) =
+                Some(x.contract_in_range(cx, &bases.matrices(|_| true))?).unzip();
+        }
+        for axis in lacking {
+            let so_far = projected.as_ref().map(|array| Source::of(array.view()));
+            let truncation = Truncation::new(
+                cx,
+                so_far.as_ref().unwrap_or(x),
+                request.mode(axis),
+                squares,
+                options,
+            )?;
+            drop(so_far);
+            bases.0[axis] = Some(truncation.basis);
+            projected = Some(truncation.projected);
+            squares = Some(truncation.squares);
+        }
+        let (projected, squares) = projected.zip(squares).expect("the data has been read");
+        Ok(Self { bases, squares, projected, first_pass: None })
+    }
+
+    /// The modes that the first pass contracts get their bases from sampled fibres of the data, and the
+    /// others from what that pass leaves. `None` where a sample saves nothing, or has misled.
+    fn from_sampled_fibres(
         cx: &Context,
         x: &Source<'a>,
         request: &Request,
         options: &Options,
         contracted_modes: &[usize],
     ) -> Result<Option<Self>> {
-        let mut bases = given(cx, x, request, options)?;
-        let range = |x: &Source<'_>, axis| {
-            RangeFinder::new(
-                cx,
-                x,
-                axis,
-                request.rank_of(axis),
-                1.0 / 256.0,
-                IterationLimits { seed: options.seed, max_steps: 3, negligible: 0.0 },
-            )
+        let mut bases = given_bases(cx, x, request, options)?;
+        let rank = |axis: usize| request.mode(axis).rank();
+        let find_range = |x: &Source<'_>, axis| {
+            RangeFinder::quick(cx, x, axis, rank(axis), SAMPLED_SHARE, options.seed)
         };
-        let lacking = request.lacking(x, &bases);
-        let sampled_axes: Dims =
-            lacking.iter().copied().filter(|axis| contracted_modes.contains(axis)).collect();
+        let lacking = lacking_modes(x, request, &bases);
+        let (sampled, others): (Dims, Dims) =
+            lacking.iter().copied().partition(|axis| contracted_modes.contains(axis));
         if contracted_modes.is_empty()
-            || !sampled_axes
-                .iter()
-                .all(|&axis| RangeFinder::samples(x.shape(), axis, request.rank_of(axis)))
+            || !sampled.iter().all(|&axis| RangeFinder::sampling_pays(x.shape(), axis, rank(axis)))
         {
             return Ok(None);
         }
-        let ranges = sampled_axes.iter().map(|&axis| range(x, axis)).collect::<Result<Vec<_>>>()?;
+
+        let ranges = sampled.iter().map(|&axis| find_range(x, axis)).collect::<Result<Vec<_>>>()?;
         let mut matrices = bases.matrices(|axis| contracted_modes.contains(&axis)).to_vec();
-        sampled_axes
+        sampled
             .iter()
             .zip(&ranges)
             .for_each(|(&axis, range)| matrices[axis] = Some(range.basis.view()));
-        let (first, total) = x.reduce_in_range(cx, &matrices)?;
-        let mut expected: f64 = ranges.iter().map(|range| range.missed(x)).sum();
-        sampled_axes
-            .iter()
-            .zip(ranges)
-            .for_each(|(&axis, range)| bases.0[axis] = Some(range.basis));
+        let (first_pass, squares) = x.reduce_in_range(cx, &matrices)?;
+        let mut predicted_error: f64 = ranges.iter().map(|range| range.predicted_error(x)).sum();
+        sampled.iter().zip(ranges).for_each(|(&axis, range)| bases.0[axis] = Some(range.basis));
 
-        let small = first.source();
-        let others = request.lacking(x, &bases);
-        let known = |axis| !contracted_modes.contains(&axis) && !others.contains(&axis);
-        let find = |x: &Source<'_>, axis| {
-            let range = range(x, axis)?;
-            expected += range.missed(x);
+        let small = first_pass.source();
+        let find_basis = |x: &Source<'_>, axis| {
+            let range = find_range(x, axis)?;
+            predicted_error += range.predicted_error(x);
             Ok(Some(range.basis))
         };
-        let shrunk = hosvd::sequentially(cx, &small, &others, &mut bases, find)?;
-        let core = match &shrunk {
-            Some(shrunk) => contract(cx, shrunk, &bases.matrices(known))?,
-            None => small.contract(cx, &bases.matrices(known))?,
+        let on_others = hosvd::sequentially(cx, &small, &others, &mut bases, find_basis)?;
+        let remaining =
+            bases.matrices(|axis| !contracted_modes.contains(&axis) && !others.contains(&axis));
+        let projected = match &on_others {
+            Some(on_others) => contract(cx, on_others, &remaining)?,
+            None => small.contract(cx, &remaining)?,
         };
-        drop(small);
+        drop((small, remaining));
+
         // What the caller's own factors miss says nothing about the sample.
         let all_sampled = lacking.len() == bases.0.iter().flatten().count();
-        let misled = all_sampled && total - squared_norm(&core) > 2.0 * expected + 1e-12 * total;
-        Ok((!misled).then_some(Self { bases, total, core, first_pass: Some(first) }))
+        let error = squares - squared_norm(&projected);
+        let has_misled = all_sampled
+            && error > MISLEADING_ERROR * predicted_error + DIFFERENCE_ROUNDING * squares;
+        Ok((!has_misled).then_some(Self {
+            bases,
+            squares,
+            projected,
+            first_pass: Some(first_pass),
+        }))
+    }
+
+    /// The squared distance of `X` from the span of the bases. It takes a pass only if Pythagoras'
+    /// difference has cancelled.
+    pub fn squared_error(&self, cx: &Context, x: &Source<'_>) -> Result<f64> {
+        let difference = self.squares - squared_norm(&self.projected);
+        if self.squares == 0.0 || self.bases.0.iter().all(Option::is_none) {
+            Ok(0.0)
+        } else if difference > CANCELLED * self.squares || !x.cost().allows_dense_pass() {
+            Ok(difference.max(0.0))
+        } else {
+            x.squared_distance(cx, self.projected.view(), &self.bases.matrices(|_| true))
+        }
     }
 }
 
-/// The bases that need no look at the data.
-pub(super) fn given(
+/// The start of a method that makes no pass: the given bases, and the others from `find`. Each is in C
+/// order, with no spare columns.
+pub(super) fn first_bases(
+    cx: &Context,
+    x: &Source<'_>,
+    request: &Request,
+    options: &Options,
+    mut find: impl FnMut(&Mode) -> Result<Basis>,
+) -> Result<Bases> {
+    let mut bases = given_bases(cx, x, request, options)?;
+    for mode in request.modes.iter().filter(|mode| mode.needs_basis(x.shape())) {
+        let basis = bases.0[mode.axis].take().map_or_else(|| find(mode), Ok)?;
+        bases.0[mode.axis] = Some(memory::copy(basis.view())?.into());
+    }
+    Ok(bases)
+}
+
+/// The modes that need a basis and have none, in the order of least work.
+fn lacking_modes(x: &Source<'_>, request: &Request, bases: &Bases) -> Dims {
+    let lacks = |mode: &&Mode| mode.needs_basis(x.shape()) && bases.0[mode.axis].is_none();
+    hosvd::order(x.shape(), &request.modes.iter().filter(lacks).collect::<Vec<_>>())
+}
+
+/// The bases that need no look at the data: those of the option `start`, and random ones.
+fn given_bases(
     cx: &Context,
     x: &Source<'_>,
     request: &Request,
     options: &Options,
 ) -> Result<Bases> {
+    let is_large_and_sparse = x.cost().skips_zeros() && volume(x.shape()) > LARGE_SPARSE;
+    let is_random =
+        options.init == Init::Random || (options.init == Init::Auto && is_large_and_sparse);
     let mut bases = Bases::none(x.shape().len());
-    let iterative = request.method != Method::Hosvd;
     for mode in &request.modes {
         let axis = mode.axis;
-        let free = iterative && mode.is_free(x.shape());
+        let is_iterated = request.method != Method::Hosvd && mode.needs_basis(x.shape());
         let vectors = match &mode.start {
             Some(factor) if mode.fixed => {
                 memory::copy(Spectrum::new(cx, Factors::new(cx, [factor])?)?.bases()[0])?
             }
-            Some(factor) if free => blas::span(cx, memory::copy(factor.view())?)?,
-            None if free && starts_at_random(x, options) => {
+            Some(factor) if is_iterated => blas::span(cx, memory::copy(factor.view())?)?,
+            None if is_iterated && is_random => {
                 let mut random = random::stream(options.seed, Use::Start, axis as u64);
                 blas::span(cx, random::matrix(&mut random, x.shape()[axis], mode.rank())?)?
             }
@@ -183,10 +218,4 @@ pub(super) fn given(
         bases.0[axis] = Some(vectors.into());
     }
     Ok(bases)
-}
-
-/// The fibres of a large sparse tensor are nearly all zero, and its Gram matrices are out of reach.
-fn starts_at_random(x: &Source<'_>, options: &Options) -> bool {
-    options.init == Init::Random
-        || (options.init == Init::Auto && x.sparse().is_some() && memory::volume(x.shape()) > 1e7)
 }

@@ -1,172 +1,121 @@
-//! The loop that HOOI and ALS share: pass, update, measure, and stop.
+//! The one outer loop of every iterative Tucker method. It owns stopping, the history, progress and
+//! the warning about a limit. A method supplies only its [`Updates`].
 
-use ndarray::ArrayD;
-
-use super::bases::{Bases, Basis};
-use super::products::{only, with_contracted};
-use super::schedule::{Pass, Schedule};
-use super::start::Start;
 use crate::error::Result;
-use crate::options::defaults;
-use crate::pass::Reduced;
-use crate::pass::kernel::squared_norm;
+use crate::options::Limits;
 use crate::report::Report;
 use crate::runtime::threads::Context;
 use crate::scale;
-use crate::source::{Dims, Source};
+use crate::source::Source;
 
 /// `‖X‖² − ‖core‖²` has fewer than six good digits below this share of `‖X‖²`.
-const CANCELLED: f64 = 1e-9;
-/// A residual below this share of `‖X‖²` is the rounding of the data.
-const ROUNDING: f64 = 1e-29;
+pub(super) const CANCELLED: f64 = 1e-9;
+/// A loss below this share of `‖X‖²`, a relative error of 1e-13, is the rounding error of the updates.
+pub(super) const ROUNDING: f64 = 1e-26;
+/// The ratio of one pass's decrease to the last is trusted only within these bounds.
+const LEAST_RATIO: f64 = 0.2;
+const GREATEST_RATIO: f64 = 0.5;
 
-/// A method's own part of a sweep.
-pub(super) trait Rule {
-    /// A better basis for `axis`, given the data projected on all the other bases. Energy below
-    /// `negligible` is not worth finding.
-    fn update(
-        &mut self,
-        cx: &Context,
-        projected: &Source<'_>,
-        axis: usize,
-        old: Option<&Basis>,
-        negligible: f64,
-    ) -> Result<Basis>;
-
-    /// Hears the data projected on every basis, before the first update and after each pass.
-    /// Returns what the model loses within the bases: its squared distance from that, and its penalty.
-    fn update_core(&mut self, cx: &Context, core: &ArrayD<f64>) -> Result<(f64, f64)>;
+pub(super) trait Updates {
+    /// Improves some or all of the factors, and then the core.
+    fn step(&mut self) -> Result<Step>;
 }
 
+/// How well a model fits, in the source's scale.
 #[derive(Clone, Copy)]
-pub(super) struct Limits {
-    pub max_sweeps: usize,
-    pub tolerance: f64,
+pub(super) struct Misfit {
+    /// `‖X‖²`.
+    pub squares: f64,
+    /// `‖X − X̂‖²`.
+    pub error: f64,
+    pub penalty: f64,
 }
 
-/// The energy of `x` outside the bases, given its projection on them.
-pub(super) fn residual(
-    cx: &Context,
-    x: &Source<'_>,
-    total: f64,
-    core: &ArrayD<f64>,
-    bases: &Bases,
-) -> Result<f64> {
-    let matrices = bases.matrices(|_| true);
-    match total - squared_norm(core) {
-        residual if residual > CANCELLED * total => Ok(residual),
-        _ if total == 0.0 || matrices.iter().all(Option::is_none) => Ok(0.0),
-        residual if !x.allows_dense_pass() => Ok(residual.max(0.0)),
-        _ => x.squared_distance(cx, core.view(), &matrices),
+impl Misfit {
+    pub fn loss(&self) -> f64 {
+        self.error + self.penalty
+    }
+
+    /// Writes it into the report, and at the end of the report's history.
+    pub fn record(&self, report: &mut Report, x: &Source<'_>) {
+        let relative = if self.squares > 0.0 { (self.error / self.squares).sqrt() } else { 0.0 };
+        report.loss = scale::shift(self.loss(), 2 * x.exponent());
+        report.relative_error = Some(relative);
+        report.history.push(relative);
+        report.loss_history.push(report.loss);
     }
 }
 
-/// Writes a squared error and a penalty, both in the source's scale, into the report.
-pub(super) fn record(report: &mut Report, x: &Source<'_>, total: f64, error: f64, penalty: f64) {
-    let relative = if total > 0.0 { (error / total).sqrt() } else { 0.0 };
-    report.loss = scale::shift(error + penalty, 2 * x.exponent());
-    report.relative_error = Some(relative);
-    report.loss_is_exact =
-        x.sparse().is_none() || x.allows_dense_pass() || error > CANCELLED * total;
-    report.history.push(relative);
-    report.loss_history.push(report.loss);
+pub(super) struct Step {
+    pub misfit: Misfit,
+    /// The loss before the step, measured in the same way as that after it.
+    pub previous_loss: f64,
+    pub extent: Extent,
 }
 
-/// Updates each mode of a pass once, from what it has `left`. Returns the data on every basis.
-fn round(
-    cx: &Context,
-    left: &Source<'_>,
-    pass: &Pass,
-    bases: &mut Bases,
-    rule: &mut impl Rule,
-    negligible: f64,
-) -> Result<ArrayD<f64>> {
-    let mut core = None;
-    for &axis in &pass.updates {
-        let others =
-            bases.matrices(|other| other != axis && !pass.contracted_modes.contains(&other));
-        let basis = with_contracted(cx, left, &others, |projected| {
-            let basis = rule.update(cx, projected, axis, bases.0[axis].as_ref(), negligible)?;
-            if pass.updates.last() == Some(&axis) {
-                core = Some(projected.contract(cx, &only(others.len(), axis, basis.view()))?);
-            }
-            Ok(basis)
-        })?;
-        drop(others);
-        bases.0[axis] = Some(basis);
-    }
-    Ok(core.expect("a pass updates some mode"))
+/// How much of a sweep a step was. A sweep updates every factor at least once.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Extent {
+    WholeSweep,
+    /// One pass over the data, which updates only some factors.
+    Pass {
+        ends_sweep: bool,
+    },
 }
 
-/// What further passes would gain, taken as the latest gain. Where gains fall fast, it is the rest
-/// of their geometric series instead, whose ratio is never trusted to stay below a fifth.
-fn remaining_decrease(decrease: f64, previous: f64) -> f64 {
-    let ratio = if previous > 0.0 { (decrease / previous).clamp(0.2, 0.5) } else { 0.5 };
-    decrease * ratio / (1.0 - ratio)
-}
-
-/// Sweeps until too little is left to gain. Returns the bases, and the data projected on them.
+/// Takes steps until too little of the loss is left to remove, or the sweeps reach their limit.
 pub(super) fn run(
     cx: &Context,
     x: &Source<'_>,
-    start: Start<'_>,
-    mut schedule: Schedule,
-    rule: &mut impl Rule,
+    updates: &mut impl Updates,
     limits: Limits,
     report: &mut Report,
-) -> Result<(Bases, ArrayD<f64>)> {
-    let Start { mut bases, total, mut core, mut first_pass } = start;
-    let (mut inside, mut penalty) = rule.update_core(cx, &core)?;
-    if schedule.free().is_empty() {
-        record(report, x, total, residual(cx, x, total, &core, &bases)? + inside, penalty);
-        return Ok((bases, core));
-    }
-    let outside = |core: &ArrayD<f64>| (total - squared_norm(core)).max(0.0);
-    // A model of a sparse tensor often explains only a small part of it, which is then what counts.
-    let relevant_loss =
-        |loss: f64| if x.sparse().is_some() { loss.min((total - loss).max(0.0)) } else { loss };
-    let mut loss = outside(&core) + inside + penalty;
-    let mut decrease = 0.0;
-    let mut due = Dims::from(schedule.free());
-    let mut swept = false;
+) -> Result<()> {
+    let mut previous_decrease = 0.0;
+    let mut has_swept = false;
     loop {
-        let pass = schedule.advance();
-        let small = match first_pass.take() {
-            Some(small) => Some(small),
-            None if pass.contracted_modes.is_empty() => None,
-            None => {
-                Some(x.reduce(cx, &bases.matrices(|axis| pass.contracted_modes.contains(&axis)))?)
+        let Step { misfit, previous_loss, extent } = updates.step()?;
+        let loss = misfit.loss();
+        let decrease = previous_loss - loss;
+        let is_small = match extent {
+            Extent::WholeSweep => decrease <= limits.tolerance * loss,
+            Extent::Pass { .. } => {
+                remaining_decrease(decrease, previous_decrease)
+                    <= limits.tolerance * relevant_loss(x, misfit.squares, loss)
             }
         };
-        let held = small.as_ref().map(Reduced::source);
-        let mut reached = loss;
-        for _ in 0..pass.rounds {
-            let negligible = limits.tolerance * relevant_loss(loss) / 8.0;
-            core = round(cx, held.as_ref().unwrap_or(x), &pass, &mut bases, rule, negligible)?;
-            (inside, penalty) = rule.update_core(cx, &core)?;
-            let before = std::mem::replace(&mut reached, outside(&core) + inside + penalty);
-            if before - reached
-                <= 2.0 * defaults::TOLERANCE * relevant_loss(loss) + CANCELLED * total
-            {
-                break;
-            }
-        }
-        let error = residual(cx, x, total, &core, &bases)? + inside;
-        let latest = std::mem::replace(&mut loss, error + penalty) - loss;
-        let remaining = remaining_decrease(latest, std::mem::replace(&mut decrease, latest));
+        previous_decrease = decrease;
 
-        due.retain(|axis| !pass.updates.contains(axis));
-        swept |= due.is_empty();
-        report.converged = swept
-            && (remaining <= limits.tolerance * relevant_loss(loss) || loss <= ROUNDING * total);
-        if due.is_empty() || report.converged {
-            due = schedule.free().into();
+        let ends_sweep = extent != Extent::Pass { ends_sweep: false };
+        has_swept |= ends_sweep;
+        report.converged = has_swept && (is_small || loss <= ROUNDING * misfit.squares);
+        if ends_sweep || report.converged {
             report.iterations += 1;
-            record(report, x, total, error, penalty);
+            misfit.record(report, x);
             cx.finish_iteration(report.loss)?;
-            if report.converged || report.iterations == limits.max_sweeps {
-                return Ok((bases, core));
-            }
+        }
+        if report.converged {
+            return Ok(());
+        } else if report.iterations == limits.max_iterations {
+            report.warnings.push(
+                "the sweeps stopped before reaching `tolerance`; raise `max_iterations`".into(),
+            );
+            return Ok(());
         }
     }
+}
+
+/// What further passes would take off the loss, if their decreases form a geometric series.
+fn remaining_decrease(decrease: f64, previous_decrease: f64) -> f64 {
+    let ratio = match previous_decrease > 0.0 {
+        true => (decrease / previous_decrease).clamp(LEAST_RATIO, GREATEST_RATIO),
+        false => GREATEST_RATIO,
+    };
+    decrease * ratio / (1.0 - ratio)
+}
+
+/// What `tolerance` is a share of. A model of a mostly zero tensor often explains only a small part of
+/// it, and then that part counts in place of the loss.
+pub(super) fn relevant_loss(x: &Source<'_>, squares: f64, loss: f64) -> f64 {
+    if x.cost().skips_zeros() { loss.min((squares - loss).max(0.0)) } else { loss }
 }

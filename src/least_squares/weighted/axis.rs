@@ -18,6 +18,8 @@ const WELL_CONDITIONED: f64 = 1e3;
 const MOST_COLUMNS_TO_EXAMINE: usize = 2500;
 /// A penalty counts as blind to a direction that it maps to less than this. Its largest entry is 1.
 const PENALTY_ROUNDING: f64 = 1e-13;
+/// The rows of a dense factor that are weighted at a time: enough for GEMM to run at full speed.
+const ROWS_PER_PRODUCT: usize = 4096;
 
 pub(super) struct Axis {
     /// The caller's factor over `2^exponent`, times `rotation`.
@@ -49,19 +51,28 @@ impl Penalty {
 }
 
 impl Axis {
-    /// `marginal` is the total weight of each slice along the axis.
+    /// `marginal` is the total weight of each slice along the axis. With `keeps_null_space`, as dense
+    /// terms need, a rotation drops no direction.
     pub fn new(
         cx: &Context,
         mut factor: Factor,
         penalty: Option<Factor>,
         marginal: &[f64],
+        keeps_null_space: bool,
     ) -> Result<Self> {
         let exponent = factor.scale_to_one()?;
         let penalty = penalty.map(|matrix| Penalty::new(matrix, 0)).transpose()?;
         let band = factor.row_span();
         let is_local = 2 * band < factor.matrix().ncols() || matches!(factor, Factor::Sparse(_));
         if !is_local {
-            return Self::rotated(cx, &factor, exponent, penalty.as_ref(), marginal);
+            return Self::rotated(
+                cx,
+                &factor,
+                exponent,
+                penalty.as_ref(),
+                marginal,
+                keeps_null_space,
+            );
         }
         let total: f64 = marginal.iter().sum();
         let gram = weighted_gram(&factor, |row| marginal[row] / total)?;
@@ -79,8 +90,20 @@ impl Axis {
     }
 
     /// A local basis treated as a dense one. That makes it well-conditioned, and fills its band.
-    pub fn to_rotated(&self, cx: &Context, marginal: &[f64]) -> Result<Self> {
-        Self::rotated(cx, &self.factor, self.exponent, self.penalty.as_ref(), marginal)
+    pub fn to_rotated(
+        &self,
+        cx: &Context,
+        marginal: &[f64],
+        keeps_null_space: bool,
+    ) -> Result<Self> {
+        Self::rotated(
+            cx,
+            &self.factor,
+            self.exponent,
+            self.penalty.as_ref(),
+            marginal,
+            keeps_null_space,
+        )
     }
 
     /// With `diag(√marginal) A = U Σ Vᵀ` cut to its numerical rank, the coefficients become `Vᵀx`.
@@ -91,6 +114,7 @@ impl Axis {
         exponent: i32,
         penalty: Option<&Penalty>,
         marginal: &[f64],
+        keeps_null_space: bool,
     ) -> Result<Self> {
         // Equal weights give roots of exactly 1, and so the very SVD of the unweighted solver.
         let heaviest = scale::largest(marginal);
@@ -101,14 +125,15 @@ impl Axis {
         let rank = svd.sigma.len();
 
         // The solution has no part in the null space of the factor, unless the penalty gives it one.
-        let mut rotation = memory::copy(svd.v.view())?;
-        if let Some(penalty) = penalty {
-            let mut penalized = penalized_null_space(cx, svd.v.view(), &penalty.matrix)?;
-            if !penalized.is_empty() {
-                refine_null_space(&svd, weighted()?, &mut penalized)?;
-            }
-            rotation = memory::copy(blas::stack(svd.v.t(), penalized.t())?.t())?;
+        let mut null_space = match penalty {
+            _ if keeps_null_space => memory::copy(blas::null_space(cx, svd.v.t())?.view())?,
+            Some(penalty) => penalized_null_space(cx, svd.v.view(), &penalty.matrix)?,
+            None => Array2::zeros((svd.v.nrows(), 0)),
+        };
+        if !null_space.is_empty() {
+            refine_null_space(&svd, weighted()?, &mut null_space)?;
         }
+        let rotation = memory::copy(blas::stack(svd.v.t(), null_space.t())?.t())?;
         let columns = rotation.ncols();
 
         let mut rotated = memory::zeros((roots.len(), columns))?;
@@ -216,7 +241,7 @@ fn weighted_gram(matrix: &Factor, weight: impl Fn(usize) -> f64) -> Result<Facto
         && 2 * band >= columns
     {
         let mut gram = memory::zeros((columns, columns))?;
-        for part in chunks(rows, 4096) {
+        for part in chunks(rows, ROWS_PER_PRODUCT) {
             let block = dense.slice(s![part.clone(), ..]);
             let weights = Array1::from_iter(part.map(&weight)).insert_axis(ndarray::Axis(1));
             let weighted = memory::copy(block)? * weights;

@@ -6,18 +6,22 @@
 //! 1. Each factor is scaled. A dense one is also rotated to its singular vectors and cut to its
 //!    numerical rank, so that its bad conditioning sits on the diagonal of `H` (`axis`).
 //! 2. `H` is inverted approximately: by a banded Cholesky factor, by preconditioned conjugate
-//!    gradients, or by a pseudo-inverse if it is singular (`inverse`).
+//!    gradients, or by a pseudo-inverse if it is singular (`choice`, `inverse`).
 //! 3. The solution is refined from the residuals of the data itself (`refinement`).
+//!
+//! A dense block or constraints are a low-rank correction to step 2 (`scaled_terms`).
 
 mod axis;
+mod choice;
+mod degrees_of_freedom;
 mod direct;
 mod inverse;
 mod normal;
 mod observations;
-mod problem;
-mod pseudoinverse;
+mod prepared;
 mod refinement;
+mod scaled_terms;
 mod separable;
 
 pub(crate) use observations::Observations;
-pub(crate) use problem::WeightedProblem;
+pub(crate) use prepared::WeightedProblem;

@@ -7,13 +7,18 @@
 use std::cell::OnceCell;
 use std::rc::Rc;
 
+use ndarray::{Array1, ArrayView1, ArrayView2};
+
 use super::axis::Axis;
 use super::direct::Ordering;
 use super::observations::Observations;
-use super::separable::{Term, add_multiple, diagonal_of_sum, kron_times};
+use super::scaled_terms::{ScaledTerms, map_columns};
+use super::separable::{Term, diagonal_of_sum, kron_times};
 use crate::error::Result;
 use crate::kron::{Factor, Factors};
-use crate::pass::{Matrix, kernel};
+use crate::least_squares::dense_terms::DenseTerms;
+use crate::pass::Matrix;
+use crate::pass::kernel::{self, add_multiple};
 use crate::runtime::memory;
 use crate::runtime::threads::Context;
 use crate::source::{Dims, Source, standard};
@@ -30,15 +35,58 @@ pub(super) struct NormalEquations<'a> {
     /// The number of coefficients along each axis.
     pub shape: Dims,
     pub ordering: Ordering,
+    pub dense_terms: Option<ScaledTerms>,
+    /// The loss and its gradient at x = 0, which no strength changes.
+    at_zero: OnceCell<Evaluation>,
     /// The distinct entries of `KᵀWK`, once a direct solve has needed them.
     table: OnceCell<Vec<f64>>,
 }
 
 impl<'a> NormalEquations<'a> {
-    pub fn new(cx: &'a Context, observations: Rc<Observations<'a>>, axes: Vec<Rc<Axis>>) -> Self {
-        let shape = axes.iter().map(|axis| axis.columns()).collect();
-        let ordering = Ordering::new(&axes);
-        Self { cx, observations, axes, shape, ordering, table: OnceCell::new() }
+    pub fn new(
+        cx: &'a Context,
+        observations: Rc<Observations<'a>>,
+        axes: Vec<Rc<Axis>>,
+        dense_terms: Option<&DenseTerms>,
+    ) -> Result<Self> {
+        let mut equations = Self {
+            cx,
+            observations,
+            shape: axes.iter().map(|axis| axis.columns()).collect(),
+            ordering: Ordering::new(&axes),
+            axes,
+            dense_terms: None,
+            at_zero: OnceCell::new(),
+            table: OnceCell::new(),
+        };
+        if let Some(terms) = dense_terms {
+            let rotate = |columns: ArrayView2<'_, f64>| {
+                map_columns(columns, equations.size(), |x| equations.rotate(x))
+            };
+            let block_exponent =
+                equations.factor_exponent() + equations.observations.weight_exponent / 2;
+            let target_exponent = equations.observations.residual_exponent();
+            equations.dense_terms =
+                Some(ScaledTerms::new(cx, terms, rotate, block_exponent, target_exponent)?);
+        }
+        Ok(equations)
+    }
+
+    pub fn at_zero(&self) -> Result<&Evaluation> {
+        if let Some(evaluation) = self.at_zero.get() {
+            return Ok(evaluation);
+        }
+        let evaluation = self.hessian(&[]).evaluate(&memory::buffer(&self.shape)?)?;
+        Ok(self.at_zero.get_or_init(|| evaluation))
+    }
+
+    fn rotations(&self) -> Dims<Option<Matrix<'_>>> {
+        self.axes.iter().map(|axis| Some(axis.rotation.as_ref()?.view().into())).collect()
+    }
+
+    /// From the caller's basis of the coefficients to ours.
+    fn rotate(&self, x: &[f64]) -> Result<Vec<f64>> {
+        transposed_times(self.cx, &self.shape, &self.rotations(), x)
     }
 
     pub fn size(&self) -> usize {
@@ -106,6 +154,8 @@ impl<'a> NormalEquations<'a> {
         };
         let strongest =
             present().map(|(strength, (_, unit))| scale::exponent(strength) + unit).max();
+        // With a dense block, x is not proportional to anything.
+        let strongest = strongest.filter(|_| self.dense_terms.is_none());
         let weakened_by = (strongest.unwrap_or(0) - STRONGEST_EXPONENT).max(0);
         let regularizers = present().map(|(strength, (term, unit))| Term {
             strength: scale::shift(strength, unit - weakened_by),
@@ -116,10 +166,10 @@ impl<'a> NormalEquations<'a> {
     }
 }
 
-/// `H = KᵀWK + S`, where `S` is the sum of the ridge and the penalties.
+/// `H = KᵀWK + S`, where `S` is the sum of the ridge, the penalties and any dense block's `BᵀB`.
 pub(super) struct Hessian<'e> {
     pub equations: &'e NormalEquations<'e>,
-    /// The separable approximation of `KᵀWK`, followed by the terms of `S`.
+    /// The separable approximation of `KᵀWK`, followed by the ridge and the penalties.
     pub terms: Vec<Term<'e>>,
     weakened_by: i32,
 }
@@ -130,7 +180,7 @@ pub(super) struct Evaluation {
     pub negative_gradient: Vec<f64>,
     /// The weighted sum of squared residuals.
     pub residual: f64,
-    /// `xᵀSx`.
+    /// The rest of the loss.
     pub penalty: f64,
 }
 
@@ -164,7 +214,12 @@ impl<'e> Hessian<'e> {
         self.regularizer_trace(false)
     }
 
-    /// `H x`, as quickly as possible. Its error is rounding times `‖H‖ ‖x‖`.
+    /// Projects a vector on the directions in which any constraints or subspace let `x` move.
+    pub fn project(&self, vector: &mut [f64]) {
+        self.equations.dense_terms.iter().for_each(|terms| terms.project(vector));
+    }
+
+    /// `H x`, projected, as quickly as possible. Its error is rounding times `‖H‖ ‖x‖`.
     pub fn times(&self, x: &[f64]) -> Result<Vec<f64>> {
         let NormalEquations { cx, observations, shape, .. } = self.equations;
         let mut image = memory::buffer(&[x.len()])?;
@@ -177,6 +232,10 @@ impl<'e> Hessian<'e> {
         for term in self.regularizers() {
             term.add_product(cx, shape, x, &mut image)?;
         }
+        if let Some(terms) = &self.equations.dense_terms {
+            terms.add_block_product(x, &mut image);
+        }
+        self.project(&mut image);
         Ok(image)
     }
 
@@ -187,9 +246,11 @@ impl<'e> Hessian<'e> {
         Ok(image)
     }
 
-    /// The loss and its gradient, in one pass over the data.
+    /// The loss and its projected gradient, in one pass over the data.
     pub fn evaluate(&self, x: &[f64]) -> Result<Evaluation> {
-        self.evaluate_against(x, true)
+        let mut evaluation = self.evaluate_against(x, true)?;
+        self.project(&mut evaluation.negative_gradient);
+        Ok(evaluation)
     }
 
     /// Without `data`, the response counts as zero.
@@ -209,10 +270,13 @@ impl<'e> Hessian<'e> {
             let image = transposed_times(cx, shape, &roots, &penalized)?;
             add_multiple(&mut negative_gradient, -term.strength, &image);
         }
+        if let Some(terms) = &self.equations.dense_terms {
+            penalty += terms.add_block_gradient(x, data, &mut negative_gradient);
+        }
         Ok(Evaluation { negative_gradient, residual, penalty })
     }
 
-    /// `H` as a band, in the equations' ordering.
+    /// `H` without any dense block, as a band in the equations' ordering.
     pub fn band(&self) -> Result<blas::Band> {
         let NormalEquations { observations, ordering, axes, .. } = self.equations;
         if observations.is_separable() {
@@ -235,17 +299,27 @@ impl<'e> Hessian<'e> {
         })
     }
 
+    /// The caller's coefficients are ours, rotated, times 2 to this power.
+    fn solution_exponent(&self) -> i32 {
+        self.equations.observations.value_exponent
+            - self.equations.factor_exponent()
+            - self.weakened_by
+    }
+
     /// A solution in the caller's basis and units.
-    pub fn to_given_coefficients(&self, x: &[f64]) -> Result<ndarray::Array1<f64>> {
-        let NormalEquations { cx, observations, shape, axes, .. } = self.equations;
-        let rotations: Dims<_> =
-            axes.iter().map(|axis| Some(axis.rotation.as_ref()?.view().into())).collect();
-        let mut x = ndarray::Array1::from(kron_times(cx, shape, &rotations, x)?);
-        let exponent =
-            observations.value_exponent - self.equations.factor_exponent() - self.weakened_by;
-        scale::shift_all(&mut x, exponent);
+    pub fn to_given_coefficients(&self, x: &[f64]) -> Result<Array1<f64>> {
+        let NormalEquations { cx, shape, .. } = self.equations;
+        let mut x = Array1::from(kron_times(cx, shape, &self.equations.rotations(), x)?);
+        scale::shift_all(&mut x, self.solution_exponent());
         scale::ensure_in_range(&x, "the solution")?;
         Ok(x)
+    }
+
+    /// The reverse of [`Hessian::to_given_coefficients`].
+    pub fn to_own_coefficients(&self, x: ArrayView1<'_, f64>) -> Result<Vec<f64>> {
+        let exponent = self.solution_exponent();
+        self.equations
+            .rotate(&memory::collect(x.iter().map(|&entry| scale::shift(entry, -exponent)))?)
     }
 }
 

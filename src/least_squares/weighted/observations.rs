@@ -3,12 +3,12 @@
 use ndarray::{ArrayD, ArrayView};
 
 use crate::error::{Result, ensure};
-use crate::kron::{SampledRows, Split, Tuples};
+use crate::kron::{SampledRows, SortedCells, Split};
 use crate::pass::{Grid, Matrix, WeightMarginals};
-use crate::runtime::memory::{self, volume};
+use crate::runtime::memory::volume;
 use crate::runtime::threads::Context;
 use crate::scale;
-use crate::source::{Dims, List, standard};
+use crate::source::{Dims, WeightedList, standard};
 
 /// The measured cost, in multiply-adds, of reading and weighing one cell of a grid.
 const CELL_COST: f64 = 50.0;
@@ -28,7 +28,7 @@ pub(crate) struct Observations<'a> {
 #[expect(clippy::large_enum_variant, reason = "there is one for each call")]
 enum Cells<'a> {
     Grid(Grid<'a>),
-    List { lengths: Dims, split: Split, tuples: Tuples, values: Vec<f64>, weights: Vec<f64> },
+    List { lengths: Dims, split: Split, cells: SortedCells },
 }
 
 fn all<'m>(matrices: &[Matrix<'m>]) -> Dims<Option<Matrix<'m>>> {
@@ -54,36 +54,31 @@ fn normalize_weights(marginals: &mut WeightMarginals) -> Result<i32> {
 impl<'a> Observations<'a> {
     pub fn of_grid(cx: &Context, mut grid: Grid<'a>) -> Result<Self> {
         let mut marginals = WeightMarginals::new(grid.data.shape())?;
-        grid.cells(cx, |cells, weights| marginals.add(&cells, &weights))?;
+        grid.cells(cx, |part| marginals.add(&part))?;
         marginals
             .of_axes
             .iter_mut()
             .try_for_each(|marginal| grid.data.sum_over_processes(marginal))?;
         marginals.cells = grid.data.total_over_processes(marginals.cells)?;
         marginals.largest = grid.data.largest_over_processes(marginals.largest)?;
-        if scale::extreme_exponent(&[marginals.largest]) != 0 {
-            grid.data.rescale(marginals.largest);
-        }
+        grid.data.rescale_if_extreme(marginals.largest);
         let weight_exponent = normalize_weights(&mut marginals)?;
         let value_exponent = grid.data.exponent();
         grid.weight_exponent = weight_exponent;
         Ok(Self { cells: Cells::Grid(grid), marginals, value_exponent, weight_exponent })
     }
 
-    pub fn of_list(list: List, weights: Vec<f64>, columns: &[usize]) -> Result<Self> {
-        let mut marginals = WeightMarginals::new(&list.shape)?;
-        marginals.add(&list, &weights);
+    pub fn of_list(observed: WeightedList, columns: &[usize]) -> Result<Self> {
+        let lengths = observed.list.shape.clone();
+        let mut marginals = WeightMarginals::new(&lengths)?;
+        marginals.add(&observed);
         let weight_exponent = normalize_weights(&mut marginals)?;
-        let value_exponent = scale::extreme_exponent(&list.values);
-        let split = Split::cheapest(&list.shape, columns, marginals.cells);
-        let unsorted = Tuples { indices: list.indices, order: columns.len() };
-        let (tuples, origins) = unsorted.sorted(&list.shape, &split.modes())?;
-        let sorted = |numbers: &[f64], exponent: i32| {
-            memory::collect(origins.iter().map(|&cell| scale::shift(numbers[cell], -exponent)))
-        };
-        let values = sorted(&list.values, value_exponent)?;
-        let weights = sorted(&weights, weight_exponent)?;
-        let cells = Cells::List { lengths: list.shape, split, tuples, values, weights };
+        let value_exponent = scale::extreme_exponent(&observed.list.values);
+        let split = Split::cheapest(&lengths, columns, marginals.cells);
+        let mut cells = SortedCells::new(&observed, &split.modes())?;
+        scale::shift_all(&mut ndarray::aview_mut1(&mut cells.values), -value_exponent);
+        scale::shift_all(&mut ndarray::aview_mut1(&mut cells.weights), -weight_exponent);
+        let cells = Cells::List { lengths, split, cells };
         Ok(Self { cells, marginals, value_exponent, weight_exponent })
     }
 
@@ -118,7 +113,7 @@ impl<'a> Observations<'a> {
                 let (gradient, squares) = grid.gradient(cx, &all(factors), x, data)?;
                 Ok((flat(gradient)?, squares))
             }
-            Cells::List { split, tuples, values, weights, .. } => {
+            Cells::List { split, cells: SortedCells { tuples, values, weights }, .. } => {
                 let residual = |cell: usize, fit: f64| f64::from(data) * values[cell] - fit;
                 let weighted = |cell: usize, fit: f64| weights[cell] * residual(cell, fit);
                 let rows = SampledRows::new(factors, split, tuples)?;
@@ -137,7 +132,7 @@ impl<'a> Observations<'a> {
     ) -> Result<Vec<f64>> {
         match &self.cells {
             Cells::Grid(grid) => flat(grid.contract_weights(cx, &all(matrices))?),
-            Cells::List { split, tuples, weights, .. } => {
+            Cells::List { split, cells: SortedCells { tuples, weights, .. }, .. } => {
                 SampledRows::new(matrices, split, tuples)?.transpose(cx, |cell| weights[cell])
             }
         }
@@ -150,8 +145,8 @@ impl<'a> Observations<'a> {
                 let fewest = columns.iter().min().copied().unwrap_or(0);
                 volume(grid.data.shape()) * (CELL_COST + fewest as f64)
             }
-            Cells::List { lengths, values, .. } => {
-                Split::cheapest(lengths, columns, values.len() as f64).cost
+            Cells::List { lengths, cells, .. } => {
+                Split::cheapest(lengths, columns, cells.values.len() as f64).cost
             }
         };
         reading + RESULT_COST * volume(columns)
@@ -160,8 +155,8 @@ impl<'a> Observations<'a> {
     /// The numbers that the data takes.
     pub(super) fn stored(&self) -> f64 {
         match &self.cells {
-            Cells::Grid(grid) => grid.data.stored(),
-            Cells::List { tuples, values, .. } => (tuples.indices.len() + values.len()) as f64,
+            Cells::Grid(grid) => grid.data.cost().pass,
+            Cells::List { cells, .. } => (cells.tuples.indices.len() + cells.values.len()) as f64,
         }
     }
 }

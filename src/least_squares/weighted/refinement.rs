@@ -1,10 +1,9 @@
 //! Iterative refinement from the residuals of the data, which wins back what squaring has lost.
 
-use super::inverse::{ROUNDING, Solver, Step};
+use super::inverse::{DECREMENT_ROUNDING, Inverse, Iterate};
 use super::normal::Evaluation;
-use super::separable::add_multiple;
 use crate::error::Result;
-use crate::pass::kernel::dot;
+use crate::pass::kernel::{add_multiple, dot};
 
 /// The loss is final once a further step would lower it by less than this share.
 const LOSS_DIGITS: f64 = 1e-12;
@@ -24,12 +23,13 @@ pub(super) struct Refined {
     pub converged: bool,
 }
 
-impl Solver<'_> {
-    /// Improves the solver's first step until more steps change nothing. `squares` is the loss of
-    /// x = 0. The decrement is `gᵀH⁻¹g` for the negative gradient `g`: what a step takes off the loss.
-    pub fn refine(&self, first: Step, squares: f64) -> Result<Refined> {
+impl Inverse<'_> {
+    /// Improves the first solution until more steps change nothing. The decrement is
+    /// `gᵀH⁻¹g` for the negative gradient `g`: what a step takes off the loss.
+    pub fn refine(&self, first: Iterate) -> Result<Refined> {
+        let squares = self.hessian.equations.at_zero()?.loss();
         let mut x = first.x;
-        let mut iterations = first.outcome.iterations;
+        let mut iterations = first.convergence.iterations;
         let mut previous_decrement = f64::INFINITY;
         loop {
             let evaluation = self.hessian.evaluate(&x)?;
@@ -39,11 +39,11 @@ impl Solver<'_> {
 
             let share = match self.is_direct() {
                 true => LOSS_DIGITS,
-                false => LOSS_DIGITS.max(self.options.tolerance.unwrap_or(0.0)),
+                false => LOSS_DIGITS.max(self.limits.tolerance),
             };
             let mut negligible = share * evaluation.loss();
             if self.is_direct() {
-                negligible = negligible.min(ROUNDING * squares);
+                negligible = negligible.min(DECREMENT_ROUNDING * squares);
             }
             if self.is_direct() && decrement <= negligible {
                 // This step is at hand, and too small to change the loss.
@@ -53,20 +53,20 @@ impl Solver<'_> {
             let target = negligible.max(DATA_ROUNDING * squares);
             let done = decrement <= target;
             let stalled = decrement > previous_decrement / LEAST_PROGRESS;
-            let out_of_iterations = !self.is_direct() && iterations >= self.max_iterations();
+            let out_of_iterations = !self.is_direct() && iterations >= self.limits.max_iterations;
             if done || stalled || out_of_iterations || decrement.is_nan() {
                 let converged = match out_of_iterations {
-                    true => done && first.outcome.converged,
+                    true => done && first.convergence.converged,
                     false => done || decrement <= ENOUGH_DIGITS * squares,
                 };
                 return Ok(Refined { x, evaluation, iterations, converged });
             }
 
-            let reduction = (target / decrement / LEAST_PROGRESS).max(ROUNDING);
-            let limit = self.max_iterations().saturating_sub(iterations);
+            let reduction = (target / decrement / LEAST_PROGRESS).max(DECREMENT_ROUNDING);
+            let limit = self.limits.max_iterations.saturating_sub(iterations);
             let step = self.solve(gradient, Some(evaluation.loss()), reduction, limit)?;
             add_multiple(&mut x, 1.0, &step.x);
-            iterations += step.outcome.iterations;
+            iterations += step.convergence.iterations;
             previous_decrement = decrement;
         }
     }

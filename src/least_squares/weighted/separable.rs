@@ -5,6 +5,7 @@ use ndarray::{Array2, ArrayView};
 use crate::blas::eigen;
 use crate::error::Result;
 use crate::kron::{Factor, into_matrix};
+use crate::pass::kernel::add_multiple;
 use crate::pass::{Matrix, expand};
 use crate::runtime::memory;
 use crate::runtime::threads::Context;
@@ -39,11 +40,6 @@ impl Term<'_> {
         add_multiple(out, self.strength, &kron_times(cx, shape, &matrices, x)?);
         Ok(())
     }
-}
-
-/// `out += multiple × x`.
-pub(super) fn add_multiple(out: &mut [f64], multiple: f64, x: &[f64]) {
-    out.iter_mut().zip(x).for_each(|(to, from)| *to += multiple * from);
 }
 
 /// The Kronecker product times a flat `x` of this shape. `None` is the identity.

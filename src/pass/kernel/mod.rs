@@ -50,3 +50,8 @@ pub(crate) fn sum_of_squares(x: &[f64]) -> f64 {
 pub(crate) fn squared_norm<D: ndarray::Dimension>(array: &ndarray::Array<f64, D>) -> f64 {
     sum_of_squares(array.as_slice_memory_order().expect("an owned array is contiguous"))
 }
+
+/// `out += multiple × x`.
+pub(crate) fn add_multiple(out: &mut [f64], multiple: f64, x: &[f64]) {
+    out.iter_mut().zip(x).for_each(|(to, from)| *to += multiple * from);
+}

@@ -1,4 +1,4 @@
-//! The pseudo-inverse of small normal equations that are singular, or nearly so.
+//! The pseudo-inverse of a small Gram matrix `H` that is singular, or nearly so.
 //!
 //! An eigendecomposition of `H` tells eigenvalues from zero down to about 1e-13, which is a singular
 //! value of 3e-7. To reach further, `H` is applied once more to the eigenvectors below that, through
@@ -20,7 +20,7 @@ const SECOND_FLOOR: f64 = 1e-24;
 const NULL_VECTOR_ROUNDING: f64 = 1e-13;
 
 /// `H⁺ = (I − N Nᵀ) B Bᵀ` on the range of `H`.
-pub(super) struct Pseudoinverse {
+pub(crate) struct Pseudoinverse {
     /// `B`, for which `BᵀHB = I`.
     whitener: Array2<f64>,
     /// `N`, an orthonormal basis of the null space, less the coefficients that nothing touches.
@@ -30,7 +30,7 @@ pub(super) struct Pseudoinverse {
 }
 
 /// `H` times a vector, to the accuracy of the factors.
-pub(super) struct AccurateProduct<'p> {
+pub(crate) struct AccurateProduct<'p> {
     pub times: &'p dyn Fn(&[f64]) -> Result<Vec<f64>>,
     /// The most products that are worth their time.
     pub most: usize,
@@ -42,7 +42,7 @@ impl Pseudoinverse {
         cx: &Context,
         matrix: Array2<f64>,
         typical_diagonal: &[f64],
-        accurate: AccurateProduct<'_>,
+        accurate: Option<AccurateProduct<'_>>,
     ) -> Result<Self> {
         let size = matrix.nrows();
         let touched: Vec<usize> = (0..size).filter(|&i| matrix[[i, i]] > 0.0).collect();
@@ -66,10 +66,10 @@ impl Pseudoinverse {
         let count_above =
             |share: f64| eigenvalues.partition_point(|&value| value > share * largest);
         let doubtful = eigenvalues.len() - count_above(WELL_DETERMINED);
-        let looks_again = (1..=accurate.most).contains(&doubtful);
-        let rank = count_above(if looks_again { WELL_DETERMINED } else { FIRST_FLOOR });
+        let accurate = accurate.filter(|accurate| (1..=accurate.most).contains(&doubtful));
+        let rank = count_above(if accurate.is_some() { WELL_DETERMINED } else { FIRST_FLOOR });
         let (mut whitener, mut null_space) = split(directions.view(), &eigenvalues[..rank])?;
-        if looks_again {
+        if let Some(accurate) = accurate {
             let (found, rest) =
                 look_again(&whitener, null_space, SECOND_FLOOR * largest, &accurate)?;
             whitener = blas::stack(whitener.t(), found.t())?.reversed_axes();

@@ -1,0 +1,124 @@
+//! The prepared problem: it chooses a solver once, and keeps whatever that has factorized or read.
+
+use super::dense_terms::DenseTerms;
+use super::design::Design;
+use super::response::{Response, ResponseCells};
+use super::sample_size::Growth;
+use super::solution::{Query, Solution};
+use super::spectral::SpectralProblem;
+use super::weighted::{Observations, WeightedProblem};
+use crate::error::Result;
+use crate::kron::Factors;
+use crate::options::Options;
+use crate::runtime::threads::Context;
+use crate::source::Source;
+use crate::weights::Weights;
+
+/// A design, a response with its weights, and the penalties and dense terms of the options.
+///
+/// It is solved for any strengths, from any start. For new weights, make another from the same
+/// [`Design`]: a start is in the caller's coefficients, so it carries over.
+pub(crate) struct LeastSquares<'a> {
+    solver: Solver<'a>,
+    /// For the ridge and then for each axis, whether the loss has such a term.
+    present: Vec<bool>,
+}
+
+#[expect(clippy::large_enum_variant, reason = "there is one for each call")]
+enum Solver<'a> {
+    Spectral(SpectralProblem<'a>),
+    /// One for each right-hand side.
+    Weighted(Vec<WeightedProblem<'a>>),
+}
+
+impl<'a> LeastSquares<'a> {
+    /// `may_sample` allows a quicker decomposition of the factors, which an exact solve must repeat.
+    pub fn new(
+        cx: &'a Context,
+        mut design: Design<'a>,
+        response: &'a Response<'a>,
+        options: &'a Options<'a>,
+        may_sample: bool,
+    ) -> Result<Self> {
+        let columns = design.factors().columns();
+        let terms = DenseTerms::new(cx, options, &columns, response.form.count())?;
+        let weighted =
+            |factors: Factors, side: usize, observe: &dyn Fn() -> Result<Observations<'a>>| {
+                let terms = terms.as_ref().map(|terms| terms.of_side(side)).transpose()?;
+                WeightedProblem::new(cx, factors, terms, options, observe)
+            };
+        let solver = match &response.cells {
+            ResponseCells::Separable { source, root_weights, observed } => {
+                if root_weights.iter().any(Option::is_some) {
+                    design = Design::Fresh(design.into_factors()?.with_scaled_rows(root_weights)?);
+                }
+                let sketch_seed = (may_sample && terms.is_none()).then_some(options.seed);
+                let spectrum = design.into_spectrum(cx, sketch_seed)?;
+                Solver::Spectral(SpectralProblem::new(
+                    cx,
+                    spectrum,
+                    source,
+                    response.form,
+                    *observed,
+                    terms,
+                    options,
+                ))
+            }
+            ResponseCells::Listed(list, weights) => {
+                let observe = || Observations::of_list(weights.of_list(cx, list)?, &columns);
+                Solver::Weighted(vec![weighted(design.into_factors()?, 0, &observe)?])
+            }
+            ResponseCells::Grids { parts, .. } => {
+                let of_side =
+                    |(side, (source, weights)): (usize, &'a (Source<'a>, Weights<'a>))| {
+                        let observe = || Observations::of_grid(cx, weights.grid(source));
+                        weighted(design.factors().try_clone()?, side, &observe)
+                    };
+                Solver::Weighted(parts.iter().enumerate().map(of_side).collect::<Result<_>>()?)
+            }
+        };
+        let mut problem = Self { solver, present: Vec::new() };
+        problem.present =
+            problem.balanced_strengths().iter().map(|&strength| strength > 0.0).collect();
+        Ok(problem)
+    }
+
+    /// The strengths of the loss as the caller stated it: this ridge, and each penalty as it is.
+    pub fn given_strengths(&self, ridge: f64) -> Vec<f64> {
+        let penalties = self.present[1..].iter().map(|&present| f64::from(present));
+        [ridge].into_iter().chain(penalties).collect()
+    }
+
+    /// The strength at which each term weighs about as much as the data; 0 for an absent one.
+    pub fn balanced_strengths(&self) -> Vec<f64> {
+        match &self.solver {
+            Solver::Spectral(problem) => problem.balanced_strengths(),
+            Solver::Weighted(problems) => problems[0].balanced_strengths(),
+        }
+    }
+
+    /// The exact minimizer, and the one of least norm if there are many.
+    pub fn solve(&mut self, query: Query<'_>) -> Result<Solution> {
+        match &mut self.solver {
+            Solver::Spectral(problem) => problem.solve(query),
+            Solver::Weighted(problems) => {
+                let solve = |(side, problem): (usize, &WeightedProblem<'_>)| {
+                    let start = query.start.map(|x| x.slice_move(ndarray::s![.., side..=side]));
+                    problem.solve(Query { start, ..query })
+                };
+                Solution::side_by_side(
+                    problems.iter().enumerate().map(solve).collect::<Result<_>>()?,
+                )
+            }
+        }
+    }
+
+    /// A solution within the options' `epsilon`, from a sample of rows. `None` where the exact solve
+    /// is cheaper, or the only one that this problem allows.
+    pub fn solve_from_sample(&self, growth: Growth) -> Result<Option<Solution>> {
+        match &self.solver {
+            Solver::Spectral(problem) => problem.solve_from_sample(growth),
+            Solver::Weighted(_) => Ok(None),
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! The pairs of options, or of an option and a kind of data, that cannot go together.
+//!
+//! Every such error comes from [`CONFLICTS`]. `docs/options.md` has the same table.
+
+use crate::error::{Result, invalid};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Feature {
+    // Of regression.
+    AskAndTell,
+    /// `weights`, `mask`, `penalties` or `missing = skip`.
+    AnyWeights,
+    /// Those of them that the SVD of the factors cannot take, or a list of cells.
+    CellWeightsOrPenalties,
+    Tune,
+    ExactLoss,
+    ExactRegression,
+    /// A sampled method, or a sample size.
+    SampledRegression,
+    FixedSample,
+    Samples,
+    BoundScale,
+    DenseTerms,
+    Subspace,
+    Constraints,
+    // Of Tucker.
+    Ranks,
+    MaxError,
+    MaxSize,
+    /// Either of the last two.
+    ChosenRanks,
+    Start,
+    SomeModes,
+    Gaps,
+    Slab,
+    Ridge,
+    Hooi,
+    Hosvd,
+    MethodOtherThanAls,
+    SampledTucker,
+    ExactTucker,
+    SamplingOptions,
+    InitHosvd,
+}
+
+const ONE_WAY_TO_RANKS: &str = "give only one of the ranks, `max_error` and `max_size`";
+const PLAIN_ASK_AND_TELL: &str =
+    "`ask` and `tell` take no weights, penalties, missing cells or `tune`";
+const PLAIN_TUNE: &str =
+    "`tune` takes only `method` `exact`, and no `block`, `constraints` or `subspace`";
+
+#[rustfmt::skip]
+const CONFLICTS: &[(Feature, Feature, &str)] = {
+    use Feature::*;
+    &[
+        (AskAndTell, AnyWeights, PLAIN_ASK_AND_TELL),
+        (AskAndTell, Tune, PLAIN_ASK_AND_TELL),
+        (AskAndTell, ExactLoss, "`exact_loss` would read all entries of the response, which `ask` and `tell` do not have"),
+        (SampledRegression, CellWeightsOrPenalties, "with weights on cells, missing cells or penalties, regression takes only `method` `exact`, and no sample size"),
+        (Tune, SampledRegression, PLAIN_TUNE),
+        (Tune, DenseTerms, PLAIN_TUNE),
+        (Samples, BoundScale, "options `samples` and `bound_scale` both set the sample size; give only one"),
+        (FixedSample, ExactRegression, "a sample is asked for, but `method` is `exact`"),
+        (Subspace, Constraints, "give `subspace` or `constraints`, not both"),
+
+        (Ranks, ChosenRanks, ONE_WAY_TO_RANKS),
+        (MaxError, MaxSize, ONE_WAY_TO_RANKS),
+        (Start, ChosenRanks, "`start` sets the ranks, so it cannot go with `max_error` or `max_size`"),
+        (Gaps, MethodOtherThanAls, "with missing cells or weights, the method must be `als`"),
+        (Gaps, ChosenRanks, "with missing cells or weights, the ranks must be given"),
+        (Gaps, SomeModes, "with missing cells or weights, every mode gets a factor; give one its whole length as the rank"),
+        (Gaps, Slab, "Tucker with missing cells or weights runs in one process only"),
+        (SampledTucker, ChosenRanks, "the sampled method cannot choose the ranks; give them"),
+        (SampledTucker, InitHosvd, "`init = hosvd` reads all the data, so the sampled method does not take it"),
+        (SampledTucker, SomeModes, "the sampled method gives every mode a factor, so it takes no `modes`"),
+        (ExactTucker, SamplingOptions, "`samples`, `fibres`, `core_update` and `factor_update` are for method `sampled`"),
+        (MaxError, Ridge, "`max_error` cannot be kept under a `ridge`; give the ranks"),
+        (Hooi, Ridge, "method `hooi` takes no `ridge`; use `als`"),
+        (Hosvd, Ridge, "method `hosvd` takes no `ridge`; use `als`"),
+    ]
+};
+
+/// Fails on the first pair in the table of which both features are marked as present.
+pub(crate) fn check(features: &[(Feature, bool)]) -> Result<()> {
+    let is_present = |feature: Feature| features.contains(&(feature, true));
+    match CONFLICTS.iter().find(|(first, second, _)| is_present(*first) && is_present(*second)) {
+        Some((_, _, message)) => Err(invalid!("{message}")),
+        None => Ok(()),
+    }
+}
