@@ -263,8 +263,8 @@ public:
     Options &progress(Listener listener) {
         listener_ = std::make_unique<Listener>(std::move(listener));
         const kronreg_progress_fn tell = [](void *user, size_t iteration, double part, double loss) {
-            const Listener &hear = *static_cast<Listener *>(user);
-            return detail::guarded([&] { return hear(iteration, part, loss); });
+            const Listener &listener = *static_cast<Listener *>(user);
+            return detail::guarded([&] { return listener(iteration, part, loss); });
         };
         detail::check(kronreg_options_set_progress(handle_.get(), tell, listener_.get()));
         return *this;
@@ -357,7 +357,7 @@ inline Array<size_t> ask(const Tensors &factors, const Options &options = Option
     return detail::on(factors, kronreg_ask, options.get()).indices("rows");
 }
 
-/// As `solve`, from those entries' values.
+/// Solves from the values of the entries that `ask` named.
 inline Result tell(const Tensors &factors, const Tensor &rows, const Tensor &values,
                    const Options &options = Options()) {
     return detail::on(factors, kronreg_tell, rows.get(), values.get(), options.get());

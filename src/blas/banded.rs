@@ -17,6 +17,11 @@ use crate::runtime::memory;
 use crate::runtime::threads::Context;
 use crate::scale;
 
+/// A band is factorized from both ends at once if it is this wide, and this many times as long. Below
+/// that, joining the halves costs more than a second thread saves.
+const WIDE_BAND: usize = 32;
+const LENGTH_PER_WIDTH: usize = 8;
+
 /// The lower band of a symmetric matrix.
 pub(crate) struct Band {
     /// The leading rows and columns, then the trailing ones in reverse. Each ends in the middle
@@ -45,7 +50,11 @@ struct Half {
 impl Band {
     pub fn zeros(size: usize, width: usize) -> Result<Self> {
         assert!(width < size);
-        let first = if width >= 32 && size >= 8 * width { (size + width) / 2 } else { size };
+        let first = if width >= WIDE_BAND && size >= LENGTH_PER_WIDTH * width {
+            (size + width) / 2
+        } else {
+            size
+        };
         let sizes = [Some(first), (first < size).then(|| size - first + width)];
         memory::check_available(8.0 * memory::volume(&[size, width + 1]))?;
         let half = |size| {

@@ -7,9 +7,12 @@ use super::lapack::Svd;
 use crate::error::Result;
 use crate::runtime::memory;
 
+/// Convergence is quadratic, and usually takes fewer than ten sweeps.
 const MAX_SWEEPS: usize = 60;
+/// A column with less than this share of the sum of squares is taken for zero, and is not rotated.
+const NEGLIGIBLE_SQUARES: f64 = 1e-60;
 
-/// The SVD of a tall or square matrix, or `None` if the rotations do not settle. A column of `u`
+/// The SVD of a tall or square matrix, or `None` if the rotations do not converge. A column of `u`
 /// is zero where its singular value is.
 pub(super) fn svd(a: ArrayView2<'_, f64>) -> Result<Option<Svd>> {
     let (rows, columns) = a.dim();
@@ -21,7 +24,7 @@ pub(super) fn svd(a: ArrayView2<'_, f64>) -> Result<Option<Svd>> {
         line[rows + index] = 1.0;
     }
     let squared_norm = |line: &[f64]| line[..rows].iter().map(|x| x * x).sum::<f64>();
-    let negligible = lines.chunks_exact(width).map(squared_norm).sum::<f64>() * 1e-60;
+    let negligible = lines.chunks_exact(width).map(squared_norm).sum::<f64>() * NEGLIGIBLE_SQUARES;
     if !(0..MAX_SWEEPS).any(|_| !sweep(&mut lines, width, rows, negligible)) {
         return Ok(None);
     }

@@ -14,9 +14,18 @@ use crate::runtime::threads::Context;
 use crate::scale;
 
 /// Jacobi's method is the quickest up to this value of rows × columns².
-const TINY: usize = 4096;
+const JACOBI_WORK: usize = 4096;
 /// The widest triangle for which Jacobi's accuracy is worth its time.
 pub(crate) const JACOBI_COLUMNS: usize = 256;
+/// It is used where the columns' squared norms differ by this factor, which would cost a digit.
+const UNEQUAL_SQUARES: f64 = 100.0;
+/// A Gram matrix whose least eigenvalue is above this share of the largest leaves `u` six digits.
+const SIX_DIGITS: f64 = 1e-10;
+/// A second Cholesky step reaches rounding if the first left `‖QᵀQ − I‖²` below this.
+const NEARLY_ORTHONORMAL: f64 = 1e-2;
+/// A task has this many entries, which stay in the L2 cache, and at least this many rows for each column.
+const ENTRIES_PER_TASK: usize = 1 << 15;
+const ROWS_PER_COLUMN: usize = 4;
 
 impl Svd {
     /// The entries must be finite, and the largest within 1e±50 or so, since they get squared.
@@ -27,7 +36,7 @@ impl Svd {
             let Svd { u, sigma, v } = Self::new(cx, a.t())?;
             return Ok(Svd { u: v, sigma, v: u });
         }
-        if a.len().saturating_mul(columns) <= TINY
+        if a.len().saturating_mul(columns) <= JACOBI_WORK
             && let Some(svd) = jacobi::svd(a)?
         {
             return Ok(svd);
@@ -47,7 +56,7 @@ impl Svd {
     /// is orthonormal to only six digits. `None` where it would be fewer.
     pub fn approximate(cx: &Context, a: ArrayView2<'_, f64>) -> Result<Option<Self>> {
         let (eigenvalues, v) = eigen(gram(cx, a)?.view(), a.ncols())?;
-        if eigenvalues[a.ncols() - 1] <= 1e-10 * eigenvalues[0] {
+        if eigenvalues[a.ncols() - 1] <= SIX_DIGITS * eigenvalues[0] {
             return Ok(None);
         }
         let sigma: Vec<f64> = eigenvalues.into_iter().map(f64::sqrt).collect();
@@ -89,7 +98,7 @@ fn of_triangle(r: ArrayView2<'_, f64>) -> Result<Svd> {
     let squares = r.columns().into_iter().map(|column| column.dot(&column));
     let (least, most) = squares.fold((f64::MAX, 0f64), |(a, b), x| (a.min(x), b.max(x)));
     // Bidiagonalization would lose as many digits as the scales of the columns differ.
-    if most > 100.0 * least
+    if most > UNEQUAL_SQUARES * least
         && r.ncols() <= JACOBI_COLUMNS
         && let Some(svd) = jacobi::svd(r)?
     {
@@ -134,7 +143,10 @@ struct CholeskyQr {
 
 /// The rows for one task, and the work of all tasks.
 fn tasks(a: &ArrayView2<'_, f64>) -> (usize, f64) {
-    (((1 << 15) / a.ncols()).max(4 * a.ncols()), a.len() as f64 * (8 + a.ncols()) as f64)
+    (
+        (ENTRIES_PER_TASK / a.ncols()).max(ROWS_PER_COLUMN * a.ncols()),
+        a.len() as f64 * (8 + a.ncols()) as f64,
+    )
 }
 
 fn gram_of(rows: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
@@ -170,7 +182,8 @@ impl CholeskyQr {
             |part| gram += &part,
         )?;
         let departure = |((i, j), x): ((usize, usize), &f64)| (x - f64::from(i == j)).powi(2);
-        let nearly_orthonormal = gram.indexed_iter().map(departure).sum::<f64>() < 1e-2;
+        let nearly_orthonormal =
+            gram.indexed_iter().map(departure).sum::<f64>() < NEARLY_ORTHONORMAL;
         let second = if nearly_orthonormal { cholesky(gram)? } else { None };
         Ok(second.map(|second| Self { q, first, second }))
     }

@@ -32,7 +32,7 @@ pub extern "C" fn kronreg_kron_mul(
     })
 }
 
-/// As `kronreg_kron_mul`, by the transpose. With `rows`, `x` has one entry for each of their lines,
+/// Like `kronreg_kron_mul`, but multiplies by the transpose. With `rows`, `x` has one entry for each of their lines,
 /// and "y" has one axis for each factor. Free `*out` with `kronreg_result_free`.
 #[unsafe(no_mangle)]
 pub extern "C" fn kronreg_kron_mul_transpose(

@@ -23,7 +23,7 @@ impl kronreg_options {
     }
 }
 
-/// Hears how a call is going: the iterations that are finished, the fraction of the current step
+/// Is told how a call is going: the iterations that are finished, the fraction of the current step
 /// that is done, and the latest loss, which is NaN before the first iteration. Returns 0 to go on,
 /// or anything else to end the call with `KRONREG_CANCELLED`.
 pub type kronreg_progress_fn = Option<
@@ -36,7 +36,7 @@ pub extern "C" fn kronreg_options_new(out: Out<*mut kronreg_options>) -> kronreg
     create(out, || Ok(kronreg_options { options: Options::new(), base: 0 }))
 }
 
-/// As `kronreg_options_new`, for hosts such as MATLAB, Julia and Fortran: the values of options that
+/// Like `kronreg_options_new`, but for hosts such as MATLAB, Julia and Fortran: the values of options that
 /// name modes, such as "modes" and "fixed", count from 1. Arguments and results still count from 0.
 /// A "mask" or "weights" with fewer axes than the data is repeated along the last axes, as in those
 /// languages, and not along the first.
@@ -58,7 +58,7 @@ pub extern "C" fn kronreg_options_set(
     guard(|| options.handle("options")?.set(name.text("name")?, value.text("value")?))
 }
 
-/// As `kronreg_options_set`, from a number. A flag takes 0 or 1.
+/// Like `kronreg_options_set`, but takes a number. A flag takes 0 or 1.
 #[unsafe(no_mangle)]
 pub extern "C" fn kronreg_options_set_number(
     mut options: Out<kronreg_options>,

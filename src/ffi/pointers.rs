@@ -12,7 +12,7 @@ use crate::source::MAX_ORDER;
 #[repr(transparent)]
 pub struct In<T>(*const T);
 
-/// As [`In`], for a place to write to.
+/// Like [`In`], but for a place to write to.
 #[repr(transparent)]
 pub struct Out<T>(*mut T);
 

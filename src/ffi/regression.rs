@@ -99,7 +99,7 @@ pub extern "C" fn kronreg_problem_new(
     })
 }
 
-/// As `kronreg_solve`, on the problem's factors. Free `*out` with `kronreg_result_free`.
+/// Like `kronreg_solve`, with the problem's factors. Free `*out` with `kronreg_result_free`.
 #[unsafe(no_mangle)]
 pub extern "C" fn kronreg_problem_solve(
     problem: In<kronreg_problem>,
@@ -135,7 +135,7 @@ pub extern "C" fn kronreg_ask(
     })
 }
 
-/// As `kronreg_solve`, from the `rows` that `kronreg_ask` gave for the same factors and options.
+/// Solves from the values at the `rows` that `kronreg_ask` gave for the same factors and options.
 /// `values` has one entry for each of their lines, or one line of several right-hand sides. Free
 /// `*out` with `kronreg_result_free`.
 #[unsafe(no_mangle)]

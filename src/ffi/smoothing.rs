@@ -6,7 +6,7 @@ use super::result::kronreg_result;
 use super::status::kronreg_status;
 use super::tensor::kronreg_tensor;
 
-/// As `kronreg_solve`, exactly, for each entry of the vector `ridges`. The array "x" has one more
+/// Solves the problem of `kronreg_solve` exactly, for each entry of the vector `ridges`. The array "x" has one more
 /// axis at the front. The arrays "ridges", "loss", "residual", "degrees_of_freedom" and "gcv" have
 /// one entry for each ridge; "converged", "entries_read" and "warnings" cover them all. Free `*out`
 /// with `kronreg_result_free`.

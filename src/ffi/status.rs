@@ -41,7 +41,7 @@ pub extern "C" fn kronreg_last_error() -> *const c_char {
     last_message(0)
 }
 
-/// As `kronreg_last_error`, with the indices and modes in the message counted from 1, for hosts
+/// Like `kronreg_last_error`, but with the indices and modes in the message counted from 1, for hosts
 /// such as MATLAB, Julia and Fortran.
 #[unsafe(no_mangle)]
 pub extern "C" fn kronreg_last_error_one_based() -> *const c_char {

@@ -186,7 +186,7 @@ pub extern "C" fn kronreg_tensor_new_coordinates(
     })
 }
 
-/// As `kronreg_tensor_new_coordinates`, but the other entries are unknown, and a cell that is listed
+/// Like `kronreg_tensor_new_coordinates`, but the other entries are unknown, and a cell that is listed
 /// twice was observed twice. It serves as the data of a regression or of a Tucker decomposition.
 #[unsafe(no_mangle)]
 pub extern "C" fn kronreg_tensor_new_observed(

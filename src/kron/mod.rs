@@ -4,6 +4,7 @@
 //! the same entries with the last index running fastest.
 
 mod cells;
+mod factor_leverage;
 mod factor_svd;
 mod factors;
 mod form;
@@ -12,6 +13,7 @@ mod multiply;
 mod sampled_rows;
 mod spectrum;
 mod split;
+mod tall_svd;
 mod tuples;
 
 pub(crate) use cells::SortedCells;

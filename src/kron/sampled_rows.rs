@@ -1,4 +1,5 @@
-//! Chosen rows of a Kronecker product as an operator. The s × R matrix is never formed.
+//! Chosen rows `K̃` of a Kronecker product as an operator: the paper's sparse Kronecker product.
+//! The s × R matrix is never formed.
 //!
 //! With `x` as a matrix `X` (left ranks by right ranks), row `(l, r)` gives `lᵀ X r`. One GEMM makes
 //! `lᵀ X` for each distinct `l`, and a dot product finishes each row. The transpose runs backwards.
@@ -7,17 +8,25 @@ use std::ops::Range;
 
 use ndarray::{Array2, ArrayView2, s};
 
-use super::group::{Entries, Group};
+use super::group::{Entries, Group, Member};
 use super::split::Split;
 use super::tuples::Tuples;
 use crate::blas;
 use crate::error::Result;
-use crate::pass::{Matrix, Operand, kernel};
+use crate::pass::kernel::{self, add_multiple};
+use crate::pass::{Matrix, Operand};
 use crate::runtime::threads::Context;
 use crate::runtime::{memory, simd};
 use crate::source::{Dims, chunks};
 
-const ROWS_PER_TASK: usize = 8192;
+/// The rows are cut into this many tasks, within these bounds on the rows of each. Each task's share of
+/// a transposed product must be summed, so few are better.
+const WANTED_TASKS: usize = 8;
+const FEWEST_ROWS_PER_TASK: usize = 512;
+const MOST_ROWS_PER_TASK: usize = 8192;
+/// One GEMM has operands of this many entries, which stay in the L2 cache, and at least this many rows.
+const GEMM_ENTRIES: usize = 16384;
+const FEWEST_GEMM_ROWS: usize = 64;
 /// How many rows ahead the right factors' rows are fetched.
 const LOOK_AHEAD: usize = 8;
 
@@ -99,32 +108,34 @@ impl<'a> SampledRows<'a> {
         };
         let factors = || self.left.factors.iter().chain(&self.right.factors);
         let product = |tuple: &[usize]| {
-            factors().map(|&(mode, entries, rank)| entry(tuple[mode], entries, rank)).product()
+            factors()
+                .map(|&Member { mode, entries, rank }| entry(tuple[mode], entries, rank))
+                .product()
         };
         memory::collect(self.tuples.iter().map(product))
     }
 
     /// `y = K̃ x`.
     pub fn apply(&self, cx: &Context, x: &[f64]) -> Result<Vec<f64>> {
-        Ok(self.sweep(cx, Some(x), None::<fn(usize, f64) -> f64>)?.0)
+        Ok(self.products(cx, Some(x), None::<fn(usize, f64) -> f64>)?.0)
     }
 
     /// `K̃ᵀ v`, where `v` is given by row number.
     pub fn transpose(&self, cx: &Context, v: impl Fn(usize) -> f64 + Sync) -> Result<Vec<f64>> {
-        Ok(self.sweep(cx, None, Some(|row, _| v(row)))?.1)
+        Ok(self.products(cx, None, Some(|row, _| v(row)))?.1)
     }
 
-    /// `y = K̃ x`, and `K̃ᵀ v` where `v` is given by row number and `y` there, in one sweep.
+    /// `y = K̃ x`, and `K̃ᵀ v` where `v` is given by row number and `y` there, reading each row once.
     pub fn apply_and_transpose(
         &self,
         cx: &Context,
         x: &[f64],
         v: impl Fn(usize, f64) -> f64 + Sync,
     ) -> Result<(Vec<f64>, Vec<f64>)> {
-        self.sweep(cx, Some(x), Some(v))
+        self.products(cx, Some(x), Some(v))
     }
 
-    fn sweep(
+    fn products(
         &self,
         cx: &Context,
         x: Option<&[f64]>,
@@ -136,7 +147,7 @@ impl<'a> SampledRows<'a> {
         let x = x.as_deref().map(|x| ArrayView2::from_shape(dim, x).expect("one for each place"));
         let mut y = memory::buffer(&[self.tuples.len()])?;
         let mut total = memory::buffer::<f64>(&[self.places.len()])?;
-        let step = (y.len() / 8).clamp(512, ROWS_PER_TASK);
+        let step = (y.len() / WANTED_TASKS).clamp(FEWEST_ROWS_PER_TASK, MOST_ROWS_PER_TASK);
         let tasks = chunks(y.len(), step).zip(y.chunks_mut(step));
         cx.fold(
             self.work,
@@ -161,13 +172,15 @@ impl<'a> SampledRows<'a> {
         let right = &self.right;
         let tuples = self.tuples;
         let same_left = |a: usize, b: usize| {
-            left.factors.iter().all(|&(mode, ..)| tuples.get(a)[mode] == tuples.get(b)[mode])
+            left.factors
+                .iter()
+                .all(|&Member { mode, .. }| tuples.get(a)[mode] == tuples.get(b)[mode])
         };
         let mut starts: Vec<usize> =
             rows.clone().filter(|&row| row == rows.start || !same_left(row - 1, row)).collect();
         starts.push(rows.end);
         let groups = starts.len() - 1;
-        let height = (16384 / left.rank.max(right.rank)).max(64).min(groups);
+        let height = (GEMM_ENTRIES / left.rank.max(right.rank)).max(FEWEST_GEMM_ROWS).min(groups);
 
         let mut share = memory::zeros((if v.is_some() { left.rank } else { 0 }, right.rank))?;
         let mut lefts = memory::zeros((height, left.rank))?;
@@ -204,7 +217,7 @@ impl<'a> SampledRows<'a> {
                             y[row - rows.start] = value;
                             if let Some(v) = v {
                                 let weight = v(row, value);
-                                sum.iter_mut().zip(r).for_each(|(sum, r)| *sum += weight * r);
+                                add_multiple(&mut sum, weight, r);
                             }
                         }
                         line.copy_from_slice(&sum);

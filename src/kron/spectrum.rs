@@ -2,7 +2,7 @@
 
 use ndarray::{Array, Array2, ArrayView2, Dimension};
 
-use super::factor_svd::{FactorSvd, Shortcuts};
+use super::factor_svd::{FactorSvd, LARGE_FACTOR, Shortcuts};
 use super::factors::{Factor, Factors};
 use super::form::{Form, into_matrix};
 use crate::error::Result;
@@ -12,6 +12,12 @@ use crate::runtime::memory;
 use crate::runtime::threads::Context;
 use crate::scale;
 use crate::source::Dims;
+
+/// A large factor with this many rows for each column is decomposed by all the threads together.
+/// Otherwise each thread takes a factor.
+const TALL_FOR_THREADS: usize = 64;
+/// The square of a number above this does not underflow.
+const SAFE_TO_SQUARE: f64 = 1e-150;
 
 /// The rank cut-off is applied to each factor, so the condition numbers do not multiply into it.
 ///
@@ -30,8 +36,9 @@ impl Spectrum {
         let shortcuts = Shortcuts { sketch: seed, gram: seed.is_some() && factors.0.len() > 1 };
         let mut modes = Vec::with_capacity(factors.0.len());
         let dims: Dims<_> = factors.views().iter().map(Matrix::dim).collect();
-        // A tall factor's decomposition is parallel in itself.
-        if dims.iter().any(|&(rows, columns)| rows >= 64 * columns && rows * columns >= 1 << 17) {
+        if dims.iter().any(|&(rows, columns)| {
+            rows >= TALL_FOR_THREADS * columns && rows * columns >= LARGE_FACTOR
+        }) {
             for factor in factors.0 {
                 modes.push(FactorSvd::new(cx, factor, shortcuts)?);
             }
@@ -59,7 +66,7 @@ impl Spectrum {
         Ok(())
     }
 
-    /// Whether each carrier is the basis itself, as it is for dense factors without a sketch.
+    /// Whether each `Uₙ` is stored explicitly, as it is for dense factors without a sketch.
     pub fn is_explicit(&self) -> bool {
         self.implicit_condition().is_none()
     }
@@ -81,7 +88,7 @@ impl Spectrum {
     }
 
     /// A bound, at most 1, on any row's ridge leverage score over its plain one. That ratio is the
-    /// mean gain under the row's shares of the directions, and gains fall along every axis.
+    /// mean of the filter factors, weighted by the row's squared entries, and those fall along every axis.
     pub fn largest_ridge_leverage_share(&self, cx: &Context, filter: &RidgeFilter) -> Result<f64> {
         let mut filter_factors = memory::collect(filter.filter_factors())?;
         if !self.is_explicit() {
@@ -101,7 +108,8 @@ impl Spectrum {
         self.0.iter().map(|mode| mode.leverage(cx, seed)).collect()
     }
 
-    /// Matrices that span the bases: `U c = carriers × onto_carriers(c)`.
+    /// The stored bases: `Uₙ`, or where that is implicit the factor itself. `U c` is their Kronecker product
+    /// times `to_stored_bases(c)`.
     pub fn left_bases(&self) -> Dims<Matrix<'_>> {
         self.0.iter().map(|mode| mode.left_basis.matrix()).collect()
     }
@@ -188,7 +196,7 @@ impl Spectrum {
         }
         // Both are at most 1, so only their squares' underflow needs the slow function.
         let length = |sigma: f64| {
-            if sigma.max(root) > 1e-150 {
+            if sigma.max(root) > SAFE_TO_SQUARE {
                 (sigma * sigma + root * root).sqrt()
             } else {
                 sigma.hypot(root)

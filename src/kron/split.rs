@@ -7,6 +7,10 @@ use crate::source::Dims;
 
 /// Beyond this order the subsets are too many, and only leading modes are tried.
 const ALL_SUBSETS: usize = 10;
+/// Measured, in multiply-adds within GEMM: writing and reading an entry of one of its operands; and one
+/// term of a row's dot product, which takes twice as long if the row must first be formed.
+const OPERAND_COST: f64 = 6.0;
+const DOT_COST: f64 = 4.0;
 
 pub(crate) struct Split {
     pub left: Dims,
@@ -27,9 +31,10 @@ impl Split {
             let left_rank = size(&left, ranks);
             let right_rank = size(&right, ranks);
             let places = size(&left, lengths);
+            // The expected number of distinct left rows among the samples.
             let distinct = -places * (-samples / places).exp_m1();
-            let per_group = left_rank * right_rank + 6.0 * (left_rank + right_rank);
-            let per_sample = right_rank * if right.len() > 1 { 8.0 } else { 4.0 };
+            let per_group = left_rank * right_rank + OPERAND_COST * (left_rank + right_rank);
+            let per_sample = right_rank * if right.len() > 1 { 2.0 * DOT_COST } else { DOT_COST };
             // Among equals, the right factors should be small enough to stay in cache.
             let fetched: f64 = right.iter().map(|&m| ((lengths[m] * ranks[m]) as f64).ln()).sum();
             Self { left, right, cost: distinct * per_group + samples * (per_sample + fetched) }

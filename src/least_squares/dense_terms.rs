@@ -121,9 +121,11 @@ impl DenseTerms {
     }
 }
 
-/// The share of a matrix's norm that is rounding error. It stops growing with the size, as that does.
+/// The share of a matrix's norm that is rounding error.
 pub(super) fn rounding_share(matrix: &Array2<f64>) -> f64 {
-    4.0 * f64::EPSILON * matrix.nrows().max(matrix.ncols()).min(1024) as f64
+    // The usual bound grows with the longer side. The error itself does not go on growing.
+    const LONGEST_SIDE_COUNTED: usize = 1024;
+    4.0 * f64::EPSILON * matrix.nrows().max(matrix.ncols()).min(LONGEST_SIDE_COUNTED) as f64
 }
 
 /// The SVD, cut to the numerical rank.

@@ -89,7 +89,8 @@ impl<'a> Estimate<'a> {
 
     /// The expected excess, in the caller's units.
     pub fn excess_loss(&self) -> f64 {
-        self.mean_excess() * self.least_loss()
+        let excess = if self.is_rounding() { 0.0 } else { self.trace + self.decrement };
+        scale::shift(excess, 2 * self.sketched.exponent)
     }
 
     /// The expected excess, as a fraction of the least loss.

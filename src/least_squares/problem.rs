@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::kron::Factors;
 use crate::options::Options;
 use crate::runtime::threads::Context;
-use crate::source::Source;
+use crate::source::{Dims, Source};
 use crate::weights::Weights;
 
 /// A design, a response with its weights, and the penalties and dense terms of the options.
@@ -20,8 +20,8 @@ use crate::weights::Weights;
 /// [`Design`]: a start is in the caller's coefficients, so it carries over.
 pub(crate) struct LeastSquares<'a> {
     solver: Solver<'a>,
-    /// For the ridge and then for each axis, whether the loss has such a term.
-    present: Vec<bool>,
+    /// For each axis, whether it has a penalty.
+    is_penalized: Dims<bool>,
 }
 
 #[expect(clippy::large_enum_variant, reason = "there is one for each call")]
@@ -77,15 +77,16 @@ impl<'a> LeastSquares<'a> {
                 Solver::Weighted(parts.iter().enumerate().map(of_side).collect::<Result<_>>()?)
             }
         };
-        let mut problem = Self { solver, present: Vec::new() };
-        problem.present =
-            problem.balanced_strengths().iter().map(|&strength| strength > 0.0).collect();
-        Ok(problem)
+        let is_penalized = match &solver {
+            Solver::Spectral(_) => Dims::from_elem(false, columns.len()),
+            Solver::Weighted(problems) => problems[0].is_penalized(),
+        };
+        Ok(Self { solver, is_penalized })
     }
 
     /// The strengths of the loss as the caller stated it: this ridge, and each penalty as it is.
-    pub fn given_strengths(&self, ridge: f64) -> Vec<f64> {
-        let penalties = self.present[1..].iter().map(|&present| f64::from(present));
+    pub fn given_strengths(&self, ridge: f64) -> Dims<f64> {
+        let penalties = self.is_penalized.iter().map(|&is_penalized| f64::from(is_penalized));
         [ridge].into_iter().chain(penalties).collect()
     }
 

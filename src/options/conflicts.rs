@@ -82,7 +82,12 @@ const CONFLICTS: &[(Feature, Feature, &str)] = {
 
 /// Fails on the first pair in the table of which both features are marked as present.
 pub(crate) fn check(features: &[(Feature, bool)]) -> Result<()> {
-    let is_present = |feature: Feature| features.contains(&(feature, true));
+    let bit = |&(feature, is_present): &(Feature, bool)| u64::from(is_present) << feature as u32;
+    let present = features.iter().fold(0, |bits, feature| bits | bit(feature));
+    if present.count_ones() < 2 {
+        return Ok(());
+    }
+    let is_present = |feature: Feature| present & bit(&(feature, true)) != 0;
     match CONFLICTS.iter().find(|(first, second, _)| is_present(*first) && is_present(*second)) {
         Some((_, _, message)) => Err(invalid!("{message}")),
         None => Ok(()),

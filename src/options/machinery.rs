@@ -149,7 +149,7 @@ macro_rules! options {
                 self.set_counting_from(0, name, value)
             }
 
-            /// As `set`, where the first mode is called `base`.
+            /// Like `set`, but modes are counted from `base`.
             pub(crate) fn set_counting_from(&mut self, base: usize, name: &str, value: &str) -> Result<()> {
                 match name {
                     $($(stringify!($name) if value == $word => self.$name = $default,)?)*

@@ -3,24 +3,86 @@
 use ndarray::{ArrayView2, ArrayViewMut3, Axis, s};
 
 use super::kernel::{self, Across, Along, Packed};
+use super::matrix::Matrix;
 use crate::blas;
 use crate::error::Result;
 use crate::runtime::simd;
-use crate::source::{Fibres, Sparse, chunks};
+use crate::source::{Fibres, chunks};
 
-/// The greatest ranks for the thin kernels, of a slow axis and of the fastest. Wider products go to
-/// GEMM, whose packing then pays for itself. That comes later with the 32 registers of AVX-512,
-/// unless the mode is short.
-fn thin_ranks(length: usize) -> (usize, usize) {
-    if simd::width() == 8 && length >= 32 { (256, 128) } else { (20, 64) }
+// The sizes in this file are measured, on caches of 32 KB (L1) and 1 MB (L2).
+
+/// The greatest ranks for our own kernels: for a mode that is not the fastest in memory, and for the one
+/// that is. Wider products go to GEMM, whose packing then pays for itself.
+struct ThinRanks {
+    across: usize,
+    along: usize,
 }
+const THIN: ThinRanks = ThinRanks { across: 20, along: 64 };
+/// With the 32 registers of AVX-512, GEMM wins later, unless the mode is shorter than this.
+const THIN_AVX512: ThinRanks = ThinRanks { across: 256, along: 128 };
+const AVX512_LANES: usize = 8;
+const SHORT_MODE: usize = 32;
 
-/// The entries of a panel that is widened for the thin kernels, which should stay in L1.
+/// The entries of a panel that is converted to `f64` for our kernels, which should stay in L1.
 const PANEL: usize = 3 * 1024;
 /// The fewest columns that are read side by side, so that rows come in long runs.
 const BAND: usize = 1056;
-/// The entries of a panel for GEMM.
-const WIDE_PANEL: usize = 256 * 1024;
+/// The entries of a panel for GEMM, and the most indices of the mode in it.
+const GEMM_PANEL: usize = 256 * 1024;
+const GEMM_DEPTH: usize = 256;
+/// Rows that lie a multiple of this many bytes apart share a set of the L1 cache, which has eight ways.
+const CACHE_SET_STRIDE: usize = 2048;
+
+/// For [`along`]: the entries of the packed factor, which should stay in L2; the least depth that
+/// makes up for writing the results; and the longest run, and most entries, read in place at a time.
+const PACKED_FACTOR: usize = 24 * 1024;
+const LEAST_DEPTH: usize = 64;
+const LONGEST_RUN: usize = 4096;
+const IN_PLACE_SLAB: usize = 16384;
+/// A converted panel has at least this depth, however many inner entries there are.
+const LEAST_CONVERTED_DEPTH: usize = 16;
+/// The kernel takes this many fibres at a time, and the entries of a cache line from each.
+const TILE_FIBRES: usize = 12;
+const CACHE_LINE: usize = 8;
+/// For [`sparse`]: the inner entries of a panel.
+const SPARSE_WIDTH: usize = 256;
+
+fn thin_ranks(length: usize) -> ThinRanks {
+    if simd::width() == AVX512_LANES && length >= SHORT_MODE { THIN_AVX512 } else { THIN }
+}
+
+/// How many indices of the mode, and how many inner entries, [`across`] gives its kernel at a time.
+struct PanelShape {
+    depth: usize,
+    width: usize,
+}
+
+impl PanelShape {
+    /// For a rank of up to 4, reading is all the work, and few long rows stream best.
+    const STREAMING: Self = Self { depth: 8, width: 3072 };
+    const ORDINARY: Self = Self { depth: 16, width: BAND };
+    /// No more rows than the cache set has ways.
+    const ONE_CACHE_SET: Self = Self { depth: 8, width: 1536 };
+    /// For ranks above 20 and above 40, deeper panels write the large result less often.
+    const DEEP: Self = Self { depth: 32, width: 528 };
+    const DEEPEST: Self = Self { depth: 64, width: 528 };
+    const CONVERTED: Self = Self { depth: 32, width: PANEL / 32 };
+    /// Rows of up to this many entries are taken whole.
+    const SHORT_ROW: usize = 384;
+
+    /// `row_distance` is in bytes, where the data can be read in place.
+    fn for_thin_kernel(rank: usize, inner: usize, row_distance: Option<usize>) -> Self {
+        let Some(row_distance) = row_distance else { return Self::CONVERTED };
+        match rank {
+            41.. => Self::DEEPEST,
+            21.. => Self::DEEP,
+            _ if inner <= Self::SHORT_ROW => Self { width: inner, ..Self::DEEP },
+            _ if row_distance % CACHE_SET_STRIDE == 0 => Self::ONE_CACHE_SET,
+            ..=4 => Self::STREAMING,
+            _ => Self::ORDINARY,
+        }
+    }
+}
 
 /// Adds the product to `out` in the order (outer, rank, inner). Returns the sum of the data's
 /// squares if asked, or else 0.
@@ -33,17 +95,10 @@ pub(super) fn across(
     let (outer, length, inner) = fibres.dim();
     let rank = factor.ncols();
     let mut out = ArrayViewMut3::from_shape((outer, rank, inner), out).expect("sized by the plan");
-    let thin = rank <= thin_ranks(length).0;
-    let (depth, width) = match fibres.distance_in_place() {
-        _ if !thin => (256, WIDE_PANEL / length.min(256)),
-        // Deep tiles spare the traffic of a large `out`.
-        Some(_) if rank > 20 => (if rank > 40 { 64 } else { 32 }, 528),
-        Some(_) if inner <= 384 => (32, inner),
-        // Rows a multiple of the page size apart share a cache set, which has eight ways.
-        Some(distance) if distance % 2048 == 0 => (8, 1536),
-        Some(_) if rank <= 4 => (8, 3072),
-        Some(_) => (16, 1056),
-        None => (32, PANEL / 32),
+    let thin = rank <= thin_ranks(length).across;
+    let PanelShape { depth, width } = match thin {
+        true => PanelShape::for_thin_kernel(rank, inner, fibres.distance_in_place()),
+        false => PanelShape { depth: GEMM_DEPTH, width: GEMM_PANEL / length.min(GEMM_DEPTH) },
     };
     let mut sum = 0.0;
     for (p, band) in (0..outer)
@@ -71,7 +126,7 @@ pub(super) fn across(
     Ok(sum)
 }
 
-/// As [`across`], for few inner entries, in the order (outer, inner, rank).
+/// Like [`across`], but for few inner entries, and with `out` in the order (outer, inner, rank).
 pub(super) fn along(
     mut fibres: Fibres<'_>,
     factor: ArrayView2<'_, f64>,
@@ -80,25 +135,31 @@ pub(super) fn along(
 ) -> Result<f64> {
     let (outer, length, inner) = fibres.dim();
     let rank = factor.ncols();
-    let thin = rank <= thin_ranks(length).1 || inner > 1;
-    // Long runs stream best, but the packed factor should stay in L2, and so should a panel.
-    let longest = match fibres.distance_in_place() {
-        Some(_) => (16384 / inner).min(4096),
-        None => (8 * PANEL / inner.next_multiple_of(12)).max(16),
+    let thin = rank <= thin_ranks(length).along || inner > 1;
+    let in_place = fibres.distance_in_place().is_some();
+    let longest_run = match in_place {
+        true => (IN_PLACE_SLAB / inner).min(LONGEST_RUN),
+        false => {
+            (CACHE_LINE * PANEL / inner.next_multiple_of(TILE_FIBRES)).max(LEAST_CONVERTED_DEPTH)
+        }
     };
-    let depth = if thin { (24 * 1024 / rank).max(64).min(longest) } else { 256 };
-    let depth = length.div_ceil(length.div_ceil(depth.max(1))).next_multiple_of(8).min(length);
-    let room = if !thin {
-        WIDE_PANEL
-    } else if fibres.distance_in_place().is_some() {
-        4 * PANEL
+    let most_depth = if thin {
+        (PACKED_FACTOR / rank).max(LEAST_DEPTH).min(longest_run).max(1)
     } else {
-        PANEL
+        GEMM_DEPTH
     };
-    // Whole tiles of twelve fibres.
-    let height = (room / (depth * inner)).max(1).next_multiple_of(
-        12 / [12, 6, 4, 3, 2, 1].into_iter().find(|d| inner % d == 0).unwrap_or(1),
-    );
+    // The mode is cut into equal parts, each of whole cache lines.
+    let depth =
+        length.div_ceil(length.div_ceil(most_depth)).next_multiple_of(CACHE_LINE).min(length);
+    let panel_entries = match (thin, in_place) {
+        (false, _) => GEMM_PANEL,
+        (true, true) => 4 * PANEL,
+        (true, false) => PANEL,
+    };
+    // A panel holds whole tiles of fibres.
+    let slabs_per_tile =
+        (1..=TILE_FIBRES).find(|slabs| slabs * inner % TILE_FIBRES == 0).unwrap_or(TILE_FIBRES);
+    let height = (panel_entries / (depth * inner)).max(1).next_multiple_of(slabs_per_tile);
     let mut sum = 0.0;
     for rows in chunks(length, depth) {
         let factor = factor.slice(s![rows.clone(), ..]);
@@ -125,35 +186,37 @@ fn squares_by_row(data: ArrayView2<'_, f64>) -> f64 {
     rows.map(|row| kernel::sum_of_squares(row.as_slice().expect("panel rows are contiguous"))).sum()
 }
 
-/// As [`across`], or as [`along`] if `rank_last`, with `count` rows of a sparse matrix from `first`
-/// on, or with their transpose.
+/// The product with a sparse matrix. `out` is ordered as for [`along`] if `rank_last`, and else as
+/// for [`across`].
 pub(super) fn sparse(
     mut fibres: Fibres<'_>,
-    (entries, first, count, transposed): (&Sparse, usize, usize, bool),
+    matrix: Matrix<'_>,
     rank_last: bool,
     out: &mut [f64],
     squares: bool,
 ) -> Result<f64> {
+    let Matrix::Sparse { entries, first, count, transposed } = matrix else {
+        unreachable!("the matrix is sparse")
+    };
     let (outer, length, inner) = fibres.dim();
     let rank = out.len() / outer / inner;
-    let (rank_step, inner_step) = if rank_last { (1, rank) } else { (inner, 1) };
-    let depth = if transposed { length } else { 4 * PANEL / inner.min(256) };
+    let rank_step = if rank_last { 1 } else { inner };
+    let inner_step = if rank_last { rank } else { 1 };
+    let depth = if transposed { length } else { 4 * PANEL / inner.min(SPARSE_WIDTH) };
     let mut sum = 0.0;
     for (p, out) in out.chunks_exact_mut(rank * inner).enumerate() {
-        for (columns, rows) in chunks(inner, 256)
+        for (columns, rows) in chunks(inner, SPARSE_WIDTH)
             .flat_map(|c| chunks(length, depth).map(move |rows| (c.clone(), rows)))
         {
             let data = fibres.panel(p..p + 1, rows.clone(), columns.clone())?.remove_axis(Axis(0));
             sum += if squares { data.fold(0.0, |sum, x| sum + x * x) } else { 0.0 };
             for row in if transposed { 0..count } else { rows.clone() } {
                 for (column, value) in entries.row(first + row) {
-                    let (from, to) =
-                        if transposed { (column, row) } else { (row - rows.start, column) };
+                    let from = if transposed { column } else { row - rows.start };
+                    let to = if transposed { row } else { column };
                     let out = &mut out[to * rank_step + columns.start * inner_step..];
                     match data.row(from).to_slice() {
-                        Some(line) if inner_step == 1 => {
-                            out.iter_mut().zip(line).for_each(|(to, from)| *to += value * from)
-                        }
+                        Some(line) if inner_step == 1 => kernel::add_multiple(out, value, line),
                         _ => (0..columns.len())
                             .for_each(|q| out[q * inner_step] += value * data[[from, q]]),
                     }

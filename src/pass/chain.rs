@@ -6,15 +6,31 @@ use crate::error::Result;
 use crate::runtime::{memory, simd};
 use crate::source::{Block, Dims, Fibres, Strided};
 
-/// Whether vectors run across the factor's columns, and not across the fibres. That wastes the
-/// lanes beyond the rank, and the other way those beyond the inner entries.
+/// With fewer inner entries than the first of these, the SIMD lanes always run along the rank. With more
+/// than the second, or a rank above the third, they never do. These are measured.
+const FEW_INNER: usize = 24;
+const MANY_INNER: usize = 200;
+const MOST_RANK_ALONG: usize = 64;
+/// In between, the lanes run along the rank unless that wastes this much more of them.
+const ACCEPTED_WASTE: f64 = 1.1;
+/// The kernel that runs across the inner entries takes this many registers of them at a time.
+const REGISTERS_ACROSS: usize = 3;
+/// In multiply-adds: reading an entry, in either kernel, and writing one.
+const READ_COST_ALONG: f64 = 4.0;
+const READ_COST_ACROSS: f64 = 5.0;
+const WRITE_COST: f64 = 24.0;
+
+/// Whether the SIMD lanes hold the factor's columns, and not neighbouring fibres. The one way wastes the
+/// lanes beyond the rank, and the other those beyond the inner entries.
 fn runs_along(rank: usize, inner: usize) -> bool {
     let waste = |count: usize, unit: usize| count.next_multiple_of(unit) as f64 / count as f64;
     let width = simd::width();
-    inner < 24 || (inner < 200 && rank <= 64 && waste(rank, width) < 1.1 * waste(inner, 3 * width))
+    let wastes_little =
+        waste(rank, width) < ACCEPTED_WASTE * waste(inner, REGISTERS_ACROSS * width);
+    inner < FEW_INNER || (inner < MANY_INNER && rank <= MOST_RANK_ALONG && wastes_little)
 }
 
-struct Step {
+struct ModeProduct {
     mode: usize,
     /// Whether the mode moves to the fastest place.
     along: bool,
@@ -22,7 +38,7 @@ struct Step {
 
 /// The order of the products, and the layout that each leaves behind.
 pub(super) struct Chain {
-    steps: Vec<Step>,
+    steps: Vec<ModeProduct>,
     input_order: Dims,
     /// The axes of the result, slowest first.
     pub order: Dims,
@@ -33,9 +49,8 @@ pub(super) struct Chain {
 fn merit(length: usize, rank: usize, inner: usize) -> f64 {
     let ratio = rank as f64 / length as f64;
     let lanes = if runs_along(rank, inner) { rank.next_multiple_of(simd::width()) } else { rank };
-    // In multiply-adds: reading an entry costs about 4, and writing one about 24.
-    let penalty = if runs_along(rank, inner) { 4.0 } else { 5.0 };
-    (1.0 - ratio) / (lanes as f64 + penalty + 24.0 * ratio)
+    let reading = if runs_along(rank, inner) { READ_COST_ALONG } else { READ_COST_ACROSS };
+    (1.0 - ratio) / (lanes as f64 + reading + WRITE_COST * ratio)
 }
 
 fn inner_size(shape: &[usize], order: &[usize], mode: usize) -> usize {
@@ -69,7 +84,7 @@ impl Chain {
                 chain.order.push(mode);
             }
             shape[mode] = rank;
-            chain.steps.push(Step { mode, along });
+            chain.steps.push(ModeProduct { mode, along });
         }
         chain
     }
@@ -80,7 +95,8 @@ impl Chain {
         let mut modes: Dims =
             order.iter().rev().copied().filter(|&m| lengths[m].is_some()).collect();
         modes.sort_by_key(|&mode| lengths[mode].is_some_and(|length| length > shape[mode]));
-        let steps = modes.iter().map(|&mode| Step { mode, along: order.last() == Some(&mode) });
+        let steps =
+            modes.iter().map(|&mode| ModeProduct { mode, along: order.last() == Some(&mode) });
         Self { steps: steps.collect(), input_order: order.into(), order: order.into() }
     }
 
@@ -99,7 +115,7 @@ impl Chain {
         Ok((out, sum))
     }
 
-    /// As [`Chain::apply`], into a zeroed buffer.
+    /// Writes the products into a zeroed buffer, and returns the sum of the view's squares if asked.
     pub fn apply_into(
         &self,
         view: &Strided<'_>,
@@ -132,13 +148,9 @@ impl Chain {
                     block_product::along(fibres, factor, target, squares)?
                 }
                 Matrix::Dense(factor) => block_product::across(fibres, factor, target, squares)?,
-                Matrix::Sparse { entries, first, count, transposed } => block_product::sparse(
-                    fibres,
-                    (entries, first, count, transposed),
-                    step.along,
-                    target,
-                    squares,
-                )?,
+                Matrix::Sparse { .. } => {
+                    block_product::sparse(fibres, factor, step.along, target, squares)?
+                }
             };
             if step.along {
                 order[at..].rotate_left(1);

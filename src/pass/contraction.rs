@@ -2,18 +2,23 @@
 
 use ndarray::ArrayD;
 
-use super::chain::{Chain, best_mode, rows_of};
+use super::block_shape::{READ_WORK, contraction_tiling};
+use super::chain::{Chain, rows_of};
 use super::distance::Sum;
 use super::kernel;
 use super::matrix::{Matrices, Matrix, Operand};
 use super::output::Output;
-use super::tiny::{TINY, by_loops};
+use super::tiny::{by_loops, is_tiny};
 use crate::error::Result;
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
 use crate::scale;
-use crate::source::{Block, Dims, Slab, Source, Strided, Tiling, laid_out};
+use crate::source::{Block, Dims, Slab, Source, Strided, laid_out};
 
+/// In multiply-adds: scattering one nonzero besides its products, and filling in one cell of a sparse
+/// tensor for a dense pass.
+const NONZERO_COST: f64 = 30.0;
+const FILLED_CELL_COST: f64 = 20.0;
 /// The sums of squares that can be squared in turn.
 pub(super) const IN_RANGE: std::ops::Range<f64> = 1e-60..1e60;
 
@@ -48,7 +53,7 @@ impl<'a> Source<'a> {
         self.contract(cx, &self.no_matrices())
     }
 
-    /// As [`Source::contract`], with the sum of the source's squares from the same pass. Fails if
+    /// The product of [`Source::contract`], and the sum of the source's squares from the same pass. Fails if
     /// an entry is not finite; the sum may still overflow.
     pub fn contract_and_measure<'m>(
         &self,
@@ -62,8 +67,8 @@ impl<'a> Source<'a> {
         Ok((result.array, squares))
     }
 
-    /// As [`Source::contract_and_measure`]. Where the sum is too large or small to be squared in
-    /// turn, the source is rescaled for good, and read again.
+    /// Like [`Source::contract_and_measure`], but if the sum is too large or small to be squared in
+    /// turn, the source is rescaled for the rest of the call, and read again.
     pub fn contract_in_range<'m>(
         &self,
         cx: &Context,
@@ -73,12 +78,12 @@ impl<'a> Source<'a> {
             .map(|(result, squares)| (result.array, squares))
     }
 
-    /// As [`Source::contract`], for a result that is only read as a source.
+    /// Like [`Source::contract`], but each process may keep only its own share of the result.
     pub fn reduce(&self, cx: &Context, matrices: &Matrices<'_>) -> Result<Reduced<'a>> {
         Ok(self.run_contraction(cx, &Operand::all(matrices), false, true)?.0)
     }
 
-    /// The same for [`Source::contract_in_range`].
+    /// Like [`Source::contract_in_range`], but each process may keep only its own share of the result.
     pub fn reduce_in_range(
         &self,
         cx: &Context,
@@ -141,12 +146,13 @@ impl<'a> Source<'a> {
         let mut shape: Dims =
             ranks.iter().zip(self.shape()).map(|(r, &n)| r.unwrap_or(n)).collect();
         let slab = self.slab().filter(|slab| may_share && ranks[slab.axis].is_none());
-        let (cut, first) = slab.map_or((0, 0), |slab| (slab.axis, slab.first));
+        let cut = slab.map_or(0, |slab| slab.axis);
+        let first = slab.map_or(0, |slab| slab.first);
         slab.inspect(|slab| shape[cut] = slab.count());
         let mut entries = memory::buffer::<f64>(&shape)?;
         let tiling = contraction_tiling(self.shape(), &order, &ranks);
         let chain = Chain::cheapest(&tiling.extents, &order, &ranks);
-        let cost = 8 + 2 * ranks.iter().flatten().min().unwrap_or(&0);
+        let cost = READ_WORK + 2.0 * *ranks.iter().flatten().min().unwrap_or(&0) as f64;
         let mut sum = Sum::default();
         let target = |block: &Block| {
             let mut target = block.clone();
@@ -171,7 +177,7 @@ impl<'a> Source<'a> {
                 }
             }
         };
-        self.visit(cx, &tiling, cost as f64, contract, |(part, squares)| {
+        self.visit(cx, &tiling, cost, contract, |(part, squares)| {
             sum.add(squares);
             part.inspect(|(target, part)| output.add(target, part));
         })?;
@@ -189,16 +195,12 @@ impl<'a> Source<'a> {
 
     /// The contraction of a tiny array that is seen as it is.
     fn contract_by_loops(&self, matrices: &[Option<Matrix<'_>>]) -> Option<(ArrayD<f64>, f64)> {
-        let size = volume(self.shape());
-        let mut entries = [0.0; TINY];
-        let plain = size <= TINY as f64 && self.exponent() == 0 && !self.is_weighed();
-        let view = self.array().filter(|_| plain)?;
-        let order = 0..self.shape().len();
-        let entries = &mut entries[..size as usize];
-        view.read(&order.collect::<Dims>(), entries);
-        let product = by_loops(entries, self.shape(), matrices, true)?;
-        self.count(size);
-        Some((product, kernel::dot(entries, entries)))
+        let is_plain = self.exponent() == 0 && !self.is_weighed();
+        let view = self.array().filter(|_| is_plain && is_tiny(self.shape(), matrices, true))?;
+        let mut entries = vec![0.0; volume(self.shape()) as usize];
+        view.read(&(0..self.shape().len()).collect::<Dims>(), &mut entries);
+        self.count(entries.len() as f64);
+        Some((by_loops(&entries, self.shape(), matrices, true), kernel::dot(&entries, &entries)))
     }
 
     /// The contraction of a sparse source by dense matrices, where its entries are few enough.
@@ -222,7 +224,7 @@ impl<'a> Source<'a> {
         }
         let width: f64 = first.iter().flatten().map(|a| a.ncols() as f64).product();
         if self.cost().allows_dense_pass()
-            && self.cost().pass * (width + 30.0) > 20.0 * volume(self.shape())
+            && self.cost().pass * (width + NONZERO_COST) > FILLED_CELL_COST * volume(self.shape())
         {
             return Ok(None);
         }
@@ -238,40 +240,4 @@ impl<'a> Source<'a> {
         }
         Ok(Some((result, kernel::sum_of_squares(&sparse.values))))
     }
-}
-
-/// Blocks that are long in the mode contracted first, so that little comes out of each, and wide
-/// enough in the others to use each row of its factor many times.
-fn contraction_tiling(shape: &[usize], order: &[usize], ranks: &[Option<usize>]) -> Tiling {
-    let Some(mode) = best_mode(shape, order, ranks) else {
-        return Tiling::contiguous(shape, order, 1 << 15);
-    };
-    let length = shape[mode] as f64;
-    let rank = ranks[mode].unwrap_or(1) as f64;
-    let fibres = volume(shape) / length;
-    let core: f64 = ranks.iter().flatten().map(|&rank| rank as f64).product();
-    // A block's first product should fit in cache, and there should be blocks for every thread.
-    let largest = (length / rank * 65536.0).min(4194304.0);
-    let size = (volume(shape) / 16.0).min(largest).max(32768.0).max(8.0 * core);
-    let breadth = if order.last() == Some(&mode) { (12.0 * rank).max(768.0) } else { 2048.0 };
-    let length = (size / fibres.min(breadth)).max(32.0 * rank).min(length);
-    let tiling = |size: f64| Tiling::along(shape, order, size as usize, mode, length as usize);
-    // A block that is short in another contracted mode gives more than it takes, all to be summed.
-    let output = |tiling: &Tiling| -> f64 {
-        ranks
-            .iter()
-            .zip(&tiling.extents)
-            .filter_map(|(&r, &n)| Some(r? as f64 / n as f64))
-            .product()
-    };
-    let mut best = tiling(size);
-    let mut size = size;
-    while output(&best) > (rank + 5.0) / 100.0 && 2.0 * size <= (volume(shape) / 2.0).min(8e6) {
-        size *= 2.0;
-        let larger = tiling(size);
-        if output(&larger) < output(&best) {
-            best = larger;
-        }
-    }
-    best
 }

@@ -2,6 +2,7 @@
 
 use ndarray::ArrayViewD;
 
+use super::block_shape::{READ_WORK, SMALLEST_BLOCK};
 use super::expand::Expansion;
 use super::kernel;
 use super::matrix::Operand;
@@ -10,6 +11,9 @@ use crate::runtime::memory;
 use crate::runtime::threads::Context;
 use crate::scale;
 use crate::source::{Block, Source, Strided, Tiling};
+
+/// The operations for each entry of a distance, roughly, for deciding whether threads are worth waking.
+const DISTANCE_WORK: f64 = 30.0;
 
 impl Source<'_> {
     /// `‖source − core ×₁ A₁ … ×ₙ Aₙ‖²`, from the differences themselves.
@@ -35,7 +39,7 @@ impl Source<'_> {
             Ok(squares)
         };
         let mut sum = Sum::default();
-        self.visit(cx, &model.tiling, 30.0, distance, |squares| sum.add(squares))?;
+        self.visit(cx, &model.tiling, DISTANCE_WORK, distance, |squares| sum.add(squares))?;
         self.total_over_processes(sum.total())
     }
 
@@ -51,9 +55,9 @@ impl Source<'_> {
             check(&values, &|position| block.index(&order, position))?;
             Ok(scale::largest(&values))
         };
-        let tiling = Tiling::contiguous(self.shape(), &order, 1 << 15);
+        let tiling = Tiling::contiguous(self.shape(), &order, SMALLEST_BLOCK);
         let mut largest = 0f64;
-        self.visit(cx, &tiling, 8.0, scan, |part| largest = largest.max(part))?;
+        self.visit(cx, &tiling, READ_WORK, scan, |part| largest = largest.max(part))?;
         self.largest_over_processes(largest)
     }
 }

@@ -4,11 +4,18 @@ use ndarray::{ArrayD, ArrayViewD};
 
 use super::chain::{Chain, rows_of};
 use super::matrix::{Matrix, Operand};
-use super::tiny::by_loops;
+use super::tiny::{by_loops, is_tiny};
 use crate::error::Result;
 use crate::runtime::memory;
 use crate::runtime::threads::Context;
 use crate::source::{Block, Dims, Layout, Strided, Tiling, axis_order};
+
+/// Making any block reads the whole core, so a block is at least this many times as large.
+const BLOCK_PER_CORE: usize = 8;
+/// Otherwise it has this many entries, which stay in the L2 cache.
+const BLOCK: usize = 1 << 16;
+/// The operations for each entry of the product, roughly, for deciding whether threads are worth waking.
+const WORK_PER_ENTRY: f64 = 20.0;
 
 /// A core with its factors, ready to give any block of their product in one layout.
 pub(super) struct Expansion<'a> {
@@ -29,8 +36,7 @@ impl<'a> Expansion<'a> {
         let ranks = Dims::from(core.shape());
         let factors = Operand::all(factors);
         let entries = Strided::from(core).widened(order)?;
-        // Every block goes through the whole core, so it must be several times as large.
-        let size = entries.len().saturating_mul(8).max(1 << 16);
+        let size = entries.len().saturating_mul(BLOCK_PER_CORE).max(BLOCK);
         let tiling = Tiling::contiguous(&expanded_shape(&ranks, &factors), order, size);
         let lengths = factors.iter().zip(&tiling.extents).map(|(a, &n)| a.map(|_| n));
         let chain = Chain::growing(&ranks, order, &lengths.collect::<Dims<_>>());
@@ -61,14 +67,15 @@ pub(crate) fn expand<'a>(
     core: ArrayViewD<'_, f64>,
     factors: &[Option<impl Operand<'a>>],
 ) -> Result<ArrayD<f64>> {
-    let tiny = |entries| by_loops(entries, core.shape(), &Operand::all(factors), false);
-    if let Some(product) = core.as_slice().and_then(tiny) {
-        return Ok(product);
+    if let Some(entries) = core.as_slice()
+        && is_tiny(core.shape(), &Operand::all(factors), false)
+    {
+        return Ok(by_loops(entries, core.shape(), &Operand::all(factors), false));
     }
     let mut out = memory::zeros(&expanded_shape(core.shape(), &Operand::all(factors))[..])?;
     let order = axis_order(core.ndim(), Layout::RowMajor);
     let expansion = Expansion::new(core, factors, &order)?;
-    let work = 20.0 * out.len() as f64;
+    let work = WORK_PER_ENTRY * out.len() as f64;
     let mut rest = out.as_slice_mut().expect("a new array is contiguous");
     let tasks = expansion.tiling.blocks().map(move |block| {
         (rest.split_off_mut(..block.len()).expect("the blocks cover the array"), block)

@@ -4,11 +4,13 @@
 //! with thin matrices, Gram matrices, distances from a model, and the same with weights.
 
 mod block_product;
+mod block_shape;
 mod chain;
 mod contraction;
 mod distance;
 mod expand;
 pub(crate) mod kernel;
+mod kron_row;
 mod marginals;
 mod matrix;
 mod output;
@@ -19,6 +21,7 @@ mod weighted_grid;
 
 pub(crate) use contraction::Reduced;
 pub(crate) use expand::expand;
+pub(crate) use kron_row::{prepend_row, prepend_sparse_row};
 pub(crate) use marginals::WeightMarginals;
 pub(crate) use matrix::{Matrices, Matrix, Operand};
 pub(crate) use weighted_grid::Grid;

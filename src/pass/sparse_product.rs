@@ -2,10 +2,19 @@
 
 use ndarray::{ArrayD, ArrayView2};
 
+use super::kernel::add_multiple;
+use super::kron_row::prepend_row;
 use crate::error::Result;
 use crate::runtime::threads::Context;
 use crate::runtime::{memory, simd};
 use crate::source::{Dims, Sparse, chunks, laid_out};
+
+/// In multiply-adds: finding one nonzero's rows, and summing one entry of a task's result into the whole.
+const NONZERO_COST: usize = 50;
+const SUM_COST: f64 = 50.0;
+/// The most tasks: where each writes its own part of the result, and where each has a whole copy.
+const DISJOINT_TASKS: usize = 64;
+const SUMMED_TASKS: usize = 16;
 
 impl Sparse {
     /// Adds each entry, times the Kronecker product of its rows, to the fibre of its other indices.
@@ -25,7 +34,7 @@ impl Sparse {
             matrices.iter().flatten().map(|&a| memory::copy(a)).collect::<Result<Vec<_>>>()?;
         let mut entries = memory::buffer::<f64>(&shape)?;
         let width = modes.iter().map(|&axis| shape[axis]).product::<usize>();
-        let work = 2.0 * self.values.len() as f64 * (width + 50) as f64;
+        let work = 2.0 * self.values.len() as f64 * (width + NONZERO_COST) as f64;
         // Adds the entries whose first index is in `firsts` to `out`, which starts at `origin`.
         let scatter = |firsts: std::ops::Range<usize>, origin: usize, out: &mut [f64]| {
             let mut product = memory::buffer::<f64>(&[width])?;
@@ -55,13 +64,11 @@ impl Sparse {
                             let mut length = 1;
                             product[0] = value;
                             for k in (1..modes.len()).rev() {
-                                length = spread(row(k), &mut product, length);
+                                length = prepend_row(row(k), &mut product, length);
                             }
                             let slowest = if modes.is_empty() { &[1.0] } else { row(0) };
                             for (out, weight) in out.chunks_exact_mut(length).zip(slowest) {
-                                out.iter_mut()
-                                    .zip(&product)
-                                    .for_each(|(to, from)| *to += weight * from);
+                                add_multiple(out, *weight, &product);
                             }
                         }
                     }
@@ -71,7 +78,7 @@ impl Sparse {
         };
         if whole.first() == Some(&0) {
             let slab = entries.len() / shape[0];
-            let step = shape[0].div_ceil(64);
+            let step = shape[0].div_ceil(DISJOINT_TASKS);
             let tasks = chunks(shape[0], step).zip(entries.chunks_mut(step * slab));
             cx.for_each(work, tasks, |(firsts, out)| {
                 scatter(firsts.clone(), firsts.start * slab, out)
@@ -81,7 +88,7 @@ impl Sparse {
                 let mut part = memory::buffer(&shape)?;
                 scatter(firsts, 0, &mut part).map(|()| part)
             };
-            let tasks = ((work / 50.0 / entries.len() as f64) as usize).clamp(1, 16);
+            let tasks = ((work / SUM_COST / entries.len() as f64) as usize).clamp(1, SUMMED_TASKS);
             cx.fold(
                 work,
                 chunks(self.shape[0], self.shape[0].div_ceil(tasks)),
@@ -93,19 +100,4 @@ impl Sparse {
         }
         Ok(laid_out(entries, &shape, &[whole, modes].concat()))
     }
-}
-
-/// Turns the first `length` entries into their Kronecker product with `row`, and returns its length.
-#[inline(always)]
-fn spread(row: &[f64], product: &mut [f64], length: usize) -> usize {
-    let (tail, copies) = product.split_at_mut(length);
-    if let [only] = *tail {
-        copies.iter_mut().zip(&row[1..]).for_each(|(to, weight)| *to = weight * only);
-    } else {
-        for (copy, weight) in copies.chunks_exact_mut(length).zip(&row[1..]) {
-            copy.iter_mut().zip(&*tail).for_each(|(to, from)| *to = weight * from);
-        }
-    }
-    tail.iter_mut().for_each(|entry| *entry *= row[0]);
-    length * row.len()
 }

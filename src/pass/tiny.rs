@@ -1,43 +1,61 @@
 //! Mode products by plain loops, for tensors so small that planning would be most of the work.
 
-use ndarray::{ArrayD, IxDyn};
+use std::borrow::Cow;
+
+use ndarray::{ArrayD, ArrayView2, IxDyn};
 
 use super::matrix::Matrix;
+use crate::runtime::memory::volume;
 
-/// The most entries of the tensor, and of each product on the way.
-pub(super) const TINY: usize = 64;
+/// The most multiply-adds for which loops are quicker. On the shapes of `benches/tiny.py` they win at
+/// 2300, and lose at 4900.
+const MOST_WORK: f64 = 3000.0;
 
-/// A tensor in C order times each matrix, or its transpose. `None` where it is not tiny.
+/// The matrix that multiplies from the left, if it is dense.
+fn left_matrix<'m>(matrix: Matrix<'m>, transposed: bool) -> Option<ArrayView2<'m, f64>> {
+    let Matrix::Dense(matrix) = matrix else { return None };
+    Some(if transposed { matrix.reversed_axes() } else { matrix })
+}
+
+/// Whether [`by_loops`] takes these arguments, and is the quicker way.
+pub(super) fn is_tiny(shape: &[usize], matrices: &[Option<Matrix<'_>>], transposed: bool) -> bool {
+    let mut entries = volume(shape);
+    let mut work = entries;
+    for &matrix in matrices.iter().flatten() {
+        let Some(matrix) = left_matrix(matrix, transposed) else { return false };
+        work += entries * matrix.nrows() as f64;
+        entries *= matrix.nrows() as f64 / matrix.ncols() as f64;
+    }
+    work <= MOST_WORK
+}
+
+/// A tensor in C order times each matrix, or its transpose.
 pub(super) fn by_loops(
     entries: &[f64],
     shape: &[usize],
     matrices: &[Option<Matrix<'_>>],
     transposed: bool,
-) -> Option<ArrayD<f64>> {
-    let mut from = &mut [0.0; TINY];
-    let mut to = &mut [0.0; TINY];
-    from.get_mut(..entries.len())?.copy_from_slice(entries);
+) -> ArrayD<f64> {
     let mut shape = IxDyn(shape);
-    let mut outer = 1usize;
     let mut inner = entries.len();
+    let mut entries = Cow::Borrowed(entries);
     for (axis, matrix) in matrices.iter().enumerate() {
         inner /= shape[axis];
-        if let Some(matrix) = matrix {
-            let Matrix::Dense(matrix) = matrix else { return None };
-            let matrix = if transposed { matrix.t() } else { matrix.view() };
-            let (length, depth) = matrix.dim();
-            let mut out = to.get_mut(..length.checked_mul(outer * inner)?)?.iter_mut();
-            for slab in from.chunks_exact(depth * inner).take(outer) {
-                for row in 0..length {
-                    for (q, out) in (0..inner).zip(&mut out) {
-                        *out = (0..depth).map(|k| matrix[[row, k]] * slab[k * inner + q]).sum();
-                    }
-                }
+        let Some(matrix) = matrix.and_then(|matrix| left_matrix(matrix, transposed)) else {
+            continue;
+        };
+        let (rows, columns) = matrix.dim();
+        let mut product = Vec::with_capacity(entries.len() / columns * rows);
+        for slab in entries.chunks_exact(columns * inner) {
+            for row in 0..rows {
+                let entry = |place: usize| {
+                    (0..columns).map(|k| matrix[[row, k]] * slab[k * inner + place]).sum::<f64>()
+                };
+                product.extend((0..inner).map(entry));
             }
-            shape[axis] = length;
-            std::mem::swap(&mut from, &mut to);
         }
-        outer *= shape[axis];
+        shape[axis] = rows;
+        entries = Cow::Owned(product);
     }
-    ArrayD::from_shape_vec(shape, from[..outer * inner].to_vec()).ok()
+    ArrayD::from_shape_vec(shape, entries.into_owned()).expect("the size is the shape's")
 }

@@ -3,6 +3,7 @@
 
 use ndarray::{Array2, ArrayView2, ArrayViewD, Axis, s};
 
+use super::block_shape::{READ_WORK, SMALLEST_BLOCK};
 use super::chain::Chain;
 use super::contraction::IN_RANGE;
 use crate::blas::{self, Qr};
@@ -11,8 +12,20 @@ use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
 use crate::source::{Block, Dims, Source, Strided, Tiling, laid_out};
 
-/// The fewest entries that are worth a task.
-const BLOCK: usize = 1 << 15;
+/// Runs shorter than this are slow to copy.
+const SHORT_RUN: usize = 8;
+/// A panel for a Gram matrix has this many rows for each column, within these bounds: enough to outweigh
+/// summing its result, and few enough for the cache.
+const GRAM_ROWS_PER_COLUMN: usize = 3;
+const FEWEST_GRAM_ROWS: usize = 768;
+const MOST_GRAM_ROWS: usize = 2048;
+/// A panel for QR is this tall, so that merging the panels' triangles is a small part of the work.
+const QR_ROWS_PER_COLUMN: usize = 6;
+/// A product of two unfoldings is cut into this many blocks, of at most this many entries, and at least
+/// this long in the mode, so that each copy of the other operand is used often.
+const CROSS_BLOCKS: usize = 8;
+const LARGEST_CROSS_BLOCK: usize = 1 << 19;
+const LEAST_CROSS_LENGTH: usize = 512;
 
 /// A copy of a block as a matrix with one row for each index of `mode`. The columns follow `order`.
 fn unfold(view: &Strided<'_>, order: &[usize], mode: usize) -> Result<Array2<f64>> {
@@ -23,7 +36,7 @@ fn unfold(view: &Strided<'_>, order: &[usize], mode: usize) -> Result<Array2<f64
     let inner = size(&order[at + 1..]);
     let fibres = size(&order) / shape[mode];
     // Copying is quick in long runs, even strided ones.
-    let by_fibre = inner < 8 && shape[mode] > inner;
+    let by_fibre = inner < SHORT_RUN && shape[mode] > inner;
     if by_fibre {
         order[at..].rotate_left(1)
     } else {
@@ -55,7 +68,7 @@ impl Source<'_> {
         let order = self.begin_pass()?;
         let shape = self.shape();
         let side = self.short_side(mode);
-        let height = height.max(BLOCK / side);
+        let height = height.max(SMALLEST_BLOCK / side);
         let of_fibres = side == shape[mode];
         let mut tiling = Tiling::along(
             shape,
@@ -69,7 +82,7 @@ impl Source<'_> {
             let block = unfold(view, &order, mode)?;
             map(if of_fibres { block.t() } else { block.view() })
         };
-        self.visit(cx, &tiling, 8.0 + side as f64, panel, add)
+        self.visit(cx, &tiling, READ_WORK + side as f64, panel, add)
     }
 
     /// The upper triangle of the Gram matrix of the short side.
@@ -83,14 +96,21 @@ impl Source<'_> {
         // A slab has whole rows of the tall matrix unless it is cut along the short side.
         let cut =
             self.slab_axis().is_some_and(|axis| (axis == mode) == (side == self.shape()[mode]));
-        self.panels(cx, mode, (3 * side).clamp(768, 2048), cut, part, |part| gram += &part)?;
+        self.panels(
+            cx,
+            mode,
+            (GRAM_ROWS_PER_COLUMN * side).clamp(FEWEST_GRAM_ROWS, MOST_GRAM_ROWS),
+            cut,
+            part,
+            |part| gram += &part,
+        )?;
         if !cut {
             self.sum_over_processes(gram.as_slice_mut().expect("C order"))?;
         }
         Ok(gram)
     }
 
-    /// As [`Source::gram`], for a source that may not be finite, or may need rescaling for good.
+    /// Like [`Source::gram`], but it checks the entries, and rescales the source if they are extreme.
     pub fn gram_in_range(&self, cx: &Context, mode: usize) -> Result<Array2<f64>> {
         let gram = self.gram(cx, mode)?;
         if IN_RANGE.contains(&gram.diag().sum()) {
@@ -104,7 +124,9 @@ impl Source<'_> {
     pub fn triangle(&self, cx: &Context, mode: usize) -> Result<Array2<f64>> {
         let side = self.short_side(mode);
         let mut triangle = blas::Triangle::new(side);
-        self.panels(cx, mode, 6 * side, true, Qr::reduce, |part| triangle.add(part.view()))?;
+        self.panels(cx, mode, QR_ROWS_PER_COLUMN * side, true, Qr::reduce, |part| {
+            triangle.add(part.view())
+        })?;
         triangle.finish()
     }
 
@@ -120,9 +142,11 @@ impl Source<'_> {
         let rank = other.len_of(Axis(mode));
         let other = Strided::from(other);
         let mut product = memory::zeros((shape[mode], rank))?;
-        let size = (volume(shape) as usize / 8).clamp(BLOCK, 1 << 19);
+        let size =
+            (volume(shape) as usize / CROSS_BLOCKS).clamp(SMALLEST_BLOCK, LARGEST_CROSS_BLOCK);
         let fibres = volume(shape) as usize / shape[mode];
-        let tiling = Tiling::along(shape, &order, size, mode, (size / fibres).max(512));
+        let tiling =
+            Tiling::along(shape, &order, size, mode, (size / fibres).max(LEAST_CROSS_LENGTH));
         let part = |block: &Block, view: &Strided<'_>| {
             let mut facing = block.clone();
             facing.origin[mode] = 0;
@@ -138,7 +162,7 @@ impl Source<'_> {
             let (entries, _) = chain.apply(&left, &[None, Some(right.t().into())], false)?;
             Ok((block.range(mode), laid_out(entries, &[left.shape()[0], rank], &chain.order)))
         };
-        self.visit(cx, &tiling, 8.0 + 2.0 * rank as f64, part, |(rows, part)| {
+        self.visit(cx, &tiling, READ_WORK + 2.0 * rank as f64, part, |(rows, part)| {
             let mut target = product.slice_mut(s![rows, ..]);
             target += &part;
         })?;

@@ -64,6 +64,8 @@ fn dense<'s, 'a>(weights: Option<&'s Source<'a>>) -> Result<Option<&'s Strided<'
 
 /// The most entries of a block, unless the result of each is larger.
 const BLOCK: usize = 1 << 16;
+/// The operations for each cell, roughly, for deciding whether threads are worth waking.
+const WORK_PER_CELL: f64 = 40.0;
 
 impl Grid<'_> {
     /// Maps the values and the weights of every block, contiguous in the tiling's order.
@@ -107,7 +109,7 @@ impl Grid<'_> {
             check(&values, &|position| block.index(order, position))?;
             map(block, &mut values, &mut weights)
         };
-        self.data.visit_unchecked(cx, tiling, 40.0, weigh, add)
+        self.data.visit_unchecked(cx, tiling, WORK_PER_CELL, weigh, add)
     }
 
     fn tiling(&self, size: usize) -> Result<Tiling> {

@@ -65,7 +65,7 @@ struct Search<'s, 'a> {
 
 impl<'s, 'a> Search<'s, 'a> {
     fn new(problem: &'s mut LeastSquares<'a>, options: &Options) -> Result<Self> {
-        let given = problem.given_strengths(options.ridge);
+        let given = problem.given_strengths(options.ridge).to_vec();
         let is_tuned = |&term: &usize| match term {
             0 => options.tune != Tune::Penalties,
             _ => options.tune != Tune::Ridge && given[term] > 0.0,

@@ -6,6 +6,11 @@ use ndarray::{Array, ArrayView, Dimension, IntoDimension};
 use super::system;
 use crate::error::{Error, ErrorKind, Result};
 
+/// Asking the system costs as much as filling a megabyte, so needs up to this size are not checked.
+const UNCHECKED_BYTES: f64 = 3e7;
+/// Up to this size, `malloc` and a fill are quicker than `calloc`, which bypasses the cache of small blocks.
+const SMALL_BYTES: f64 = 1024.0;
+
 /// The product of `shape`, as a float so that it cannot overflow.
 pub(crate) fn volume(shape: &[usize]) -> f64 {
     shape.iter().map(|&length| length as f64).product()
@@ -19,8 +24,11 @@ pub(crate) fn exact_volume(shape: &[usize]) -> Option<usize> {
 /// Refuses a need for more bytes than the process can still have. The kernel might grant them, and
 /// then kill the process when they are touched.
 pub(crate) fn check_available(bytes: f64) -> Result<()> {
-    // Asking costs as much as filling a megabyte.
-    if bytes <= 3e7 || bytes <= system::available_memory() { Ok(()) } else { Err(exhausted(bytes)) }
+    if bytes <= UNCHECKED_BYTES || bytes <= system::available_memory() {
+        Ok(())
+    } else {
+        Err(exhausted(bytes))
+    }
 }
 
 pub(crate) fn exhausted(bytes: f64) -> Error {
@@ -37,8 +45,7 @@ pub(crate) fn buffer<T: Zeroable>(shape: &[usize]) -> Result<Vec<T>> {
     let bytes = volume(shape) * size_of::<T>() as f64;
     check_available(bytes)?;
     let length = volume(shape) as usize;
-    // `calloc` passes by the allocator's cache of small blocks.
-    if bytes <= 1024.0 {
+    if bytes <= SMALL_BYTES {
         return Ok(std::iter::repeat_with(T::zeroed).take(length).collect());
     }
     let mut data = bytemuck::allocation::try_zeroed_vec(length).map_err(|()| exhausted(bytes))?;

@@ -20,10 +20,10 @@ pub struct Progress {
     pub loss: f64,
 }
 
-type Hear = dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync;
+type ProgressFn = dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync;
 
 #[derive(Clone)]
-pub(crate) struct Listener(pub Arc<Hear>);
+pub(crate) struct Listener(pub Arc<ProgressFn>);
 
 impl fmt::Debug for Listener {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

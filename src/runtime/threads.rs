@@ -17,9 +17,14 @@ use crate::runtime::progress::{Listener, Monitor};
 
 /// The name of the pool's threads.
 pub(crate) const WORKER_NAME: &str = "kronreg";
+/// More threads than any machine has cores would only use up memory.
 const MAX_THREADS: usize = 256;
 /// Below this many operations, waking a thread costs more than it saves.
 const PARALLEL_WORK: f64 = 1e6;
+/// An idle thread stays awake for this long, which is longer than the serial work between two folds.
+const SPIN: Duration = Duration::from_micros(500);
+/// That of a main thread on Linux, which OpenBLAS assumes.
+const STACK_BYTES: usize = 8 << 20;
 
 /// The number of threads that a call uses by default.
 pub(crate) fn all_threads() -> usize {
@@ -118,7 +123,7 @@ static FOLDS: AtomicUsize = AtomicUsize::new(0);
 /// than a small one.
 fn spin_while(waiting: impl Fn() -> bool) {
     let start = Instant::now();
-    while waiting() && start.elapsed() < Duration::from_micros(500) {
+    while waiting() && start.elapsed() < SPIN {
         std::thread::yield_now();
     }
 }
@@ -212,7 +217,7 @@ fn pool(size: usize) -> Option<Arc<Pool>> {
         Some(pool) if pool.threads.current_num_threads() >= size => return Some(pool),
         _ => {}
     }
-    let builder = ThreadPoolBuilder::new().num_threads(size).stack_size(8 << 20);
+    let builder = ThreadPoolBuilder::new().num_threads(size).stack_size(STACK_BYTES);
     let threads = builder.thread_name(|_| WORKER_NAME.into()).build().ok()?;
     let pool = Arc::new(Pool { threads, process });
     POOL.store(Some(pool.clone()));

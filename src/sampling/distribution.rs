@@ -10,13 +10,16 @@ use crate::runtime::random::{self, Use};
 use crate::runtime::threads::Context;
 use crate::source::Dims;
 
+/// The operations that setting up one row, or drawing one index, is worth, for deciding on threads.
+const WORK_PER_INDEX: f64 = 100.0;
+
 /// Each task draws this many rows from a random stream of its own.
 const DRAWS_PER_TASK: usize = 8192;
 
 /// How the draws of one sample relate to each other. Each alone follows the distribution.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Draws {
-    /// As in the paper.
+    /// Each draw is independent of the others, as in the paper.
     Independent,
     /// Spread evenly over the grid, so that a local feature is not missed by chance.
     Stratified,
@@ -74,7 +77,7 @@ pub(crate) struct ProductDistribution(Vec<Marginal>);
 impl ProductDistribution {
     /// From the leverage scores of each factor.
     pub fn new(cx: &Context, scores: Vec<Vec<f64>>, uniform_share: f64) -> Result<Self> {
-        let work = scores.iter().map(|scores| 100.0 * scores.len() as f64).sum();
+        let work = scores.iter().map(|scores| WORK_PER_INDEX * scores.len() as f64).sum();
         let mut marginals = Vec::new();
         cx.fold(
             work,
@@ -123,7 +126,7 @@ impl ProductDistribution {
         let mut keys = random::stream(seed, Use::Scrambling, 0);
         let coordinates: Vec<_> =
             (0..stratified).map(|axis| Coordinate::new(axis, keys.random())).collect();
-        let work = 100.0 * indices.len() as f64;
+        let work = WORK_PER_INDEX * indices.len() as f64;
         let tasks = indices.chunks_mut(DRAWS_PER_TASK * order).enumerate();
         cx.for_each(work, tasks, |(task, indices)| {
             let first = first + task * DRAWS_PER_TASK;

@@ -1,5 +1,5 @@
 //! Ridge leverage scores, `ℓ(i) = Σₜ σₜ² / (σₜ² + λ) · Πₙ uₙ(iₙ, tₙ)²`. They are the Kronecker
-//! product of the squared bases, applied to the gains.
+//! product of the squared bases, applied to the filter factors.
 
 use ndarray::{ArrayD, ArrayView2};
 
@@ -26,7 +26,7 @@ pub fn leverage_scores<'a>(
     expand(&cx, filter_factors.view(), &squares.views().into_iter().map(Some).collect::<Dims<_>>())
 }
 
-/// As [`leverage_scores`], for chosen rows only. `rows` has one column for each factor.
+/// Like [`leverage_scores`], but for chosen rows only. `rows` has one column for each factor.
 pub fn leverage_scores_rows<'a>(
     factors: impl IntoIterator<Item: Into<Tensor<'a>>>,
     rows: ArrayView2<'_, usize>,
@@ -45,7 +45,7 @@ fn terms(cx: &Context, factors: Factors, ridge: f64) -> Result<(Factors, Vec<f64
             memory::collect(spectrum.filter(ridge)?.filter_factors())?,
         ));
     }
-    // Every gain is 1, so the sum splits into one for each factor.
+    // Every filter factor is 1, so the sum splits into one for each factor.
     let column = |scores: Vec<f64>| ndarray::Array1::from(scores).insert_axis(ndarray::Axis(1));
     Ok((Factors::dense(spectrum.leverage(cx, None)?.into_iter().map(column).collect()), vec![1.0]))
 }

@@ -100,7 +100,12 @@ pub fn difference_matrix(count: usize, order: usize) -> Result<Array2<f64>> {
         order < count,
         "differences of order {order} need a count above that, but it is {count}"
     );
-    ensure!(order <= 50, "the order of the differences is {order}, but the limit is 50");
+    // Up to this order, the binomial coefficients are exact in floating point.
+    const HIGHEST_ORDER: usize = 50;
+    ensure!(
+        order <= HIGHEST_ORDER,
+        "the order of the differences is {order}, but the limit is {HIGHEST_ORDER}"
+    );
     let mut matrix = memory::zeros((count - order, count))?;
     for (row, mut line) in matrix.outer_iter_mut().enumerate() {
         line[row + order] = 1.0;

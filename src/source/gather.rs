@@ -14,6 +14,11 @@ use crate::scale;
 
 /// The entries of fibres that are read in one task.
 const FIBRE_BATCH: usize = 1 << 14;
+/// The single entries that are read in one task.
+const ENTRY_BATCH: usize = 4096;
+/// The operations that reading an entry is worth, by itself and in a fibre, for deciding on threads.
+const ENTRY_WORK: f64 = 200.0;
+const FIBRE_ENTRY_WORK: f64 = 40.0;
 
 impl Source<'_> {
     /// One finite entry for each tuple of `indices`, which must be within the shape.
@@ -22,8 +27,8 @@ impl Source<'_> {
         let mut values = memory::buffer(&[indices.len() / order])?;
         match &self.store {
             Store::Array(view) => {
-                let work = 200.0 * values.len() as f64;
-                let tasks = indices.chunks(4096 * order).zip(values.chunks_mut(4096));
+                let work = ENTRY_WORK * values.len() as f64;
+                let tasks = indices.chunks(ENTRY_BATCH * order).zip(values.chunks_mut(ENTRY_BATCH));
                 cx.for_each(work, tasks, |(indices, values)| {
                     view.gather(indices, values);
                     Ok(())
@@ -62,7 +67,7 @@ impl Source<'_> {
         let values = fibres.as_slice_mut().expect("C order");
         let axes = self.memory_order();
         let step = (FIBRE_BATCH / length).max(1);
-        let work = 40.0 * values.len() as f64;
+        let work = FIBRE_ENTRY_WORK * values.len() as f64;
         let batches = through.chunks(step * order).zip(values.chunks_mut(step * length));
         match &self.store {
             Store::Array(view) => cx.for_each(work, batches, |(tuples, values)| {

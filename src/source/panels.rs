@@ -11,6 +11,10 @@ use super::strided::Strided;
 use crate::error::Result;
 use crate::runtime::{memory, simd};
 
+/// The most bytes of a row that are fetched in advance. The hardware follows a longer one by itself.
+const PREFETCHED_BYTES: usize = 8192;
+const CACHE_LINE_BYTES: usize = 64;
+
 /// Several axes counted as one, as (length, stride) pairs with the fastest first. Axes that
 /// continue each other are merged, so a contiguous group is a single run.
 struct Runs(Dims<(usize, isize)>);
@@ -80,7 +84,9 @@ unsafe fn widen(view: &Strided<'_>, base: isize, runs: &Runs, start: usize, out:
                         } else {
                             part.len() as isize
                         });
-                        for line in (0..(part.len() * size_of::<T>()).min(8192)).step_by(64) {
+                        for line in (0..(part.len() * size_of::<T>()).min(PREFETCHED_BYTES))
+                            .step_by(CACHE_LINE_BYTES)
+                        {
                             simd::prefetch_far(later.wrapping_byte_add(line).cast());
                         }
                         part.iter_mut().zip(0..).for_each(|(to, step)| *to = read(step));
@@ -113,7 +119,7 @@ impl Strided<'_> {
         unsafe { widen(self, 0, &runs, 0, out) }
     }
 
-    /// As [`Strided::read`], into a new buffer.
+    /// The entries as `f64` in a new buffer, with their axes in `order`.
     pub fn widened(&self, order: &[usize]) -> Result<Vec<f64>> {
         let mut entries = memory::buffer(self.shape())?;
         self.read(order, &mut entries);

@@ -14,6 +14,11 @@ use super::tiling::Block;
 use crate::error::{CallbackError, Error, ErrorKind, Index, Name, Result, ensure, invalid};
 use crate::runtime::memory;
 
+/// A longer axis could not be counted exactly in the sums of floats that the processes exchange.
+const LONGEST_AXIS: usize = 1 << 48;
+/// The numbers in which an error is sent: a count of senders, its kind, and the bytes of its message.
+const MESSAGE_LENGTH: usize = 1024;
+
 type Sum<'a> = dyn Fn(&mut [f64]) -> Result<(), CallbackError> + 'a;
 
 /// The most numbers in one sum, since MPI counts them in 32 bits.
@@ -57,7 +62,7 @@ impl<'a> Slab<'a> {
         );
         let count = std::mem::replace(&mut shape[axis], length);
         ensure!(
-            first.saturating_add(count) <= length && length < 1 << 48,
+            first.saturating_add(count) <= length && length < LONGEST_AXIS,
             "a slab of {count} entries from index {} does not fit in {length}",
             Index(first)
         );
@@ -110,7 +115,7 @@ impl<'a> Slab<'a> {
             self.exchange(&mut lower)?;
             speaks &= lower[0] == 0.0 || key >> bit & 1 == 0;
         }
-        let mut message = vec![0.0; 1024];
+        let mut message = vec![0.0; MESSAGE_LENGTH];
         if let (Err(error), true) = (&result, speaks) {
             message[0] = 1.0;
             message[1] = KINDS.iter().position(|&kind| kind == error.kind()).unwrap_or(0) as f64;
@@ -123,8 +128,9 @@ impl<'a> Slab<'a> {
         let bytes: Vec<u8> =
             message[1..].iter().map(|number| (number / message[0]) as u8).collect();
         let kind = KINDS.get(usize::from(bytes[0])).copied().unwrap_or(ErrorKind::Numerical);
-        let heard = Error::new(kind, String::from_utf8_lossy(&bytes[1..]).trim_end_matches('\0'));
-        Err(result.err().filter(|_| speaks).unwrap_or(heard).shared())
+        let received =
+            Error::new(kind, String::from_utf8_lossy(&bytes[1..]).trim_end_matches('\0'));
+        Err(result.err().filter(|_| speaks).unwrap_or(received).shared())
     }
 
     /// Replaces the numbers by their sums over all processes.
@@ -135,6 +141,7 @@ impl<'a> Slab<'a> {
 
     /// The slabs cover the axis once if each start but the first is also an end.
     pub(super) fn check_cover(&self) -> Result<()> {
+        // A hash of 30 bits, so that sums of them are exact, and unequal sets hardly ever sum alike.
         let scramble = |index: usize| {
             ((index as u64 + 1)
                 .wrapping_mul(0x9e37_79b9_7f4a_7c15)

@@ -281,9 +281,11 @@ impl<'a> Strided<'a> {
                 let shape = view.shape();
                 let strides = view.strides();
                 // Addresses first, so that the loop of loads is short and many are in flight.
-                for (tuples, values) in indices.chunks(64 * shape.len()).zip(values.chunks_mut(64))
+                const BATCH: usize = 64;
+                for (tuples, values) in
+                    indices.chunks(BATCH * shape.len()).zip(values.chunks_mut(BATCH))
                 {
-                    let mut offsets = [0; 64];
+                    let mut offsets = [0; BATCH];
                     for (tuple, offset) in tuples.chunks_exact(shape.len()).zip(&mut offsets) {
                         for ((index, length), stride) in tuple.iter().zip(shape).zip(strides) {
                             assert!(index < length);

@@ -132,12 +132,14 @@ impl Source<'_> {
         if self.slab_axis().is_none() {
             return Ok(magnitude);
         }
-        let mut seen = vec![0.0; 2100];
-        seen[(scale::exponent(magnitude) + 1074) as usize] = f64::from(magnitude > 0.0);
+        // The processes can only sum, so each marks its binary exponent in a list of all there are.
+        const LEAST_EXPONENT: i32 = -1074;
+        let mut seen = vec![0.0; (f64::MAX_EXP - LEAST_EXPONENT + 1) as usize];
+        seen[(scale::exponent(magnitude) - LEAST_EXPONENT) as usize] = f64::from(magnitude > 0.0);
         self.sum_over_processes(&mut seen)?;
         Ok(seen
             .iter()
             .rposition(|&count| count > 0.0)
-            .map_or(0.0, |place| scale::shift(0.5, place as i32 - 1074)))
+            .map_or(0.0, |place| scale::shift(0.5, place as i32 + LEAST_EXPONENT)))
     }
 }

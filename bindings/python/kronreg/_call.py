@@ -135,7 +135,7 @@ class Call:
             place = [
                 whole(n, f"the place of {name}") for n in (value.axis, value.first, value.length)
             ]
-            # Even after an exception here, the other processes must hear of it.
+            # Even after an exception here, the other processes must be told of it.
             add = self._callback(SUM_FN, _adder(value.sum), always=True)
             check(
                 lib.kronreg_tensor_new_slab(
@@ -216,7 +216,7 @@ class Call:
         return handle
 
     def run(self, function: Any, *arguments: Any) -> dict[str, Any]:
-        """As `make`, for a function that gives a result."""
+        """Like `make`, but for a function that gives a result."""
         return fields(self.make(function, *arguments, free=lib.kronreg_result_free))
 
 

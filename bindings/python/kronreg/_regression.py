@@ -91,7 +91,7 @@ class Problem:
         return type(self), (self._factors,)
 
     def solve(self, b: Data | Entries, **options: Any) -> Fit:
-        """As `kronreg.solve`."""
+        """Like `kronreg.solve`, with this problem's factors. It takes every option."""
         call = Call(options)
         return Fit(
             **call.run(lib.kronreg_problem_solve, self._handle, _response(call, b, self._rows))

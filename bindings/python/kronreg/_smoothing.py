@@ -37,7 +37,7 @@ class RidgePath:
 def ridge_path(
     factors: Iterable[ArrayLike], b: Data | Entries, ridges: ArrayLike, **options: Any
 ) -> RidgePath:
-    """As `solve`, exactly, for each of `ridges`. For a whole grid they share one pass over `b`."""
+    """The exact solution for each of `ridges`. For a whole grid they share one pass over `b`."""
     call = Call(options)
     given = *operands(call, factors, b), call.tensor(ridges, "ridges")
     return RidgePath(**call.run(lib.kronreg_ridge_path, *given))

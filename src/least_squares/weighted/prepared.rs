@@ -21,6 +21,7 @@ use crate::options::{Method, Options, defaults};
 use crate::report::Report;
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
+use crate::source::Dims;
 use crate::{blas, scale};
 
 /// The bytes for each coefficient that the vectors of an iteration take.
@@ -214,6 +215,10 @@ impl<'a> WeightedProblem<'a> {
             });
         }
         Ok(Solution { x, y, score, report })
+    }
+
+    pub fn is_penalized(&self) -> Dims<bool> {
+        self.banded.axes.iter().map(|axis| axis.penalty.is_some()).collect()
     }
 
     pub fn balanced_strengths(&self) -> Vec<f64> {

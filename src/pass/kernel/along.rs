@@ -129,8 +129,9 @@ impl WithSimd for Along<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) -> f64 {
-        // Rows a multiple of the page size apart share a cache set, which has eight ways.
-        let crowded = self.data.dim().2 == 1 && self.data.strides()[0] % 256 == 0;
+        // Rows a multiple of this many entries apart share a cache set, which has only eight ways.
+        const CACHE_SET_STRIDE: isize = 256;
+        let crowded = self.data.dim().2 == 1 && self.data.strides()[0] % CACHE_SET_STRIDE == 0;
         let tall = S::F64_LANES == LINE && !crowded;
         let (mut sum, counted) =
             if tall { self.tiles::<S, 12>(simd) } else { self.tiles::<S, 6>(simd) };

@@ -5,6 +5,9 @@
 //! NEON and plain scalars; the choice is made at run time.
 #![allow(unsafe_code)]
 
+/// Summing in parts of this length keeps the rounding error from growing with the whole length.
+const SQUARES_PER_PARTIAL_SUM: usize = 4096;
+
 mod across;
 mod along;
 #[cfg(test)]
@@ -40,7 +43,9 @@ pub(crate) fn sum_of_squares(x: &[f64]) -> f64 {
         type Output = f64;
         #[inline(always)]
         fn with_simd<S: Simd>(self, simd: S) -> f64 {
-            self.0.chunks(4096).fold(0.0, |sum, part| sum + tile::squares(simd, part))
+            self.0
+                .chunks(SQUARES_PER_PARTIAL_SUM)
+                .fold(0.0, |sum, part| sum + tile::squares(simd, part))
         }
     }
     simd::run(Squares(x))
@@ -52,6 +57,7 @@ pub(crate) fn squared_norm<D: ndarray::Dimension>(array: &ndarray::Array<f64, D>
 }
 
 /// `out += multiple × x`.
+#[inline(always)]
 pub(crate) fn add_multiple(out: &mut [f64], multiple: f64, x: &[f64]) {
     out.iter_mut().zip(x).for_each(|(to, from)| *to += multiple * from);
 }

@@ -51,7 +51,7 @@ impl<const ROWS: usize> Tile<ROWS> {
     /// the rest of these into L1. Adds up its squares if asked.
     ///
     /// # Safety
-    /// As for [`Tile::run`].
+    /// The conditions of [`Tile::run`] must hold.
     #[inline(always)]
     pub unsafe fn stream_vectors<S: Simd, const VECTORS: usize, const SQUARES: bool>(
         &self,
@@ -82,7 +82,7 @@ impl<const ROWS: usize> Tile<ROWS> {
     /// For the first look at data in the scalars. Returns the sum of its squares if asked.
     ///
     /// # Safety
-    /// As for [`Tile::run`], and for the squares `scalar_step` must be 1.
+    /// The conditions of [`Tile::run`] must hold, and for the squares `scalar_step` must be 1.
     #[inline(always)]
     pub unsafe fn stream_scalars<S: Simd, const VECTORS: usize, const SQUARES: bool>(
         &self,
