@@ -37,7 +37,7 @@ def test_the_manual(page, tmp_path):
 
 
 def test_the_manual_lists_every_option():
-    table = (ROOT / "docs/options.md").read_text().split("## The report")[0]
+    table = (ROOT / "docs/options.md").read_text().split("### What cannot go")[0]
     names = " ".join(re.findall(r"(?m)^\| ([^|]*)", table))
     assert set(re.findall(r"`(\w+)`", names)) == set(kronreg.describe_options())
 

@@ -65,6 +65,14 @@ def test_regression(seed):
     assert answers > 100
 
 
+def truncated_hosvd(x, ranks):
+    for axis, rank in enumerate(ranks):
+        unfolded = np.moveaxis(x, axis, 0).reshape(x.shape[axis], -1)
+        basis = np.linalg.svd(unfolded, full_matrices=False).U[:, :rank]
+        x = np.moveaxis(np.tensordot(basis @ basis.T, x, (1, axis)), 0, axis)
+    return x
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_tucker(seed):
     random, answers = np.random.default_rng(seed), 0
@@ -101,7 +109,18 @@ def test_tucker(seed):
         assert not spoilt or "mask" in options
         error = norm((t.reconstruct() / scale - x)[seen])
         assert error == pytest.approx(t.relative_error * norm(x[seen]), abs=1e-7 * norm(x)), options
-        assert t.relative_error <= options.get("max_error", 1.05) and not np.isnan(t.loss), options
+        assert t.relative_error <= options.get("max_error", np.inf) and not np.isnan(t.loss), (
+            options
+        )
+        squares = norm(x[seen]) ** 2
+        if options.get("ridge", 0) > 0 and (scale < 1 or (scale == 1 and options["ridge"] > 0.01)):
+            # Under such a ridge the best model may well be zero, and none is worse.
+            assert error**2 <= squares * (1 + 1e-9), options
+        else:
+            # A local minimum must explain half of what the HOSVD does. A sample may add its epsilon.
+            least = norm((truncated_hosvd(x * seen, t.core.shape) - x)[seen]) ** 2
+            slack = 0.1 * least * (t.method == "sampled") + 1e-9 * squares
+            assert error**2 <= (least + squares) / 2 + slack, options
         answers += 1
     assert answers > 70
 

@@ -178,8 +178,41 @@ def test_an_undetermined_region(random):
     many = [bspline_basis(np.arange(n), 55) for n in b.shape]
     by_axis = kronreg.solve(many, b, weights=[~np.isnan(b[:, 0]), None])
     assert kronreg.solve(many, b, missing="skip").loss == pytest.approx(by_axis.loss, rel=1e-9)
+    too_many = [bspline_basis(np.arange(n), 100) for n in b.shape]
     with pytest.raises(ValueError, match="undetermined"):
-        kronreg.solve(many, b, missing="skip", mask=random.random(b.shape) < 0.2)
+        kronreg.solve(too_many, b, missing="skip", mask=random.random(b.shape) < 0.2)
+
+
+def test_a_prepared_problem_takes_weights_and_penalties(random):
+    factors = [bspline_basis(np.arange(19), 7), random.normal(size=(11, 4))]
+    problem, b = kronreg.Problem(factors), random.normal(size=(19, 11))
+    penalties, weights = [difference_matrix(7), None], random.random(b.shape)
+    rows, seen = random.random(19), weights > 0.3
+    for options, cells in [
+        ({"weights": weights}, weights),
+        ({"weights": [rows, None]}, rows[:, None]),
+        ({"mask": seen, "penalties": penalties}, seen),
+        ({}, 1.0),
+    ]:
+        x, loss, _ = dense(factors, b, cells, 0.2, options.get("penalties", ()))
+        fit = problem.solve(b, ridge=0.2, **options)
+        assert_allclose(fit.x, x, atol=1e-10)
+        assert fit.loss == pytest.approx(loss, rel=1e-10)
+    tuned = problem.solve(b, mask=seen, penalties=penalties, tune="penalties")
+    x = dense(factors, b, seen, 0, [np.sqrt(tuned.strengths[0]) * penalties[0], None])[0]
+    assert_allclose(tuned.x, x, atol=1e-7)
+
+
+def test_a_path_starts_each_iteration_from_the_last_solution(random):
+    factors = [random.normal(size=(90, 40)), random.normal(size=(80, 35))]
+    b, seen = random.normal(size=(90, 80)), random.random((90, 80)) < 0.8
+    steps = []
+    path = kronreg.ridge_path(factors, b, [1.0], mask=seen, progress=steps.append)
+    first = steps[-1].iteration
+    twice = kronreg.ridge_path(factors, b, [1.0, 1.001], mask=seen, progress=steps.append)
+    assert first > 10 and steps[-1].iteration < 1.8 * first
+    assert_allclose(twice.x[0], path.x[0], atol=1e-12)
+    assert_allclose(twice.x[1], kronreg.solve(factors, b, ridge=1.001, mask=seen).x, atol=1e-9)
 
 
 def test_leave_one_out_by_brute_force(random):

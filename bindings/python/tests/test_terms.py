@@ -71,6 +71,40 @@ def test_exact(random, factors, kind, ridge):
     assert fit.loss == pytest.approx(least, rel=1e-10)
 
 
+@pytest.mark.parametrize("ridge", [0, 0.7])
+@pytest.mark.parametrize("kind", [*KINDS, "all constrained"])
+@pytest.mark.parametrize("factors", ["tall", "wide", "splines", "tiny", "zero"])
+def test_with_weights_on_cells(random, factors, kind, ridge):
+    a1 = random.normal(size=(3 if factors == "wide" else 19, 5))
+    a1 = kronreg.bspline_basis(np.arange(19), 5, 1) if factors == "splines" else a1
+    a1, a2 = a1 * {"zero": 0, "tiny": 1e-3}.get(factors, 1), random.normal(size=(7, 4))
+    k, given = np.kron(a1, a2), terms(random, kind, 20, (2,))
+    b = random.normal(size=(len(k), 2))
+    weights = random.random(len(k)) * (random.random(len(k)) < 0.8)
+    roots = np.sqrt(weights)[:, None]
+    x, least, _ = reference(roots * k, roots * b, ridge, **given)
+    fit = kronreg.solve([a1, a2], b, ridge=ridge, weights=weights, **given)
+    assert_allclose(fit.x, x, atol=1e-9 * max(1, abs(x).max()))
+    assert fit.loss == pytest.approx(least, rel=1e-9) and fit.converged
+    if "subspace" in given:
+        assert_allclose(fit.y, np.linalg.pinv(given["subspace"], 1e-11) @ fit.x, atol=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["block", "block and constraints", "subspace"])
+def test_with_gaps_and_penalties_where_the_solver_iterates(random, kind):
+    factors = [random.normal(size=(45, 30)), random.normal(size=(40, 25))]
+    k, given = np.kron(*factors), terms(random, kind, 750)
+    b, seen = random.normal(size=len(k)), random.random(len(k)) < 0.9
+    penalty = kronreg.difference_matrix(30)
+    rows = np.vstack([k[seen], np.kron(penalty, np.eye(25))])
+    x, least, _ = reference(rows, np.r_[b[seen], np.zeros(700)], **given)
+    gaps = np.where(seen, b, np.nan)
+    fit = kronreg.solve(factors, gaps, missing="skip", penalties=[penalty, None], **given)
+    assert_allclose(fit.x, x, atol=1e-9)
+    assert fit.loss == pytest.approx(least, rel=1e-10)
+    assert fit.iterations > 5 or kind == "subspace"
+
+
 @pytest.mark.parametrize("method", ["sampled", "sketch-direct"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_sampled(random, kind, method):
