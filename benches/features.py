@@ -108,7 +108,10 @@ def search(delta: float = 0.1) -> None:
         for feature in candidates(epsilon):
             seeds = max(25, 12_800 // feature.splines**feature.order)
             excess = Trials.of(feature).run(seeds, epsilon, delta)[0] / epsilon
-            print(f"{np.mean(excess > 1):.3f} {excess.max():.2f} of {epsilon}: {feature!r}", flush=True)
+            print(
+                f"{np.mean(excess > 1):.3f} {excess.max():.2f} of {epsilon}: {feature!r}",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

@@ -2,13 +2,27 @@
 
 from collections.abc import Iterator
 
-import kronreg
 import numpy as np
-from careful import solve
 from datasets import terrain, times
+from features import Feature, Trials
 from measure import Array, heading, row
 
 SEEDS, EPSILON = 400, 0.1
+FEATURE_SEEDS = 2000
+# A bright corner of 20 × 20 cells, and ten of the hardest cases of `features.search`.
+HARDEST = [
+    Feature("patch", "corner", 0.174, 16, 2, 0, 0),
+    Feature("edge", "corner", 0.044, 8, 2, 0, 0),
+    Feature("edge", "corner", 0.044, 8, 2, 3, 0),
+    Feature("edge", "side", 0.004, 8, 2, 3, 0),
+    Feature("edge", "middle", 0.004, 8, 2, 3, 0),
+    Feature("edge", "side", 0.004, 8, 3, 3, 0),
+    Feature("edge", "side", 0.004, 16, 2, 3, 0),
+    Feature("peak", "corner", 0.037, 8, 2, 3, 0),
+    Feature("peak", "corner", 0.035, 16, 2, 3, 0),
+    Feature("patch", "middle", 0.616, 8, 2, 3, 0),
+    Feature("line", "corner", 0.04, 16, 2, 0, 0),
+]
 
 
 def problems() -> Iterator[tuple[str, list[Array], Array, float]]:
@@ -40,16 +54,10 @@ def problems() -> Iterator[tuple[str, list[Array], Array, float]]:
         )
 
 
-def run() -> None:
+def ordinary_problems() -> None:
     heading(f"The guarantee: {SEEDS} seeds at ε = {EPSILON}, δ = 0.01")
     for name, factors, b, ridge in problems():
-        best, problem = solve(factors, b.astype(float), ridge), kronreg.Problem(factors)
-        least = np.sum((times(factors, best) - b) ** 2) + ridge * np.sum(best**2)
-        triangles = [np.linalg.qr(a).R for a in factors]
-        options = {"method": "sampled", "epsilon": EPSILON, "ridge": ridge}
-        fits = [problem.solve(b, seed=seed, **options) for seed in range(SEEDS)]
-        errors = [fit.x - best for fit in fits]
-        excess = np.array([np.sum(times(triangles, e) ** 2 + ridge * e**2) for e in errors]) / least
+        excess, fits = Trials(factors, b.astype(float), ridge).run(SEEDS, EPSILON, 0.01)
         misses, exact = int(np.sum(excess > EPSILON)), sum(fit.method == "exact" for fit in fits)
         estimate = np.median([fit.estimated_excess for fit in fits])
         measured = (
@@ -57,3 +65,28 @@ def run() -> None:
             f" largest {excess.max():.3f}; {exact} ended exact"
         )
         row(name, measured, f"{SEEDS // 100} misses", misses <= SEEDS // 100)
+
+    _, factors, b, _ = next(problems())
+    unknowns = factors[0].shape[1] * factors[1].shape[1]
+    fits = Trials(factors, b, 0).run(20, EPSILON, 0.01)[1]
+    size = max(fit.samples for fit in fits) * EPSILON / unknowns
+    row("rows drawn for Gaussian factors", f"{size:.2f} R / ε", "4.5 R / ε", size <= 4.5)
+
+
+def local_features() -> None:
+    deltas = [0.1, 0.01, 0.001]
+    heading(f"Local features: misses in {FEATURE_SEEDS} seeds, at δ = {deltas}")
+    for feature in HARDEST:
+        trials, parts, met, exact = Trials.of(feature), [], True, 0
+        for epsilon in 0.1, 0.5:
+            runs = [trials.run(FEATURE_SEEDS, epsilon, delta) for delta in deltas]
+            misses = [int(np.sum(excess > epsilon)) for excess, _ in runs]
+            exact += sum(fit.method == "exact" for _, fits in runs for fit in fits)
+            parts.append(f"{', '.join(map(str, misses))} at ε = {epsilon}")
+            met &= all(m <= d * FEATURE_SEEDS for m, d in zip(misses, deltas, strict=True))
+        row(str(feature), "; ".join([*parts, f"{exact} ended exact"]), "200, 20, 2", met)
+
+
+def run() -> None:
+    ordinary_problems()
+    local_features()
