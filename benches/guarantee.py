@@ -11,7 +11,7 @@ SEEDS, EPSILON = 400, 0.1
 FEATURE_SEEDS = 2000
 # A bright corner of 20 × 20 cells, and ten of the hardest cases of `features.search`.
 HARDEST = [
-    Feature("patch", "corner", 0.174, 16, 2, 0, 0),
+    Feature("patch", "corner", 0.0666, 8, 2, 0, 0),
     Feature("edge", "corner", 0.044, 8, 2, 0, 0),
     Feature("edge", "corner", 0.044, 8, 2, 3, 0),
     Feature("edge", "side", 0.004, 8, 2, 3, 0),

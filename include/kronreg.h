@@ -81,7 +81,7 @@ typedef int32_t kronreg_layout;
 typedef int32_t (*kronreg_sum_fn)(void *user, double *numbers, size_t count);
 
 /**
- * Hears how a call is going: the iterations that are finished, the fraction of the current step
+ * Is told how a call is going: the iterations that are finished, the fraction of the current step
  * that is done, and the latest loss, which is NaN before the first iteration. Returns 0 to go on,
  * or anything else to end the call with `KRONREG_CANCELLED`.
  */
@@ -243,7 +243,7 @@ extern "C" {
 const char *kronreg_last_error(void);
 
 /**
- * As `kronreg_last_error`, with the indices and modes in the message counted from 1, for hosts
+ * Like `kronreg_last_error`, but with the indices and modes in the message counted from 1, for hosts
  * such as MATLAB, Julia and Fortran.
  */
 const char *kronreg_last_error_one_based(void);
@@ -302,7 +302,7 @@ kronreg_status kronreg_tensor_new_coordinates(size_t ndim,
                                               kronreg_tensor **out);
 
 /**
- * As `kronreg_tensor_new_coordinates`, but the other entries are unknown, and a cell that is listed
+ * Like `kronreg_tensor_new_coordinates`, but the other entries are unknown, and a cell that is listed
  * twice was observed twice. It serves as the data of a regression or of a Tucker decomposition.
  */
 kronreg_status kronreg_tensor_new_observed(size_t ndim,
@@ -336,8 +336,10 @@ void kronreg_tensor_free(kronreg_tensor *tensor);
 kronreg_status kronreg_options_new(kronreg_options **out);
 
 /**
- * As `kronreg_options_new`, for hosts such as MATLAB, Julia and Fortran: the values of options that
+ * Like `kronreg_options_new`, but for hosts such as MATLAB, Julia and Fortran: the values of options that
  * name modes, such as "modes" and "fixed", count from 1. Arguments and results still count from 0.
+ * A "mask" or "weights" with fewer axes than the data is repeated along the last axes, as in those
+ * languages, and not along the first.
  */
 kronreg_status kronreg_options_new_one_based(kronreg_options **out);
 
@@ -349,7 +351,7 @@ kronreg_status kronreg_options_new_one_based(kronreg_options **out);
 kronreg_status kronreg_options_set(kronreg_options *options, const char *name, const char *value);
 
 /**
- * As `kronreg_options_set`, from a number. A flag takes 0 or 1.
+ * Like `kronreg_options_set`, but takes a number. A flag takes 0 or 1.
  */
 kronreg_status kronreg_options_set_number(kronreg_options *options, const char *name, double value);
 
@@ -481,7 +483,7 @@ kronreg_status kronreg_problem_new(const kronreg_tensor *const *factors,
                                    kronreg_problem **out);
 
 /**
- * As `kronreg_solve`, on the problem's factors. Free `*out` with `kronreg_result_free`.
+ * Like `kronreg_solve`, with the problem's factors. Free `*out` with `kronreg_result_free`.
  */
 kronreg_status kronreg_problem_solve(const kronreg_problem *problem,
                                      const kronreg_tensor *response,
@@ -503,7 +505,7 @@ kronreg_status kronreg_ask(const kronreg_tensor *const *factors,
                            kronreg_result **out);
 
 /**
- * As `kronreg_solve`, from the `rows` that `kronreg_ask` gave for the same factors and options.
+ * Solves from the values at the `rows` that `kronreg_ask` gave for the same factors and options.
  * `values` has one entry for each of their lines, or one line of several right-hand sides. Free
  * `*out` with `kronreg_result_free`.
  */
@@ -515,7 +517,7 @@ kronreg_status kronreg_tell(const kronreg_tensor *const *factors,
                             kronreg_result **out);
 
 /**
- * As `kronreg_solve`, exactly, for each entry of the vector `ridges`. The array "x" has one more
+ * Solves the problem of `kronreg_solve` exactly, for each entry of the vector `ridges`. The array "x" has one more
  * axis at the front. The arrays "ridges", "loss", "residual", "degrees_of_freedom" and "gcv" have
  * one entry for each ridge; "converged", "entries_read" and "warnings" cover them all. Free `*out`
  * with `kronreg_result_free`.
@@ -637,7 +639,7 @@ kronreg_status kronreg_kron_mul(const kronreg_tensor *const *factors,
                                 kronreg_result **out);
 
 /**
- * As `kronreg_kron_mul`, by the transpose. With `rows`, `x` has one entry for each of their lines,
+ * Like `kronreg_kron_mul`, but multiplies by the transpose. With `rows`, `x` has one entry for each of their lines,
  * and "y" has one axis for each factor. Free `*out` with `kronreg_result_free`.
  */
 kronreg_status kronreg_kron_mul_transpose(const kronreg_tensor *const *factors,
@@ -686,7 +688,8 @@ const char *kronreg_version(void);
 
 /**
  * Describes the build and the machine in the fields "version", "openblas", "openblas_kernel",
- * "openblas_linkage", "simd", "threads" and "warnings". Free `*out` with `kronreg_result_free`.
+ * "openblas_linkage", "openblas_threading" ("pthreads", "openmp" or "serial"), "simd", "threads" and
+ * "warnings". Free `*out` with `kronreg_result_free`.
  */
 kronreg_status kronreg_info(kronreg_result **out);
 

@@ -139,7 +139,7 @@ impl<'a> Weights<'a> {
 
     /// Whether `missing` is `skip`, and some entry is not finite.
     pub fn skips_any(&self, cx: &Context, data: &Source<'_>) -> Result<bool> {
-        match self.skip.then(|| data.contract_and_measure(cx, &data.no_columns())).transpose() {
+        match self.skip.then(|| data.contract_and_measure(cx, &data.zero_matrices())).transpose() {
             Err(error) if error.kind() == ErrorKind::NotFinite => Ok(true),
             other => other.map(|_| false),
         }

@@ -1,4 +1,4 @@
-"""Imports point down the table in docs/architecture.md, and no folder's files import in a circle."""
+"""Imports point down the table in docs/architecture.md, and never form a circle."""
 
 import graphlib
 import re

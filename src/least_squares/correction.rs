@@ -3,8 +3,11 @@
 //! A block `B` and constraints `N` act on only a few directions `Q` of the whitened variable `z`, and
 //! on a few directions `E` of the null space of `K`. On the rest of `z` the Hessian is still the
 //! identity. On `(Q, E)` the whole loss is a small dense matrix, which its SVD whitens within the
-//! constraints. So the corrected variable is the rest of `z`, followed by the coordinates `t` of that
-//! SVD. With a subspace there is only `t`.
+//! constraints.
+//!
+//! The corrected variable is `(ζ, t)`. `ζ` is as long as `z`, and `t` holds the few coordinates of that
+//! SVD. Then `z = (I − QQᵀ) ζ + to_z t`, so the part of `ζ` along `Q` is unused and stays zero. With a
+//! subspace there is only `t`, and `z = to_z t`.
 
 use ndarray::{Array2, ArrayView2, Axis, s};
 
@@ -142,17 +145,17 @@ impl<'a> Correction<'a> {
         Ok(Self { terms, maps, target: stack(terms.target.view(), zeros.view())?, block_rows })
     }
 
-    /// The number of variables before `t`.
-    fn uncorrected(&self) -> usize {
+    /// The length of `ζ`.
+    fn z_length(&self) -> usize {
         self.maps.affected.as_ref().map_or(0, Array2::nrows)
     }
 
     fn t<'v>(&self, variable: ArrayView2<'v, f64>) -> ArrayView2<'v, f64> {
-        variable.slice_move(s![self.uncorrected().., ..])
+        variable.slice_move(s![self.z_length().., ..])
     }
 
     pub fn variables(&self) -> usize {
-        self.uncorrected() + self.maps.to_z.ncols()
+        self.z_length() + self.maps.to_z.ncols()
     }
 
     /// The number of unknowns that a sample must determine.
@@ -163,8 +166,8 @@ impl<'a> Correction<'a> {
     pub fn z(&self, variable: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
         let corrected = product(self.maps.to_z.view(), self.t(variable))?;
         let Some(q) = &self.maps.affected else { return Ok(corrected) };
-        let uncorrected = memory::copy(variable.slice(s![..self.uncorrected(), ..]))?;
-        Ok(orthogonal_to(q, uncorrected)? + corrected)
+        let first_part = memory::copy(variable.slice(s![..self.z_length(), ..]))?;
+        Ok(orthogonal_to(q, first_part)? + corrected)
     }
 
     /// The values of the rows that are never sampled.

@@ -5,6 +5,9 @@
 //! `C = Σᵢ wᵢ² rᵢ² uᵢuᵢᵀ` (weight, residual, whitened row). The mean of the excess is `tr C`. By
 //! Laurent and Massart (2000), it is above `tr C + 2 ‖C‖_F √t + 2 ‖C‖₂ t` with probability at most
 //! `e⁻ᵗ`. A local feature puts most of `C` in one or two directions, and that bound far above the mean.
+//!
+//! `C` is itself estimated, so the probability is too; `benches/guarantee.py` measures it. The formula is
+//! for independent draws. Stratified ones have less variance, so for them it errs on the safe side.
 
 use super::sketched::Sketched;
 use crate::error::Result;
@@ -70,9 +73,12 @@ impl<'a> Estimate<'a> {
             sketched,
             counts,
             shrinkage,
+            // Once for the shrunken residuals, and once because the sample's own Hessian is inverted:
+            // for s draws and R unknowns, the excess goes as R / (s − R), not R / s.
             trace: variance / shrinkage.powi(2),
             decrement,
             largest_term: largest[TRIMMED - 1],
+            // The sample's own minimum lies below the least loss by about the variance.
             least_loss: (misfit + sketched.penalty() - decrement).max(0.0) + variance / shrinkage,
             trimmed_loss: (misfit - largest.iter().sum::<f64>()).max(0.0) + sketched.penalty(),
         }

@@ -4,7 +4,7 @@
 //!
 //! | solver | for | it reads |
 //! |---|---|---|
-//! | `spectral` | weights on whole slices at most, and no penalties | all of `b`, once |
+//! | `spectral` | weights on whole slices at most, and no penalties | all of `b`: once, or twice for the loss of a nearly exact fit |
 //! | `sampled` | the same, within `epsilon` | a number of entries that does not grow with `b` |
 //! | `weighted` | anything else | all of `b`, several times |
 

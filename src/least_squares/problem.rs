@@ -17,7 +17,7 @@ use crate::weights::Weights;
 /// A design, a response with its weights, and the penalties and dense terms of the options.
 ///
 /// It is solved for any strengths, from any start. For new weights, make another from the same
-/// [`Design`]: a start is in the caller's coefficients, so it carries over.
+/// factors, such as [`Design::Prepared`]. A start is in the caller's coefficients, so it carries over.
 pub(crate) struct LeastSquares<'a> {
     solver: Solver<'a>,
     /// For each axis, whether it has a penalty.

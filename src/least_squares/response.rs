@@ -61,6 +61,7 @@ impl<'a> Response<'a> {
             });
         }
         let (source, form) = Form::of(Source::data(response, "the response")?, rows, "rows")?;
+        memory::check_allocatable(size_of::<f64>() as f64 * form.count() as f64)?;
         let cells = Cells { grid: rows, right_hand_sides: form.right_hand_sides, listed: None };
         let weights = Weights::new(cx, options, cells)?;
         let is_separable = !weights.has_cell_weights()

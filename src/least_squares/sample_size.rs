@@ -53,7 +53,7 @@ pub(super) struct SamplingPlan {
     pub most_draws: usize,
     /// Whether the first sample is large enough to meet any feature that matters.
     pub sees_features: bool,
-    pub draws: Draws,
+    pub scheme: Draws,
     pub uniform_share: f64,
     pub seed: u64,
     pub iteration: IterationPlan,
@@ -126,7 +126,7 @@ impl SamplingPlan {
             most_draws,
             sees_features: draws >= least.for_features,
             // The paper's bound is for independent draws.
-            draws: if options.bound_scale.is_some() {
+            scheme: if options.bound_scale.is_some() {
                 Draws::Independent
             } else {
                 Draws::Stratified

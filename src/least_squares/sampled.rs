@@ -38,7 +38,8 @@ pub(super) fn fast_kronecker_regression(
     let mut delta = plan.delta;
     let mut iterations = 0;
     loop {
-        // Stopping at the first sample that passes favours lucky ones, so each gets half of δ's rest.
+        // Stopping at the first sample that passes favours lucky ones, so round k is judged at δ / 2ᵏ.
+        // These add up to δ. A sample that cannot grow is judged as a first round.
         delta /= 2.0;
         sample.draw_and_read(draws)?;
         let quality = sample.minimize(&mut z, delta)?;
@@ -64,7 +65,7 @@ pub(super) struct Quality {
     pub excess_loss: f64,
     /// The largest ratio of those two among the right-hand sides.
     relative_excess: f64,
-    /// Whether that ratio is at most `epsilon`, with probability `1 − delta`.
+    /// Whether the ratio of each right-hand side is at most `epsilon`, with probability `1 − delta`.
     is_within_epsilon: bool,
     iterations: usize,
     converged: bool,
@@ -120,7 +121,7 @@ impl<'s> GrowingSample<'s> {
         let (lengths, ranks): (Dims, Dims) =
             problem.whitening.spectrum.left_bases().iter().map(Matrix::dim).unzip();
         let split = Split::cheapest(&lengths, &ranks, plan.first_draws as f64);
-        let sketch = Sketch::new(distribution, plan.draws, plan.seed, split.modes());
+        let sketch = Sketch::new(distribution, plan.scheme, plan.seed, split.modes());
         let values = memory::zeros((0, problem.form.count()))?;
         Ok(Self { problem, distribution, plan, split, sketch, values })
     }
@@ -136,6 +137,7 @@ impl<'s> GrowingSample<'s> {
             self.sketch.tuples.iter().zip(&earlier).filter(|(_, earlier)| earlier.is_none());
         for ((row, _), indices) in new_rows.zip(indices.chunks_exact_mut(width * axes)) {
             for (side, index) in indices.chunks_exact_mut(axes).enumerate() {
+                // Without a trailing axis, `index` has no place for `side`.
                 index.iter_mut().zip(row.iter().chain([&side])).for_each(|(to, from)| *to = *from);
             }
         }
@@ -164,9 +166,9 @@ impl<'s> GrowingSample<'s> {
         let weights = sketch.weights()?;
         let leverage = self.leverage()?;
         let sample =
-            Sample { cx: whitening.cx, whitening, rows: &rows, weights: &weights, factor: None };
+            Sample { cx: whitening.cx, whitening, rows: &rows, weights: &weights, cholesky: None };
         let factor = plan.solves_directly.then(|| sample.factorize(z.nrows())).transpose()?;
-        let sample = Sample { factor: factor.as_ref(), ..sample };
+        let sample = Sample { cholesky: factor.as_ref(), ..sample };
         let unknowns_per_draw = whitening.degrees_of_freedom() / sketch.draws as f64;
 
         let mut quality = Quality {

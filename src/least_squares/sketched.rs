@@ -31,7 +31,7 @@ pub(crate) struct Sample<'a> {
     pub rows: &'a SampledRows<'a>,
     pub weights: &'a [f64],
     /// The Cholesky factor of the sample's own Hessian, which makes one iteration a direct solve.
-    pub factor: Option<&'a Array2<f64>>,
+    pub cholesky: Option<&'a Array2<f64>>,
 }
 
 /// The loss at a current point. The values are scaled near 1, so that their squares stay in range.
@@ -183,7 +183,7 @@ impl Quadratic for Sketched<'_> {
 
     fn precondition(&self, negative_gradient: &[f64]) -> Result<Vec<f64>> {
         let mut step = memory::collect(negative_gradient.iter().copied())?;
-        if let Some(factor) = self.sample.factor {
+        if let Some(factor) = self.sample.cholesky {
             blas::solve_cholesky(factor, &mut step);
         }
         Ok(step)

@@ -168,7 +168,7 @@ impl<'a> SpectralProblem<'a> {
         if let Some(condition) =
             self.spectrum.implicit_condition().filter(|&c| c > WORST_SPARSE_CONDITION)
         {
-            report.warnings.push(format!("a sparse factor has condition {condition:.0e}, so x may have lost twice that many digits; a dense one would lose half"));
+            report.warnings.push(format!("a sparse factor has condition {condition:.0e}, so x may have lost {:.0} digits; a dense one would lose half as many", 2.0 * condition.log10()));
         }
         let degrees_of_freedom = problem.whitening.degrees_of_freedom();
         let score = Score { scaled_residual, exponent, degrees_of_freedom, cells: self.observed };

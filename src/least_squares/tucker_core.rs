@@ -94,7 +94,7 @@ pub(crate) fn improve_core_on_cells(
         None => memory::zeros((filter.directions.len(), 1))?,
     };
     let rows = &SampledRows::new(&spectrum.bases(), split, &cells.tuples)?;
-    let sample = Sample { cx, whitening, rows, weights: &weights, factor: None };
+    let sample = Sample { cx, whitening, rows, weights: &weights, cholesky: None };
     let plan = if start.is_some() { LATER_CORE } else { FIRST_CORE };
     sample.solve(aview1(&cells.values), aview1(&[]), z.column_mut(0), plan)?;
     Ok(Form::with_right_hand_sides(1).shaped(whitening.coefficients(&z)?.x, spectrum.columns()))

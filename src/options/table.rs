@@ -32,10 +32,10 @@ options! {
         [Regression, Product, Leverage, Sampling, Tucker, Projection, Path, Preparation];
     /// The most iterations. `auto` depends on the method.
     max_iterations(usize): Option<usize> = None, COUNT, [Regression, Path, Tucker];
-    /// Stop iterating when further iterations would lower the loss by less than this fraction of it.
-    /// `auto` depends on the method.
+    /// Stop iterating when the next step is expected to lower the loss by less than this fraction of
+    /// it. `auto` depends on the method.
     tolerance(f64): Option<f64> = None, FRACTION, [Regression, Path, Tucker];
-    /// After a sampled solve, read all the data once to report the exact loss.
+    /// After a sampled solve, read all the data to report the exact loss.
     exact_loss(bool): bool = false, Rule::ANY, [Regression, Tucker];
     /// What NaN in the data means: an error, or a cell that was not observed.
     missing(Missing): Missing = Missing::Reject, Rule::ANY, [Regression, Path, Tucker, Projection];

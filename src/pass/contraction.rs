@@ -109,7 +109,7 @@ impl<'a> Source<'a> {
 
     /// The sum of squares alone, as [`Source::contract_in_range`] gives it.
     pub fn squares_in_range(&self, cx: &Context) -> Result<f64> {
-        Ok(self.contract_in_range(cx, &self.no_columns())?.1)
+        Ok(self.contract_in_range(cx, &self.zero_matrices())?.1)
     }
 
     /// The matrices that leave every mode alone.
@@ -117,8 +117,8 @@ impl<'a> Source<'a> {
         Dims::from_elem(None, self.shape().len())
     }
 
-    /// The matrices for a pass that only measures.
-    pub fn no_columns(&self) -> Dims<Option<Matrix<'static>>> {
+    /// One column of zeros for each mode: the cheapest pass, for when only the sum of squares is wanted.
+    pub fn zero_matrices(&self) -> Dims<Option<Matrix<'static>>> {
         let zeros = |&length: &usize| {
             ndarray::ArrayView2::from_shape(
                 ndarray::ShapeBuilder::strides((length, 1), (0, 0)),

@@ -58,7 +58,7 @@ impl Route {
         let entries = volume(source.shape());
         let allows_pass = source.cost().allows_pass();
         ensure!(
-            allows_pass || !options.exact_loss,
+            source.cost().allows_dense_pass() || !options.exact_loss,
             "`exact_loss` would read all {entries:.1e} entries of the response"
         );
         if asks_for_sample || growth == Growth::Fixed || (options.epsilon > 0.0 && !is_exact) {

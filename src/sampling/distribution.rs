@@ -116,13 +116,13 @@ impl ProductDistribution {
     pub fn draw(
         &self,
         cx: &Context,
-        design: Draws,
+        scheme: Draws,
         seed: u64,
         first: usize,
         indices: &mut [usize],
     ) -> Result<()> {
         let order = self.0.len();
-        let stratified = if design == Draws::Stratified { sobol::DIMENSIONS.min(order) } else { 0 };
+        let stratified = if scheme == Draws::Stratified { sobol::DIMENSIONS.min(order) } else { 0 };
         let mut keys = random::stream(seed, Use::Scrambling, 0);
         let coordinates: Vec<_> =
             (0..stratified).map(|axis| Coordinate::new(axis, keys.random())).collect();

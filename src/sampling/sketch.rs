@@ -46,7 +46,7 @@ pub fn sample_rows<'a>(
 pub(crate) struct Sketch<'a> {
     distribution: &'a ProductDistribution,
     pub seed: u64,
-    design: Draws,
+    scheme: Draws,
     modes: Dims,
     pub draws: usize,
     /// The distinct rows, sorted by `modes`.
@@ -58,12 +58,12 @@ pub(crate) struct Sketch<'a> {
 impl<'a> Sketch<'a> {
     pub fn new(
         distribution: &'a ProductDistribution,
-        design: Draws,
+        scheme: Draws,
         seed: u64,
         modes: Dims,
     ) -> Self {
         let tuples = Tuples { indices: Vec::new(), order: modes.len() };
-        Self { distribution, seed, design, modes, draws: 0, tuples, counts: Vec::new() }
+        Self { distribution, seed, scheme, modes, draws: 0, tuples, counts: Vec::new() }
     }
 
     /// Draws until there are `draws` in all. Returns for each distinct row its number before, or
@@ -74,7 +74,7 @@ impl<'a> Sketch<'a> {
         let mut indices = memory::buffer(&[known.saturating_add(draws - self.draws), order])?;
         let (old, new) = indices.split_at_mut(known * order);
         old.copy_from_slice(&self.tuples.indices);
-        self.distribution.draw(cx, self.design, self.seed, self.draws, new)?;
+        self.distribution.draw(cx, self.scheme, self.seed, self.draws, new)?;
         let (sorted, origins) =
             Tuples { indices, order }.sorted(&self.distribution.lengths(), &self.modes)?;
 

@@ -29,7 +29,7 @@ pub(crate) struct Cost {
 impl Cost {
     /// Whether a pass would end in reasonable time.
     pub fn allows_pass(self) -> bool {
-        self.pass <= most_entries(self.entries_are_costly)
+        self.skips_zeros() || self.allows_dense_pass()
     }
 
     pub fn allows_dense_pass(self) -> bool {

@@ -56,6 +56,10 @@ impl Source<'_> {
     /// The fibres along `mode` through each tuple of `through`, one to a line, all finite.
     pub fn fibres(&self, cx: &Context, mode: usize, through: &[usize]) -> Result<Array2<f64>> {
         let order = self.shape().len();
+        debug_assert!(
+            !self.is_weighed(),
+            "only regression weighs a source, and it reads no fibres"
+        );
         let length = self.shape()[mode];
         let mut fibres = memory::zeros((through.len() / order, length))?;
         let fibre = |tuple: &[usize]| {

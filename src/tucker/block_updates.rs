@@ -14,8 +14,9 @@ use crate::kron::{Factors, Spectrum};
 use crate::runtime::threads::Context;
 use crate::source::{Dims, standard};
 
-/// Until the core and the factors have their scales, the full ridge would drive the model to zero. The
-/// first core gets at most this, for data of weight 1 in every cell, which only keeps it determined.
+/// Until the core and the factors have their scales, the full ridge would drive the model to zero. So a
+/// first core from chosen cells gets a ridge of at most this, for data of weight 1 in every cell. An exact
+/// first core has the same guard in [`Als`].
 const FIRST_RIDGE: f64 = 1e-6;
 
 /// How a method solves the regressions of [`TuckerAls`].

@@ -38,12 +38,13 @@ pub(super) fn decompose(
                 sweep_with(cx, x, start, &request, als, options.limits(defaults::ALS), report)?;
             end.rule.into_model(request, &end.state.bases)
         }
-        _ => {
+        Method::Hooi => {
             let hooi = Hooi { seed: options.seed };
             let end =
                 sweep_with(cx, x, start, &request, hooi, options.limits(defaults::HOOI), report)?;
             canonical::orthogonal(cx, x, request, end.state.bases, end.state.projected)
         }
+        other => unreachable!("method `{other}` is not an exact Tucker method"),
     };
     // An error that has cancelled is computed again from the residuals, if those can all be read.
     report.loss_is_exact =

@@ -104,7 +104,7 @@ impl SampleOfRow<'_> {
     ) -> Result<f64> {
         let rows = &sampler.rows(&self.sketch)?;
         let weights = &self.sketch.weights()?;
-        let sample = Sample { cx: &Context::serial(), whitening, rows, weights, factor: None };
+        let sample = Sample { cx: &Context::serial(), whitening, rows, weights, cholesky: None };
         let mut variable = memory::zeros(rows.columns())?;
         let (sketched, _) =
             sample.solve(aview1(&self.values), aview1(&[]), variable.view_mut(), plan)?;

@@ -169,7 +169,7 @@ impl<'a> SampledBlocks<'a> {
                 model.core_on_bases(cx)?.view(),
                 &model.bases.matrices(|_| true),
             )?;
-            let (_, squares) = x.contract_and_measure(cx, &x.no_columns())?;
+            let (_, squares) = x.contract_and_measure(cx, &x.zero_matrices())?;
             report.history.pop();
             report.loss_history.pop();
             Misfit { squares, error, penalty: model.als.whole_penalty() }.record(report, x);

@@ -1,7 +1,7 @@
 //! Which modes each pass over the data contracts, and which it then updates.
 //!
 //! A pass contracts a few modes with their bases, which leaves a small tensor. Every other mode is
-//! updated from that, so a sweep takes two passes at any order. The choice depends on the shape alone,
+//! updated from that, so at low ranks a sweep takes two passes, whatever the order. The choice depends on the shape alone,
 //! so that every layout of the same values gets the same result.
 
 use super::request::{Mode, Request};

@@ -12,7 +12,8 @@ use crate::source::Source;
 pub(super) const CANCELLED: f64 = 1e-9;
 /// A loss below this share of `‖X‖²`, a relative error of 1e-13, is the rounding error of the updates.
 pub(super) const ROUNDING: f64 = 1e-26;
-/// The ratio of one pass's decrease to the last is trusted only within these bounds.
+/// The ratio of one pass's decrease to the last is kept within these bounds. So a pass that lowers the
+/// loss by less than `tolerance` always ends the sweeps, and quick convergence ends them a little sooner.
 const LEAST_RATIO: f64 = 0.2;
 const GREATEST_RATIO: f64 = 0.5;
 
@@ -78,6 +79,7 @@ pub(super) fn run(
         let loss = misfit.loss();
         let decrease = previous_loss - loss;
         let is_small = match extent {
+            // Only sampling noise can raise the loss. It then outweighs the progress, so that is the end too.
             Extent::WholeSweep => decrease <= limits.tolerance * loss,
             Extent::Pass { .. } => {
                 remaining_decrease(decrease, previous_decrease)

@@ -109,7 +109,8 @@ def test_tucker(seed):
         assert not spoilt or "mask" in options
         error = norm((t.reconstruct() / scale - x)[seen])
         assert error == pytest.approx(t.relative_error * norm(x[seen]), abs=1e-7 * norm(x)), options
-        assert t.relative_error <= options.get("max_error", np.inf) and not np.isnan(t.loss), (
+        assert t.relative_error <= options.get("max_error", np.inf), options
+        assert not np.isnan(t.loss), options
             options
         )
         squares = norm(x[seen]) ** 2

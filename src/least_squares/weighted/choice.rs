@@ -75,7 +75,8 @@ impl<'e> Chosen<'e> {
             let first = inverse.first_solution(start, limit)?;
             let is_accepted = match first.convergence.converged {
                 true => {
-                    inverse.hessian.has_sufficient_ridge() || inverse.is_regular(seed, 2 * limit)?
+                    inverse.hessian.has_sufficient_ridge()
+                        || inverse.is_regular(seed, 2 * limit.max(TYPICAL_ITERATIONS as usize))?
                 }
                 false => first.convergence.iterations >= limits.max_iterations,
             };

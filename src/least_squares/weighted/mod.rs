@@ -1,7 +1,7 @@
 //! Regression with weights on cells, missing cells or penalties, where no SVD diagonalizes the loss.
 //!
-//! The normal equations are `H x = KᵀWb`, with `H = KᵀWK + λI + Σ PₙᵀPₙ`. Forming `H` squares the
-//! condition number, which is made harmless in three steps:
+//! The normal equations are `H x = KᵀWb + Bᵀd`, with `H = KᵀWK + λI + Σ sₙPₙᵀPₙ + BᵀB`. Forming `H`
+//! squares the condition number, which is made harmless in three steps:
 //!
 //! 1. Each factor is scaled. A dense one is also rotated to its singular vectors and cut to its
 //!    numerical rank, so that its bad conditioning sits on the diagonal of `H` (`axis`).
@@ -9,7 +9,8 @@
 //!    gradients, or by a pseudo-inverse if it is singular (`choice`, `inverse`).
 //! 3. The solution is refined from the residuals of the data itself (`refinement`).
 //!
-//! A dense block or constraints are a low-rank correction to step 2 (`scaled_terms`).
+//! A dense block or constraints are a low-rank correction to step 2 (`scaled_terms`). With a subspace
+//! `M`, step 2 inverts the small matrix `MᵀHM`.
 
 mod axis;
 mod choice;

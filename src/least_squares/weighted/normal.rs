@@ -1,8 +1,7 @@
 //! The normal equations of one problem, and their matrix `H` at given strengths.
 //!
 //! Everything here is in scaled units, in which the largest entry of each factor and each penalty
-//! is near 1. Only [`NormalEquations::hessian`] and [`Hessian::to_given_coefficients`] know the
-//! caller's.
+//! is near 1. Strengths, starts and solutions are converted from and to the caller's.
 
 use std::cell::OnceCell;
 use std::rc::Rc;
@@ -24,8 +23,10 @@ use crate::runtime::threads::Context;
 use crate::source::{Dims, Source, standard};
 use crate::{blas, scale};
 
-/// A regularizer that outweighs the data by more than 2 to this power makes x inversely proportional
-/// to it, to rounding. It is then weakened to this, and x is scaled to match, so nothing overflows.
+/// A ridge that outweighs the data by more than 2 to this power makes x inversely proportional to it,
+/// to rounding. It is then weakened to this, and x is scaled to match, so nothing overflows. The same
+/// holds for a penalty of full rank. One with a null space is refused at such a strength, since `H` is
+/// then singular and [`Hessian::has_dominant_penalty`].
 const STRONGEST_EXPONENT: i32 = 300;
 
 pub(super) struct NormalEquations<'a> {
@@ -176,7 +177,7 @@ pub(super) struct Hessian<'e> {
 
 /// The loss at some `x`, from the residuals themselves.
 pub(super) struct Evaluation {
-    /// `KᵀW(b − Kx) − Sx`, which is half the negative gradient.
+    /// Of half the loss: `KᵀWb + Bᵀd − Hx`.
     pub negative_gradient: Vec<f64>,
     /// The weighted sum of squared residuals.
     pub residual: f64,

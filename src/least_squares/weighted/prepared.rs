@@ -35,8 +35,8 @@ pub(crate) struct WeightedProblem<'a> {
     dense_terms: Option<DenseTerms>,
     /// `M⁺`, for a subspace `M`.
     to_subspace: Option<Array2<f64>>,
-    /// Local bases keep their band here, which is quick.
-    banded: NormalEquations<'a>,
+    /// Dense factors are rotated here, and local bases keep their band, which is quick.
+    equations: NormalEquations<'a>,
     /// For when that proves singular: ill-conditioned local bases are rotated like dense ones.
     /// `None` where there are no such bases.
     rotated: OnceCell<Option<NormalEquations<'a>>>,
@@ -101,17 +101,19 @@ impl<'a> WeightedProblem<'a> {
             Some(terms) => terms.move_ridge_on_subspace_to_block(cx, options.ridge)?,
             None => None,
         };
-        let banded = NormalEquations::new(cx, Rc::new(observations), axes, dense_terms.as_ref())?;
-        Ok(Self { options, dense_terms, to_subspace, banded, rotated: OnceCell::new() })
+        let equations =
+            NormalEquations::new(cx, Rc::new(observations), axes, dense_terms.as_ref())?;
+        Ok(Self { options, dense_terms, to_subspace, equations, rotated: OnceCell::new() })
     }
 
     fn rotated(&self) -> Result<Option<&NormalEquations<'a>>> {
         if let Some(rotated) = self.rotated.get() {
             return Ok(rotated.as_ref());
         }
-        let NormalEquations { cx, observations, .. } = &self.banded;
-        let needs_table = self.banded.size() <= PSEUDOINVERSE_LIMIT && !observations.is_separable();
-        let mut axes = self.banded.axes.clone();
+        let NormalEquations { cx, observations, .. } = &self.equations;
+        let needs_table =
+            self.equations.size() <= PSEUDOINVERSE_LIMIT && !observations.is_separable();
+        let mut axes = self.equations.axes.clone();
         let mut changed = false;
         for (axis, marginal) in axes.iter_mut().zip(&observations.marginals.of_axes) {
             let columns = axis.columns() as f64;
@@ -136,7 +138,7 @@ impl<'a> WeightedProblem<'a> {
         start: Option<ndarray::ArrayView1<'_, f64>>,
     ) -> Result<Chosen<'_>> {
         let limits = self.options.limits(defaults::WEIGHTED_REGRESSION);
-        let mut equations = &self.banded;
+        let mut equations = &self.equations;
         if let Some(ScaledTerms { subspace: Some(subspace), .. }) = &equations.dense_terms {
             return Chosen::on_subspace(equations.hessian(strengths), subspace, limits);
         }
@@ -163,12 +165,18 @@ impl<'a> WeightedProblem<'a> {
                 return Ok(chosen);
             }
         }
+        let beyond = match self.dense_terms {
+            Some(_) => format!(
+                " (above {PSEUDOINVERSE_LIMIT} unknowns, a `block` or `constraints` cannot make up for that)"
+            ),
+            None => String::new(),
+        };
         Err(match has_dominant_penalty {
             true => invalid!(
                 "the data is lost to rounding beside such strong `penalties`, or leaves part of x undetermined; scale them down"
             ),
             false => invalid!(
-                "the observed cells leave part of x undetermined; add `penalties` or a larger `ridge`, or use fewer columns"
+                "the observed cells leave part of x undetermined; add `penalties` or a larger `ridge`, or use fewer columns{beyond}"
             ),
         })
     }
@@ -177,6 +185,8 @@ impl<'a> WeightedProblem<'a> {
     pub fn solve(&self, query: Query<'_>) -> Result<Solution> {
         let mut strengths = query.strengths.to_vec();
         if self.to_subspace.is_some() {
+            // The ridge is in the block already. Neither a path nor `tune` takes a subspace.
+            assert_eq!(strengths[0], self.options.ridge);
             strengths[0] = 0.0;
         }
         let Chosen { inverse, first } =
@@ -194,7 +204,7 @@ impl<'a> WeightedProblem<'a> {
             .map(|matrix| blas::product(matrix.view(), x.view()))
             .transpose()?;
 
-        let observations = &self.banded.observations;
+        let observations = &self.equations.observations;
         let exponent = observations.residual_exponent();
         let mut report =
             Report::new(Method::Exact, scale::shift(refined.evaluation.loss(), 2 * exponent));
@@ -218,11 +228,11 @@ impl<'a> WeightedProblem<'a> {
     }
 
     pub fn is_penalized(&self) -> Dims<bool> {
-        self.banded.axes.iter().map(|axis| axis.penalty.is_some()).collect()
+        self.equations.axes.iter().map(|axis| axis.penalty.is_some()).collect()
     }
 
     pub fn balanced_strengths(&self) -> Vec<f64> {
-        self.banded.balanced_strengths()
+        self.equations.balanced_strengths()
     }
 }
 

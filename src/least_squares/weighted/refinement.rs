@@ -24,6 +24,17 @@ pub(super) struct Refined {
 }
 
 impl Inverse<'_> {
+    /// The decrement at which refinement ends. `squares` is the loss of x = 0.
+    fn negligible_decrement(&self, loss: f64, squares: f64) -> f64 {
+        match self.is_direct() {
+            // A step is cheap, so x gets twelve digits as well as the loss. The decrement of x = 0 is at
+            // most `squares`.
+            true => (LOSS_DIGITS * loss).min(DECREMENT_ROUNDING * squares),
+            // The iteration has given x its digits already, unless the caller's `tolerance` stopped it.
+            false => LOSS_DIGITS.max(self.limits.tolerance) * loss,
+        }
+    }
+
     /// Improves the first solution until more steps change nothing. The decrement is
     /// `gᵀH⁻¹g` for the negative gradient `g`: what a step takes off the loss.
     pub fn refine(&self, first: Iterate) -> Result<Refined> {
@@ -37,14 +48,7 @@ impl Inverse<'_> {
             let correction = self.precondition(gradient)?;
             let decrement = dot(&correction, gradient);
 
-            let share = match self.is_direct() {
-                true => LOSS_DIGITS,
-                false => LOSS_DIGITS.max(self.limits.tolerance),
-            };
-            let mut negligible = share * evaluation.loss();
-            if self.is_direct() {
-                negligible = negligible.min(DECREMENT_ROUNDING * squares);
-            }
+            let negligible = self.negligible_decrement(evaluation.loss(), squares);
             if self.is_direct() && decrement <= negligible {
                 // This step is at hand, and too small to change the loss.
                 add_multiple(&mut x, 1.0, &correction);

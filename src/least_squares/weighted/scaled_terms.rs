@@ -80,12 +80,12 @@ impl ScaledTerms {
     }
 }
 
-/// Turns an inverse `M⁻¹` into that of `M + BᵀB` under the constraints `Nx = 0`. With `C = [B; N]`,
-/// Woodbury's identity gives `M⁻¹ − M⁻¹Cᵀ (J + C M⁻¹Cᵀ)⁻¹ C M⁻¹`, where `J` is the identity on the
+/// Turns an inverse `S⁻¹` into that of `S + BᵀB` under the constraints `Nx = 0`. With `C = [B; N]`,
+/// Woodbury's identity gives `S⁻¹ − S⁻¹Cᵀ (J + C S⁻¹Cᵀ)⁻¹ C S⁻¹`, where `J` is the identity on the
 /// rows of `B`. A constraint is a row of infinite weight, so there `J` is zero.
 pub(super) struct Woodbury {
     rows: Array2<f64>,
-    /// `M⁻¹Cᵀ`.
+    /// `S⁻¹Cᵀ`.
     solved: Array2<f64>,
     capacitance: Pseudoinverse,
 }
@@ -109,7 +109,7 @@ impl Woodbury {
         Ok(Self { rows, solved, capacitance })
     }
 
-    /// Corrects `M⁻¹ r`.
+    /// Corrects `S⁻¹ r`.
     pub fn correct(&self, solution: &mut [f64]) {
         let multipliers = self.capacitance.solve(&self.rows.dot(&aview1(solution)).to_vec());
         aview_mut1(solution).scaled_add(-1.0, &self.solved.dot(&aview1(&multipliers)));
