@@ -111,8 +111,6 @@ def test_tucker(seed):
         assert error == pytest.approx(t.relative_error * norm(x[seen]), abs=1e-7 * norm(x)), options
         assert t.relative_error <= options.get("max_error", np.inf), options
         assert not np.isnan(t.loss), options
-            options
-        )
         squares = norm(x[seen]) ** 2
         if options.get("ridge", 0) > 0 and (scale < 1 or (scale == 1 and options["ridge"] > 0.01)):
             # Under such a ridge the best model may well be zero, and none is worse.
