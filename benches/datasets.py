@@ -9,6 +9,7 @@ from pathlib import Path
 import av
 import numpy as np
 from measure import WORK, Array, row
+from scipy.io import netcdf_file
 
 
 def load(name: str) -> Array | None:
@@ -42,6 +43,21 @@ def video() -> Array:
             )
     frames: Array = np.load(decoded)
     return frames
+
+
+def levitus() -> Array:
+    """NOAA's ocean temperatures from Debian's ferret-datasets: 20 x 180 x 360, with NaN on land."""
+    decoded = WORK / "levitus.npy"
+    if not decoded.exists():
+        WORK.mkdir(parents=True, exist_ok=True)
+        subprocess.run(["apt-get", "download", "-qq", "ferret-datasets"], cwd=WORK, check=True)
+        package = next(WORK.glob("ferret-datasets*.deb"))
+        subprocess.run(["dpkg-deb", "--extract", package, WORK / "ferret"], check=True)
+        with netcdf_file(next(WORK.glob("ferret/**/levitus_climatology.cdf")), mmap=False) as file:
+            raw = file.variables["TEMP"][:].astype(float)
+        np.save(decoded, np.where(raw < -1e9, np.nan, raw))
+    temperatures: Array = np.load(decoded)
+    return temperatures
 
 
 def times(factors: list[Array], x: Array) -> Array:

@@ -15,6 +15,7 @@ SUITES = [
     "shapes",
     "sublinear",
     "grids",
+    "gaps",
     "large",
     "paper",
     "pictures",

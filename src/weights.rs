@@ -1,6 +1,6 @@
 //! The options that say how much each cell counts (`weights`, `mask`, `missing`), validated.
 
-use crate::error::{ErrorKind, Index, Name, Result, ensure, invalid, tuple};
+use crate::error::{Index, Name, Result, ensure, invalid, tuple};
 use crate::options::{Missing, Options};
 use crate::pass::Grid;
 use crate::runtime::memory::{self, volume};
@@ -137,12 +137,14 @@ impl<'a> Weights<'a> {
         }
     }
 
-    /// Whether `missing` is `skip`, and some entry is not finite.
+    /// Whether `missing` is `skip`, and some entry is NaN.
     pub fn skips_any(&self, cx: &Context, data: &Source<'_>) -> Result<bool> {
-        match self.skip.then(|| data.contract_and_measure(cx, &data.zero_matrices())).transpose() {
-            Err(error) if error.kind() == ErrorKind::NotFinite => Ok(true),
-            other => other.map(|_| false),
-        }
+        Ok(self.skip && data.holds_nan(cx)?)
+    }
+
+    /// Whether every weight is 0 or 1, since it comes from `mask` or `missing`.
+    pub fn are_only_gaps(&self) -> bool {
+        self.cells.is_none() && self.axes.is_empty()
     }
 
     /// Whether the cells may count unequally.

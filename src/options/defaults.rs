@@ -18,6 +18,8 @@ pub(crate) const HOOI: Limits = Limits { tolerance: 5e-4, max_iterations: 100 };
 pub(crate) const ALS: Limits = Limits { tolerance: 1e-7, max_iterations: 100 };
 /// Later sweeps fit the observed cells a little better, and the hidden ones no better.
 pub(crate) const COMPLETION: Limits = Limits { tolerance: 2.5e-3, max_iterations: 100 };
+/// Filling the gaps takes more sweeps than that, each of them far cheaper.
+pub(crate) const FILLING: Limits = Limits { tolerance: 5e-4, max_iterations: 300 };
 /// Regression with weights or penalties iterates down to rounding.
 pub(crate) const WEIGHTED_REGRESSION: Limits = Limits { tolerance: 0.0, max_iterations: 5000 };
 

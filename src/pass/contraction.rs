@@ -9,7 +9,7 @@ use super::kernel;
 use super::matrix::{Matrices, Matrix, Operand};
 use super::output::Output;
 use super::tiny::{by_loops, is_tiny};
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
 use crate::scale;
@@ -112,6 +112,14 @@ impl<'a> Source<'a> {
         Ok(self.contract_in_range(cx, &self.zero_matrices())?.1)
     }
 
+    /// Whether some entry is NaN, or for a callback not finite. It takes one quick pass.
+    pub fn holds_nan(&self, cx: &Context) -> Result<bool> {
+        match self.run_contraction(cx, &self.zero_matrices(), true, false) {
+            Err(error) if error.kind() == ErrorKind::NotFinite => Ok(true),
+            other => other.map(|(_, squares)| squares.is_nan()),
+        }
+    }
+
     /// The matrices that leave every mode alone.
     pub fn no_matrices(&self) -> Dims<Option<Matrix<'static>>> {
         Dims::from_elem(None, self.shape().len())
@@ -195,7 +203,7 @@ impl<'a> Source<'a> {
 
     /// The contraction of a tiny array that is seen as it is.
     fn contract_by_loops(&self, matrices: &[Option<Matrix<'_>>]) -> Option<(ArrayD<f64>, f64)> {
-        let is_plain = self.exponent() == 0 && !self.is_weighed();
+        let is_plain = self.exponent() == 0 && self.is_as_stored();
         let view = self.array().filter(|_| is_plain && is_tiny(self.shape(), matrices, true))?;
         let mut entries = vec![0.0; volume(self.shape()) as usize];
         view.read(&(0..self.shape().len()).collect::<Dims>(), &mut entries);

@@ -58,7 +58,7 @@ impl Source<'_> {
         let tiling = Tiling::contiguous(self.shape(), &order, SMALLEST_BLOCK);
         let mut largest = 0f64;
         self.visit(cx, &tiling, READ_WORK, scan, |part| largest = largest.max(part))?;
-        self.largest_over_processes(largest)
+        self.maximum_over_processes(largest)
     }
 }
 

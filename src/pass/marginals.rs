@@ -1,39 +1,174 @@
-//! The sums of the weights over each slice.
+//! What one pass tells of the observed cells: the sums of their weights over each slice, and the range
+//! and the moments of their values.
 
+use ndarray::aview1;
+
+use super::kernel::add_multiple;
 use crate::error::{Result, ensure, ordinal};
-use crate::runtime::memory;
-use crate::scale;
-use crate::source::WeightedList;
+use crate::runtime::{memory, simd};
+use crate::source::{Block, Source, WeightedList};
+
+/// Sums are kept in this many lanes, so that the loops vectorize.
+const LANES: usize = 8;
+
+/// Of the values at the cells of positive weight.
+#[derive(Clone, Copy)]
+pub(crate) struct ValueSummary {
+    pub cells: f64,
+    pub lowest: f64,
+    pub highest: f64,
+    /// Without the weights.
+    pub sum: f64,
+    pub squares: f64,
+}
+
+impl ValueSummary {
+    const EMPTY: Self =
+        Self { cells: 0.0, lowest: f64::MAX, highest: f64::MIN, sum: 0.0, squares: 0.0 };
+
+    /// A value of weight 0 must be 0. Without `weights`, every value counts.
+    pub fn new(values: &[f64], weights: Option<&[f64]>) -> Self {
+        match weights {
+            Some(weights) => Self::in_lanes(values, weights, |weight| weight > 0.0),
+            None => Self::in_lanes(values, values, |_| true),
+        }
+    }
+
+    fn in_lanes(values: &[f64], weights: &[f64], counts: impl Fn(f64) -> bool) -> Self {
+        simd::vectorized(
+            #[inline(always)]
+            || {
+                let mut cells = [0.0; LANES];
+                let mut lowest = [f64::MAX; LANES];
+                let mut highest = [f64::MIN; LANES];
+                let mut sum = [0.0; LANES];
+                let mut squares = [0.0; LANES];
+                let mut add = |lane: usize, value: f64, weight: f64| {
+                    let counts = counts(weight);
+                    cells[lane] += if counts { 1.0 } else { 0.0 };
+                    lowest[lane] =
+                        if counts & (value < lowest[lane]) { value } else { lowest[lane] };
+                    highest[lane] =
+                        if counts & (value > highest[lane]) { value } else { highest[lane] };
+                    sum[lane] += value;
+                    squares[lane] += value * value;
+                };
+                let (value_groups, last_values) = values.as_chunks::<LANES>();
+                let (weight_groups, last_weights) = weights.as_chunks::<LANES>();
+                for (values, weights) in value_groups.iter().zip(weight_groups) {
+                    (0..LANES).for_each(|lane| add(lane, values[lane], weights[lane]));
+                }
+                last_values
+                    .iter()
+                    .zip(last_weights)
+                    .for_each(|(&value, &weight)| add(0, value, weight));
+                let of_lane = |k: usize| Self {
+                    cells: cells[k],
+                    lowest: lowest[k],
+                    highest: highest[k],
+                    sum: sum[k],
+                    squares: squares[k],
+                };
+                (0..LANES).map(of_lane).fold(Self::EMPTY, Self::joined)
+            },
+        )
+    }
+
+    fn joined(self, other: Self) -> Self {
+        Self {
+            cells: self.cells + other.cells,
+            lowest: self.lowest.min(other.lowest),
+            highest: self.highest.max(other.highest),
+            sum: self.sum + other.sum,
+            squares: self.squares + other.squares,
+        }
+    }
+
+    /// The largest magnitude.
+    pub fn largest(&self) -> f64 {
+        self.highest.max(-self.lowest).max(0.0)
+    }
+}
 
 pub(crate) struct WeightMarginals {
-    /// The number of observed cells, and the largest magnitude of their values.
-    pub cells: f64,
-    pub largest: f64,
+    pub values: ValueSummary,
     /// For each axis, the total weight of each slice.
     pub of_axes: Vec<Vec<f64>>,
 }
 
 impl WeightMarginals {
-    pub fn new(shape: &[usize]) -> Result<Self> {
+    pub(super) fn empty(shape: &[usize]) -> Result<Self> {
         let of_axes =
             shape.iter().map(|&length| memory::buffer(&[length])).collect::<Result<_>>()?;
-        Ok(Self { cells: 0.0, largest: 0.0, of_axes })
+        Ok(Self { values: ValueSummary::EMPTY, of_axes })
     }
 
-    pub fn add(&mut self, WeightedList { list, weights }: &WeightedList) {
-        for (index, weight) in list.indices.chunks_exact(self.of_axes.len()).zip(weights) {
-            self.of_axes
+    pub fn of_list(WeightedList { list, weights }: &WeightedList) -> Result<Self> {
+        let mut marginals = Self::empty(&list.shape)?;
+        for (index, weight) in list.indices.chunks_exact(list.shape.len()).zip(weights) {
+            marginals
+                .of_axes
                 .iter_mut()
                 .zip(index)
                 .for_each(|(marginal, &index)| marginal[index] += weight);
         }
-        self.cells += weights.len() as f64;
-        self.largest = self.largest.max(scale::largest(&list.values));
+        Ok(Self { values: ValueSummary::new(&list.values, None), ..marginals })
+    }
+
+    /// Of one block by itself, contiguous in `order`. The weights are used up; `None` stands for ones.
+    pub(super) fn of_block(
+        block: &Block,
+        order: &[usize],
+        values: &[f64],
+        weights: Option<&mut [f64]>,
+    ) -> Result<Self> {
+        let mut marginals = Self::empty(&block.extents)?;
+        marginals.values = ValueSummary::new(values, weights.as_deref());
+        let Some(mut weights) = weights else {
+            for marginal in &mut marginals.of_axes {
+                let per_slice = block.len() / marginal.len();
+                marginal.fill(per_slice as f64);
+            }
+            return Ok(marginals);
+        };
+        // The slices of each axis are summed into the first, which is then cut along the next axis.
+        for &axis in order {
+            let (first, others) = weights.split_at_mut(weights.len() / block.extents[axis]);
+            let marginal = &mut marginals.of_axes[axis];
+            marginal[0] = aview1(first).sum();
+            for (slice, total) in others.chunks_exact(first.len()).zip(&mut marginal[1..]) {
+                *total = aview1(slice).sum();
+                add_multiple(first, 1.0, slice);
+            }
+            weights = first;
+        }
+        Ok(marginals)
+    }
+
+    pub(super) fn add_block(&mut self, block: &Block, part: &Self) {
+        self.values = self.values.joined(part.values);
+        for (axis, marginal) in self.of_axes.iter_mut().enumerate() {
+            add_multiple(&mut marginal[block.range(axis)], 1.0, &part.of_axes[axis]);
+        }
+    }
+
+    /// Adds what the other processes have found, if there are any.
+    pub(super) fn add_other_processes(&mut self, data: &Source<'_>) -> Result<()> {
+        self.of_axes.iter_mut().try_for_each(|marginal| data.sum_over_processes(marginal))?;
+        let ValueSummary { cells, lowest, highest, sum, squares } = self.values;
+        self.values = ValueSummary {
+            cells: data.total_over_processes(cells)?,
+            lowest: -data.maximum_over_processes(-lowest)?,
+            highest: data.maximum_over_processes(highest)?,
+            sum: data.total_over_processes(sum)?,
+            squares: data.total_over_processes(squares)?,
+        };
+        Ok(())
     }
 
     /// Fails if nothing is observed, and warns of each axis that has a slice with nothing.
     pub fn warnings(&self) -> Result<Vec<String>> {
-        ensure!(self.cells > 0.0, "no cell is observed");
+        ensure!(self.values.cells > 0.0, "no cell is observed");
         let warning = |(axis, marginal): (usize, &Vec<f64>)| {
             let empty = marginal.iter().filter(|&&weight| weight == 0.0).count();
             let length = marginal.len();

@@ -9,6 +9,7 @@ mod chain;
 mod contraction;
 mod distance;
 mod expand;
+mod gap_filling;
 pub(crate) mod kernel;
 mod kron_row;
 mod marginals;
@@ -21,7 +22,8 @@ mod weighted_grid;
 
 pub(crate) use contraction::Reduced;
 pub(crate) use expand::expand;
+pub(crate) use gap_filling::{FillingModel, GapFilling};
 pub(crate) use kron_row::{prepend_row, prepend_sparse_row};
-pub(crate) use marginals::WeightMarginals;
+pub(crate) use marginals::{ValueSummary, WeightMarginals};
 pub(crate) use matrix::{Matrices, Matrix, Operand};
 pub(crate) use weighted_grid::Grid;

@@ -5,6 +5,7 @@ use ndarray::{ArrayD, ArrayViewD};
 use super::chain::{Chain, rows_of};
 use super::expand::Expansion;
 use super::kernel;
+use super::marginals::WeightMarginals;
 use super::matrix::Matrix;
 use crate::error::{Error, ErrorKind, Index, Result, invalid, tuple};
 use crate::runtime::threads::Context;
@@ -44,6 +45,14 @@ fn clear_where(numbers: &mut [f64], by: &[f64], ignored: impl Fn(f64) -> bool) {
 }
 
 fn check_weights(weights: &[f64], index: impl Fn(usize) -> Dims) -> Result<()> {
+    // As integers, the valid weights are those up to the largest float, and this loop vectorizes.
+    let most = simd::vectorized(
+        #[inline(always)]
+        || weights.iter().fold(0, |most, weight| most.max(weight.to_bits())),
+    );
+    if most <= f64::MAX.to_bits() {
+        return Ok(());
+    }
     let Some(position) = weights.iter().position(|weight| !(0.0..=f64::MAX).contains(weight))
     else {
         return Ok(());
@@ -55,7 +64,9 @@ fn check_weights(weights: &[f64], index: impl Fn(usize) -> Dims) -> Result<()> {
     Err(Error::new(kind, text))
 }
 
-fn dense<'s, 'a>(weights: Option<&'s Source<'a>>) -> Result<Option<&'s Strided<'a>>> {
+pub(super) fn dense_weights<'s, 'a>(
+    weights: Option<&'s Source<'a>>,
+) -> Result<Option<&'s Strided<'a>>> {
     let array = |weights: &'s Source<'a>| {
         weights.array().ok_or_else(|| invalid!("{} must be a dense array", weights.name()))
     };
@@ -68,21 +79,27 @@ const BLOCK: usize = 1 << 16;
 const WORK_PER_CELL: f64 = 40.0;
 
 impl Grid<'_> {
-    /// Maps the values and the weights of every block, contiguous in the tiling's order.
+    /// Maps the values and the weights of every block, contiguous in the tiling's order. A block in
+    /// which every weight is 1 may have `None`.
     fn visit<T: Send>(
         &self,
         cx: &Context,
         tiling: &Tiling,
-        map: impl Fn(&Block, &mut [f64], &mut [f64]) -> Result<T> + Sync,
+        map: impl Fn(&Block, &mut [f64], Option<&mut [f64]>) -> Result<T> + Sync,
         add: impl FnMut(T) + Send,
     ) -> Result<()> {
-        let given = dense(self.cell_weights)?;
-        let mask = dense(self.mask)?;
+        let given = dense_weights(self.cell_weights)?;
+        let mask = dense_weights(self.mask)?;
         let check = self.data.checker();
         let order = &tiling.order;
         let Self { axis_weights, skip, weight_exponent, .. } = *self;
+        let is_unweighted =
+            given.or(mask).is_none() && axis_weights.is_empty() && weight_exponent == 0;
         let weigh = |block: &Block, view: &Strided<'_>| {
             let mut values = view.widened(order)?;
+            if is_unweighted && scale::largest(&values).is_finite() {
+                return map(block, &mut values, None);
+            }
             // The weight of a cell that is skipped or masked may be anything, so it is cleared first.
             let read = |array: &Strided<'_>, mask: Option<&[f64]>| {
                 let mut numbers = array.block(block).widened(order)?;
@@ -107,7 +124,7 @@ impl Grid<'_> {
             clear_where(&mut values, &weights, |weight| weight == 0.0);
             scale::shift_all(&mut ndarray::aview_mut1(&mut weights), -weight_exponent);
             check(&values, &|position| block.index(order, position))?;
-            map(block, &mut values, &mut weights)
+            map(block, &mut values, Some(&mut weights))
         };
         self.data.visit_unchecked(cx, tiling, WORK_PER_CELL, weigh, add)
     }
@@ -116,14 +133,26 @@ impl Grid<'_> {
         Ok(Tiling::contiguous(self.data.shape(), &self.data.begin_pass()?, size))
     }
 
+    pub fn marginals(&self, cx: &Context) -> Result<WeightMarginals> {
+        let tiling = self.tiling(BLOCK)?;
+        let mut marginals = WeightMarginals::empty(self.data.shape())?;
+        let of_block = |block: &Block, values: &mut [f64], weights: Option<&mut [f64]>| {
+            Ok((block.clone(), WeightMarginals::of_block(block, &tiling.order, values, weights)?))
+        };
+        self.visit(cx, &tiling, of_block, |(block, part)| marginals.add_block(&block, &part))?;
+        marginals.add_other_processes(self.data)?;
+        Ok(marginals)
+    }
+
     /// Gives `add` the cells of positive weight, a block at a time, with their weights.
     pub fn cells(&self, cx: &Context, add: impl FnMut(WeightedList) + Send) -> Result<()> {
         let tiling = self.tiling(BLOCK)?;
-        let list = |block: &Block, values: &mut [f64], weights: &mut [f64]| {
+        let list = |block: &Block, values: &mut [f64], weights: Option<&mut [f64]>| {
             let mut cells = List::default();
             let mut kept = Vec::new();
             let mut index = block.origin.clone();
-            for (&value, &weight) in values.iter().zip(&*weights) {
+            for (position, &value) in values.iter().enumerate() {
+                let weight = weights.as_ref().map_or(1.0, |weights| weights[position]);
                 if weight > 0.0 {
                     cells.indices.extend_from_slice(&index);
                     cells.values.push(value);
@@ -145,7 +174,10 @@ impl Grid<'_> {
         let size: usize = matrices.iter().flatten().map(Matrix::ncols).product();
         Ok(self
             .contract(cx, &self.tiling((size / 2).max(BLOCK))?, matrices, |_, values, weights| {
-                values.copy_from_slice(weights);
+                match weights {
+                    Some(weights) => values.copy_from_slice(weights),
+                    None => values.fill(1.0),
+                }
                 Ok(0.0)
             })?
             .0)
@@ -164,10 +196,21 @@ impl Grid<'_> {
         self.contract(cx, &model.tiling, factors, |block, values, weights| {
             let mut residuals = memory::buffer(&block.extents)?;
             model.block(block, &mut residuals)?;
-            for ((value, weight), residual) in values.iter_mut().zip(weights).zip(&mut residuals) {
-                *residual = share * *value - *residual;
-                *value = *weight * *residual;
-            }
+            simd::vectorized(
+                #[inline(always)]
+                || {
+                    for (value, residual) in values.iter_mut().zip(&mut residuals) {
+                        *residual = share * *value - *residual;
+                        *value = *residual;
+                    }
+                    if let Some(weights) = &weights {
+                        values
+                            .iter_mut()
+                            .zip(&**weights)
+                            .for_each(|(value, weight)| *value *= weight);
+                    }
+                },
+            );
             Ok(kernel::dot(values, &residuals))
         })
     }
@@ -178,7 +221,7 @@ impl Grid<'_> {
         cx: &Context,
         tiling: &Tiling,
         matrices: &[Option<Matrix<'_>>],
-        prepare: impl Fn(&Block, &mut [f64], &mut [f64]) -> Result<f64> + Sync,
+        prepare: impl Fn(&Block, &mut [f64], Option<&mut [f64]>) -> Result<f64> + Sync,
     ) -> Result<(ArrayD<f64>, f64)> {
         let ranks: Dims<_> =
             matrices.iter().map(|matrix| matrix.map(|matrix| matrix.ncols())).collect();
@@ -186,7 +229,7 @@ impl Grid<'_> {
         let chain = Chain::cheapest(&tiling.extents, &tiling.order, &ranks);
         let mut entries = memory::buffer::<f64>(&shape)?;
         let mut total = 0.0;
-        let part = |block: &Block, values: &mut [f64], weights: &mut [f64]| {
+        let part = |block: &Block, values: &mut [f64], weights: Option<&mut [f64]>| {
             let sum = prepare(block, values, weights)?;
             let view = Strided::contiguous(values, &block.extents, &tiling.order);
             Ok((chain.apply(&view, &rows_of(matrices, block), false)?.0, sum))

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use ndarray::{ArrayView, Dimension};
 
 use super::dims::{Dims, MAX_ORDER};
+use super::filling::Filling;
 use super::list::NAN_ADVICE;
 use super::scales::AxisScales;
 use super::slab::{Slab, cut_within_a_slice};
@@ -28,6 +29,7 @@ pub(crate) struct Source<'a> {
     exponent: Cell<i32>,
     /// And multiplied by these, unless there are none.
     pub(super) scales: AxisScales,
+    pub(super) filling: Option<&'a dyn Filling>,
 }
 
 impl<'a> Source<'a> {
@@ -54,6 +56,7 @@ impl<'a> Source<'a> {
             entries_read: Cell::new(0),
             exponent: Cell::new(0),
             scales: Vec::new(),
+            filling: None,
         }
     }
 
@@ -81,8 +84,9 @@ impl<'a> Source<'a> {
         if let Store::Slab(slab) = &self.store { Some(slab) } else { None }
     }
 
-    pub fn is_weighed(&self) -> bool {
-        !self.scales.is_empty()
+    /// Whether passes see the stored entries, but for the power of two.
+    pub fn is_as_stored(&self) -> bool {
+        self.scales.is_empty() && self.filling.is_none()
     }
 
     pub fn name(&self) -> Name {
@@ -116,6 +120,11 @@ impl<'a> Source<'a> {
     /// The same entries, with a count and a scale of their own.
     pub fn unread_copy(&self) -> Self {
         Self { nan_advice: self.nan_advice, ..Self::trusted(self.store.clone(), self.name) }
+    }
+
+    /// The same entries in the same scale, with the gaps filled, and a count of its own.
+    pub fn filled(&self, filling: &'a dyn Filling) -> Self {
+        Self { filling: Some(filling), exponent: self.exponent.clone(), ..self.unread_copy() }
     }
 
     /// From now on, passes and gathers see the entries multiplied by a factor for each axis.
@@ -179,10 +188,10 @@ impl<'a> Source<'a> {
         if let Store::Array(view) = &self.store { Some(view) } else { None }
     }
 
-    /// The sparse tensor itself, unless the source is weighed.
+    /// The sparse tensor itself, unless the source is weighed or filled.
     pub fn sparse(&self) -> Option<&Arc<Sparse>> {
         if let Store::Sparse(sparse) = &self.store
-            && self.scales.is_empty()
+            && self.is_as_stored()
         {
             Some(sparse)
         } else {

@@ -57,7 +57,7 @@ impl Source<'_> {
     pub fn fibres(&self, cx: &Context, mode: usize, through: &[usize]) -> Result<Array2<f64>> {
         let order = self.shape().len();
         debug_assert!(
-            !self.is_weighed(),
+            self.scales.is_empty(),
             "only regression weighs a source, and it reads no fibres"
         );
         let length = self.shape()[mode];
@@ -95,10 +95,19 @@ impl Source<'_> {
             }
         }
         self.count(values.len() as f64);
+        scale::shift_all(&mut aview_mut1(values), -self.exponent());
+        if let Some(filling) = self.filling {
+            for (block, values) in
+                through.chunks_exact(order).map(fibre).zip(values.chunks_exact_mut(length))
+            {
+                if filling.may_touch(&block) {
+                    filling.fill(&block, &axes, values)?;
+                }
+            }
+        }
         self.checker()(values, &|at| {
             fibre(&through[at / length * order..][..order]).index(&axes, at % length)
         })?;
-        scale::shift_all(&mut fibres, -self.exponent());
         Ok(fibres)
     }
 

@@ -8,7 +8,7 @@ use super::store::Store;
 use super::strided::Strided;
 use super::tiling::{Block, Tiling};
 use crate::error::Result;
-use crate::runtime::memory::volume;
+use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
 use crate::scale;
 
@@ -50,15 +50,18 @@ impl Source<'_> {
         let entries = volume(self.shape());
         let exponent = self.exponent();
         let scales = &self.scales;
+        let filling = self.filling;
         let order = &tiling.order;
         self.count(entries);
         let map = |block: &Block, view: &Strided<'_>| {
-            if exponent == 0 && scales.is_empty() {
+            let filling = filling.filter(|filling| filling.may_touch(block));
+            if exponent == 0 && scales.is_empty() && filling.is_none() {
                 return map(block, view);
             }
             let mut values = view.widened(order)?;
             scale::shift_all(&mut aview_mut1(&mut values), -exponent);
             scale_block(scales, block, order, &mut values);
+            filling.map(|filling| filling.fill(block, order, &mut values)).transpose()?;
             map(block, &Strided::contiguous(&values, &block.extents, order))
         };
         let computed = |block: &Block, values: &[f64]| {
@@ -127,19 +130,16 @@ impl Source<'_> {
         self.sum_over_processes(&mut total).map(|()| total[0])
     }
 
-    /// The largest of the processes' magnitudes, to within a factor of 2.
-    pub fn largest_over_processes(&self, magnitude: f64) -> Result<f64> {
-        if self.slab_axis().is_none() {
-            return Ok(magnitude);
+    /// The greatest of the processes' numbers. They can only sum, so each writes its own at the place of
+    /// its slab's first index.
+    pub fn maximum_over_processes(&self, number: f64) -> Result<f64> {
+        let Some(slab) = self.slab() else { return Ok(number) };
+        let mut places = memory::buffer::<f64>(&[self.shape()[slab.axis], 2])?;
+        if slab.count() > 0 {
+            places[2 * slab.first..][..2].copy_from_slice(&[1.0, number]);
         }
-        // The processes can only sum, so each marks its binary exponent in a list of all there are.
-        const LEAST_EXPONENT: i32 = -1074;
-        let mut seen = vec![0.0; (f64::MAX_EXP - LEAST_EXPONENT + 1) as usize];
-        seen[(scale::exponent(magnitude) - LEAST_EXPONENT) as usize] = f64::from(magnitude > 0.0);
-        self.sum_over_processes(&mut seen)?;
-        Ok(seen
-            .iter()
-            .rposition(|&count| count > 0.0)
-            .map_or(0.0, |place| scale::shift(0.5, place as i32 + LEAST_EXPONENT)))
+        slab.sum(&mut places)?;
+        let written = places.as_chunks::<2>().0.iter().filter(|[is_written, _]| *is_written > 0.0);
+        Ok(written.map(|[_, number]| *number).fold(f64::MIN, f64::max))
     }
 }

@@ -269,4 +269,8 @@ impl Rule for Als {
         let error = squared_norm(&(self.expanded(cx, |_| true)? - projected));
         Ok(LossWithinBases { error, penalty: self.whole_penalty() })
     }
+
+    fn core_on_bases(&self, cx: &Context, _: &ArrayD<f64>) -> Result<ArrayD<f64>> {
+        self.expanded(cx, |_| true)
+    }
 }

@@ -4,6 +4,7 @@ use ndarray::{Array2, ArrayView2, s};
 
 use crate::source::Dims;
 
+#[derive(Clone)]
 pub(super) struct Basis {
     /// Columns beyond the rank are the next best directions, kept to speed up the next update.
     pub vectors: Array2<f64>,
@@ -23,6 +24,7 @@ impl From<Array2<f64>> for Basis {
 }
 
 /// One for each axis. `None` leaves the axis whole: it has no factor, or not yet, or one of full rank.
+#[derive(Clone)]
 pub(super) struct Bases(pub Vec<Option<Basis>>);
 
 impl Bases {

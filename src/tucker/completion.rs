@@ -1,4 +1,4 @@
-//! Tucker from the observed cells only: the paper's `TuckerALS` on a list of them.
+//! Completion from the observed cells only: the paper's `TuckerALS` on a list of them.
 
 use ndarray::{Array2, ArrayView2, Axis};
 
@@ -6,20 +6,20 @@ use super::als::Als;
 use super::bases::Basis;
 use super::block_updates::{AlsModel, BlockSolver, NewCore, TuckerAls};
 use super::model::Tucker;
-use super::request::Request;
+use super::request::{Coverage, Request};
 use super::row_regressions::best_rows;
 use super::sweep::{self, Extent, Misfit, Step};
 use super::{canonical, exact, start};
+use crate::blas;
 use crate::error::{Result, ensure};
 use crate::kron::{SortedCells, Split};
 use crate::least_squares::improve_core_on_cells;
 use crate::options::{Init, Method, Options, defaults};
-use crate::pass::{WeightMarginals, kernel};
+use crate::pass::kernel;
 use crate::report::Report;
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
 use crate::source::{Dims, Source, Tensor, WeightedList};
-use crate::{blas, scale};
 
 /// The total weight must be in this range, so that the normal equations neither overflow nor vanish.
 const TOTAL_WEIGHTS: std::ops::Range<f64> = 1e-100..1e100;
@@ -30,21 +30,16 @@ const START_SWEEPS: usize = 3;
 pub(super) fn decompose(
     cx: &Context,
     x: &Source<'_>,
-    mut cells: WeightedList,
+    cells: WeightedList,
     request: Request,
     options: &Options,
     report: &mut Report,
 ) -> Result<Tucker> {
-    let mut marginals = WeightMarginals::new(x.shape())?;
-    marginals.add(&cells);
-    report.warnings = marginals.warnings()?;
     let total_weight: f64 = cells.weights.iter().sum();
     ensure!(
         TOTAL_WEIGHTS.contains(&total_weight),
         "the weights add up to {total_weight:.0e}; scale them nearer to 1"
     );
-    x.rescale_if_extreme(marginals.largest);
-    scale::shift_all(&mut ndarray::aview_mut1(&mut cells.list.values), -x.exponent());
 
     let mut zero_filled = None;
     let mut bases = start::first_bases(cx, x, &request, options, |mode| {
@@ -100,7 +95,7 @@ impl ZeroFilledModel {
             .tolerance(0.0)
             .max_iterations(START_SWEEPS);
         let cx = cx.quiet();
-        let request = Request::new(&cx, &x, &ranks, &options, false)?;
+        let request = Request::new(&cx, &x, &ranks, &options, Coverage::Complete)?;
         let model =
             exact::decompose(&cx, &x, request, &options, &mut Report::new(Method::Hooi, 0.0))?;
         Ok(Self { model, mean_squares: mean * mean / volume(&list.shape) })

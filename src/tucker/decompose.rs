@@ -1,8 +1,8 @@
 //! [`tucker`]: validate the input, choose the method, and write the report.
 
 use super::model::Tucker;
-use super::request::Request;
-use super::{completion, exact, ranks, sampled};
+use super::request::{Coverage, Request};
+use super::{exact, gaps, ranks, sampled};
 use crate::call::Call;
 use crate::error::Result;
 use crate::options::{Method, Options, Task};
@@ -53,22 +53,24 @@ fn decompose(x: Tensor<'_>, ranks: &[usize], options: &Options) -> Result<Decomp
     let listed = list.as_ref().map(|list| list.values.len());
     let weights =
         Weights::new(call, options, Cells { grid: x.shape(), right_hand_sides: None, listed })?;
-    let has_gaps = list.is_some() || weights.matter(call, &x)?;
-    let mut request = Request::new(call, &x, ranks, options, has_gaps)?;
-    if let Some(max_size) = options.max_size {
+    let coverage = match list.is_none() && weights.are_only_gaps() {
+        true if weights.matter(call, &x)? => Coverage::Gaps,
+        true => Coverage::Complete,
+        false => Coverage::WeightsOrList,
+    };
+    let mut request = Request::new(call, &x, ranks, options, coverage)?;
+    if let (Some(max_size), Coverage::Complete) = (options.max_size, coverage) {
         ranks::for_size(call, &x, &mut request, max_size)?;
     }
 
     let mut report = Report::new(request.method, 0.0);
-    let ignored = request.ignored_options(options, has_gaps);
-    let model = if has_gaps {
-        let cells = match list {
-            Some(list) => {
-                weights.of_list(call, &list).inspect(|cells| x.count(cells.weights.len() as f64))?
-            }
-            None => weights.of_grid(call, &x)?,
-        };
-        completion::decompose(call, &x, cells, request, options, &mut report)?
+    let ignored = request.ignored_options(options, coverage != Coverage::Complete);
+    let model = if let Some(list) = list {
+        let cells = weights.of_list(call, &list)?;
+        x.count(cells.weights.len() as f64);
+        gaps::decompose_list(call, &x, cells, request, options, &mut report)?
+    } else if coverage != Coverage::Complete {
+        gaps::decompose_grid(call, &x, &weights, request, options, &mut report)?
     } else if request.method == Method::Sampled {
         sampled::decompose(call, &x, request, options, &mut report)?
     } else {

@@ -23,7 +23,9 @@ pub(super) fn decompose(
     report: &mut Report,
 ) -> Result<Tucker> {
     let mut start = match options.max_error {
-        Some(max_error) => ranks::for_error(cx, x, &mut request, max_error)?,
+        Some(max_error) => {
+            ranks::for_error(cx, x, &mut request, max_error, x.squares_in_range(cx)?)?
+        }
         None => Start::new(cx, x, &request, options)?,
     };
     let squares = start.squares;

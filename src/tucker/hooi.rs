@@ -7,6 +7,7 @@ use super::bases::Basis;
 use super::pass_updates::{LossWithinBases, Rule};
 use super::singular_vectors::{self, IterationLimits};
 use crate::error::Result;
+use crate::runtime::memory;
 use crate::runtime::threads::Context;
 use crate::source::Source;
 
@@ -34,5 +35,9 @@ impl Rule for Hooi {
     fn update_core(&mut self, _: &Context, _: &ArrayD<f64>) -> Result<LossWithinBases> {
         // The core is the projection itself.
         Ok(LossWithinBases::default())
+    }
+
+    fn core_on_bases(&self, _: &Context, projected: &ArrayD<f64>) -> Result<ArrayD<f64>> {
+        memory::copy(projected.view())
     }
 }

@@ -137,7 +137,14 @@ impl Tucker {
         indices: ArrayView2<'_, usize>,
         options: &Options,
     ) -> Result<Array1<f64>> {
-        let cx = Call::begin(options, Task::Product)?;
+        self.entries_at(&*Call::begin(options, Task::Product)?, indices)
+    }
+
+    pub(super) fn entries_at(
+        &self,
+        cx: &Context,
+        indices: ArrayView2<'_, usize>,
+    ) -> Result<Array1<f64>> {
         let shape = self.shape();
         let whole: Dims = (0..shape.len()).filter(|axis| !self.modes.contains(axis)).collect();
         let factors: Dims<_> = self.matrices().into_iter().flatten().collect();
@@ -159,7 +166,7 @@ impl Tucker {
                 .map(|k| tuples.get(done + k / modes.len())[modes[k % modes.len()]]);
             let rows = Tuples { indices: memory::collect(rows)?, order: modes.len() }.into_array();
             let values = SampledRows::entries(
-                &cx,
+                cx,
                 &factors,
                 core.as_slice().expect("a copy is in C order"),
                 rows.view(),

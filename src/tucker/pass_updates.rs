@@ -36,6 +36,10 @@ pub(super) trait Rule {
 
     /// Updates the core, given `X` projected on all the bases.
     fn update_core(&mut self, cx: &Context, projected: &ArrayD<f64>) -> Result<LossWithinBases>;
+
+    /// The core that gives the model with the bases as its factors. `projected` is what the last
+    /// update of the core was given.
+    fn core_on_bases(&self, cx: &Context, projected: &ArrayD<f64>) -> Result<ArrayD<f64>>;
 }
 
 /// The part of the loss that is not due to `X` lying outside the span of the bases.
@@ -78,7 +82,7 @@ impl<'a, R: Rule> PassUpdates<'a, R> {
     }
 
     /// The loss by Pythagoras, which may have cancelled.
-    fn quick_loss(&self) -> f64 {
+    pub fn quick_loss(&self) -> f64 {
         let outside = (self.state.squares - squared_norm(&self.state.projected)).max(0.0);
         outside + self.within.error + self.within.penalty
     }
@@ -86,6 +90,28 @@ impl<'a, R: Rule> PassUpdates<'a, R> {
     pub fn misfit(&self) -> Result<Misfit> {
         let error = self.state.squared_error(self.cx, self.x)? + self.within.error;
         Ok(Misfit { squares: self.state.squares, error, penalty: self.within.penalty })
+    }
+
+    /// For data or bases that have changed: makes the next step's pass now, and projects `X` anew.
+    pub fn read_again(&mut self) -> Result<()> {
+        let Self { cx, x, .. } = *self;
+        let contracted = self.schedule.peek().contracted_modes;
+        let state = &mut self.state;
+        state.first_pass = None;
+        if contracted.is_empty() {
+            (state.projected, state.squares) =
+                x.contract_in_range(cx, &state.bases.matrices(|_| true))?;
+        } else {
+            let (small, squares) =
+                x.reduce_in_range(cx, &state.bases.matrices(|axis| contracted.contains(&axis)))?;
+            state.projected = small
+                .source()
+                .contract(cx, &state.bases.matrices(|axis| !contracted.contains(&axis)))?;
+            state.squares = squares;
+            state.first_pass = Some(small);
+        }
+        self.loss = self.quick_loss();
+        Ok(())
     }
 
     /// Updates each of the pass's modes once, and then the core. `small` is what the pass has left.

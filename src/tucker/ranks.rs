@@ -38,15 +38,16 @@ fn cheapest_cut(
     cuts.min_by(|a, b| a.1.total_cmp(&b.1)).map(|cut| cut.0)
 }
 
-/// Sets the ranks by a truncated HOSVD within `max_error`, and returns that as the start.
+/// Sets the ranks by a truncated HOSVD whose squared error is at most `max_error² squares`, and returns that
+/// as the start.
 pub(super) fn for_error(
     cx: &Context,
     x: &Source<'_>,
     request: &mut Request,
     max_error: f64,
+    squares: f64,
 ) -> Result<Start<'static>> {
     let shape = x.shape();
-    let squares = x.squares_in_range(cx)?;
     let axes = hosvd::order(shape, &request.modes.iter().collect::<Vec<_>>());
     let mut bases = Bases::none(shape.len());
     let mut budget = ErrorBudget::new(max_error, squares, axes.len());

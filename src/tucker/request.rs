@@ -11,7 +11,17 @@ use crate::source::{Dims, Source};
 /// Besides the core, the sweeps hold about this many copies of each factor.
 const FACTOR_COPIES: f64 = 3.0;
 
+/// Which cells count.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Coverage {
+    Complete,
+    /// Those of a grid that `mask` and `missing` leave, all equally.
+    Gaps,
+    WeightsOrList,
+}
+
 /// One mode that gets a factor.
+#[derive(Clone)]
 pub(super) struct Mode {
     pub axis: usize,
     /// `None` until `max_error` or `max_size` has chosen it.
@@ -20,6 +30,7 @@ pub(super) struct Mode {
     pub fixed: bool,
 }
 
+#[derive(Clone)]
 pub(super) struct Request {
     pub modes: Vec<Mode>,
     /// Never `auto`.
@@ -27,13 +38,12 @@ pub(super) struct Request {
 }
 
 impl Request {
-    /// `has_gaps` says that some cells are missing or have weights.
     pub fn new(
         cx: &Context,
         x: &Source<'_>,
         ranks: &[usize],
         options: &Options,
-        has_gaps: bool,
+        coverage: Coverage,
     ) -> Result<Self> {
         let axes = check_modes(options.modes.0.as_deref(), x)?;
         let count = axes.len();
@@ -52,6 +62,7 @@ impl Request {
             return Err(invalid!("`fixed` names mode {}, which gets no factor", Index(stray)));
         }
         let chooses_ranks = options.max_error.is_some() || options.max_size.is_some();
+        let has_gaps = coverage != Coverage::Complete;
         conflicts::check(&[
             (Feature::Ranks, !ranks.is_empty()),
             (Feature::MaxError, options.max_error.is_some()),
@@ -59,6 +70,8 @@ impl Request {
             (Feature::ChosenRanks, chooses_ranks),
             (Feature::Start, starts > 0),
             (Feature::Gaps, has_gaps),
+            (Feature::WeightsOrList, coverage == Coverage::WeightsOrList),
+            (Feature::Ridge, options.ridge > 0.0),
             (Feature::MethodOtherThanAls, !matches!(options.method, Method::Auto | Method::Als)),
             (Feature::SomeModes, count < x.shape().len()),
             (Feature::Slab, x.cost().is_distributed),

@@ -79,11 +79,15 @@ impl Schedule {
         }
     }
 
-    /// The next pass. There must be a mode to update.
+    /// The next pass. If no mode is to be updated, it contracts none.
     pub fn peek(&self) -> Pass {
         let mut contracted_modes = Dims::new();
         let mut share_left = 1.0;
-        for mode in self.contractible.iter().filter(|mode| mode.axis != self.queue[0]) {
+        for mode in self
+            .contractible
+            .iter()
+            .filter(|mode| self.queue.first().is_some_and(|&next| mode.axis != next))
+        {
             if share_left > self.largest_share {
                 contracted_modes.push(mode.axis);
                 share_left *= mode.share_left;

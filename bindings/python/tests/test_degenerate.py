@@ -116,7 +116,7 @@ def test_tucker(seed):
             # Under such a ridge the best model may well be zero, and none is worse.
             assert error**2 <= squares * (1 + 1e-9), options
         else:
-            # A local minimum must explain half of what the HOSVD does. A sample may add its epsilon.
+            # A local minimum must explain half of what the HOSVD does. A sample may add epsilon.
             least = norm((truncated_hosvd(x * seen, t.core.shape) - x)[seen]) ** 2
             slack = 0.1 * least * (t.method == "sampled") + 1e-9 * squares
             assert error**2 <= (least + squares) / 2 + slack, options

@@ -53,15 +53,8 @@ fn normalize_weights(marginals: &mut WeightMarginals) -> Result<i32> {
 
 impl<'a> Observations<'a> {
     pub fn of_grid(cx: &Context, mut grid: Grid<'a>) -> Result<Self> {
-        let mut marginals = WeightMarginals::new(grid.data.shape())?;
-        grid.cells(cx, |part| marginals.add(&part))?;
-        marginals
-            .of_axes
-            .iter_mut()
-            .try_for_each(|marginal| grid.data.sum_over_processes(marginal))?;
-        marginals.cells = grid.data.total_over_processes(marginals.cells)?;
-        marginals.largest = grid.data.largest_over_processes(marginals.largest)?;
-        grid.data.rescale_if_extreme(marginals.largest);
+        let mut marginals = grid.marginals(cx)?;
+        grid.data.rescale_if_extreme(marginals.values.largest());
         let weight_exponent = normalize_weights(&mut marginals)?;
         let value_exponent = grid.data.exponent();
         grid.weight_exponent = weight_exponent;
@@ -70,11 +63,10 @@ impl<'a> Observations<'a> {
 
     pub fn of_list(observed: WeightedList, columns: &[usize]) -> Result<Self> {
         let lengths = observed.list.shape.clone();
-        let mut marginals = WeightMarginals::new(&lengths)?;
-        marginals.add(&observed);
+        let mut marginals = WeightMarginals::of_list(&observed)?;
         let weight_exponent = normalize_weights(&mut marginals)?;
         let value_exponent = scale::extreme_exponent(&observed.list.values);
-        let split = Split::cheapest(&lengths, columns, marginals.cells);
+        let split = Split::cheapest(&lengths, columns, marginals.values.cells);
         let mut cells = SortedCells::new(&observed, &split.modes())?;
         scale::shift_all(&mut ndarray::aview_mut1(&mut cells.values), -value_exponent);
         scale::shift_all(&mut ndarray::aview_mut1(&mut cells.weights), -weight_exponent);
@@ -95,7 +87,8 @@ impl<'a> Observations<'a> {
     pub(super) fn is_separable(&self) -> bool {
         let observed = |marginal: &Vec<f64>| marginal.iter().filter(|&&w| w > 0.0).count() as f64;
         matches!(&self.cells, Cells::Grid(grid) if grid.cell_weights.or(grid.mask).is_none())
-            && self.marginals.of_axes.iter().map(observed).product::<f64>() == self.marginals.cells
+            && self.marginals.of_axes.iter().map(observed).product::<f64>()
+                == self.marginals.values.cells
     }
 
     /// With `r` the residuals of `x`: `KᵀWr` and `rᵀWr`. Without `data`, the values count as zeros.

@@ -216,7 +216,7 @@ impl<'a> WeightedProblem<'a> {
         if query.scored {
             let degrees_of_freedom =
                 hat_matrix_trace(&inverse, self.options.seed, &mut report.warnings)?;
-            let cells = observations.marginals.cells;
+            let cells = observations.marginals.values.cells;
             score = Some(Score {
                 scaled_residual: refined.evaluation.residual,
                 exponent,
