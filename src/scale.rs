@@ -12,12 +12,18 @@ const ORDINARY_EXPONENT: i32 = 64;
 /// Up to this exponent, the power of two is itself a float, and one multiplication does the shift.
 const REPRESENTABLE_EXPONENT: i32 = 1000;
 
-/// The largest magnitude among finite values.
+/// The largest magnitude. It is not finite if any value is not.
 pub(crate) fn largest(values: &[f64]) -> f64 {
     // As integers, magnitudes keep their order, and the loop vectorizes.
     f64::from_bits(simd::vectorized(
         #[inline(always)]
-        || values.iter().fold(0, |most, x| most.max(x.abs().to_bits())),
+        || {
+            let mut most = 0;
+            for value in values {
+                most = most.max(value.abs().to_bits());
+            }
+            most
+        },
     ))
 }
 
@@ -58,7 +64,11 @@ pub(crate) fn ensure_in_range<D: Dimension>(
     array: &Array<f64, D>,
     name: impl std::fmt::Display,
 ) -> Result<()> {
-    if array.fold(true, |finite, x| finite & x.is_finite()) {
+    let is_finite = match array.as_slice_memory_order() {
+        Some(entries) => largest(entries).is_finite(),
+        None => array.iter().all(|x| x.is_finite()),
+    };
+    if is_finite {
         return Ok(());
     }
     let text = format!("{name} overflows the range of 64-bit floats; rescale the input");

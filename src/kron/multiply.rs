@@ -6,6 +6,7 @@ use super::factors::{Factor, Factors};
 use super::form::Form;
 use super::sampled_rows::SampledRows;
 use super::split::Split;
+use super::square_product::square_product;
 use super::tuples::Tuples;
 use crate::call::Call;
 use crate::error::{Index, Name, Result, ensure, tuple};
@@ -91,6 +92,10 @@ const X: Name = Name::Plain("x");
 
 /// Contracts the modes that shrink in a pass over `x`, and then expands the others.
 fn multiply(cx: &Context, x: &Source<'_>, matrices: &[Option<Matrix<'_>>]) -> Result<ArrayD<f64>> {
+    if let Some(result) = square_product(cx, x, matrices)? {
+        scale::ensure_in_range(&result, "the product")?;
+        return Ok(result);
+    }
     // A sparse matrix can be cut only by its own rows.
     let grows = |a: &Matrix<'_>| match *a {
         Matrix::Dense(a) => a.ncols() > a.nrows(),

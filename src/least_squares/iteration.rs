@@ -55,16 +55,17 @@ pub(crate) struct Convergence {
     pub decrement: f64,
 }
 
-/// `negative_gradient` is that of half the loss, at the current point. A decrement below `noise` is
+/// `negative_gradient` is that of half the loss, at the current point, and `direction` is that
+/// preconditioned. A decrement below `noise` is
 /// rounding error.
 pub(super) fn minimize(
     cx: &Context,
     quadratic: &mut impl Quadratic,
     mut negative_gradient: Vec<f64>,
+    mut direction: Vec<f64>,
     noise: f64,
     plan: IterationPlan,
 ) -> Result<Convergence> {
-    let mut direction = quadratic.precondition(&negative_gradient)?;
     let mut decrement = dot(&negative_gradient, &direction);
     let mut iterations = 0;
     loop {

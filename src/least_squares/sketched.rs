@@ -82,7 +82,9 @@ impl<'a> Sample<'a> {
 
         let negative_gradient = sketched.subtract_start()?;
         let noise = RESIDUAL_ROUNDING * sketched.loss_at_zero;
-        let convergence = minimize(self.cx, &mut sketched, negative_gradient, noise, plan)?;
+        let direction = sketched.precondition(&negative_gradient)?;
+        let convergence =
+            minimize(self.cx, &mut sketched, negative_gradient, direction, noise, plan)?;
         for (to, &from) in variable.iter_mut().zip(&sketched.variable) {
             *to = scale::shift(from, exponent);
         }

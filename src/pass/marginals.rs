@@ -43,25 +43,32 @@ impl ValueSummary {
                 let mut highest = [f64::MIN; LANES];
                 let mut sum = [0.0; LANES];
                 let mut squares = [0.0; LANES];
-                let mut add = |lane: usize, value: f64, weight: f64| {
-                    let counts = counts(weight);
-                    cells[lane] += if counts { 1.0 } else { 0.0 };
-                    lowest[lane] =
-                        if counts & (value < lowest[lane]) { value } else { lowest[lane] };
-                    highest[lane] =
-                        if counts & (value > highest[lane]) { value } else { highest[lane] };
-                    sum[lane] += value;
-                    squares[lane] += value * value;
-                };
                 let (value_groups, last_values) = values.as_chunks::<LANES>();
                 let (weight_groups, last_weights) = weights.as_chunks::<LANES>();
                 for (values, weights) in value_groups.iter().zip(weight_groups) {
-                    (0..LANES).for_each(|lane| add(lane, values[lane], weights[lane]));
+                    for lane in 0..LANES {
+                        let value = values[lane];
+                        let counts = counts(weights[lane]);
+                        let for_lowest = if counts { value } else { f64::MAX };
+                        let for_highest = if counts { value } else { f64::MIN };
+                        cells[lane] += if counts { 1.0 } else { 0.0 };
+                        lowest[lane] =
+                            if for_lowest < lowest[lane] { for_lowest } else { lowest[lane] };
+                        highest[lane] =
+                            if for_highest > highest[lane] { for_highest } else { highest[lane] };
+                        sum[lane] += value;
+                        squares[lane] += value * value;
+                    }
                 }
-                last_values
-                    .iter()
-                    .zip(last_weights)
-                    .for_each(|(&value, &weight)| add(0, value, weight));
+                let last =
+                    last_values.iter().zip(last_weights).filter(|(_, weight)| counts(**weight));
+                let last = last.map(|(&x, _)| Self {
+                    cells: 1.0,
+                    lowest: x,
+                    highest: x,
+                    sum: x,
+                    squares: x * x,
+                });
                 let of_lane = |k: usize| Self {
                     cells: cells[k],
                     lowest: lowest[k],
@@ -69,7 +76,7 @@ impl ValueSummary {
                     sum: sum[k],
                     squares: squares[k],
                 };
-                (0..LANES).map(of_lane).fold(Self::EMPTY, Self::joined)
+                (0..LANES).map(of_lane).chain(last).fold(Self::EMPTY, Self::joined)
             },
         )
     }

@@ -48,10 +48,13 @@ pub(super) fn by_loops(
         let mut product = Vec::with_capacity(entries.len() / columns * rows);
         for slab in entries.chunks_exact(columns * inner) {
             for row in 0..rows {
-                let entry = |place: usize| {
-                    (0..columns).map(|k| matrix[[row, k]] * slab[k * inner + place]).sum::<f64>()
-                };
-                product.extend((0..inner).map(entry));
+                for place in 0..inner {
+                    let mut sum = 0.0;
+                    for k in 0..columns {
+                        sum += matrix[[row, k]] * slab[k * inner + place];
+                    }
+                    product.push(sum);
+                }
             }
         }
         shape[axis] = rows;

@@ -48,7 +48,13 @@ fn check_weights(weights: &[f64], index: impl Fn(usize) -> Dims) -> Result<()> {
     // As integers, the valid weights are those up to the largest float, and this loop vectorizes.
     let most = simd::vectorized(
         #[inline(always)]
-        || weights.iter().fold(0, |most, weight| most.max(weight.to_bits())),
+        || {
+            let mut most = 0;
+            for weight in weights {
+                most = most.max(weight.to_bits());
+            }
+            most
+        },
     );
     if most <= f64::MAX.to_bits() {
         return Ok(());
@@ -117,7 +123,12 @@ impl Grid<'_> {
                     flags
                 }
                 (None, None) => {
-                    memory::collect(values.iter().map(|value| f64::from(!(skip & value.is_nan()))))?
+                    let mut weights = memory::buffer(&block.extents)?;
+                    weights.fill(1.0);
+                    if skip {
+                        clear_where(&mut weights, &values, f64::is_nan);
+                    }
+                    weights
                 }
             };
             scale_block(axis_weights, block, order, &mut weights);

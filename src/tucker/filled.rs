@@ -14,12 +14,13 @@ use super::{canonical, ranks, singular_vectors};
 use crate::error::Result;
 use crate::options::{Init, Limits, Method, Options, defaults};
 use crate::report::Report;
+use crate::runtime::threads::Context;
 
 /// Each filling shrinks the error in scattered gaps by about their share of the cells. Above this share,
 /// that is slow enough for momentum to pay.
 const MANY_GAPS: f64 = 0.05;
 /// Each stage of growth has ranks this many times the last, and at least one more.
-const RANK_GROWTH: f64 = 1.3;
+const RANK_GROWTH: f64 = 1.5;
 /// A stage need only find the right valley, so it stops early.
 const STAGE: Limits = Limits { tolerance: 1e-2, max_iterations: 20 };
 /// With `max_error`, each HOSVD has a bound that is smaller than the last by a factor within these.
@@ -32,8 +33,10 @@ impl<'a> FilledData<'a> {
         self.has_regions || self.missing_share > MANY_GAPS
     }
 
+    /// `listener` is told of each sweep at the full ranks.
     pub fn decompose(
         &self,
+        listener: &Context,
         mut request: Request,
         options: &Options,
         report: &mut Report,
@@ -56,16 +59,23 @@ impl<'a> FilledData<'a> {
             let passes =
                 PassUpdates::new(cx, x, start, Schedule::new(x, &request), als, limits.tolerance)?;
             let mut updates = FilledUpdates::new(self, passes, None);
-            sweep::run(cx, x, &mut updates, limits, report)?;
+            sweep::run(listener, x, &mut updates, limits, report)?;
             return updates.passes.rule.into_model(request, &updates.passes.state.bases);
         }
-        let model =
-            self.sweep(start, &request, options.seed, options.limits(defaults::FILLING), report)?;
+        let model = self.sweep(
+            listener,
+            start,
+            &request,
+            options.seed,
+            options.limits(defaults::FILLING),
+            report,
+        )?;
         canonical::orthogonal(cx, x, request, model.bases, model.core)
     }
 
     fn sweep(
         &self,
+        listener: &Context,
         start: Start<'a>,
         request: &Request,
         seed: u64,
@@ -83,7 +93,7 @@ impl<'a> FilledData<'a> {
         )?;
         let mut updates =
             FilledUpdates::new(self, passes, self.converges_slowly().then(Momentum::default));
-        sweep::run(cx, x, &mut updates, limits, report)?;
+        sweep::run(listener, x, &mut updates, limits, report)?;
         Ok(updates.model.expect("a step has been taken"))
     }
 
@@ -115,9 +125,8 @@ impl<'a> FilledData<'a> {
         let mut start = Start::new(cx, x, &capped(cap), options)?;
         while cap < highest {
             let report = &mut Report::new(Method::Hooi, 0.0);
-            let mut bases = FilledData { cx: &quiet, ..*self }
-                .sweep(start, &capped(cap), options.seed, STAGE, report)?
-                .bases;
+            let mut bases =
+                self.sweep(&quiet, start, &capped(cap), options.seed, STAGE, report)?.bases;
             cap = (cap + 1).max((RANK_GROWTH * cap as f64) as usize);
             for mode in capped(cap).modes.iter().filter(|mode| grows(mode)) {
                 let basis = bases.0[mode.axis].as_mut().expect("the mode has a basis");

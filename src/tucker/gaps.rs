@@ -92,10 +92,13 @@ pub(super) fn decompose_grid(
     let model =
         if can_list && (is_mostly_missing || is_slow_under_ridge || observed.cells <= SHORT_LIST) {
             if data.grows_ranks(&request, options) && !is_mostly_missing {
-                let quiet = FilledData { cx: &cx.quiet(), ..data };
                 let plain = Options::new().seed(options.seed);
-                let rough =
-                    quiet.decompose(request.clone(), &plain, &mut Report::new(Method::Als, 0.0))?;
+                let rough = data.decompose(
+                    &cx.quiet(),
+                    request.clone(),
+                    &plain,
+                    &mut Report::new(Method::Als, 0.0),
+                )?;
                 request
                     .modes
                     .iter_mut()
@@ -104,7 +107,7 @@ pub(super) fn decompose_grid(
             }
             completion::decompose(cx, x, weights.of_grid(cx, x)?, request, options, report)?
         } else {
-            data.decompose(request, options, report)?
+            data.decompose(cx, request, options, report)?
         };
     x.count(data.x.entries_read() as f64);
     report.warnings.extend(range_warning(cx, &model, observed, options.seed)?);

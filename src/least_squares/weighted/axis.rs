@@ -81,12 +81,29 @@ impl Axis {
 
     /// Whether this is a local basis that [`Axis::to_rotated`] would help.
     pub fn is_ill_conditioned(&self) -> Result<bool> {
-        let columns = self.columns();
-        if self.rotation.is_some() || columns > MOST_COLUMNS_TO_EXAMINE {
-            return Ok(false);
-        }
-        let (eigenvalues, _) = blas::eigen(self.gram.to_dense()?.view(), columns)?;
-        Ok(eigenvalues[columns - 1] * WELL_CONDITIONED.powi(2) <= eigenvalues[0])
+        Ok(self.rotation.is_none() && self.is_well_conditioned()? == Some(false))
+    }
+
+    /// `None` where the factor is too wide to find out.
+    pub fn is_well_conditioned(&self) -> Result<Option<bool>> {
+        let eigenvalues = match self.columns() {
+            _ if self.gram.bandwidth() == 0 => memory::collect(self.gram.diagonal())?,
+            columns @ ..=MOST_COLUMNS_TO_EXAMINE => {
+                blas::eigen(self.gram.to_dense()?.view(), columns)?.0
+            }
+            _ => return Ok(None),
+        };
+        let largest = scale::largest(&eigenvalues);
+        Ok(Some(eigenvalues.iter().all(|value| value * WELL_CONDITIONED.powi(2) > largest)))
+    }
+
+    /// Whether one orthogonal matrix diagonalizes both the Gram matrix and the penalty's, as it does
+    /// for an identity basis.
+    pub fn has_common_eigenvectors(&self) -> bool {
+        let first = self.gram.diagonal().next();
+        self.penalty.is_none()
+            || (self.gram.bandwidth() == 0
+                && self.gram.diagonal().all(|entry| Some(entry) == first))
     }
 
     /// A local basis treated as a dense one. That makes it well-conditioned, and fills its band.
@@ -156,6 +173,11 @@ impl Axis {
             penalty: penalty.map(rotate_penalty).transpose()?,
             rotation: Some(rotation),
         })
+    }
+
+    /// The furthest apart that two coefficients are coupled in `H`, along this axis.
+    pub fn band_with_penalty(&self) -> usize {
+        self.band.max(self.penalty.as_ref().map_or(0, |penalty| penalty.gram.bandwidth()))
     }
 
     pub fn columns(&self) -> usize {

@@ -1,25 +1,21 @@
-//! Choosing how to invert `H`: by cost where it is regular, and by a pseudo-inverse where it is not.
+//! Finding an inverse of `H`: the cheapest that works where it is regular, and by a pseudo-inverse where it is not.
 
 use ndarray::{Array2, Axis, aview1};
 
+use super::costs::{Costs, Preconditioner};
 use super::direct::Cholesky;
 use super::inverse::{Factorization, Inverse, Iterate};
+use super::multigrid::Multigrid;
 use super::normal::Hessian;
 use super::scaled_terms::{Subspace, map_columns};
 use super::separable::Diagonalized;
 use crate::blas;
 use crate::error::Result;
+use crate::least_squares::iteration::Convergence;
 use crate::least_squares::pseudoinverse::{AccurateProduct, Pseudoinverse};
-use crate::options::Limits;
+use crate::options::{Limits, defaults};
 use crate::runtime::memory;
-use crate::source::Dims;
 
-/// Conjugate gradients typically need this many iterations, so a direct solve that costs less wins.
-const TYPICAL_ITERATIONS: f64 = 150.0;
-/// A band of up to this many numbers (80 MB) is acceptable even where the data is smaller.
-const SMALL_BAND: f64 = 1e7;
-/// The factorization and the table of `KᵀWK` take up to three numbers for each one in the band.
-const BYTES_PER_BAND_ENTRY: f64 = 24.0;
 /// The most coefficients for which a singular problem gets its pseudo-inverse: a few seconds.
 pub(super) const PSEUDOINVERSE_LIMIT: usize = 2500;
 /// The multiply-adds that the pseudo-inverse may spend on passes over the data: about a second.
@@ -28,13 +24,6 @@ const PSEUDOINVERSE_PASS_BUDGET: f64 = 3e10;
 const SUFFICIENT_RIDGE: f64 = 1e-10;
 /// Penalties this many times the rest of `H` can make what the data determines pass for a null space.
 const DOMINANT_PENALTY: f64 = 1e7;
-
-/// Measured costs for each coefficient, in multiply-adds within GEMM. An iteration has its vector
-/// operations, and mode products for each column of each axis. Assembling a band costs as much as
-/// factorizing one that is wider by the last of these.
-const VECTOR_COST: f64 = 100.0;
-const MODE_PRODUCT_COST: f64 = 8.0;
-const ASSEMBLY_WIDTH: f64 = 40.0;
 
 /// An inverse, and the first solution that it gave.
 pub(super) struct Chosen<'e> {
@@ -49,45 +38,59 @@ impl<'e> Chosen<'e> {
 
     /// The cheapest inverse that finds `H` regular. `None` where `H` is singular to working precision.
     pub fn regular(
-        mut hessian: Hessian<'e>,
+        hessian: Hessian<'e>,
         start: Option<&[f64]>,
         limits: Limits,
         seed: u64,
     ) -> Result<Option<Self>> {
         let equations = hessian.equations;
-        let band_size = equations.size() as f64 * (equations.ordering.width + 1) as f64;
-        // LAPACK counts in 32 bits.
-        let band_fits = band_size < i32::MAX.into()
-            && memory::check_available(BYTES_PER_BAND_ENTRY * band_size).is_ok();
-        let direct_cost = hessian.direct_cost_in_iterations();
-        let direct_wins = band_fits
-            && direct_cost < TYPICAL_ITERATIONS
-            && band_size <= equations.observations.stored().max(SMALL_BAND);
-
+        let costs = Costs::new(&hessian);
         let mut iterations = 0;
-        if !direct_wins {
-            let preconditioner = Diagonalized::new(&equations.shape, &hessian.terms)?;
-            let inverse =
-                Inverse::new(hessian, Factorization::Diagonalized(preconditioner), limits)?;
-            // A large hole can slow the iteration down. The direct solve takes over once it is cheaper.
-            let break_even = if band_fits { direct_cost + TYPICAL_ITERATIONS } else { f64::MAX };
-            let limit = limits.max_iterations.min(break_even as usize);
-            let first = inverse.first_solution(start, limit)?;
+        for (preconditioner, cost) in costs.iterations_worth_trying() {
+            let factorization = match preconditioner {
+                Preconditioner::Diagonalized => Factorization::Diagonalized(Diagonalized::new(
+                    equations.cx,
+                    &equations.shape,
+                    &hessian.terms,
+                )?),
+                Preconditioner::Multigrid => {
+                    match Multigrid::new(equations.cx, hessian.diagonals()?)? {
+                        Some(multigrid) => Factorization::Multigrid(multigrid),
+                        None => break,
+                    }
+                }
+            };
+            let inverse = Inverse::new(hessian.clone(), factorization, limits)?;
+            // An iteration may be slower than expected. The next way takes over once it would have been cheaper.
+            let break_even = costs.break_even(cost);
+            let first = inverse
+                .first_solution(start, (limits.max_iterations - iterations).min(break_even))?;
+            iterations += first.convergence.iterations;
             let is_accepted = match first.convergence.converged {
                 true => {
-                    inverse.hessian.has_sufficient_ridge()
-                        || inverse.is_regular(seed, 2 * limit.max(TYPICAL_ITERATIONS as usize))?
+                    hessian.has_sufficient_ridge()
+                        || hessian.has_sufficient_data()?
+                        || inverse.is_regular(
+                            seed,
+                            break_even.min(defaults::WEIGHTED_REGRESSION.max_iterations) * 2,
+                        )?
                 }
-                false => first.convergence.iterations >= limits.max_iterations,
+                false => iterations >= limits.max_iterations,
             };
             if is_accepted {
-                return Ok(Some(Self { inverse, first }));
+                return Ok(Some(Self {
+                    inverse,
+                    first: Iterate {
+                        convergence: Convergence { iterations, ..first.convergence },
+                        ..first
+                    },
+                }));
+            } else if first.convergence.converged {
+                break;
             }
-            iterations = first.convergence.iterations;
-            hessian = inverse.hessian;
         }
 
-        if !band_fits {
+        if costs.direct.is_none() {
             return Ok(None);
         }
         let Some(factor) = Cholesky::new(equations.cx, hessian.band()?, &equations.ordering)?
@@ -169,23 +172,15 @@ impl Hessian<'_> {
         self.ridge_trace() > SUFFICIENT_RIDGE * self.equations.size() as f64 * trace
     }
 
-    /// The time of a banded Cholesky solve over that of one iteration of conjugate gradients.
-    fn direct_cost_in_iterations(&self) -> f64 {
-        let equations = self.equations;
-        let observations = &equations.observations;
-        let size = equations.size() as f64;
-        let width = equations.ordering.width as f64;
-        let mut iteration =
-            size * (VECTOR_COST + MODE_PRODUCT_COST * equations.shape.iter().sum::<usize>() as f64);
-        let mut direct = 2.0 * size * width * (width + ASSEMBLY_WIDTH);
-        if !observations.is_separable() {
-            iteration += 2.0 * observations.cost(&equations.shape);
-            if !equations.has_table() {
-                let pairs: Dims = equations.axes.iter().map(|axis| axis.pair_count()).collect();
-                direct += observations.cost(&pairs);
-            }
+    /// Whether the data alone keeps `H` regular: `KᵀWK` is a Kronecker product of regular matrices.
+    fn has_sufficient_data(&self) -> Result<bool> {
+        if !self.equations.observations.is_separable() || self.has_dominant_penalty() {
+            return Ok(false);
         }
-        direct / iteration
+        self.equations
+            .axes
+            .iter()
+            .try_fold(true, |all, axis| Ok(all && axis.is_well_conditioned()? == Some(true)))
     }
 
     fn affordable_products(&self) -> usize {

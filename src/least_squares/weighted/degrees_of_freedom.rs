@@ -32,7 +32,7 @@ pub(super) fn hat_matrix_trace(
         Factorization::Cholesky(_) => {
             volume(&[size, size, ordering.width + SOLVE_OVERHEAD]) <= EXACT_TRACE_WORK
         }
-        Factorization::Diagonalized(_) => size <= EXACT_TRACE_SIZE,
+        Factorization::Diagonalized(_) | Factorization::Multigrid(_) => size <= EXACT_TRACE_SIZE,
     };
     if !exact {
         warnings.push(format!("the degrees of freedom are estimated from {PROBES} random vectors"));

@@ -31,11 +31,8 @@ struct Entry {
 
 impl Ordering {
     pub fn new(axes: &[Rc<Axis>]) -> Self {
-        let band = |axis: &Rc<Axis>| {
-            axis.band.max(axis.penalty.as_ref().map_or(0, |penalty| penalty.gram.bandwidth()))
-        };
         let shape: Dims = axes.iter().map(|axis| axis.columns()).collect();
-        let bands: Dims = axes.iter().map(band).collect();
+        let bands: Dims = axes.iter().map(|axis| axis.band_with_penalty()).collect();
         // By an exchange argument, the axis with the least share of itself in the band goes slowest.
         let share = |axis: usize| bands[axis] as f64 / (shape[axis] - 1).max(1) as f64;
         let mut fastest_first: Dims = (0..axes.len()).rev().collect();

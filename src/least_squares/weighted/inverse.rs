@@ -3,6 +3,7 @@
 use ndarray::{ArrayView2, aview1};
 
 use super::direct::Cholesky;
+use super::multigrid::Multigrid;
 use super::normal::{Evaluation, Hessian};
 use super::scaled_terms::{ScaledTerms, Woodbury};
 use super::separable::Diagonalized;
@@ -19,12 +20,16 @@ use crate::scale;
 /// `H` counts as regular if a random vector comes back from its image with this relative error.
 /// Each step of refinement then wins four digits.
 const REGULAR: f64 = 1e-4;
+/// An iteration for that vector lowers its decrement by these factors in turn, which together reach
+/// rounding. The first is usually enough.
+const PROBE_REDUCTIONS: [f64; 3] = [1e-10, 1e-4, 1e-10];
 /// A decrement below this share of the first one is rounding: twelve digits of x.
 pub(super) const DECREMENT_ROUNDING: f64 = 1e-24;
 
 pub(super) enum Factorization<'e> {
-    /// Only a preconditioner, for conjugate gradients.
+    /// These two are only preconditioners, for conjugate gradients.
     Diagonalized(Diagonalized),
+    Multigrid(Multigrid),
     Cholesky(Cholesky),
     Pseudo(Pseudoinverse),
     /// The pseudo-inverse of `MᵀHM`, for the basis `M` of a subspace.
@@ -50,6 +55,7 @@ impl Factorization<'_> {
     fn solve(&self, cx: &Context, right_side: &[f64]) -> Result<Vec<f64>> {
         match self {
             Self::Diagonalized(preconditioner) => preconditioner.solve(cx, right_side),
+            Self::Multigrid(preconditioner) => preconditioner.solve(cx, right_side),
             Self::Cholesky(factor) => factor.solve(cx, right_side),
             Self::Pseudo(pseudoinverse) => Ok(pseudoinverse.solve(right_side)),
             Self::OnSubspace(basis, pseudoinverse) => {
@@ -70,8 +76,8 @@ impl<'e> Inverse<'e> {
         let woodbury = |terms: &ScaledTerms| {
             // A pseudo-inverse has the block in it already.
             let block_rows = match factorization {
-                Factorization::Diagonalized(_) | Factorization::Cholesky(_) => terms.block.nrows(),
                 Factorization::Pseudo(_) | Factorization::OnSubspace(..) => 0,
+                _ => terms.block.nrows(),
             };
             let block = terms.block.slice(ndarray::s![..block_rows, ..]);
             Woodbury::new(cx, block, terms.normals.view(), |row| factorization.solve(cx, row))
@@ -81,17 +87,29 @@ impl<'e> Inverse<'e> {
     }
 
     pub fn is_direct(&self) -> bool {
-        !matches!(self.factorization, Factorization::Diagonalized(_))
+        !matches!(self.factorization, Factorization::Diagonalized(_) | Factorization::Multigrid(_))
     }
 
     pub fn rank(&self) -> usize {
         match &self.factorization {
-            Factorization::Diagonalized(_) => self.hessian.equations.size(),
+            Factorization::Diagonalized(_) | Factorization::Multigrid(_) => {
+                self.hessian.equations.size()
+            }
             Factorization::Cholesky(factor) => factor.rank(),
             Factorization::Pseudo(pseudoinverse) | Factorization::OnSubspace(_, pseudoinverse) => {
                 pseudoinverse.rank()
             }
         }
+    }
+
+    /// `H x`, projected. With a stencil, it does not read the data.
+    fn times(&self, x: &[f64]) -> Result<Vec<f64>> {
+        let Factorization::Multigrid(multigrid) = &self.factorization else {
+            return self.hessian.times(x);
+        };
+        Ok(self
+            .hessian
+            .with_dense_terms(x, multigrid.stencil().times(self.hessian.equations.cx, x)?))
     }
 
     /// One application of the factorization: `H⁻¹ r` if that is direct, and else roughly so.
@@ -160,7 +178,7 @@ impl<'e> Inverse<'e> {
         let quiet = self.hessian.equations.cx.quiet();
         let cx = if loss.is_some() { self.hessian.equations.cx } else { &quiet };
         let right_side = memory::collect(right_side.iter().copied())?;
-        let convergence = minimize(cx, &mut system, right_side, reduction * decrement, plan)?;
+        let convergence = minimize(cx, &mut system, right_side, x, reduction * decrement, plan)?;
         Ok(Iterate { x: system.x, convergence })
     }
 
@@ -184,10 +202,16 @@ impl<'e> Inverse<'e> {
         let squared_norm = |x: &[f64]| x.iter().zip(&diagonal).map(|(x, d)| x * d * x).sum::<f64>();
         let size = squared_norm(&probe);
         self.hessian.project(&mut probe);
-        let mut error =
-            self.solve(&self.hessian.times(&probe)?, None, DECREMENT_ROUNDING, limit)?.x;
-        add_multiple(&mut error, -1.0, &probe);
-        Ok(squared_norm(&error) <= REGULAR.powi(2) * size)
+        let mut error = probe;
+        for reduction in PROBE_REDUCTIONS {
+            let step = self.solve(&self.times(&error)?, None, reduction, limit)?.x;
+            add_multiple(&mut error, -1.0, &step);
+            let is_small = squared_norm(&error) <= REGULAR.powi(2) * size;
+            if is_small || self.is_direct() {
+                return Ok(is_small);
+            }
+        }
+        Ok(false)
     }
 }
 
@@ -202,7 +226,7 @@ struct LinearSystem<'s, 'e> {
 
 impl Quadratic for LinearSystem<'_, '_> {
     fn hessian_product(&mut self, direction: &[f64]) -> Result<Vec<f64>> {
-        let image = self.inverse.hessian.times(direction)?;
+        let image = self.inverse.times(direction)?;
         self.curvature = dot(direction, &image);
         Ok(image)
     }

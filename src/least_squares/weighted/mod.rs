@@ -5,8 +5,8 @@
 //!
 //! 1. Each factor is scaled. A dense one is also rotated to its singular vectors and cut to its
 //!    numerical rank, so that its bad conditioning sits on the diagonal of `H` (`axis`).
-//! 2. `H` is inverted approximately: by a banded Cholesky factor, by preconditioned conjugate
-//!    gradients, or by a pseudo-inverse if it is singular (`choice`, `inverse`).
+//! 2. `H` is inverted approximately: by a banded Cholesky factor, by conjugate gradients with a
+//!    `multigrid` or a `separable` preconditioner, or by a pseudo-inverse if it is singular (`choice`, `inverse`).
 //! 3. The solution is refined from the residuals of the data itself (`refinement`).
 //!
 //! A dense block or constraints are a low-rank correction to step 2 (`scaled_terms`). With a subspace
@@ -14,15 +14,21 @@
 
 mod axis;
 mod choice;
+mod costs;
 mod degrees_of_freedom;
+mod diagonals;
 mod direct;
 mod inverse;
+mod line_smoother;
+mod multigrid;
 mod normal;
 mod observations;
 mod prepared;
 mod refinement;
 mod scaled_terms;
 mod separable;
+mod stencil;
+mod subdivision;
 
 pub(crate) use observations::Observations;
 pub(crate) use prepared::WeightedProblem;

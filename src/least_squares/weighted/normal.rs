@@ -9,6 +9,7 @@ use std::rc::Rc;
 use ndarray::{Array1, ArrayView1, ArrayView2};
 
 use super::axis::Axis;
+use super::diagonals::Diagonals;
 use super::direct::Ordering;
 use super::observations::Observations;
 use super::scaled_terms::{ScaledTerms, map_columns};
@@ -168,6 +169,7 @@ impl<'a> NormalEquations<'a> {
 }
 
 /// `H = KᵀWK + S`, where `S` is the sum of the ridge, the penalties and any dense block's `BᵀB`.
+#[derive(Clone)]
 pub(super) struct Hessian<'e> {
     pub equations: &'e NormalEquations<'e>,
     /// The separable approximation of `KᵀWK`, followed by the ridge and the penalties.
@@ -233,11 +235,16 @@ impl<'e> Hessian<'e> {
         for term in self.regularizers() {
             term.add_product(cx, shape, x, &mut image)?;
         }
+        Ok(self.with_dense_terms(x, image))
+    }
+
+    /// Completes a product `H x` that has left out the dense terms.
+    pub fn with_dense_terms(&self, x: &[f64], mut image: Vec<f64>) -> Vec<f64> {
         if let Some(terms) = &self.equations.dense_terms {
             terms.add_block_product(x, &mut image);
         }
         self.project(&mut image);
-        Ok(image)
+        image
     }
 
     /// `H x` as `KᵀW(Kx) + Σ Pᵀ(Px)`, which stays accurate where `Kx` and `Px` are nearly zero.
@@ -284,6 +291,18 @@ impl<'e> Hessian<'e> {
             return ordering.assemble(axes, &self.terms, None);
         }
         ordering.assemble(axes, self.regularizers(), Some(self.equations.table()?))
+    }
+
+    /// `H` without any dense block, by its diagonals.
+    pub fn diagonals(&self) -> Result<Diagonals> {
+        let NormalEquations { observations, axes, shape, .. } = self.equations;
+        let mut diagonals = Diagonals::new(shape);
+        match observations.is_separable() {
+            true => diagonals.add_term(&self.terms[0])?,
+            false => diagonals.add_table(axes, self.equations.table()?)?,
+        }
+        self.regularizers().iter().try_for_each(|term| diagonals.add_term(term))?;
+        Ok(diagonals)
     }
 
     /// The size that each diagonal entry of `H` would have if no cell were missing. Accuracy is judged

@@ -15,6 +15,7 @@ use crate::source::Dims;
 const EIGENVALUE_FLOOR: f64 = 1e-14;
 
 /// A multiple of a Kronecker product of symmetric matrices, in which `None` is the identity.
+#[derive(Clone)]
 pub(super) struct Term<'a> {
     pub strength: f64,
     pub matrices: Dims<Option<&'a Factor>>,
@@ -82,9 +83,15 @@ pub(super) struct Diagonalized {
 
 impl Diagonalized {
     /// The first term is the data's.
-    pub fn new(shape: &[usize], terms: &[Term<'_>]) -> Result<Self> {
-        let bases = (0..shape.len()).map(|axis| common_eigenvectors(shape[axis], axis, terms));
-        let bases = bases.collect::<Result<Vec<_>>>()?;
+    pub fn new(cx: &Context, shape: &[usize], terms: &[Term<'_>]) -> Result<Self> {
+        let mut bases = Vec::new();
+        let work = shape.iter().map(|&size| (size as f64).powi(3)).sum();
+        cx.fold(
+            work,
+            0..shape.len(),
+            |axis| common_eigenvectors(shape[axis], axis, terms),
+            |basis| bases.push(basis),
+        )?;
         let in_basis = |axis: usize, matrix: &Factor| match &bases[axis] {
             Some(basis) => {
                 let image = matrix.matrix().times(basis)?;

@@ -1,0 +1,134 @@
+//! What each way of inverting `H` is expected to cost, in multiply-adds within GEMM. The coefficients
+//! are measured.
+
+use super::multigrid::SHORTEST_HALVED;
+use super::normal::{Hessian, NormalEquations};
+use crate::runtime::memory::{self, volume};
+use crate::source::Dims;
+
+/// The iterations that each preconditioner typically takes, with those that check that `H` is regular.
+/// The separable one is nearly exact where the weights are separable too.
+const DIAGONALIZED_ITERATIONS: f64 = 150.0;
+const SEPARABLE_ITERATIONS: f64 = 40.0;
+/// Where it is exact, the others only confirm the first.
+const CLOSED_FORM_ITERATIONS: f64 = 3.0;
+const MULTIGRID_ITERATIONS: f64 = 35.0;
+/// For each coefficient: an iteration's vector operations, and its mode products for each column of
+/// each axis.
+const VECTOR_COST: f64 = 100.0;
+const MODE_PRODUCT_COST: f64 = 8.0;
+/// An eigendecomposition, for each cube of its size.
+const EIGEN_COST: f64 = 15.0;
+/// Assembling a band costs as much as factorizing one that is wider by this much.
+const ASSEMBLY_WIDTH: f64 = 40.0;
+/// For each coefficient: a multigrid iteration's line solves and transfers, and its products for each
+/// point of the stencil.
+const CYCLE_COST: f64 = 2200.0;
+const POINT_COST: f64 = 100.0;
+
+/// A band of up to this many numbers (80 MB) is acceptable even where the data is smaller.
+const SMALL_BAND: f64 = 1e7;
+/// A band or a stencil takes up to three numbers for each of its own, with its table and its set-up.
+const BYTES_PER_ENTRY: f64 = 24.0;
+
+#[derive(Clone, Copy)]
+pub(super) enum Preconditioner {
+    Diagonalized,
+    Multigrid,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct IterativeCost {
+    per_iteration: f64,
+    /// With the set-up, for the typical number of iterations.
+    total: f64,
+}
+
+/// A way that does not apply, or does not fit in memory, has `None`.
+pub(super) struct Costs {
+    pub direct: Option<f64>,
+    /// Whether the band is so large that it is only a last resort.
+    band_is_large: bool,
+    diagonalized: IterativeCost,
+    multigrid: Option<IterativeCost>,
+}
+
+impl Costs {
+    pub fn new(hessian: &Hessian<'_>) -> Self {
+        let NormalEquations { observations, axes, shape, ordering, .. } = hessian.equations;
+        let size = volume(shape);
+        let is_separable = observations.is_separable();
+        let pairs: Dims = axes.iter().map(|axis| axis.pair_count()).collect();
+        let table = if is_separable || hessian.equations.has_table() {
+            0.0
+        } else {
+            observations.cost(&pairs)
+        };
+        let fits = |entries: f64| memory::check_available(BYTES_PER_ENTRY * entries).is_ok();
+
+        let width = ordering.width as f64;
+        let band = size * (width + 1.0);
+        // LAPACK counts in 32 bits.
+        let direct = (band < i32::MAX.into() && fits(band))
+            .then_some(table + 2.0 * size * width * (width + ASSEMBLY_WIDTH));
+
+        let passes = if is_separable { 0.0 } else { 2.0 * observations.cost(shape) };
+        let per_iteration =
+            passes + size * (VECTOR_COST + MODE_PRODUCT_COST * shape.iter().sum::<usize>() as f64);
+        let coupled_axes = axes.iter().filter(|axis| axis.band_with_penalty() > 0);
+        let set_up: f64 =
+            coupled_axes.map(|axis| EIGEN_COST * (axis.columns() as f64).powi(3)).sum();
+        let iterations = match is_separable {
+            true if axes.iter().all(|axis| axis.has_common_eigenvectors()) => {
+                CLOSED_FORM_ITERATIONS
+            }
+            true => SEPARABLE_ITERATIONS,
+            false => DIAGONALIZED_ITERATIONS,
+        };
+        let diagonalized =
+            IterativeCost { per_iteration, total: set_up + iterations * per_iteration };
+
+        // Neighbouring coefficients must belong to neighbouring functions, which a rotation undoes.
+        let is_local =
+            axes.iter().all(|axis| axis.rotation.is_none() || axis.columns() < SHORTEST_HALVED);
+        let points: f64 =
+            axes.iter().map(|axis| (2 * axis.band_with_penalty() + 1) as f64).product();
+        let diagonals: f64 =
+            axes.iter().map(|axis| (axis.band_with_penalty() + 1) as f64).product();
+        let per_iteration = size * (CYCLE_COST + POINT_COST * points);
+        let multigrid =
+            IterativeCost { per_iteration, total: table + MULTIGRID_ITERATIONS * per_iteration };
+        let multigrid = (is_local && fits(size * diagonals)).then_some(multigrid);
+
+        Self {
+            direct,
+            band_is_large: band > observations.stored().max(SMALL_BAND),
+            diagonalized,
+            multigrid,
+        }
+    }
+
+    /// The iterations that are expected to beat the direct solve, the cheapest first.
+    pub fn iterations_worth_trying(&self) -> Vec<(Preconditioner, IterativeCost)> {
+        let mut ways = vec![(Preconditioner::Diagonalized, self.diagonalized)];
+        ways.extend(self.multigrid.map(|cost| (Preconditioner::Multigrid, cost)));
+        ways.sort_by(|a, b| a.1.total.total_cmp(&b.1.total));
+        let direct = self.direct.unwrap_or(f64::MAX);
+        let least = if self.band_is_large { direct.max(ways[0].1.total) } else { direct };
+        ways.retain(|(_, cost)| cost.total <= least);
+        ways
+    }
+
+    /// The iterations after which this way has cost its own expected total, and that of the next way.
+    pub fn break_even(&self, cost: IterativeCost) -> usize {
+        let iterative = [Some(self.diagonalized), self.multigrid]
+            .into_iter()
+            .flatten()
+            .map(|other| other.total);
+        let next = iterative
+            .filter(|&total| total > cost.total)
+            .chain(self.direct)
+            .fold(f64::MAX, f64::min);
+        ((cost.total + next) / cost.per_iteration).max(SEPARABLE_ITERATIONS) as usize
+    }
+}
