@@ -30,7 +30,7 @@ class Feature(NamedTuple):
 
     def __str__(self) -> str:
         name = (
-            f"a {self.kind} {self.width:g} wide, {self.place}, {self.splines}{'²³'[self.order - 2]}"
+            f"{self.kind} {self.width:g} wide, {self.place}, {self.splines}{'²³'[self.order - 2]}"
         )
         return name + ", noise" * (self.noise > 0) + ", ridge" * (self.ridge > 0)
 

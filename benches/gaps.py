@@ -63,6 +63,7 @@ def terrain() -> None:
     if (complete := load("jacksboro_dem.npy")) is None:
         return
     z = gappy_terrain()
+    entrants: dict[str, Callable[[], Any]]
     entrants = {"ours": whittaker(z), "large": large_terrain_problem(), "splu": partial(by_splu, z)}
     seconds, found = race(entrants, 3)
     require(np.allclose(found["ours"].x, found["splu"], rtol=1e-8, atol=0), "x is SciPy's")
@@ -128,7 +129,7 @@ def ocean() -> None:
     holed = np.where(hidden, np.nan, x)
     entrants = {
         "gaps": partial(kronreg.tucker, holed, rank, missing="skip"),
-        "filled": partial(kronreg.tucker, np.nan_to_num(holed, nan=np.nanmean(holed)), rank),
+        "filled": partial(kronreg.tucker, np.nan_to_num(holed, nan=float(np.nanmean(holed))), rank),
     }
     seconds, found = race(entrants, 5)
     error = np.linalg.norm((found["gaps"].reconstruct() - x)[hidden]) / np.linalg.norm(x[hidden])

@@ -16,6 +16,7 @@ SUITES = [
     "sublinear",
     "grids",
     "gaps",
+    "square",
     "large",
     "paper",
     "pictures",

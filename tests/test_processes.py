@@ -46,6 +46,19 @@ def test_the_command_agrees_with_one_process(command, random, count, shape, orde
         assert_allclose(command.load("all.npz")[name], expected, atol=1e-10 * abs(expected).max())
 
 
+@pytest.mark.parametrize("size", ["--rank 2,4,3", "--max-error 0.2"])
+def test_gaps_across_processes(command, random, size):
+    x = tensor(random, (70, 60, 50))
+    x[random.random(x.shape) < 0.1] = x[30:50, 10:30] = np.nan
+    command.save(x=x)
+    line = f"tucker x.npy {size} --missing skip"
+    alone = command.report(f"{line} -o one.npz")
+    done = command.mpirun(3, command.checked, *line.split(), "-o", "all.npz", "--json")
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout)["loss"] == pytest.approx(alone["loss"], rel=1e-8)
+    assert_allclose(command.load("all.npz")["core"], command.load("one.npz")["core"], atol=1e-5)
+
+
 def test_bad_input_in_one_slab_ends_every_process(command, random):
     x = tensor(random, (40, 30, 20))
     x[25, 3, 4] = np.nan

@@ -163,3 +163,28 @@ def test_a_ridge_shrinks_the_sample_only_where_no_row_needs_it(random, draw):
         fit = problem.solve(b, ridge=ridge, method="sampled", exact_loss=True, seed=seed)
         assert fit.loss <= 1.1 * least
     assert draw == "standard_cauchy" or fit.samples < 2 * 400 * np.log(400 / 0.01) / 2
+
+
+def test_symmetric_factors_that_are_indefinite_or_singular(random):
+    half = random.normal(size=(300, 200))
+    first, second = half @ (half * random.choice([-1, 1], 200)).T, random.normal(size=(7, 3))
+    first, b = first + first.T, random.normal(size=(300, 7))
+    expected = np.linalg.pinv(first, 1e-10) @ b @ np.linalg.pinv(second).T
+    assert_allclose(kronreg.solve([first, second], b).x, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "shapes", [[(130, 110), (90, 120)], [(3, 4), (4, 3), (2, 2), (5, 4), (30, 20), (21, 23)]]
+)
+def test_products_with_nearly_square_factors(random, shapes):
+    factors = [random.normal(size=shape) for shape in shapes]
+    x = expected = np.asfortranarray(random.normal(size=[shape[1] for shape in shapes]))
+    for factor in factors:
+        expected = np.tensordot(expected, factor, (0, 1))
+    assert_allclose(kronreg.kron_mul(factors, x), expected, atol=1e-10)
+    assert_allclose(
+        kronreg.kron_mul([a.T for a in factors], x, transpose=True), expected, atol=1e-10
+    )
+    x.flat[5] = np.nan
+    with pytest.raises(ValueError, match="x holds NaN"):
+        kronreg.kron_mul(factors, x)
