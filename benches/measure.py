@@ -72,7 +72,7 @@ def _resident(field: str) -> int:
     return 1024 * int(found[1])
 
 
-def _growth(prepare: Callable[..., Callable[[], Any]], *arguments: Any) -> tuple[int, int]:
+def growth(prepare: Callable[..., Callable[[], Any]], *arguments: Any) -> tuple[int, int]:
     run = prepare(*arguments)
     ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")  # Resets the high-water mark.
@@ -84,7 +84,7 @@ def _growth(prepare: Callable[..., Callable[[], Any]], *arguments: Any) -> tuple
 def peak_memory(prepare: Callable[..., Callable[[], Any]], *arguments: Any) -> tuple[int, int]:
     """In a fresh process, the bytes that the prepared call adds at its peak, and that peak."""
     with multiprocessing.get_context("spawn").Pool(1) as pool:
-        return pool.apply(_growth, (prepare, *arguments))
+        return pool.apply(growth, (prepare, *arguments))
 
 
 def heading(title: str) -> None:

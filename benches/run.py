@@ -17,6 +17,7 @@ SUITES = [
     "grids",
     "gaps",
     "square",
+    "cliffs",
     "large",
     "paper",
     "pictures",

@@ -33,6 +33,6 @@ pub(crate) use pseudoinverse::Pseudoinverse;
 pub(crate) use response::Response;
 pub(crate) use sample_size::{Growth, size_for_accuracy};
 pub(crate) use sketched::Sample;
-pub(crate) use solution::{Query, Solution};
+pub(crate) use solution::{Query, Scoring, Solution};
 pub(crate) use tucker_core::{improve_core_on_cells, solve_core, solve_core_from_sample};
 pub(crate) use whitening::Whitening;

@@ -17,8 +17,16 @@ pub(crate) struct Query<'q> {
     pub strengths: &'q [f64],
     /// An `x` from which an iterative solver may start, such as that for nearby strengths or weights.
     pub start: Option<ArrayView2<'q, f64>>,
-    /// Whether the solution's [`Score`] is wanted, which may take further work.
-    pub scored: bool,
+    pub scoring: Scoring,
+}
+
+/// Whether the solution's [`Score`] is wanted, which may take further work.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Scoring {
+    None,
+    /// Only to be compared with others of the same problem, so an error that they share does no harm.
+    ForSearch,
+    Full,
 }
 
 pub(crate) struct Solution {

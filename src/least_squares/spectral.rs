@@ -9,7 +9,7 @@ use super::dense_terms::{Coefficients, DenseTerms};
 use super::design::DesignSpectrum;
 use super::sample_size::{Growth, SamplingPlan};
 use super::sampled::fast_kronecker_regression;
-use super::solution::{Query, Score, Solution};
+use super::solution::{Query, Score, Scoring, Solution};
 use super::whitening::{Parts, RidgeWhitening, WhitenedProblem};
 use crate::error::{Result, tuple};
 use crate::kron::{Form, Spectrum, into_matrix};
@@ -123,12 +123,13 @@ impl<'a> SpectralProblem<'a> {
     }
 
     pub fn solve(&mut self, query: Query<'_>) -> Result<Solution> {
+        let is_scored = query.scoring != Scoring::None;
         let mut projection = match self.projection.take() {
             Some(projection) => projection,
             None => {
                 self.spectrum.make_exact(self.cx)?;
                 let modes: Dims = (0..self.spectrum.ranks().len()).collect();
-                Projection::new(self.cx, &self.spectrum, &modes, self.response, query.scored)?
+                Projection::new(self.cx, &self.spectrum, &modes, self.response, is_scored)?
             }
         };
         let solution = self.with_whitening(query.strengths[0], |problem| {
@@ -144,17 +145,18 @@ impl<'a> SpectralProblem<'a> {
         projection: &mut Projection,
         query: Query<'_>,
     ) -> Result<Solution> {
+        let is_scored = query.scoring != Scoring::None;
         let z = projection.whitened_solution(&problem.whitening)?;
         let Parts { fitted, penalty } = problem.whitening.parts(&z)?;
         let inside = squared_norm(&(fitted - &projection.coefficients));
 
         // A score needs the digits of the residual alone, and a report only those of the whole loss.
-        let needed = projection.outside() + if query.scored { 0.0 } else { inside + penalty };
+        let needed = projection.outside() + if is_scored { 0.0 } else { inside + penalty };
         let share = if self.spectrum.is_explicit() { CANCELLED } else { CANCELLED_IF_IMPLICIT };
         let has_digits = needed > share * projection.squares || projection.squares == 0.0;
         // Stored data is read again unasked, but entries that must be computed are not.
         let cost = self.response.cost();
-        let may_read_again = query.scored || self.options.exact_loss || cost.second_pass_is_cheap();
+        let may_read_again = is_scored || self.options.exact_loss || cost.second_pass_is_cheap();
         if !has_digits && may_read_again && projection.outside.is_none() {
             projection.outside =
                 Some(problem.residual(memory::copy(projection.coefficients.view())?)?);
@@ -173,7 +175,7 @@ impl<'a> SpectralProblem<'a> {
         let degrees_of_freedom = problem.whitening.degrees_of_freedom();
         let score = Score { scaled_residual, exponent, degrees_of_freedom, cells: self.observed };
         let solution = self.unwhiten(problem, &z, query.strengths[0], report)?;
-        Ok(Solution { score: query.scored.then_some(score), ..solution })
+        Ok(Solution { score: is_scored.then_some(score), ..solution })
     }
 
     pub fn solve_from_sample(&self, growth: Growth) -> Result<Option<Solution>> {

@@ -80,6 +80,10 @@ pub(crate) fn expand<'a>(
     let tasks = expansion.tiling.blocks().map(move |block| {
         (rest.split_off_mut(..block.len()).expect("the blocks cover the array"), block)
     });
-    cx.for_each(work, tasks, |(out, block)| expansion.block(&block, out))?;
+    cx.for_each(work, tasks, |(out, block)| {
+        // The product adds to its output. A fresh page that is read first would take two faults, not one.
+        out.fill(0.0);
+        expansion.block(&block, out)
+    })?;
     Ok(out)
 }

@@ -6,7 +6,7 @@ use super::fit::solve;
 use crate::call::Call;
 use crate::error::{Error, ErrorKind, Index, Result, ensure, tuple};
 use crate::kron::{Factors, Form, kron_mul};
-use crate::least_squares::{Design, LeastSquares, Query, Response, Solution};
+use crate::least_squares::{Design, LeastSquares, Query, Response, Scoring, Solution};
 use crate::options::{Options, Task};
 use crate::report::Value;
 use crate::runtime::memory;
@@ -111,7 +111,7 @@ fn path(
         let strengths = &problem.given_strengths(ridge);
         let start = previous_x.as_ref().map(|matrix| matrix.view());
         let Solution { x, score, report, .. } =
-            problem.solve(Query { strengths, start, scored: true })?;
+            problem.solve(Query { strengths, start, scoring: Scoring::Full })?;
         let score = score.expect("the query was scored");
         path.x
             .index_axis_mut(Axis(0), number)

@@ -10,7 +10,7 @@ use crate::call::Call;
 use crate::error::Result;
 use crate::kron::Factors;
 use crate::least_squares::{
-    Design, Growth, LeastSquares, PreparedFactors, Query, Response, Solution,
+    Design, Growth, LeastSquares, PreparedFactors, Query, Response, Scoring, Solution,
 };
 use crate::options::{Options, Task};
 use crate::report::Report;
@@ -113,7 +113,7 @@ pub(crate) fn fit_regression(
         Some(solution) => solution,
         None => {
             let strengths = &problem.given_strengths(options.ridge);
-            problem.solve(Query { strengths, start: None, scored: false })?
+            problem.solve(Query { strengths, start: None, scoring: Scoring::None })?
         }
     };
 

@@ -6,7 +6,7 @@
 use ndarray::Array2;
 
 use crate::error::{ErrorKind, Result, ensure};
-use crate::least_squares::{LeastSquares, Query, Solution};
+use crate::least_squares::{LeastSquares, Query, Scoring, Solution};
 use crate::options::{Options, Tune};
 use crate::report::Tuned;
 use crate::scale;
@@ -40,7 +40,7 @@ pub(super) fn solve_tuned(problem: &mut LeastSquares<'_>, options: &Options) -> 
     }
 
     let strengths = search.strengths(&search.best_powers);
-    let mut solution = search.solve(&strengths)?;
+    let mut solution = search.solve(&strengths, Scoring::Full)?;
     let score = solution.score.expect("the query was scored");
     solution.report.tuned = Some(Tuned {
         ridge: strengths[0],
@@ -57,6 +57,7 @@ struct Search<'s, 'a> {
     balanced: Vec<f64>,
     /// The numbers of the strengths that are searched for. The ridge is 0.
     tuned: Vec<usize>,
+    tried: Vec<Vec<f64>>,
     best_powers: Vec<f64>,
     best_score: f64,
     /// The start of the next solve.
@@ -76,6 +77,7 @@ impl<'s, 'a> Search<'s, 'a> {
             balanced: problem.balanced_strengths(),
             problem,
             given,
+            tried: Vec::new(),
             best_powers: vec![0.0; tuned.len()],
             tuned,
             best_score: f64::INFINITY,
@@ -91,9 +93,9 @@ impl<'s, 'a> Search<'s, 'a> {
         strengths
     }
 
-    fn solve(&mut self, strengths: &[f64]) -> Result<Solution> {
+    fn solve(&mut self, strengths: &[f64], scoring: Scoring) -> Result<Solution> {
         let start = self.best_x.as_ref().map(|matrix| matrix.view());
-        self.problem.solve(Query { strengths, start, scored: true })
+        self.problem.solve(Query { strengths, start, scoring })
     }
 
     fn try_step(&mut self, term: usize, step: f64) -> Result<bool> {
@@ -104,10 +106,13 @@ impl<'s, 'a> Search<'s, 'a> {
 
     /// Returns whether these are the best so far.
     fn try_powers(&mut self, powers: Vec<f64>) -> Result<bool> {
-        if !powers.iter().all(|power| (LOWEST_POWER..=HIGHEST_POWER).contains(power)) {
+        if self.tried.contains(&powers)
+            || !powers.iter().all(|power| (LOWEST_POWER..=HIGHEST_POWER).contains(power))
+        {
             return Ok(false);
         }
-        let solution = match self.solve(&self.strengths(&powers)) {
+        self.tried.push(powers.clone());
+        let solution = match self.solve(&self.strengths(&powers), Scoring::ForSearch) {
             // A strength that leaves x undetermined is merely a bad one.
             Err(error) if error.kind() == ErrorKind::InvalidArgument => return Ok(false),
             other => other?,

@@ -1,18 +1,27 @@
 //! What each way of inverting `H` is expected to cost, in multiply-adds within GEMM. The coefficients
 //! are measured.
 
+use std::rc::Rc;
+
+use super::axis::Axis;
 use super::multigrid::SHORTEST_HALVED;
 use super::normal::{Hessian, NormalEquations};
+use crate::pass::WeightMarginals;
 use crate::runtime::memory::{self, volume};
 use crate::source::Dims;
 
 /// The iterations that each preconditioner typically takes, with those that check that `H` is regular.
-/// The separable one is nearly exact where the weights are separable too.
-const DIAGONALIZED_ITERATIONS: f64 = 150.0;
-const SEPARABLE_ITERATIONS: f64 = 40.0;
-/// Where it is exact, the others only confirm the first.
+/// The diagonalization sees only the marginals of the weights. It is exact on a complete grid with
+/// identity bases, nearly so with others, and blind to the shape of a region.
 const CLOSED_FORM_ITERATIONS: f64 = 3.0;
+const SEPARABLE_ITERATIONS: f64 = 40.0;
+const SCATTERED_ITERATIONS: f64 = 150.0;
+const REGION_ITERATIONS: f64 = 800.0;
 const MULTIGRID_ITERATIONS: f64 = 35.0;
+/// The weights count as a region if some slice has less than this share of its axis's mean.
+const UNEVEN_SLICE: f64 = 0.7;
+/// Each gap costs the diagonalization about one iteration, so up to this many hardly count.
+const FEW_GAPS: f64 = 20.0;
 /// For each coefficient: an iteration's vector operations, and its mode products for each column of
 /// each axis.
 const VECTOR_COST: f64 = 100.0;
@@ -26,8 +35,8 @@ const ASSEMBLY_WIDTH: f64 = 40.0;
 const CYCLE_COST: f64 = 2200.0;
 const POINT_COST: f64 = 100.0;
 
-/// A band of up to this many numbers (80 MB) is acceptable even where the data is smaller.
-const SMALL_BAND: f64 = 1e7;
+/// A band of up to this many numbers (160 MB) is acceptable even where the data is smaller.
+const SMALL_BAND: f64 = 2e7;
 /// A band or a stencil takes up to three numbers for each of its own, with its table and its set-up.
 const BYTES_PER_ENTRY: f64 = 24.0;
 
@@ -70,7 +79,7 @@ impl Costs {
         let band = size * (width + 1.0);
         // LAPACK counts in 32 bits.
         let direct = (band < i32::MAX.into() && fits(band))
-            .then_some(table + 2.0 * size * width * (width + ASSEMBLY_WIDTH));
+            .then_some(table + 2.0 * (size - width * 2.0 / 3.0) * width * (width + ASSEMBLY_WIDTH));
 
         let passes = if is_separable { 0.0 } else { 2.0 * observations.cost(shape) };
         let per_iteration =
@@ -78,23 +87,15 @@ impl Costs {
         let coupled_axes = axes.iter().filter(|axis| axis.band_with_penalty() > 0);
         let set_up: f64 =
             coupled_axes.map(|axis| EIGEN_COST * (axis.columns() as f64).powi(3)).sum();
-        let iterations = match is_separable {
-            true if axes.iter().all(|axis| axis.has_common_eigenvectors()) => {
-                CLOSED_FORM_ITERATIONS
-            }
-            true => SEPARABLE_ITERATIONS,
-            false => DIAGONALIZED_ITERATIONS,
-        };
+        let iterations = diagonalized_iterations(hessian.equations);
         let diagonalized =
             IterativeCost { per_iteration, total: set_up + iterations * per_iteration };
 
         // Neighbouring coefficients must belong to neighbouring functions, which a rotation undoes.
         let is_local =
             axes.iter().all(|axis| axis.rotation.is_none() || axis.columns() < SHORTEST_HALVED);
-        let points: f64 =
-            axes.iter().map(|axis| (2 * axis.band_with_penalty() + 1) as f64).product();
-        let diagonals: f64 =
-            axes.iter().map(|axis| (axis.band_with_penalty() + 1) as f64).product();
+        let points = stencil_entries(axes, |band| 2 * band + 1);
+        let diagonals = stencil_entries(axes, |band| band + 1);
         let per_iteration = size * (CYCLE_COST + POINT_COST * points);
         let multigrid =
             IterativeCost { per_iteration, total: table + MULTIGRID_ITERATIONS * per_iteration };
@@ -131,4 +132,32 @@ impl Costs {
             .fold(f64::MAX, f64::min);
         ((cost.total + next) / cost.per_iteration).max(SEPARABLE_ITERATIONS) as usize
     }
+}
+
+fn diagonalized_iterations(equations: &NormalEquations<'_>) -> f64 {
+    let WeightMarginals { of_axes, values } = &equations.observations.marginals;
+    let is_uneven = |marginal: &Vec<f64>| {
+        let mean = marginal.iter().sum::<f64>() / marginal.len() as f64;
+        marginal.iter().any(|&weight| weight < UNEVEN_SLICE * mean)
+    };
+    let gaps = of_axes.iter().map(|marginal| marginal.len() as f64).product::<f64>() - values.cells;
+    if equations.observations.is_separable() {
+        let is_exact = equations.axes.iter().all(|axis| axis.has_common_eigenvectors());
+        if is_exact { CLOSED_FORM_ITERATIONS } else { SEPARABLE_ITERATIONS }
+    } else if of_axes.iter().any(is_uneven) {
+        REGION_ITERATIONS
+    } else if (1.0..=FEW_GAPS).contains(&gaps) {
+        SEPARABLE_ITERATIONS
+    } else {
+        SCATTERED_ITERATIONS
+    }
+}
+
+/// The entries of all the levels' stencils for each coefficient of the finest, if an axis of this band has
+/// `count` of them. On the finest level a penalty reaches along its own axis only. Coarser ones are full.
+fn stencil_entries(axes: &[Rc<Axis>], count: fn(usize) -> usize) -> f64 {
+    let of_data: f64 = axes.iter().map(|axis| count(axis.band) as f64).product();
+    let of_penalties = axes.iter().map(|axis| count(axis.band_with_penalty()) - count(axis.band));
+    let halved = axes.iter().map(|axis| count(axis.band_with_penalty()) as f64 / 2.0);
+    of_data + of_penalties.sum::<usize>() as f64 + halved.product::<f64>()
 }

@@ -3,12 +3,18 @@
 use super::inverse::{DECREMENT_ROUNDING, Factorization, Inverse};
 use super::normal::NormalEquations;
 use crate::error::Result;
+use crate::least_squares::solution::Scoring;
 use crate::pass::kernel::dot;
 use crate::runtime::memory::{self, volume};
 use crate::runtime::random::{self, Use};
 
 /// The random vectors that estimate the degrees of freedom, where all unit vectors are too many.
 const PROBES: usize = 16;
+/// A search takes only as many as have this many entries in all, since the estimate's relative error
+/// falls with their length as it does with their number.
+const SEARCH_PROBE_ENTRIES: usize = 32_000;
+/// A solve for a random vector stops at this share of its first decrement, far below the estimate's noise.
+const PROBE_REDUCTION: f64 = 1e-9;
 /// The degrees of freedom are exact where a solve for every unit vector takes about a second: up to
 /// this many multiply-adds with a Cholesky factor, or this many coefficients with an iteration.
 const EXACT_TRACE_WORK: f64 = 1e9;
@@ -19,6 +25,7 @@ const SOLVE_OVERHEAD: usize = 50;
 /// `tr(H⁺ KᵀWK)`, as the rank less `tr(H⁺ S)`. It warns where that trace is estimated.
 pub(super) fn hat_matrix_trace(
     inverse: &Inverse<'_>,
+    scoring: Scoring,
     seed: u64,
     warnings: &mut Vec<String>,
 ) -> Result<f64> {
@@ -37,25 +44,28 @@ pub(super) fn hat_matrix_trace(
     if !exact {
         warnings.push(format!("the degrees of freedom are estimated from {PROBES} random vectors"));
     }
+    let probes = match scoring {
+        Scoring::ForSearch => SEARCH_PROBE_ENTRIES.div_ceil(size).min(PROBES),
+        _ => PROBES,
+    };
+    let reduction = if exact { DECREMENT_ROUNDING } else { PROBE_REDUCTION };
     let mut trace = 0.0;
-    for number in 0..if exact { size } else { PROBES } {
+    for number in 0..if exact { size } else { probes } {
         let mut probe = memory::buffer(&[size])?;
         if exact {
             probe[number] = 1.0;
         } else {
             let mut random = random::stream(seed, Use::Probes, 1 + number as u64);
             for (entry, draw) in probe.iter_mut().zip(random::matrix(&mut random, 1, size)?) {
-                *entry = draw.signum() / (PROBES as f64).sqrt();
+                *entry = draw.signum() / (probes as f64).sqrt();
             }
         }
         let mut image = memory::buffer(&[size])?;
         for term in inverse.hessian.regularizers() {
             term.add_product(cx, shape, &probe, &mut image)?;
         }
-        trace += dot(
-            &probe,
-            &inverse.solve(&image, None, DECREMENT_ROUNDING, inverse.limits.max_iterations)?.x,
-        );
+        trace +=
+            dot(&probe, &inverse.solve(&image, None, reduction, inverse.limits.max_iterations)?.x);
         cx.poll(0.0)?;
     }
     Ok((inverse.rank() as f64 - trace).max(0.0))

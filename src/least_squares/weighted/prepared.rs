@@ -16,7 +16,7 @@ use super::scaled_terms::ScaledTerms;
 use crate::error::{Index, Name, Result, ensure, invalid, tuple};
 use crate::kron::{Factor, Factors};
 use crate::least_squares::dense_terms::{DenseTerms, orthogonal_to};
-use crate::least_squares::solution::{Query, Score, Solution};
+use crate::least_squares::solution::{Query, Score, Scoring, Solution};
 use crate::options::{Method, Options, defaults};
 use crate::report::Report;
 use crate::runtime::memory::{self, volume};
@@ -213,9 +213,9 @@ impl<'a> WeightedProblem<'a> {
         report.warnings = observations.marginals.warnings()?;
         report.warnings.extend(warnings(&inverse, &refined, strengths[0]));
         let mut score = None;
-        if query.scored {
+        if query.scoring != Scoring::None {
             let degrees_of_freedom =
-                hat_matrix_trace(&inverse, self.options.seed, &mut report.warnings)?;
+                hat_matrix_trace(&inverse, query.scoring, self.options.seed, &mut report.warnings)?;
             let cells = observations.marginals.values.cells;
             score = Some(Score {
                 scaled_residual: refined.evaluation.residual,
