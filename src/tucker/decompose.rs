@@ -76,6 +76,10 @@ fn decompose(x: Tensor<'_>, ranks: &[usize], options: &Options) -> Result<Decomp
     } else {
         exact::decompose(call, &x, request, options, &mut report)?
     };
+    if options.max_error.is_some() && report.relative_error > options.max_error {
+        report.converged = false;
+        report.warnings.push("`max_error` is below the rounding error of 64-bit floats".into());
+    }
     report.warnings.extend(ignored);
     report.finish(x.entries_read(), call.seconds());
     Ok(Decomposition { model, report })

@@ -51,10 +51,6 @@ pub(super) fn decompose(
     // An error that has cancelled is computed again from the residuals, if those can all be read.
     report.loss_is_exact =
         x.cost().allows_dense_pass() || report.relative_error > Some(CANCELLED.sqrt());
-    if options.max_error.is_some() && report.relative_error > options.max_error {
-        report.converged = false;
-        report.warnings.push("`max_error` is below the rounding error of 64-bit floats".into());
-    }
     model
 }
 

@@ -2,6 +2,8 @@
 //!
 //! With a ridge λ the loss is `‖X − X̂‖² + λ (‖G‖² + Σ ‖Aₙ‖²)`. The exact methods all keep an
 //! orthonormal basis `Uₙ` of each factor, and see the data only through its projections on those.
+//!
+//! `decompose` chooses among `exact`, `sampled` and `gaps`. All of them iterate in `sweep`.
 
 mod als;
 mod bases;
