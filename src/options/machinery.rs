@@ -43,11 +43,11 @@ impl Task {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum OptionKind {
-    /// A number, a flag, a word or a list of modes, for [`Options::set`].
+    /// A number, a flag, a word or a list of modes, for [`Options::set`](crate::Options::set).
     Text,
-    /// One array, for [`Options::set_arrays`].
+    /// One array, for [`Options::set_arrays`](crate::Options::set_arrays).
     Array,
-    /// A list of arrays, for [`Options::set_arrays`].
+    /// A list of arrays, for [`Options::set_arrays`](crate::Options::set_arrays).
     Arrays,
 }
 
@@ -61,7 +61,7 @@ pub struct OptionInfo {
     pub kind: OptionKind,
     /// What the option means.
     pub help: String,
-    /// The default, as text that [`Options::set`] takes; `none` for arrays.
+    /// The default, as text that [`Options::set`](crate::Options::set) takes; `none` for arrays.
     pub default: String,
     /// The words that the value may be; empty unless it is one of a few.
     pub choices: &'static [&'static str],
