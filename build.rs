@@ -33,6 +33,10 @@ fn link_openblas(linux: bool) -> bool {
         let lapacke = archive_folder("lapacke");
         let openblas = archive_folder("openblas");
         private = openblas.is_some();
+        // Its folder is searched first, since LAPACKE's may hold the system's default OpenBLAS.
+        openblas
+            .iter()
+            .for_each(|folder| println!("cargo:rustc-link-search=native={}", folder.display()));
         // Debian keeps LAPACKE in a library of its own; elsewhere OpenBLAS may include it.
         match lapacke {
             Some(folder) if private => link_archive(folder, "lapacke"),
