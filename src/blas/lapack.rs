@@ -203,3 +203,50 @@ fn largest_pairs(a: ArrayView2<'_, f64>, count: usize) -> Result<(Vec<f64>, Arra
     values.truncate(found as usize);
     Ok((values, vectors))
 }
+
+/// `A = Q T Qᵀ` for a symmetric matrix, with `T` tridiagonal and `Q` a product of reflectors `I − τ v vᵀ`.
+pub(super) struct Tridiagonal {
+    /// Row k holds the `v` of reflector k beyond its leading 1, which is at index k + 1.
+    pub reflectors: Array2<f64>,
+    /// Each `τ`.
+    pub scalars: Vec<f64>,
+    diagonal: Vec<f64>,
+    off_diagonal: Vec<f64>,
+}
+
+impl Tridiagonal {
+    pub fn new(a: ArrayView2<'_, f64>) -> Result<Self> {
+        assert!(a.is_square() && a.nrows() > 1);
+        int(3 * a.len())?;
+        let n = int(a.nrows())?;
+        let mut reflectors = memory::copy(a)?;
+        let mut scalars = memory::buffer(&[a.nrows() - 1])?;
+        let mut diagonal = memory::buffer(&[a.nrows()])?;
+        let mut off_diagonal = memory::buffer(&[a.nrows() - 1])?;
+        let a = entries(&mut reflectors);
+        // SAFETY: `a` is n×n, with room for n entries of the diagonal, and n − 1 of the others.
+        #[rustfmt::skip]
+        with_workspace("dsytrd", |work, size| unsafe {
+            lapacke::dsytrd_work(
+                ColumnMajor, b'L', n, a, n, &mut diagonal, &mut off_diagonal, &mut scalars, work, size,
+            )
+        })?;
+        Ok(Self { reflectors, scalars, diagonal, off_diagonal })
+    }
+
+    /// The eigenvalues, and the eigenvectors of `T` as rows.
+    pub fn eigenpairs(&self) -> Result<(Vec<f64>, Array2<f64>)> {
+        let size = self.diagonal.len();
+        let n = int(size)?;
+        let mut values = self.diagonal.clone();
+        let mut vectors = memory::zeros((size, size))?;
+        let e = &mut self.off_diagonal.clone();
+        let z = entries(&mut vectors);
+        let iw = &mut memory::buffer(&[10, size])?;
+        // SAFETY: `z` is n×n, and there are more than 5n + 3 integers.
+        with_workspace("dstedc", |work, size| unsafe {
+            lapacke::dstedc_work(ColumnMajor, b'I', n, &mut values, e, z, n, work, size, iw, 10 * n)
+        })?;
+        Ok((values, vectors))
+    }
+}

@@ -5,18 +5,21 @@
 #![allow(unsafe_code)]
 
 mod banded;
+mod centrosymmetric;
 mod jacobi;
 mod lapack;
 mod multiply;
 mod sizes;
 mod stacked;
 mod svd;
+mod symmetric;
 mod threading;
 
 // These crates hold no code; naming them puts OpenBLAS on the linker's command line.
 use {blas_src as _, lapack_src as _, openblas_src as _};
 
 pub(crate) use banded::{Band, BandFactor};
+pub(crate) use centrosymmetric::eigenvectors;
 pub(crate) use lapack::{Qr, Svd, cholesky, eigen, square_svd};
 pub(crate) use multiply::{add_gram, gemm, product};
 pub(crate) use stacked::{Triangle, add_wide_gram, solve_cholesky, stack};

@@ -5,9 +5,9 @@
 
 use ndarray::{Array2, ArrayView2, Axis, s};
 
-use super::jacobi;
 use super::lapack::{Qr, Svd, cholesky, eigen, square_svd};
 use super::multiply::{add_gram, divide_by_triangle, gemm, product};
+use super::{jacobi, symmetric};
 use crate::error::Result;
 use crate::runtime::memory;
 use crate::runtime::threads::Context;
@@ -42,7 +42,7 @@ impl Svd {
             return Ok(svd);
         }
         if rows == columns && columns > JACOBI_COLUMNS && a == a.t() {
-            return Self::of_symmetric(a);
+            return symmetric::svd(cx, a);
         }
         if rows >= 2 * columns
             && let Some(qr) = CholeskyQr::new(cx, a)?
@@ -53,22 +53,6 @@ impl Svd {
         let qr = Qr::new(a)?;
         let small = of_triangle(qr.r()?.view())?;
         Ok(Svd { u: product(qr.into_q()?.view(), small.u.view())?, ..small })
-    }
-
-    /// From the eigendecomposition, which takes a third of the time.
-    fn of_symmetric(a: ArrayView2<'_, f64>) -> Result<Self> {
-        let (eigenvalues, eigenvectors) = eigen(a, a.nrows())?;
-        let mut order: Vec<usize> = (0..a.nrows()).collect();
-        order.sort_by(|&i, &j| eigenvalues[j].abs().total_cmp(&eigenvalues[i].abs()));
-        let mut v = memory::zeros(a.dim())?;
-        for (mut to, from) in v.outer_iter_mut().zip(eigenvectors.outer_iter()) {
-            to.iter_mut().zip(&order).for_each(|(to, &column)| *to = from[column]);
-        }
-        drop(eigenvectors);
-        let signs =
-            ndarray::Array1::from_iter(order.iter().map(|&column| eigenvalues[column].signum()));
-        let sigma = order.iter().map(|&column| eigenvalues[column].abs()).collect();
-        Ok(Self { u: memory::copy(v.view())? * signs, sigma, v })
     }
 
     /// In half the time, from the Gram matrix of a tall matrix. The product is as accurate, but `u`

@@ -13,6 +13,10 @@ use crate::source::{AxisScales, Dims, MAX_ORDER, Source, Sparse, Tensor};
 
 /// A sparse factor with up to this many cells is taken as dense, which is more accurate.
 const SMALL: f64 = 262_144.0;
+/// A nonzero of a sparse product takes as long as this many entries of a dense one.
+const COLUMNS_PER_NONZERO: usize = 32;
+/// The zeros of a dense row are passed over this many at a time.
+const ZERO_RUN: usize = 32;
 
 /// A finite matrix that is not empty. A dense one is in C order.
 pub(crate) enum Factor {
@@ -51,9 +55,27 @@ impl Factor {
             entries.into_iter().for_each(|(row, column, value)| dense[[row, column]] = value);
             return Ok(Self::Dense(dense));
         }
+        Self::sparse(shape, &entries)
+    }
+
+    fn sparse(shape: [usize; 2], entries: &[(usize, usize, f64)]) -> Result<Self> {
         let values = memory::collect(entries.iter().map(|entry| entry.2))?;
         let index = |entry: usize, axis: usize| [entries[entry].0, entries[entry].1][axis];
         Ok(Self::Sparse(Sparse::new(&shape, &values, index)?.into()))
+    }
+
+    /// The same matrix, made sparse if its rows are so short that products with it are then quicker.
+    pub fn sparse_if_narrow(self) -> Result<Self> {
+        let Self::Dense(dense) = &self else { return Ok(self) };
+        let per_row = self.row_span() + 1;
+        if dense.ncols() < COLUMNS_PER_NONZERO * per_row {
+            return Ok(self);
+        }
+        let mut entries = memory::with_capacity(dense.nrows() * per_row)?;
+        self.for_each_row(|row, nonzeros| {
+            entries.extend(nonzeros.iter().map(|&(column, value)| (row, column, value)))
+        });
+        Self::sparse([dense.nrows(), dense.ncols()], &entries)
     }
 
     pub fn to_dense(&self) -> Result<Array2<f64>> {
@@ -70,8 +92,14 @@ impl Factor {
             nonzeros.clear();
             match self {
                 Self::Dense(dense) => {
-                    let entries = dense.row(row).into_iter().copied().enumerate();
-                    nonzeros.extend(entries.filter(|entry| entry.1 != 0.0));
+                    let runs = dense.row(row).to_slice().expect("C order").chunks(ZERO_RUN);
+                    for (first, run) in (0..).step_by(ZERO_RUN).zip(runs) {
+                        if run.iter().fold(0, |bits, entry| bits | entry.to_bits()) != 0 {
+                            nonzeros.extend(
+                                (first..).zip(run.iter().copied()).filter(|entry| entry.1 != 0.0),
+                            );
+                        }
+                    }
                 }
                 Self::Sparse(sparse) => nonzeros.extend(sparse.row(row)),
             }

@@ -13,7 +13,6 @@ mod multiply;
 mod sampled_rows;
 mod spectrum;
 mod split;
-mod square_product;
 mod tall_svd;
 mod tuples;
 

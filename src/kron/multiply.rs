@@ -6,7 +6,6 @@ use super::factors::{Factor, Factors};
 use super::form::Form;
 use super::sampled_rows::SampledRows;
 use super::split::Split;
-use super::square_product::square_product;
 use super::tuples::Tuples;
 use crate::call::Call;
 use crate::error::{Index, Name, Result, ensure, tuple};
@@ -92,9 +91,12 @@ const X: Name = Name::Plain("x");
 
 /// Contracts the modes that shrink in a pass over `x`, and then expands the others.
 fn multiply(cx: &Context, x: &Source<'_>, matrices: &[Option<Matrix<'_>>]) -> Result<ArrayD<f64>> {
-    if let Some(result) = square_product(cx, x, matrices)? {
-        scale::ensure_in_range(&result, "the product")?;
-        return Ok(result);
+    if let Some(result) = x.contract_if_square(cx, matrices)? {
+        // An entry of x that is not finite spreads to the result, so x is searched only then.
+        return match scale::ensure_in_range(&result, "the product") {
+            Ok(()) => Ok(result),
+            Err(overflow) => Err(x.largest(cx).err().unwrap_or(overflow)),
+        };
     }
     // A sparse matrix can be cut only by its own rows.
     let grows = |a: &Matrix<'_>| match *a {

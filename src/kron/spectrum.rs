@@ -16,6 +16,9 @@ use crate::source::Dims;
 /// A large factor with this many rows for each column is decomposed by all the threads together.
 /// Otherwise each thread takes a factor.
 const TALL_FOR_THREADS: usize = 64;
+/// So does one that is this share of all the work, if that is this many operations: tens of milliseconds.
+const DOMINANT_SHARE: f64 = 0.6;
+const SHARED_WORK: f64 = 1e9;
 /// The square of a number above this does not underflow.
 const SAFE_TO_SQUARE: f64 = 1e-150;
 
@@ -43,12 +46,23 @@ impl Spectrum {
                 modes.push(FactorSvd::new(cx, factor, shortcuts)?);
             }
         } else {
-            let work = dims
+            let works: Dims<f64> = dims
                 .iter()
                 .map(|&(rows, columns)| 8.0 * rows as f64 * (columns as f64).powi(2))
-                .sum();
-            let decompose = |factor| FactorSvd::new(&Context::serial(), factor, shortcuts);
-            cx.fold(work, factors.0.into_iter(), decompose, |mode| modes.push(mode))?;
+                .collect();
+            let work: f64 = works.iter().sum();
+            // The threads that have finished the other factors can help with one that outlasts them.
+            let dominant =
+                works.iter().position(|&own| own > DOMINANT_SHARE * work && own > SHARED_WORK);
+            let mut tasks: Vec<_> = factors.0.into_iter().enumerate().collect();
+            tasks.rotate_left(dominant.unwrap_or(0));
+            let threads = cx.threads();
+            let decompose = |(mode, factor)| {
+                let threads = if Some(mode) == dominant { threads } else { 1 };
+                FactorSvd::new(&Context::new(Some(threads), None), factor, shortcuts)
+            };
+            cx.fold(work, tasks.into_iter(), decompose, |mode| modes.push(mode))?;
+            modes.rotate_right(dominant.unwrap_or(0));
         }
         Ok(Self(modes))
     }

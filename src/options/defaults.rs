@@ -23,6 +23,9 @@ pub(crate) const FILLING: Limits = Limits { tolerance: 5e-4, max_iterations: 300
 /// Regression with weights or penalties iterates down to rounding.
 pub(crate) const WEIGHTED_REGRESSION: Limits = Limits { tolerance: 0.0, max_iterations: 5000 };
 
+/// A solve that `tune` only scores. The residual then has the eight digits that tell near strengths apart.
+pub(crate) const SEARCH: Limits = Limits { tolerance: 1e-14, ..WEIGHTED_REGRESSION };
+
 /// Stopping early uses up a fiftieth of `epsilon`.
 pub(crate) fn sampled_regression(epsilon: f64) -> Limits {
     Limits { tolerance: epsilon.min(1.0) / 50.0, max_iterations: 200 }

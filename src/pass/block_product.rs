@@ -6,7 +6,7 @@ use super::kernel::{self, Across, Along, Packed};
 use super::matrix::Matrix;
 use crate::blas;
 use crate::error::Result;
-use crate::runtime::simd;
+use crate::runtime::{memory, simd};
 use crate::source::{Fibres, chunks};
 
 // The sizes in this file are measured, on caches of 32 KB (L1) and 1 MB (L2).
@@ -46,6 +46,8 @@ const TILE_FIBRES: usize = 12;
 const CACHE_LINE: usize = 8;
 /// For [`sparse`]: the inner entries of a panel.
 const SPARSE_WIDTH: usize = 256;
+/// For [`sparse_along_fastest`]: the fibres that share each look at a nonzero.
+const SPARSE_FIBRES: usize = 8;
 
 fn thin_ranks(length: usize) -> ThinRanks {
     if simd::width() == AVX512_LANES && length >= SHORT_MODE { THIN_AVX512 } else { THIN }
@@ -84,7 +86,12 @@ impl PanelShape {
     }
 }
 
-/// Adds the product to `out` in the order (outer, rank, inner). Returns the sum of the data's
+/// Whether [`across`] overwrites `out` for a factor of this shape, so that it need not be zeroed.
+pub(super) fn across_overwrites((length, rank): (usize, usize)) -> bool {
+    rank > thin_ranks(length).across
+}
+
+/// Writes the product to a zeroed `out` in the order (outer, rank, inner). Returns the sum of the data's
 /// squares if asked, or else 0.
 pub(super) fn across(
     mut fibres: Fibres<'_>,
@@ -95,7 +102,7 @@ pub(super) fn across(
     let (outer, length, inner) = fibres.dim();
     let rank = factor.ncols();
     let mut out = ArrayViewMut3::from_shape((outer, rank, inner), out).expect("sized by the plan");
-    let thin = rank <= thin_ranks(length).across;
+    let thin = !across_overwrites(factor.dim());
     let PanelShape { depth, width } = match thin {
         true => PanelShape::for_thin_kernel(rank, inner, fibres.distance_in_place()),
         false => PanelShape { depth: GEMM_DEPTH, width: GEMM_PANEL / length.min(GEMM_DEPTH) },
@@ -116,7 +123,7 @@ pub(super) fn across(
                 if thin {
                     part += simd::run(Across { factor: factor.reborrow(), data, out, squares });
                 } else {
-                    blas::gemm(1.0, factor.t(), data, 1.0, out)?;
+                    blas::gemm(1.0, factor.t(), data, f64::from(rows.start > 0), out)?;
                     part += if squares { squares_by_row(data) } else { 0.0 };
                 }
             }
@@ -202,6 +209,9 @@ pub(super) fn sparse(
     let rank = out.len() / outer / inner;
     let rank_step = if rank_last { 1 } else { inner };
     let inner_step = if rank_last { rank } else { 1 };
+    if inner == 1 {
+        return sparse_along_fastest(fibres, matrix, out, squares);
+    }
     let depth = if transposed { length } else { 4 * PANEL / inner.min(SPARSE_WIDTH) };
     let mut sum = 0.0;
     for (p, out) in out.chunks_exact_mut(rank * inner).enumerate() {
@@ -222,6 +232,48 @@ pub(super) fn sparse(
                     }
                 }
             }
+        }
+    }
+    Ok(sum)
+}
+
+/// [`sparse`] for contiguous fibres. A few at a time are interleaved, so that each nonzero multiplies a vector.
+fn sparse_along_fastest(
+    mut fibres: Fibres<'_>,
+    matrix: Matrix<'_>,
+    out: &mut [f64],
+    squares: bool,
+) -> Result<f64> {
+    let Matrix::Sparse { entries, first, count, transposed } = matrix else {
+        unreachable!("the matrix is sparse")
+    };
+    let (outer, length, _) = fibres.dim();
+    let rank = out.len() / outer;
+    let mut interleaved = memory::buffer::<[f64; SPARSE_FIBRES]>(&[length])?;
+    let mut products = memory::buffer::<[f64; SPARSE_FIBRES]>(&[rank])?;
+    let mut sum = 0.0;
+    for (group, out) in chunks(outer, SPARSE_FIBRES).zip(out.chunks_mut(SPARSE_FIBRES * rank)) {
+        let data = fibres.panel(group, 0..length, 0..1)?.remove_axis(Axis(2));
+        sum += if squares { squares_by_row(data) } else { 0.0 };
+        for (lane, fibre) in data.outer_iter().enumerate() {
+            let fibre = fibre.to_slice().expect("panel rows are contiguous");
+            interleaved.iter_mut().zip(fibre).for_each(|(to, from)| to[lane] = *from);
+        }
+        products.fill([0.0; SPARSE_FIBRES]);
+        simd::vectorized(
+            #[inline(always)]
+            || {
+                for row in 0..count {
+                    for (column, value) in entries.row(first + row) {
+                        let (from, to) = if transposed { (column, row) } else { (row, column) };
+                        let vector = interleaved[from];
+                        kernel::add_multiple(&mut products[to], value, &vector);
+                    }
+                }
+            },
+        );
+        for (lane, out) in out.chunks_exact_mut(rank).enumerate() {
+            out.iter_mut().zip(&products).for_each(|(to, from)| *to += from[lane]);
         }
     }
     Ok(sum)

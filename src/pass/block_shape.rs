@@ -24,9 +24,32 @@ const LENGTH_PER_RANK: f64 = 32.0;
 const FIBRES: f64 = 2048.0;
 const FIBRES_OF_FASTEST_MODE: f64 = 768.0;
 const FIBRES_PER_RANK: f64 = 12.0;
+/// For a copied block: its entries, and the fewest fibres in it.
+const COPIED_BLOCK: usize = 1 << 16;
+const COPIED_FIBRES: usize = 96;
 /// In multiply-adds: reading an entry, and summing one entry of a block's result into the whole.
 const READ_COST: f64 = 5.0;
 const SUM_COST: f64 = 100.0;
+
+/// Blocks for a source that is copied as it is read, as one with gaps is. The copy stays in the L2 cache.
+pub(super) fn copied_tiling(shape: &[usize], order: &[usize], ranks: &[Option<usize>]) -> Tiling {
+    let ordinary = contraction_tiling(shape, order, ranks);
+    let Some(mode) = best_mode(shape, order, ranks) else { return ordinary };
+    let rank = ranks[mode].unwrap_or(1);
+    let length =
+        shape[mode].min((LENGTH_PER_RANK as usize * rank).max(COPIED_BLOCK / COPIED_FIBRES));
+    let small = Tiling::along(shape, order, COPIED_BLOCK.max(length * COPIED_FIBRES), mode, length);
+    let is_cheap_to_sum = SUM_COST * result_per_entry(&small, ranks) <= rank as f64 + READ_COST;
+    if is_cheap_to_sum { small } else { ordinary }
+}
+
+fn result_per_entry(tiling: &Tiling, ranks: &[Option<usize>]) -> f64 {
+    ranks
+        .iter()
+        .zip(&tiling.extents)
+        .filter_map(|(&rank, &extent)| Some(rank? as f64 / extent as f64))
+        .product()
+}
 
 /// Blocks that are long in the mode contracted first, so that little comes out of each, and wide
 /// enough in the others to use each row of its factor many times.
@@ -57,20 +80,13 @@ pub(super) fn contraction_tiling(
 
     // A block that is short in another contracted mode has a large result, all of which must be summed.
     // It grows until that costs less than its products.
-    let result_per_entry = |tiling: &Tiling| -> f64 {
-        ranks
-            .iter()
-            .zip(&tiling.extents)
-            .filter_map(|(&rank, &extent)| Some(rank? as f64 / extent as f64))
-            .product()
-    };
     let mut best = tiling(size);
-    while SUM_COST * result_per_entry(&best) > rank + READ_COST
+    while SUM_COST * result_per_entry(&best, ranks) > rank + READ_COST
         && 2.0 * size <= (volume(shape) / 2.0).min(LARGEST_BLOCK)
     {
         size *= 2.0;
         let larger = tiling(size);
-        if result_per_entry(&larger) < result_per_entry(&best) {
+        if result_per_entry(&larger, ranks) < result_per_entry(&best, ranks) {
             best = larger;
         }
     }

@@ -115,6 +115,20 @@ impl Chain {
         Ok((out, sum))
     }
 
+    /// Writes the products into a buffer that may hold anything.
+    pub fn overwrite(
+        &self,
+        view: &Strided<'_>,
+        matrices: &[Option<Matrix<'_>>],
+        out: &mut [f64],
+    ) -> Result<()> {
+        let overwrites = |step: &ModeProduct| matches!(matrices[step.mode], Some(Matrix::Dense(factor)) if !step.along && block_product::across_overwrites(factor.dim()));
+        if !self.steps.last().is_none_or(overwrites) {
+            out.fill(0.0);
+        }
+        self.apply_into(view, matrices, false, out).map(drop)
+    }
+
     /// Writes the products into a zeroed buffer, and returns the sum of the view's squares if asked.
     pub fn apply_into(
         &self,

@@ -2,7 +2,7 @@
 
 use ndarray::ArrayD;
 
-use super::block_shape::{READ_WORK, contraction_tiling};
+use super::block_shape::{READ_WORK, contraction_tiling, copied_tiling};
 use super::chain::{Chain, rows_of};
 use super::distance::Sum;
 use super::kernel;
@@ -158,7 +158,10 @@ impl<'a> Source<'a> {
         let first = slab.map_or(0, |slab| slab.first);
         slab.inspect(|slab| shape[cut] = slab.count());
         let mut entries = memory::buffer::<f64>(&shape)?;
-        let tiling = contraction_tiling(self.shape(), &order, &ranks);
+        let tiling = match self.is_mostly_copied() {
+            true => copied_tiling(self.shape(), &order, &ranks),
+            false => contraction_tiling(self.shape(), &order, &ranks),
+        };
         let chain = Chain::cheapest(&tiling.extents, &order, &ranks);
         let cost = READ_WORK + 2.0 * *ranks.iter().flatten().min().unwrap_or(&0) as f64;
         let mut sum = Sum::default();

@@ -8,7 +8,7 @@ use super::tiny::{by_loops, is_tiny};
 use crate::error::Result;
 use crate::runtime::memory;
 use crate::runtime::threads::Context;
-use crate::source::{Block, Dims, Layout, Strided, Tiling, axis_order};
+use crate::source::{Block, Dims, Layout, Source, Strided, Tiling, axis_order, chunks};
 
 /// Making any block reads the whole core, so a block is at least this many times as large.
 const BLOCK_PER_CORE: usize = 8;
@@ -16,6 +16,11 @@ const BLOCK_PER_CORE: usize = 8;
 const BLOCK: usize = 1 << 16;
 /// The operations for each entry of the product, roughly, for deciding whether threads are worth waking.
 const WORK_PER_ENTRY: f64 = 20.0;
+
+/// A task writes up to this many blocks in a row, if that leaves this many tasks. Two threads that
+/// touch the same fresh page of 2 MB would both clear it.
+const BLOCKS_PER_TASK: usize = 32;
+const FEWEST_TASKS: usize = 16;
 
 /// A core with its factors, ready to give any block of their product in one layout.
 pub(super) struct Expansion<'a> {
@@ -43,7 +48,7 @@ impl<'a> Expansion<'a> {
         Ok(Self { core: entries, ranks, factors, chain, tiling })
     }
 
-    /// Computes a block into a zeroed buffer.
+    /// Overwrites `out` with a block.
     pub fn block(&self, block: &Block, out: &mut [f64]) -> Result<()> {
         let mut part = Block::whole(&self.ranks);
         for axis in (0..self.ranks.len()).filter(|&axis| self.factors[axis].is_none()) {
@@ -53,7 +58,7 @@ impl<'a> Expansion<'a> {
         let core = Strided::contiguous(&self.core, &self.ranks, &self.tiling.order).block(&part);
         let rows = rows_of(&self.factors, block);
         let matrices: Dims<_> = rows.iter().map(|a| a.map(Matrix::t)).collect();
-        self.chain.apply_into(&core, &matrices, false, out).map(drop)
+        self.chain.overwrite(&core, &matrices, out)
     }
 }
 
@@ -72,18 +77,26 @@ pub(crate) fn expand<'a>(
     {
         return Ok(by_loops(entries, core.shape(), &Operand::all(factors), false));
     }
+    let transposes: Dims<_> = Operand::all(factors).iter().map(|a| a.map(Matrix::t)).collect();
+    if let Some(product) = Source::of(core.view()).contract_if_square(cx, &transposes)? {
+        return Ok(product);
+    }
     let mut out = memory::zeros(&expanded_shape(core.shape(), &Operand::all(factors))[..])?;
     let order = axis_order(core.ndim(), Layout::RowMajor);
     let expansion = Expansion::new(core, factors, &order)?;
     let work = WORK_PER_ENTRY * out.len() as f64;
     let mut rest = out.as_slice_mut().expect("a new array is contiguous");
-    let tasks = expansion.tiling.blocks().map(move |block| {
-        (rest.split_off_mut(..block.len()).expect("the blocks cover the array"), block)
-    });
-    cx.for_each(work, tasks, |(out, block)| {
-        // The product adds to its output. A fresh page that is read first would take two faults, not one.
-        out.fill(0.0);
-        expansion.block(&block, out)
+    let count = expansion.tiling.blocks().len();
+    let mut blocks = expansion.tiling.blocks();
+    let tasks =
+        chunks(count, (count / FEWEST_TASKS).clamp(1, BLOCKS_PER_TASK)).map(move |numbers| {
+            let with_place = |block: Block| {
+                (rest.split_off_mut(..block.len()).expect("the blocks cover the array"), block)
+            };
+            blocks.by_ref().take(numbers.len()).map(with_place).collect::<Vec<_>>()
+        });
+    cx.for_each(work, tasks, |blocks| {
+        blocks.into_iter().try_for_each(|(out, block)| expansion.block(&block, out))
     })?;
     Ok(out)
 }

@@ -118,7 +118,9 @@ impl Filling for GapFilling<'_> {
         let model = self.model.read().expect("nothing panics under this lock");
         let expansion = model.as_ref().map(|model| model.within(block, order)).transpose()?;
         let for_mean = Tiling::contiguous(&block.extents, order, SMALLEST_BLOCK);
-        for piece in expansion.as_ref().map_or(&for_mean, |expansion| &expansion.tiling).blocks() {
+        let tiling = expansion.as_ref().map_or(&for_mean, |expansion| &expansion.tiling);
+        let mut scratch = memory::buffer(&tiling.extents)?;
+        for piece in tiling.blocks() {
             let values = values.split_off_mut(..piece.len()).expect("the pieces cover the block");
             let origin = block
                 .origin
@@ -128,12 +130,12 @@ impl Filling for GapFilling<'_> {
                 .collect();
             let in_grid = Block { origin, extents: piece.extents.clone() };
             if self.may_touch(&in_grid) {
-                let mut fill = memory::buffer(&piece.extents)?;
+                let fill = &mut scratch[..piece.len()];
                 match &expansion {
-                    Some(expansion) => expansion.block(&piece, &mut fill)?,
+                    Some(expansion) => expansion.block(&piece, fill)?,
                     None => fill.fill(self.mean),
                 }
-                self.replace_gaps(&in_grid, order, values, &fill)?;
+                self.replace_gaps(&in_grid, order, values, fill)?;
             }
         }
         Ok(())

@@ -10,6 +10,8 @@ use crate::source::{Block, Source, WeightedList};
 
 /// Sums are kept in this many lanes, so that the loops vectorize.
 const LANES: usize = 8;
+/// Scattered gaps seldom leave a slice short of its mean by this many standard deviations.
+const REGION_DEVIATIONS: f64 = 4.0;
 
 /// Of the values at the cells of positive weight.
 #[derive(Clone, Copy)]
@@ -171,6 +173,24 @@ impl WeightMarginals {
             squares: data.total_over_processes(squares)?,
         };
         Ok(())
+    }
+
+    /// The cells of the grid, observed or not.
+    pub fn all_cells(&self) -> f64 {
+        self.of_axes.iter().map(|marginal| marginal.len() as f64).product()
+    }
+
+    /// Whether some slice's weight is below its axis's mean by this share, and by more than evenly
+    /// scattered gaps would explain.
+    pub fn has_regions(&self, shortfall: f64) -> bool {
+        let missing_share = 1.0 - self.values.cells / self.all_cells();
+        self.of_axes.iter().any(|marginal| {
+            let slices = marginal.len() as f64;
+            let mean = marginal.iter().sum::<f64>() / slices;
+            let relative_deviation = (missing_share * slices / self.values.cells).sqrt();
+            let least = mean * (1.0 - shortfall - REGION_DEVIATIONS * relative_deviation);
+            marginal.iter().any(|&weight| weight < least)
+        })
     }
 
     /// Fails if nothing is observed, and warns of each axis that has a slice with nothing.

@@ -16,6 +16,7 @@ mod marginals;
 mod matrix;
 mod output;
 mod sparse_product;
+mod square_product;
 mod tiny;
 mod unfolding;
 mod weighted_grid;

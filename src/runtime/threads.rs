@@ -54,6 +54,10 @@ impl Context {
         Self { threads: self.threads, monitor: None }
     }
 
+    pub fn threads(&self) -> usize {
+        self.threads
+    }
+
     /// Gives the listener its chance to cancel.
     pub fn poll(&self, fraction: f64) -> Result<()> {
         self.monitor.as_ref().map_or(Ok(()), |monitor| monitor.poll(fraction))

@@ -89,6 +89,11 @@ impl<'a> Source<'a> {
         self.scales.is_empty() && self.filling.is_none()
     }
 
+    /// Whether a pass works on copies of its blocks, to fill their gaps.
+    pub fn is_mostly_copied(&self) -> bool {
+        self.filling.is_some()
+    }
+
     pub fn name(&self) -> Name {
         self.name
     }

@@ -158,6 +158,19 @@ impl<'a> Strided<'a> {
         self.first
     }
 
+    /// The entries, if they are `f64` in C order.
+    pub fn as_slice(&self) -> Option<&'a [f64]> {
+        let in_c_order =
+            contiguous_strides(&self.shape, &axis_order(self.shape.len(), Layout::RowMajor));
+        let is_contiguous = (0..self.shape.len())
+            .all(|axis| self.shape[axis] == 1 || self.strides[axis] == in_c_order[axis]);
+        let first = self.first.cast::<f64>();
+        let is_readable = self.element == ElementType::F64 && !self.swapped && first.is_aligned();
+        // SAFETY: the entries are aligned `f64`, and follow each other without a gap.
+        (is_contiguous && is_readable)
+            .then(|| unsafe { std::slice::from_raw_parts(first, self.shape.iter().product()) })
+    }
+
     /// The axes from the slowest to the fastest. Those that do not move through memory come first.
     pub fn memory_order(&self) -> Dims {
         let step = |axis: usize| match self.strides[axis].unsigned_abs() {

@@ -23,10 +23,8 @@ const MOSTLY_MISSING: f64 = 0.2;
 const SHORT_LIST: f64 = 1e5;
 /// Under a ridge, filling has no momentum. Where it would be slow, a list of up to this size (1 GB) is taken.
 const AFFORDABLE_LIST: f64 = 5e6;
-/// The gaps form regions if some slice lacks this much more than their mean share, plus this many
-/// standard deviations of evenly scattered gaps.
-const REGION_EXCESS: f64 = 0.05;
-const REGION_DEVIATIONS: f64 = 4.0;
+/// A region can hold the sweeps in a local minimum once some slice lacks this share of its axis's mean weight.
+const REGION_SHORTFALL: f64 = 0.05;
 /// The model is checked at this many cells, half of them drawn where its factors are large.
 const CHECKED_CELLS: usize = 4096;
 const CHECK_UNIFORM_SHARE: f64 = 0.5;
@@ -83,7 +81,7 @@ pub(super) fn decompose_grid(
         filling,
         observed_squares: marginals.values.squares,
         missing_share,
-        has_regions: has_regions(&marginals, missing_share),
+        has_regions: marginals.has_regions(REGION_SHORTFALL),
     };
 
     let is_mostly_missing = missing_share > 1.0 - MOSTLY_MISSING;
@@ -112,16 +110,6 @@ pub(super) fn decompose_grid(
     x.count(data.x.entries_read() as f64);
     report.warnings.extend(range_warning(cx, &model, observed, options.seed)?);
     Ok(model)
-}
-
-fn has_regions(marginals: &WeightMarginals, missing_share: f64) -> bool {
-    let cells: f64 = marginals.of_axes.iter().map(|marginal| marginal.len() as f64).product();
-    marginals.of_axes.iter().any(|marginal| {
-        let per_slice = cells / marginal.len() as f64;
-        let deviation = (missing_share * (1.0 - missing_share) / per_slice).sqrt();
-        let most = missing_share + REGION_EXCESS + REGION_DEVIATIONS * deviation;
-        marginal.iter().any(|observed| 1.0 - observed / per_slice > most)
-    })
 }
 
 /// A model may take any value where a whole region is not observed. `observed` is in the caller's units.

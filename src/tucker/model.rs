@@ -126,8 +126,16 @@ impl Tucker {
                 None => core.slice_axis_inplace(Axis(axis), range.clone().into()),
             }
         }
+        // No entry, and no partial sum, exceeds this. Where it is in range, the result need not be read again.
+        let magnitude = |sum: f64, entry: &f64| sum + entry.abs();
+        let bound = rows
+            .iter()
+            .flatten()
+            .fold(core.fold(1.0, magnitude), |bound, rows| bound * rows.fold(1.0, magnitude));
         let block = expand(&cx, core, &rows)?;
-        scale::ensure_in_range(&block, "the reconstruction")?;
+        if bound.is_nan() || bound > scale::HUGE {
+            scale::ensure_in_range(&block, "the reconstruction")?;
+        }
         Ok(block)
     }
 

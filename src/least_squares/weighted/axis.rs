@@ -45,6 +45,7 @@ pub(super) struct Penalty {
 impl Penalty {
     fn new(mut matrix: Factor, exponent: i32) -> Result<Self> {
         let exponent = exponent + matrix.scale_to_one()?;
+        let matrix = matrix.sparse_if_narrow()?;
         let gram = weighted_gram(&matrix, |_| 1.0)?;
         Ok(Self { matrix, exponent, gram })
     }
@@ -74,6 +75,7 @@ impl Axis {
                 keeps_null_space,
             );
         }
+        let factor = factor.sparse_if_narrow()?;
         let total: f64 = marginal.iter().sum();
         let gram = weighted_gram(&factor, |row| marginal[row] / total)?;
         Ok(Self { factor, exponent, band, rotation: None, gram, penalty })
@@ -284,5 +286,5 @@ fn weighted_gram(matrix: &Factor, weight: impl Fn(usize) -> f64) -> Result<Facto
     for ((i, place), &value) in diagonals.indexed_iter().filter(|(_, value)| **value != 0.0) {
         entries.push((i, i + place - band, value));
     }
-    Factor::from_entries([columns; 2], entries)
+    Factor::from_entries([columns; 2], entries)?.sparse_if_narrow()
 }

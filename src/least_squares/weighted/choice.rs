@@ -44,14 +44,22 @@ impl<'e> Chosen<'e> {
         seed: u64,
     ) -> Result<Option<Self>> {
         let equations = hessian.equations;
-        let costs = Costs::new(&hessian);
+        let costs = Costs::new(
+            &equations.observations,
+            &equations.axes,
+            &equations.ordering,
+            equations.data_term.has_table(),
+        );
         let mut iterations = 0;
         for (preconditioner, cost) in costs.iterations_worth_trying() {
+            let has_sufficient_data = hessian.has_sufficient_data()?;
             let factorization = match preconditioner {
                 Preconditioner::Diagonalized => Factorization::Diagonalized(Diagonalized::new(
                     equations.cx,
                     &equations.shape,
                     &hessian.terms,
+                    has_sufficient_data
+                        && equations.axes.iter().all(|axis| axis.has_common_eigenvectors()),
                 )?),
                 Preconditioner::Multigrid => {
                     match Multigrid::new(equations.cx, hessian.diagonals()?)? {
@@ -69,7 +77,8 @@ impl<'e> Chosen<'e> {
             let is_accepted = match first.convergence.converged {
                 true => {
                     hessian.has_sufficient_ridge()
-                        || hessian.has_sufficient_data()?
+                        || has_sufficient_data
+                        || inverse.is_provably_regular()?
                         || inverse.is_regular(
                             seed,
                             break_even.min(defaults::WEIGHTED_REGRESSION.max_iterations) * 2,
@@ -168,8 +177,7 @@ impl Hessian<'_> {
     }
 
     fn has_sufficient_ridge(&self) -> bool {
-        let trace = self.data_trace() + self.ridge_trace() + self.penalty_trace();
-        self.ridge_trace() > SUFFICIENT_RIDGE * self.equations.size() as f64 * trace
+        self.ridge_trace() > SUFFICIENT_RIDGE * self.equations.size() as f64 * self.trace()
     }
 
     /// Whether the data alone keeps `H` regular: `KᵀWK` is a Kronecker product of regular matrices.

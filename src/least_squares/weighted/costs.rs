@@ -1,12 +1,12 @@
 //! What each way of inverting `H` is expected to cost, in multiply-adds within GEMM. The coefficients
-//! are measured.
+//! are rough fits to timings, which only have to rank the ways.
 
 use std::rc::Rc;
 
 use super::axis::Axis;
+use super::direct::Ordering;
 use super::multigrid::SHORTEST_HALVED;
-use super::normal::{Hessian, NormalEquations};
-use crate::pass::WeightMarginals;
+use super::observations::Observations;
 use crate::runtime::memory::{self, volume};
 use crate::source::Dims;
 
@@ -18,8 +18,8 @@ const SEPARABLE_ITERATIONS: f64 = 40.0;
 const SCATTERED_ITERATIONS: f64 = 150.0;
 const REGION_ITERATIONS: f64 = 800.0;
 const MULTIGRID_ITERATIONS: f64 = 35.0;
-/// The weights count as a region if some slice has less than this share of its axis's mean.
-const UNEVEN_SLICE: f64 = 0.7;
+/// A region slows the diagonalization down once some slice lacks this share of its axis's mean weight.
+const REGION_SHORTFALL: f64 = 0.3;
 /// Each gap costs the diagonalization about one iteration, so up to this many hardly count.
 const FEW_GAPS: f64 = 20.0;
 /// For each coefficient: an iteration's vector operations, and its mode products for each column of
@@ -34,6 +34,8 @@ const ASSEMBLY_WIDTH: f64 = 40.0;
 /// point of the stencil.
 const CYCLE_COST: f64 = 2200.0;
 const POINT_COST: f64 = 100.0;
+/// One product alone, for each point.
+const PRODUCT_POINT_COST: f64 = 10.0;
 
 /// A band of up to this many numbers (160 MB) is acceptable even where the data is smaller.
 const SMALL_BAND: f64 = 2e7;
@@ -63,33 +65,40 @@ pub(super) struct Costs {
 }
 
 impl Costs {
-    pub fn new(hessian: &Hessian<'_>) -> Self {
-        let NormalEquations { observations, axes, shape, ordering, .. } = hessian.equations;
+    /// `has_table` says that the entries of `KᵀWK` are known already.
+    pub fn new(
+        observations: &Observations<'_>,
+        axes: &[Rc<Axis>],
+        ordering: &Ordering,
+        has_table: bool,
+    ) -> Self {
+        let shape: &Dims = &axes.iter().map(|axis| axis.columns()).collect();
         let size = volume(shape);
         let is_separable = observations.is_separable();
         let pairs: Dims = axes.iter().map(|axis| axis.pair_count()).collect();
-        let table = if is_separable || hessian.equations.has_table() {
-            0.0
-        } else {
-            observations.cost(&pairs)
-        };
-        let fits = |entries: f64| memory::check_available(BYTES_PER_ENTRY * entries).is_ok();
+        let table = if is_separable || has_table { 0.0 } else { observations.cost(&pairs) };
 
         let width = ordering.width as f64;
         let band = size * (width + 1.0);
-        // LAPACK counts in 32 bits.
+        // Each column updates a triangle of the band's width, which the last columns lack. LAPACK counts in 32 bits.
         let direct = (band < i32::MAX.into() && fits(band))
             .then_some(table + 2.0 * (size - width * 2.0 / 3.0) * width * (width + ASSEMBLY_WIDTH));
 
-        let passes = if is_separable { 0.0 } else { 2.0 * observations.cost(shape) };
-        let per_iteration =
-            passes + size * (VECTOR_COST + MODE_PRODUCT_COST * shape.iter().sum::<usize>() as f64);
+        let (data_set_up, data_product) = match data_stencil_product(observations, axes) {
+            Some(product) => (table, product),
+            None if is_separable => (0.0, 0.0),
+            None => (0.0, 2.0 * observations.cost(shape)),
+        };
+        let per_iteration = data_product
+            + size * (VECTOR_COST + MODE_PRODUCT_COST * shape.iter().sum::<usize>() as f64);
         let coupled_axes = axes.iter().filter(|axis| axis.band_with_penalty() > 0);
         let set_up: f64 =
             coupled_axes.map(|axis| EIGEN_COST * (axis.columns() as f64).powi(3)).sum();
-        let iterations = diagonalized_iterations(hessian.equations);
-        let diagonalized =
-            IterativeCost { per_iteration, total: set_up + iterations * per_iteration };
+        let iterations = diagonalized_iterations(observations, axes);
+        let diagonalized = IterativeCost {
+            per_iteration,
+            total: data_set_up + set_up + iterations * per_iteration,
+        };
 
         // Neighbouring coefficients must belong to neighbouring functions, which a rotation undoes.
         let is_local =
@@ -115,12 +124,14 @@ impl Costs {
         ways.extend(self.multigrid.map(|cost| (Preconditioner::Multigrid, cost)));
         ways.sort_by(|a, b| a.1.total.total_cmp(&b.1.total));
         let direct = self.direct.unwrap_or(f64::MAX);
-        let least = if self.band_is_large { direct.max(ways[0].1.total) } else { direct };
-        ways.retain(|(_, cost)| cost.total <= least);
+        // Beside a large band, the best iteration is tried even if it is the slower.
+        let most = if self.band_is_large { direct.max(ways[0].1.total) } else { direct };
+        ways.retain(|(_, cost)| cost.total <= most);
         ways
     }
 
-    /// The iterations after which this way has cost its own expected total, and that of the next way.
+    /// The iterations after which this way has cost its own expected total, and that of the next way. No
+    /// way is given up before the iterations that an easy problem takes.
     pub fn break_even(&self, cost: IterativeCost) -> usize {
         let iterative = [Some(self.diagonalized), self.multigrid]
             .into_iter()
@@ -134,17 +145,32 @@ impl Costs {
     }
 }
 
-fn diagonalized_iterations(equations: &NormalEquations<'_>) -> f64 {
-    let WeightMarginals { of_axes, values } = &equations.observations.marginals;
-    let is_uneven = |marginal: &Vec<f64>| {
-        let mean = marginal.iter().sum::<f64>() / marginal.len() as f64;
-        marginal.iter().any(|&weight| weight < UNEVEN_SLICE * mean)
+fn fits(entries: f64) -> bool {
+    memory::check_available(BYTES_PER_ENTRY * entries).is_ok()
+}
+
+/// A product with `KᵀWK` as a stencil. `None` where a pass or a Kronecker product is better.
+pub(super) fn data_stencil_product(
+    observations: &Observations<'_>,
+    axes: &[Rc<Axis>],
+) -> Option<f64> {
+    let shape: Dims = axes.iter().map(|axis| axis.columns()).collect();
+    let entries = |count: fn(usize) -> usize| {
+        volume(&shape) * axes.iter().map(|axis| count(axis.band) as f64).product::<f64>()
     };
-    let gaps = of_axes.iter().map(|marginal| marginal.len() as f64).product::<f64>() - values.cells;
-    if equations.observations.is_separable() {
-        let is_exact = equations.axes.iter().all(|axis| axis.has_common_eigenvectors());
+    let product = PRODUCT_POINT_COST * entries(|band| 2 * band + 1);
+    let stored = entries(|band| band + 1);
+    let pays = !observations.is_separable() && product < 2.0 * observations.cost(&shape);
+    (pays && stored <= observations.stored().max(SMALL_BAND) && fits(stored)).then_some(product)
+}
+
+fn diagonalized_iterations(observations: &Observations<'_>, axes: &[Rc<Axis>]) -> f64 {
+    let marginals = &observations.marginals;
+    let gaps = marginals.all_cells() - marginals.values.cells;
+    if observations.is_separable() {
+        let is_exact = axes.iter().all(|axis| axis.has_common_eigenvectors());
         if is_exact { CLOSED_FORM_ITERATIONS } else { SEPARABLE_ITERATIONS }
-    } else if of_axes.iter().any(is_uneven) {
+    } else if marginals.has_regions(REGION_SHORTFALL) {
         REGION_ITERATIONS
     } else if (1.0..=FEW_GAPS).contains(&gaps) {
         SEPARABLE_ITERATIONS

@@ -34,6 +34,11 @@ pub(super) fn hat_matrix_trace(
     if inverse.hessian.regularizers().is_empty() {
         return Ok(inverse.rank() as f64);
     }
+    if let Factorization::Diagonalized(diagonalized) = &inverse.factorization
+        && let Some(degrees_of_freedom) = diagonalized.exact_degrees_of_freedom
+    {
+        return Ok(degrees_of_freedom);
+    }
     let exact = match inverse.factorization {
         Factorization::Pseudo(_) | Factorization::OnSubspace(..) => true,
         Factorization::Cholesky(_) => {

@@ -27,7 +27,7 @@ const PROBE_REDUCTIONS: [f64; 3] = [1e-10, 1e-4, 1e-10];
 pub(super) const DECREMENT_ROUNDING: f64 = 1e-24;
 
 pub(super) enum Factorization<'e> {
-    /// These two are only preconditioners, for conjugate gradients.
+    /// These two are preconditioners for conjugate gradients, unless the first is exact.
     Diagonalized(Diagonalized),
     Multigrid(Multigrid),
     Cholesky(Cholesky),
@@ -87,7 +87,13 @@ impl<'e> Inverse<'e> {
     }
 
     pub fn is_direct(&self) -> bool {
-        !matches!(self.factorization, Factorization::Diagonalized(_) | Factorization::Multigrid(_))
+        match &self.factorization {
+            Factorization::Diagonalized(diagonalized) => {
+                diagonalized.exact_degrees_of_freedom.is_some()
+            }
+            Factorization::Multigrid(_) => false,
+            _ => true,
+        }
     }
 
     pub fn rank(&self) -> usize {
@@ -103,7 +109,7 @@ impl<'e> Inverse<'e> {
     }
 
     /// `H x`, projected. With a stencil, it does not read the data.
-    fn times(&self, x: &[f64]) -> Result<Vec<f64>> {
+    pub fn times(&self, x: &[f64]) -> Result<Vec<f64>> {
         let Factorization::Multigrid(multigrid) = &self.factorization else {
             return self.hessian.times(x);
         };

@@ -15,8 +15,10 @@
 mod axis;
 mod choice;
 mod costs;
+mod data_term;
 mod degrees_of_freedom;
 mod diagonals;
+mod difference_penalties;
 mod direct;
 mod inverse;
 mod line_smoother;

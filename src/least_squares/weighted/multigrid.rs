@@ -1,4 +1,4 @@
-//! A multigrid V-cycle on the stencil of `H`, as the preconditioner of conjugate gradients.
+//! A multigrid cycle on the stencil of `H`, as the preconditioner of conjugate gradients.
 //!
 //! Its coarse matrices are Galerkin's, so they see every hole in the data, and the number of iterations
 //! hardly depends on the holes, the strengths or the size.
@@ -18,6 +18,10 @@ use crate::runtime::threads::Context;
 const COARSEST: usize = 300;
 /// Halving a shorter axis would hardly shorten it.
 pub(super) const SHORTEST_HALVED: usize = 5;
+
+/// A level this many times smaller than the finest is visited twice, at little cost. With one visit to
+/// each, the iterations would grow with the size of a hole: from 17 to 23 for ten times the cells.
+const REPEATED_BELOW: usize = 25;
 
 struct Level {
     stencil: Stencil,
@@ -72,6 +76,12 @@ impl Multigrid {
         self.cycle(cx, &self.levels, right_side)
     }
 
+    /// Two visits make a W-cycle. They must cost less than one visit to the `finer` level.
+    fn is_visited_twice(&self, level: &Level, finer: &Stencil) -> bool {
+        let size = level.stencil.size;
+        REPEATED_BELOW * size <= self.stencil().size && 3 * size <= finer.size
+    }
+
     fn cycle(&self, cx: &Context, levels: &[Level], right_side: &[f64]) -> Result<Vec<f64>> {
         let Some((Level { stencil, smoother, subdivisions }, coarser)) = levels.split_first()
         else {
@@ -90,9 +100,15 @@ impl Multigrid {
                 .iter_mut()
                 .zip(right_side)
                 .for_each(|(product, wanted)| *product = wanted - *product);
-            let coarse_residual =
+            let mut coarse_residual =
                 subdivisions.iter().try_fold(residual, |fine, step| step.restrict(&fine))?;
-            let coarse_error = self.cycle(cx, coarser, &coarse_residual)?;
+            let mut coarse_error = self.cycle(cx, coarser, &coarse_residual)?;
+            if let Some(next) = coarser.first().filter(|next| self.is_visited_twice(next, stencil))
+            {
+                let image = next.stencil.times(cx, &coarse_error)?;
+                add_multiple(&mut coarse_residual, -1.0, &image);
+                add_multiple(&mut coarse_error, 1.0, &self.cycle(cx, coarser, &coarse_residual)?);
+            }
             let error = subdivisions
                 .iter()
                 .rev()

@@ -9,13 +9,14 @@ use std::rc::Rc;
 use ndarray::{Array1, ArrayView1, ArrayView2};
 
 use super::axis::Axis;
+use super::data_term::{DataTerm, Residuals};
 use super::diagonals::Diagonals;
 use super::direct::Ordering;
 use super::observations::Observations;
 use super::scaled_terms::{ScaledTerms, map_columns};
 use super::separable::{Term, diagonal_of_sum, kron_times};
 use crate::error::Result;
-use crate::kron::{Factor, Factors};
+use crate::kron::Factor;
 use crate::least_squares::dense_terms::DenseTerms;
 use crate::pass::Matrix;
 use crate::pass::kernel::{self, add_multiple};
@@ -34,14 +35,13 @@ pub(super) struct NormalEquations<'a> {
     pub cx: &'a Context,
     pub observations: Rc<Observations<'a>>,
     pub axes: Vec<Rc<Axis>>,
+    pub data_term: DataTerm<'a>,
     /// The number of coefficients along each axis.
     pub shape: Dims,
     pub ordering: Ordering,
     pub dense_terms: Option<ScaledTerms>,
     /// The loss and its gradient at x = 0, which no strength changes.
     at_zero: OnceCell<Evaluation>,
-    /// The distinct entries of `KᵀWK`, once a direct solve has needed them.
-    table: OnceCell<Vec<f64>>,
 }
 
 impl<'a> NormalEquations<'a> {
@@ -53,13 +53,13 @@ impl<'a> NormalEquations<'a> {
     ) -> Result<Self> {
         let mut equations = Self {
             cx,
+            data_term: DataTerm::new(cx, observations.clone(), axes.clone()),
             observations,
             shape: axes.iter().map(|axis| axis.columns()).collect(),
             ordering: Ordering::new(&axes),
             axes,
             dense_terms: None,
             at_zero: OnceCell::new(),
-            table: OnceCell::new(),
         };
         if let Some(terms) = dense_terms {
             let rotate = |columns: ArrayView2<'_, f64>| {
@@ -95,30 +95,6 @@ impl<'a> NormalEquations<'a> {
         self.shape.iter().product()
     }
 
-    pub fn has_table(&self) -> bool {
-        self.table.get().is_some()
-    }
-
-    fn factors(&self) -> Dims<Matrix<'_>> {
-        self.axes.iter().map(|axis| axis.factor.matrix()).collect()
-    }
-
-    fn table(&self) -> Result<&[f64]> {
-        if let Some(table) = self.table.get() {
-            return Ok(table);
-        }
-        let row_tensors = self.axes.iter().map(|axis| axis.row_tensor());
-        let row_tensors = Factors(row_tensors.collect::<Result<_>>()?);
-        let table = self.observations.contract_weights(self.cx, &row_tensors.views())?;
-        Ok(self.table.get_or_init(|| table))
-    }
-
-    /// `KᵀWK` for the separable weights that have the same marginals as the true ones.
-    fn separable_data_term(&self) -> Term<'_> {
-        let matrices = self.axes.iter().map(|axis| Some(&axis.gram)).collect();
-        Term { strength: self.observations.total_weight(), matrices }
-    }
-
     /// Regularizer 0 is the ridge, and regularizer n + 1 the penalty of axis n. Returns its term at
     /// strength 1, and the power of two that takes a strength from the caller's units to ours.
     fn regularizer(&self, number: usize) -> Option<(Term<'_>, i32)> {
@@ -138,7 +114,7 @@ impl<'a> NormalEquations<'a> {
 
     /// For each regularizer, the strength at which its trace is the data's; 0 for an absent one.
     pub fn balanced_strengths(&self) -> Vec<f64> {
-        let data_trace = self.separable_data_term().trace(&self.shape);
+        let data_trace = self.data_term.separable().trace(&self.shape);
         let strength = |number| match self.regularizer(number) {
             Some((term, exponent)) => {
                 scale::shift(data_trace / term.trace(&self.shape), -exponent).max(f64::MIN_POSITIVE)
@@ -163,8 +139,8 @@ impl<'a> NormalEquations<'a> {
             strength: scale::shift(strength, unit - weakened_by),
             ..term
         });
-        let terms = [self.separable_data_term()].into_iter().chain(regularizers).collect();
-        Hessian { equations: self, terms, weakened_by }
+        let terms = [self.data_term.separable()].into_iter().chain(regularizers).collect();
+        Hessian { equations: self, terms, weakened_by, is_for_search: false }
     }
 }
 
@@ -175,6 +151,8 @@ pub(super) struct Hessian<'e> {
     /// The separable approximation of `KᵀWK`, followed by the ridge and the penalties.
     pub terms: Vec<Term<'e>>,
     weakened_by: i32,
+    /// Whether a solution is only to be scored, so that it need not be refined from the data.
+    pub is_for_search: bool,
 }
 
 /// The loss at some `x`, from the residuals themselves.
@@ -205,6 +183,10 @@ impl<'e> Hessian<'e> {
         terms.map(|term| term.trace(&self.equations.shape)).sum()
     }
 
+    pub fn trace(&self) -> f64 {
+        self.data_trace() + self.ridge_trace() + self.penalty_trace()
+    }
+
     pub fn data_trace(&self) -> f64 {
         self.terms[0].trace(&self.equations.shape)
     }
@@ -224,14 +206,8 @@ impl<'e> Hessian<'e> {
 
     /// `H x`, projected, as quickly as possible. Its error is rounding times `‖H‖ ‖x‖`.
     pub fn times(&self, x: &[f64]) -> Result<Vec<f64>> {
-        let NormalEquations { cx, observations, shape, .. } = self.equations;
-        let mut image = memory::buffer(&[x.len()])?;
-        if observations.is_separable() {
-            self.terms[0].add_product(cx, shape, x, &mut image)?;
-        } else {
-            let (negated, _) = observations.gradient(cx, &self.equations.factors(), x, false)?;
-            add_multiple(&mut image, -1.0, &negated);
-        }
+        let NormalEquations { cx, data_term, shape, .. } = self.equations;
+        let mut image = data_term.times(x)?;
         for term in self.regularizers() {
             term.add_product(cx, shape, x, &mut image)?;
         }
@@ -263,9 +239,12 @@ impl<'e> Hessian<'e> {
 
     /// Without `data`, the response counts as zero.
     fn evaluate_against(&self, x: &[f64], data: bool) -> Result<Evaluation> {
-        let NormalEquations { cx, observations, shape, axes, .. } = self.equations;
-        let (mut negative_gradient, residual) =
-            observations.gradient(cx, &self.equations.factors(), x, data)?;
+        let NormalEquations { cx, data_term, shape, axes, .. } = self.equations;
+        let Residuals { mut negative_gradient, squares: residual } =
+            match data && self.is_for_search {
+                true => data_term.updated_residuals(x)?,
+                false => data_term.residuals(x, data)?,
+            };
         let mut penalty = 0.0;
         for term in self.regularizers() {
             // Through P and not PᵀP, in which a large part of x that P ignores would not cancel.
@@ -290,17 +269,12 @@ impl<'e> Hessian<'e> {
         if observations.is_separable() {
             return ordering.assemble(axes, &self.terms, None);
         }
-        ordering.assemble(axes, self.regularizers(), Some(self.equations.table()?))
+        ordering.assemble(axes, self.regularizers(), Some(self.equations.data_term.table()?))
     }
 
     /// `H` without any dense block, by its diagonals.
     pub fn diagonals(&self) -> Result<Diagonals> {
-        let NormalEquations { observations, axes, shape, .. } = self.equations;
-        let mut diagonals = Diagonals::new(shape);
-        match observations.is_separable() {
-            true => diagonals.add_term(&self.terms[0])?,
-            false => diagonals.add_table(axes, self.equations.table()?)?,
-        }
+        let mut diagonals = self.equations.data_term.diagonals()?;
         self.regularizers().iter().try_for_each(|term| diagonals.add_term(term))?;
         Ok(diagonals)
     }

@@ -132,18 +132,20 @@ impl<'a> WeightedProblem<'a> {
     }
 
     /// The first inverse that suits `H`.
-    fn choose_inverse(
-        &self,
-        strengths: &[f64],
-        start: Option<ndarray::ArrayView1<'_, f64>>,
-    ) -> Result<Chosen<'_>> {
-        let limits = self.options.limits(defaults::WEIGHTED_REGRESSION);
+    fn choose_inverse(&self, strengths: &[f64], query: Query<'_>) -> Result<Chosen<'_>> {
+        let is_for_search = query.scoring == Scoring::ForSearch;
+        let limits = self.options.limits(if is_for_search {
+            defaults::SEARCH
+        } else {
+            defaults::WEIGHTED_REGRESSION
+        });
         let mut equations = &self.equations;
         if let Some(ScaledTerms { subspace: Some(subspace), .. }) = &equations.dense_terms {
             return Chosen::on_subspace(equations.hessian(strengths), subspace, limits);
         }
-        let hessian = equations.hessian(strengths);
-        let start = start.map(|x| hessian.to_own_coefficients(x)).transpose()?;
+        let mut hessian = equations.hessian(strengths);
+        hessian.is_for_search = is_for_search;
+        let start = query.start.map(|x| hessian.to_own_coefficients(x.column(0))).transpose()?;
         if let Some(chosen) = Chosen::regular(hessian, start.as_deref(), limits, self.options.seed)?
         {
             return Ok(chosen);
@@ -189,8 +191,7 @@ impl<'a> WeightedProblem<'a> {
             assert_eq!(strengths[0], self.options.ridge);
             strengths[0] = 0.0;
         }
-        let Chosen { inverse, first } =
-            self.choose_inverse(&strengths, query.start.as_ref().map(|x| x.column(0)))?;
+        let Chosen { inverse, first } = self.choose_inverse(&strengths, query)?;
         let refined = inverse.refine(first)?;
 
         let mut x =

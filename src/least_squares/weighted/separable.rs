@@ -2,10 +2,10 @@
 
 use ndarray::{Array2, ArrayView};
 
-use crate::blas::eigen;
+use crate::blas::eigenvectors;
 use crate::error::Result;
 use crate::kron::{Factor, into_matrix};
-use crate::pass::kernel::add_multiple;
+use crate::pass::kernel::{add_multiple, dot};
 use crate::pass::{Matrix, expand};
 use crate::runtime::memory;
 use crate::runtime::threads::Context;
@@ -65,8 +65,14 @@ pub(super) fn diagonal_of_sum(
         let mut entries = vec![term.strength];
         for (axis, &size) in shape.iter().enumerate() {
             let own = term.matrices[axis].map(|matrix| diagonal_of(axis, matrix)).transpose()?;
-            let entry = |k: usize| entries[k / size] * own.as_ref().map_or(1.0, |d| d[k % size]);
-            entries = memory::collect((0..entries.len() * size).map(entry))?;
+            let mut longer = memory::buffer(&[entries.len(), size])?;
+            for (line, &entry) in longer.chunks_exact_mut(size).zip(&entries) {
+                match &own {
+                    Some(own) => add_multiple(line, entry, own),
+                    None => line.fill(entry),
+                }
+            }
+            entries = longer;
         }
         add_multiple(&mut sum, 1.0, &entries);
     }
@@ -79,11 +85,13 @@ pub(super) struct Diagonalized {
     /// The factors of `T`. `None` is the identity, for an axis whose matrices are all diagonal.
     bases: Vec<Option<Array2<f64>>>,
     inverse: Vec<f64>,
+    /// Where `T` diagonalizes every term, so that this is the inverse itself: `tr(H⁻¹ KᵀWK)`.
+    pub exact_degrees_of_freedom: Option<f64>,
 }
 
 impl Diagonalized {
-    /// The first term is the data's.
-    pub fn new(cx: &Context, shape: &[usize], terms: &[Term<'_>]) -> Result<Self> {
+    /// The first term is the data's. `is_exact` says that the terms are `H`, and share their eigenvectors.
+    pub fn new(cx: &Context, shape: &[usize], terms: &[Term<'_>], is_exact: bool) -> Result<Self> {
         let mut bases = Vec::new();
         let work = shape.iter().map(|&size| (size as f64).powi(3)).sum();
         cx.fold(
@@ -108,7 +116,10 @@ impl Diagonalized {
             let floored = entry.max(EIGENVALUE_FLOOR * largest);
             *entry = if floored >= f64::MIN_POSITIVE { floored.recip() } else { 0.0 };
         }
-        Ok(Self { shape: shape.into(), bases, inverse })
+        let of_data =
+            is_exact.then(|| diagonal_of_sum(shape, &terms[..1], in_basis)).transpose()?;
+        let exact_degrees_of_freedom = of_data.map(|of_data| dot(&of_data, &inverse));
+        Ok(Self { shape: shape.into(), bases, inverse, exact_degrees_of_freedom })
     }
 
     pub fn solve(&self, cx: &Context, x: &[f64]) -> Result<Vec<f64>> {
@@ -122,8 +133,7 @@ impl Diagonalized {
 }
 
 /// A basis in which all the terms' matrices on one axis are nearly diagonal: the eigenvectors of
-/// their weighted sum. The data's eigenvalues fall with the frequency and a penalty's rise, so with
-/// opposite signs none of them cross. `None` where the matrices are diagonal already.
+/// their weighted sum. `None` where the matrices are diagonal already.
 fn common_eigenvectors(
     size: usize,
     axis: usize,
@@ -133,12 +143,11 @@ fn common_eigenvectors(
         return Ok(None);
     }
     let mut sum = memory::zeros((size, size))?;
-    for (number, term) in terms.iter().enumerate() {
+    for term in terms {
         let Some(matrix) = term.matrices[axis] else { continue };
         let others = term.matrices.iter().enumerate().filter(|(other, _)| *other != axis);
         let others_mean: f64 = others.filter_map(|(_, a)| a.map(Factor::mean_diagonal)).product();
-        let sign = if number == 0 { 1.0 } else { -1.0 };
-        sum.scaled_add(sign * term.strength * others_mean, &matrix.to_dense()?);
+        sum.scaled_add(term.strength * others_mean, &matrix.to_dense()?);
     }
-    Ok(Some(memory::copy(eigen(sum.view(), size)?.1.view())?))
+    eigenvectors(sum.view()).map(Some)
 }
