@@ -21,7 +21,7 @@ use {blas_src as _, lapack_src as _, openblas_src as _};
 pub(crate) use banded::{Band, BandFactor};
 pub(crate) use centrosymmetric::eigenvectors;
 pub(crate) use lapack::{Qr, Svd, cholesky, eigen, square_svd};
-pub(crate) use multiply::{add_gram, gemm, product};
+pub(crate) use multiply::{BlasFloat, add_gram, gemm, product};
 pub(crate) use stacked::{Triangle, add_wide_gram, solve_cholesky, stack};
 pub(crate) use svd::{JACOBI_COLUMNS, null_space, orthonormal, span};
 pub(crate) use threading::{OneThread, Threading, configuration, kernel_name, threading};

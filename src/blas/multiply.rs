@@ -1,18 +1,19 @@
 //! GEMM, SYRK and TRSM on strided views.
 
 use cblas_sys::{
-    CBLAS_TRANSPOSE, CblasNoTrans, CblasNonUnit, CblasRight, CblasRowMajor, CblasTrans, CblasUpper,
-    cblas_dgemm, cblas_dsyrk, cblas_dtrsm,
+    CBLAS_LAYOUT, CBLAS_TRANSPOSE, CblasNoTrans, CblasNonUnit, CblasRight, CblasRowMajor,
+    CblasTrans, CblasUpper, cblas_dgemm, cblas_dsyrk, cblas_dtrsm, cblas_sgemm,
 };
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, CowArray, Ix2};
 
 use super::sizes::int;
 use super::threading::Permit;
 use crate::error::Result;
+use crate::runtime::float::Float;
 use crate::runtime::{memory, simd};
 
 /// The distance between rows, if BLAS can read the view as a row-major matrix.
-fn row_distance(view: &ArrayView2<'_, f64>) -> Option<i32> {
+fn row_distance<T>(view: &ArrayView2<'_, T>) -> Option<i32> {
     let (rows, columns) = view.dim();
     let strides = view.strides();
     let distance = if rows > 1 { strides[0] } else { columns.max(1) as isize };
@@ -21,14 +22,14 @@ fn row_distance(view: &ArrayView2<'_, f64>) -> Option<i32> {
 }
 
 /// A matrix as BLAS takes it, copied only if its strides are of no use.
-struct Operand<'a> {
-    data: CowArray<'a, f64, Ix2>,
+struct Operand<'a, T> {
+    data: CowArray<'a, T, Ix2>,
     transpose: CBLAS_TRANSPOSE,
     distance: i32,
 }
 
-impl<'a> Operand<'a> {
-    fn new(view: ArrayView2<'a, f64>) -> Result<Self> {
+impl<'a, T: Float> Operand<'a, T> {
+    fn new(view: ArrayView2<'a, T>) -> Result<Self> {
         Ok(match (row_distance(&view), row_distance(&view.t())) {
             (Some(distance), _) => Self { data: view.into(), transpose: CblasNoTrans, distance },
             (_, Some(distance)) => Self { data: view.into(), transpose: CblasTrans, distance },
@@ -41,13 +42,32 @@ impl<'a> Operand<'a> {
     }
 }
 
+#[rustfmt::skip]
+type GemmRoutine<T> = unsafe extern "C" fn(
+    CBLAS_LAYOUT, CBLAS_TRANSPOSE, CBLAS_TRANSPOSE, i32, i32, i32,
+    T, *const T, i32, *const T, i32, T, *mut T, i32,
+);
+
+/// A type that BLAS multiplies.
+pub(crate) trait BlasFloat: Float {
+    const GEMM: GemmRoutine<Self>;
+}
+
+impl BlasFloat for f64 {
+    const GEMM: GemmRoutine<Self> = cblas_dgemm;
+}
+
+impl BlasFloat for f32 {
+    const GEMM: GemmRoutine<Self> = cblas_sgemm;
+}
+
 /// `c = alpha a b + beta c`.
-pub(crate) fn gemm(
-    alpha: f64,
-    a: ArrayView2<'_, f64>,
-    b: ArrayView2<'_, f64>,
-    beta: f64,
-    mut c: ArrayViewMut2<'_, f64>,
+pub(crate) fn gemm<T: BlasFloat>(
+    alpha: T,
+    a: ArrayView2<'_, T>,
+    b: ArrayView2<'_, T>,
+    beta: T,
+    mut c: ArrayViewMut2<'_, T>,
 ) -> Result<()> {
     assert_eq!((a.nrows(), b.ncols(), a.ncols()), (c.nrows(), c.ncols(), b.nrows()));
     if c.is_empty() {
@@ -72,7 +92,7 @@ pub(crate) fn gemm(
     // SAFETY: the shapes agree, and each distance describes its view.
     #[rustfmt::skip]
     unsafe {
-        cblas_dgemm(
+        T::GEMM(
             CblasRowMajor, a.transpose, b.transpose, m, n, k,
             alpha, a.data.as_ptr(), a.distance, b.data.as_ptr(), b.distance,
             beta, c.as_mut_ptr(), distance,

@@ -3,11 +3,11 @@
 use ndarray::{ArrayView2, ArrayViewMut3, Axis, s};
 
 use super::kernel::{self, Across, Along, Packed};
-use super::matrix::Matrix;
-use crate::blas;
+use crate::blas::{self, BlasFloat};
 use crate::error::Result;
-use crate::runtime::{memory, simd};
-use crate::source::{Fibres, chunks};
+use crate::runtime::float::Float;
+use crate::runtime::simd;
+use crate::source::{Element, Fibres, chunks};
 
 // The sizes in this file are measured, on caches of 32 KB (L1) and 1 MB (L2).
 
@@ -23,11 +23,11 @@ const THIN_AVX512: ThinRanks = ThinRanks { across: 256, along: 128 };
 const AVX512_LANES: usize = 8;
 const SHORT_MODE: usize = 32;
 
-/// The entries of a panel that is converted to `f64` for our kernels, which should stay in L1.
+/// The entries of a panel that is converted for our kernels, which should stay in L1.
 const PANEL: usize = 3 * 1024;
 /// The fewest columns that are read side by side, so that rows come in long runs.
 const BAND: usize = 1056;
-/// The entries of a panel for GEMM, and the most indices of the mode in it.
+/// The entries of a panel for GEMM, and the depth at which it runs at full speed.
 const GEMM_PANEL: usize = 256 * 1024;
 const GEMM_DEPTH: usize = 256;
 /// Rows that lie a multiple of this many bytes apart share a set of the L1 cache, which has eight ways.
@@ -44,10 +44,11 @@ const LEAST_CONVERTED_DEPTH: usize = 16;
 /// The kernel takes this many fibres at a time, and the entries of a cache line from each.
 const TILE_FIBRES: usize = 12;
 const CACHE_LINE: usize = 8;
-/// For [`sparse`]: the inner entries of a panel.
-const SPARSE_WIDTH: usize = 256;
-/// For [`sparse_along_fastest`]: the fibres that share each look at a nonzero.
-const SPARSE_FIBRES: usize = 8;
+
+/// The most indices of the mode in a panel for GEMM, which adds them all up in one register.
+fn gemm_depth<T: Float>() -> usize {
+    GEMM_DEPTH.min(2 * T::LONGEST_SUM)
+}
 
 fn thin_ranks(length: usize) -> ThinRanks {
     if simd::width() == AVX512_LANES && length >= SHORT_MODE { THIN_AVX512 } else { THIN }
@@ -72,6 +73,11 @@ impl PanelShape {
     /// Rows of up to this many entries are taken whole.
     const SHORT_ROW: usize = 384;
 
+    /// The widths are for `f64`. A narrower type takes as many bytes.
+    fn for_type<T>(self) -> Self {
+        Self { width: self.width * size_of::<f64>() / size_of::<T>(), ..self }
+    }
+
     /// `row_distance` is in bytes, where the data can be read in place.
     fn for_thin_kernel(rank: usize, inner: usize, row_distance: Option<usize>) -> Self {
         let Some(row_distance) = row_distance else { return Self::CONVERTED };
@@ -93,10 +99,10 @@ pub(super) fn across_overwrites((length, rank): (usize, usize)) -> bool {
 
 /// Writes the product to a zeroed `out` in the order (outer, rank, inner). Returns the sum of the data's
 /// squares if asked, or else 0.
-pub(super) fn across(
-    mut fibres: Fibres<'_>,
-    factor: ArrayView2<'_, f64>,
-    out: &mut [f64],
+pub(super) fn across<T: BlasFloat + Element>(
+    mut fibres: Fibres<'_, T>,
+    factor: ArrayView2<'_, T>,
+    out: &mut [T],
     squares: bool,
 ) -> Result<f64> {
     let (outer, length, inner) = fibres.dim();
@@ -104,8 +110,12 @@ pub(super) fn across(
     let mut out = ArrayViewMut3::from_shape((outer, rank, inner), out).expect("sized by the plan");
     let thin = !across_overwrites(factor.dim());
     let PanelShape { depth, width } = match thin {
-        true => PanelShape::for_thin_kernel(rank, inner, fibres.distance_in_place()),
-        false => PanelShape { depth: GEMM_DEPTH, width: GEMM_PANEL / length.min(GEMM_DEPTH) },
+        true => {
+            PanelShape::for_thin_kernel(rank, inner, fibres.distance_in_place()).for_type::<T>()
+        }
+        false => {
+            PanelShape { depth: gemm_depth::<T>(), width: GEMM_PANEL / length.min(GEMM_DEPTH) }
+        }
     };
     let mut sum = 0.0;
     for (p, band) in (0..outer)
@@ -123,7 +133,13 @@ pub(super) fn across(
                 if thin {
                     part += simd::run(Across { factor: factor.reborrow(), data, out, squares });
                 } else {
-                    blas::gemm(1.0, factor.t(), data, f64::from(rows.start > 0), out)?;
+                    blas::gemm(
+                        T::one(),
+                        factor.t(),
+                        data,
+                        T::nearest(f64::from(rows.start > 0)),
+                        out,
+                    )?;
                     part += if squares { squares_by_row(data) } else { 0.0 };
                 }
             }
@@ -134,10 +150,10 @@ pub(super) fn across(
 }
 
 /// Like [`across`], but for few inner entries, and with `out` in the order (outer, inner, rank).
-pub(super) fn along(
-    mut fibres: Fibres<'_>,
-    factor: ArrayView2<'_, f64>,
-    out: &mut [f64],
+pub(super) fn along<T: BlasFloat + Element>(
+    mut fibres: Fibres<'_, T>,
+    factor: ArrayView2<'_, T>,
+    out: &mut [T],
     squares: bool,
 ) -> Result<f64> {
     let (outer, length, inner) = fibres.dim();
@@ -153,11 +169,10 @@ pub(super) fn along(
     let most_depth = if thin {
         (PACKED_FACTOR / rank).max(LEAST_DEPTH).min(longest_run).max(1)
     } else {
-        GEMM_DEPTH
+        gemm_depth::<T>()
     };
     // The mode is cut into equal parts, each of whole cache lines.
-    let depth =
-        length.div_ceil(length.div_ceil(most_depth)).next_multiple_of(CACHE_LINE).min(length);
+    let depth = length.div_ceil(length.div_ceil(most_depth)).next_multiple_of(T::LINE).min(length);
     let panel_entries = match (thin, in_place) {
         (false, _) => GEMM_PANEL,
         (true, true) => 4 * PANEL,
@@ -170,7 +185,9 @@ pub(super) fn along(
     let mut sum = 0.0;
     for rows in chunks(length, depth) {
         let factor = factor.slice(s![rows.clone(), ..]);
-        let packed = thin.then(|| Packed::new(factor, simd::width())).transpose()?;
+        let packed = thin
+            .then(|| Packed::new(factor, simd::width() * size_of::<f64>() / size_of::<T>()))
+            .transpose()?;
         let mut part = 0.0;
         for (slabs, out) in chunks(outer, height).zip(out.chunks_mut(height * inner * rank)) {
             let data = fibres.panel(slabs, rows.clone(), 0..inner)?;
@@ -179,7 +196,7 @@ pub(super) fn along(
             } else {
                 let data = data.remove_axis(Axis(2));
                 let out = ndarray::ArrayViewMut2::from_shape((data.nrows(), rank), out);
-                blas::gemm(1.0, data, factor, 1.0, out.expect("sized by the plan"))?;
+                blas::gemm(T::one(), data, factor, T::one(), out.expect("sized by the plan"))?;
                 part += if squares { squares_by_row(data) } else { 0.0 };
             }
         }
@@ -188,93 +205,7 @@ pub(super) fn along(
     Ok(sum)
 }
 
-fn squares_by_row(data: ArrayView2<'_, f64>) -> f64 {
+pub(super) fn squares_by_row<T: Float>(data: ArrayView2<'_, T>) -> f64 {
     let rows = data.rows().into_iter();
     rows.map(|row| kernel::sum_of_squares(row.as_slice().expect("panel rows are contiguous"))).sum()
-}
-
-/// The product with a sparse matrix. `out` is ordered as for [`along`] if `rank_last`, and else as
-/// for [`across`].
-pub(super) fn sparse(
-    mut fibres: Fibres<'_>,
-    matrix: Matrix<'_>,
-    rank_last: bool,
-    out: &mut [f64],
-    squares: bool,
-) -> Result<f64> {
-    let Matrix::Sparse { entries, first, count, transposed } = matrix else {
-        unreachable!("the matrix is sparse")
-    };
-    let (outer, length, inner) = fibres.dim();
-    let rank = out.len() / outer / inner;
-    let rank_step = if rank_last { 1 } else { inner };
-    let inner_step = if rank_last { rank } else { 1 };
-    if inner == 1 {
-        return sparse_along_fastest(fibres, matrix, out, squares);
-    }
-    let depth = if transposed { length } else { 4 * PANEL / inner.min(SPARSE_WIDTH) };
-    let mut sum = 0.0;
-    for (p, out) in out.chunks_exact_mut(rank * inner).enumerate() {
-        for (columns, rows) in chunks(inner, SPARSE_WIDTH)
-            .flat_map(|c| chunks(length, depth).map(move |rows| (c.clone(), rows)))
-        {
-            let data = fibres.panel(p..p + 1, rows.clone(), columns.clone())?.remove_axis(Axis(0));
-            sum += if squares { data.fold(0.0, |sum, x| sum + x * x) } else { 0.0 };
-            for row in if transposed { 0..count } else { rows.clone() } {
-                for (column, value) in entries.row(first + row) {
-                    let from = if transposed { column } else { row - rows.start };
-                    let to = if transposed { row } else { column };
-                    let out = &mut out[to * rank_step + columns.start * inner_step..];
-                    match data.row(from).to_slice() {
-                        Some(line) if inner_step == 1 => kernel::add_multiple(out, value, line),
-                        _ => (0..columns.len())
-                            .for_each(|q| out[q * inner_step] += value * data[[from, q]]),
-                    }
-                }
-            }
-        }
-    }
-    Ok(sum)
-}
-
-/// [`sparse`] for contiguous fibres. A few at a time are interleaved, so that each nonzero multiplies a vector.
-fn sparse_along_fastest(
-    mut fibres: Fibres<'_>,
-    matrix: Matrix<'_>,
-    out: &mut [f64],
-    squares: bool,
-) -> Result<f64> {
-    let Matrix::Sparse { entries, first, count, transposed } = matrix else {
-        unreachable!("the matrix is sparse")
-    };
-    let (outer, length, _) = fibres.dim();
-    let rank = out.len() / outer;
-    let mut interleaved = memory::buffer::<[f64; SPARSE_FIBRES]>(&[length])?;
-    let mut products = memory::buffer::<[f64; SPARSE_FIBRES]>(&[rank])?;
-    let mut sum = 0.0;
-    for (group, out) in chunks(outer, SPARSE_FIBRES).zip(out.chunks_mut(SPARSE_FIBRES * rank)) {
-        let data = fibres.panel(group, 0..length, 0..1)?.remove_axis(Axis(2));
-        sum += if squares { squares_by_row(data) } else { 0.0 };
-        for (lane, fibre) in data.outer_iter().enumerate() {
-            let fibre = fibre.to_slice().expect("panel rows are contiguous");
-            interleaved.iter_mut().zip(fibre).for_each(|(to, from)| to[lane] = *from);
-        }
-        products.fill([0.0; SPARSE_FIBRES]);
-        simd::vectorized(
-            #[inline(always)]
-            || {
-                for row in 0..count {
-                    for (column, value) in entries.row(first + row) {
-                        let (from, to) = if transposed { (column, row) } else { (row, column) };
-                        let vector = interleaved[from];
-                        kernel::add_multiple(&mut products[to], value, &vector);
-                    }
-                }
-            },
-        );
-        for (lane, out) in out.chunks_exact_mut(rank).enumerate() {
-            out.iter_mut().zip(&products).for_each(|(to, from)| *to += from[lane]);
-        }
-    }
-    Ok(sum)
 }

@@ -1,7 +1,8 @@
 //! Several mode products of one block, each while the last one's result is still in cache.
 
 use super::matrix::Matrix;
-use super::{block_product, kernel};
+use super::single::single_product;
+use super::{block_product, kernel, sparse_matrix_product};
 use crate::error::Result;
 use crate::runtime::{memory, simd};
 use crate::source::{Block, Dims, Fibres, Strided};
@@ -40,6 +41,8 @@ struct ModeProduct {
 pub(super) struct Chain {
     steps: Vec<ModeProduct>,
     input_order: Dims,
+    /// Whether the first product is in 32 bits. It then always sums the squares.
+    pub is_single: bool,
     /// The axes of the result, slowest first.
     pub order: Dims,
 }
@@ -73,7 +76,12 @@ pub(super) fn best_mode(
 impl Chain {
     /// The cheapest chain for blocks of `shape`, in whatever layout it ends.
     pub fn cheapest(shape: &[usize], order: &[usize], ranks: &[Option<usize>]) -> Self {
-        let mut chain = Self { steps: Vec::new(), input_order: order.into(), order: order.into() };
+        let mut chain = Self {
+            steps: Vec::new(),
+            is_single: false,
+            input_order: order.into(),
+            order: order.into(),
+        };
         let mut shape = Dims::from(shape);
         let mut ranks = Dims::from(ranks);
         while let Some(mode) = best_mode(&shape, &chain.order, &ranks) {
@@ -97,7 +105,16 @@ impl Chain {
         modes.sort_by_key(|&mode| lengths[mode].is_some_and(|length| length > shape[mode]));
         let steps =
             modes.iter().map(|&mode| ModeProduct { mode, along: order.last() == Some(&mode) });
-        Self { steps: steps.collect(), input_order: order.into(), order: order.into() }
+        Self {
+            steps: steps.collect(),
+            is_single: false,
+            input_order: order.into(),
+            order: order.into(),
+        }
+    }
+
+    pub fn first_mode(&self) -> Option<usize> {
+        self.steps.first().map(|step| step.mode)
     }
 
     /// The products, contiguous in `self.order`, and the sum of the view's squares if asked.
@@ -158,12 +175,15 @@ impl Chain {
             let target = if last { &mut *out } else { &mut next };
             let squares = squares && first;
             sum += match factor {
+                Matrix::Dense(factor) if first && self.is_single => {
+                    single_product(view, &order, at, factor, step.along, target)?
+                }
                 Matrix::Dense(factor) if step.along => {
                     block_product::along(fibres, factor, target, squares)?
                 }
                 Matrix::Dense(factor) => block_product::across(fibres, factor, target, squares)?,
                 Matrix::Sparse { .. } => {
-                    block_product::sparse(fibres, factor, step.along, target, squares)?
+                    sparse_matrix_product::sparse(fibres, factor, step.along, target, squares)?
                 }
             };
             if step.along {

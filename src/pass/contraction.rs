@@ -8,8 +8,9 @@ use super::distance::Sum;
 use super::kernel;
 use super::matrix::{Matrices, Matrix, Operand};
 use super::output::Output;
+use super::single::{SINGLE_RANGE, single_pays};
 use super::tiny::{by_loops, is_tiny};
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
 use crate::scale;
@@ -112,11 +113,28 @@ impl<'a> Source<'a> {
         Ok(self.contract_in_range(cx, &self.zero_matrices())?.1)
     }
 
-    /// Whether some entry is NaN, or for a callback not finite. It takes one quick pass.
+    /// Whether some entry is NaN, or for a callback not finite. It takes at most one quick pass.
     pub fn holds_nan(&self, cx: &Context) -> Result<bool> {
-        match self.run_contraction(cx, &self.zero_matrices(), true, false) {
+        if let Some(sparse) = self.sparse() {
+            return Ok(sparse.values.iter().any(|value| value.is_nan()));
+        }
+        let order = self.begin_pass()?;
+        let zeros = self.zero_matrices();
+        let ranks = Dims::from_elem(Some(1), order.len());
+        let tiling = contraction_tiling(self.shape(), &order, &ranks);
+        let chain = Chain::cheapest(&tiling.extents, &order, &ranks);
+        // The first NaN ends the pass, as a failure does.
+        let search = |block: &Block, view: &Strided<'_>| match chain
+            .apply(view, &rows_of(&zeros, block), true)?
+            .1
+            .is_nan()
+        {
+            true => Err(Error::new(ErrorKind::NotFinite, "NaN")),
+            false => Ok(()),
+        };
+        match self.visit(cx, &tiling, READ_WORK, search, drop) {
             Err(error) if error.kind() == ErrorKind::NotFinite => Ok(true),
-            other => other.map(|(_, squares)| squares.is_nan()),
+            other => other.map(|()| false),
         }
     }
 
@@ -143,12 +161,31 @@ impl<'a> Source<'a> {
         squares: bool,
         may_share: bool,
     ) -> Result<(Reduced<'a>, f64)> {
+        self.set_rounded(false);
         if let Some((array, squares)) = self.scatter(cx, matrices)? {
             return Ok((Reduced { array, shared: None }, squares));
         }
         if let Some((array, squares)) = self.contract_by_loops(matrices) {
             return Ok((Reduced { array, shared: None }, squares));
         }
+        if self.allows_single() {
+            let (result, squares) = self.contract_blocks(cx, matrices, true, may_share, true)?;
+            if !self.was_rounded() || SINGLE_RANGE.contains(&(squares / volume(self.shape()))) {
+                return Ok((result, squares));
+            }
+            self.allow_single(false);
+        }
+        self.contract_blocks(cx, matrices, squares, may_share, false)
+    }
+
+    fn contract_blocks(
+        &self,
+        cx: &Context,
+        matrices: &[Option<Matrix<'_>>],
+        squares: bool,
+        may_share: bool,
+        may_round: bool,
+    ) -> Result<(Reduced<'a>, f64)> {
         let order = self.begin_pass()?;
         let ranks: Dims<_> = matrices.iter().map(|a| a.map(|a| a.ncols())).collect();
         let mut shape: Dims =
@@ -162,7 +199,15 @@ impl<'a> Source<'a> {
             true => copied_tiling(self.shape(), &order, &ranks),
             false => contraction_tiling(self.shape(), &order, &ranks),
         };
-        let chain = Chain::cheapest(&tiling.extents, &order, &ranks);
+        let mut chain = Chain::cheapest(&tiling.extents, &order, &ranks);
+        chain.is_single = match (chain.first_mode().and_then(|mode| matrices[mode]), self.element())
+        {
+            (Some(Matrix::Dense(first)), Some(element)) => {
+                may_round && single_pays(element, first.ncols())
+            }
+            _ => false,
+        };
+        self.set_rounded(chain.is_single);
         let cost = READ_WORK + 2.0 * *ranks.iter().flatten().min().unwrap_or(&0) as f64;
         let mut sum = Sum::default();
         let target = |block: &Block| {

@@ -1,4 +1,6 @@
 //! Filling the gaps of a grid from a Tucker model, a block at a time, as a pass reads it.
+//!
+//! A cell with a share `w` of the heaviest weight is a gap in part: it is seen as `w x + (1 − w) model`.
 
 use std::sync::RwLock;
 
@@ -13,7 +15,7 @@ use super::weighted_grid::{Grid, dense_weights};
 use crate::error::Result;
 use crate::runtime::memory::{self, volume};
 use crate::runtime::simd;
-use crate::source::{Block, Dims, Filling, Strided, Tiling};
+use crate::source::{AxisScales, Block, Dims, Filling, Strided, Tiling, scale_block};
 
 /// `core ×₁ A₁ … ×ₙ Aₙ`. An axis without a factor is whole in the core.
 pub(crate) struct FillingModel {
@@ -23,6 +25,9 @@ pub(crate) struct FillingModel {
 
 pub(crate) struct GapFilling<'a> {
     mask: Option<&'a Strided<'a>>,
+    cell_weights: Option<&'a Strided<'a>>,
+    axis_weights: &'a AxisScales,
+    heaviest: f64,
     skips_nan: bool,
     /// For each axis and index, how many of the slices before it have a gap.
     incomplete_before: Vec<Vec<usize>>,
@@ -32,19 +37,22 @@ pub(crate) struct GapFilling<'a> {
 }
 
 impl<'a> GapFilling<'a> {
-    /// Every weight of the grid is 0 or 1, and `marginals` are its own.
+    /// `marginals` are the grid's own.
     pub fn new(grid: &Grid<'a>, marginals: &WeightMarginals) -> Result<Self> {
         let cells = volume(grid.data.shape());
         let running_count = |marginal: &Vec<f64>| {
             let mut counts = memory::buffer::<usize>(&[marginal.len() + 1])?;
             for (slice, &observed) in marginal.iter().enumerate() {
-                counts[slice + 1] =
-                    counts[slice] + usize::from(observed < cells / marginal.len() as f64);
+                counts[slice + 1] = counts[slice]
+                    + usize::from(observed < marginals.heaviest * cells / marginal.len() as f64);
             }
             Ok(counts)
         };
         Ok(Self {
             mask: dense_weights(grid.mask)?,
+            cell_weights: dense_weights(grid.cell_weights)?,
+            axis_weights: grid.axis_weights,
+            heaviest: marginals.heaviest,
             skips_nan: grid.skip,
             incomplete_before: marginals
                 .of_axes
@@ -60,6 +68,32 @@ impl<'a> GapFilling<'a> {
         *self.model.write().expect("nothing panics under this lock") = Some(model);
     }
 
+    /// Moves each value towards its `fill`, the more the lighter its cell is.
+    fn blend(
+        &self,
+        block: &Block,
+        order: &[usize],
+        values: &mut [f64],
+        fill: &[f64],
+    ) -> Result<()> {
+        let mut weights = match self.cell_weights {
+            Some(weights) => weights.block(block).widened(order)?,
+            None => memory::collect(fill.iter().map(|_| 1.0))?,
+        };
+        scale_block(self.axis_weights, block, order, &mut weights);
+        let unit = self.heaviest.recip();
+        simd::vectorized(
+            #[inline(always)]
+            || {
+                for ((value, &fill), &weight) in values.iter_mut().zip(fill).zip(&weights) {
+                    *value =
+                        if weight > 0.0 { fill + unit * weight * (*value - fill) } else { fill };
+                }
+            },
+        );
+        Ok(())
+    }
+
     /// Replaces the gaps among the `values` of a block by those entries of `fill`.
     fn replace_gaps(
         &self,
@@ -68,6 +102,9 @@ impl<'a> GapFilling<'a> {
         values: &mut [f64],
         fill: &[f64],
     ) -> Result<()> {
+        if self.cell_weights.is_some() || !self.axis_weights.is_empty() {
+            self.blend(block, order, values, fill)?;
+        }
         let flags = self.mask.map(|mask| mask.block(block).widened(order)).transpose()?;
         simd::vectorized(
             #[inline(always)]

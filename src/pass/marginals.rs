@@ -6,6 +6,7 @@ use ndarray::aview1;
 use super::kernel::add_multiple;
 use crate::error::{Result, ensure, ordinal};
 use crate::runtime::{memory, simd};
+use crate::scale;
 use crate::source::{Block, Source, WeightedList};
 
 /// Sums are kept in this many lanes, so that the loops vectorize.
@@ -103,13 +104,15 @@ pub(crate) struct WeightMarginals {
     pub values: ValueSummary,
     /// For each axis, the total weight of each slice.
     pub of_axes: Vec<Vec<f64>>,
+    /// The greatest weight of a cell of a grid.
+    pub heaviest: f64,
 }
 
 impl WeightMarginals {
     pub(super) fn empty(shape: &[usize]) -> Result<Self> {
         let of_axes =
             shape.iter().map(|&length| memory::buffer(&[length])).collect::<Result<_>>()?;
-        Ok(Self { values: ValueSummary::EMPTY, of_axes })
+        Ok(Self { values: ValueSummary::EMPTY, of_axes, heaviest: 0.0 })
     }
 
     pub fn of_list(WeightedList { list, weights }: &WeightedList) -> Result<Self> {
@@ -133,6 +136,7 @@ impl WeightMarginals {
     ) -> Result<Self> {
         let mut marginals = Self::empty(&block.extents)?;
         marginals.values = ValueSummary::new(values, weights.as_deref());
+        marginals.heaviest = weights.as_deref().map_or(1.0, scale::largest);
         let Some(mut weights) = weights else {
             for marginal in &mut marginals.of_axes {
                 let per_slice = block.len() / marginal.len();
@@ -156,6 +160,7 @@ impl WeightMarginals {
 
     pub(super) fn add_block(&mut self, block: &Block, part: &Self) {
         self.values = self.values.joined(part.values);
+        self.heaviest = self.heaviest.max(part.heaviest);
         for (axis, marginal) in self.of_axes.iter_mut().enumerate() {
             add_multiple(&mut marginal[block.range(axis)], 1.0, &part.of_axes[axis]);
         }
@@ -164,6 +169,7 @@ impl WeightMarginals {
     /// Adds what the other processes have found, if there are any.
     pub(super) fn add_other_processes(&mut self, data: &Source<'_>) -> Result<()> {
         self.of_axes.iter_mut().try_for_each(|marginal| data.sum_over_processes(marginal))?;
+        self.heaviest = data.maximum_over_processes(self.heaviest)?;
         let ValueSummary { cells, lowest, highest, sum, squares } = self.values;
         self.values = ValueSummary {
             cells: data.total_over_processes(cells)?,
@@ -178,6 +184,18 @@ impl WeightMarginals {
     /// The cells of the grid, observed or not.
     pub fn all_cells(&self) -> f64 {
         self.of_axes.iter().map(|marginal| marginal.len() as f64).product()
+    }
+
+    /// The mean weight of a cell, and its least mean within any one slice, both over the heaviest weight.
+    pub fn mean_share(&self) -> f64 {
+        self.of_axes[0].iter().sum::<f64>() / self.all_cells() / self.heaviest
+    }
+
+    pub fn least_slice_share(&self) -> f64 {
+        let of_axis = |marginal: &Vec<f64>| {
+            marginal.iter().copied().fold(f64::MAX, f64::min) * marginal.len() as f64
+        };
+        self.of_axes.iter().map(of_axis).fold(f64::MAX, f64::min) / self.all_cells() / self.heaviest
     }
 
     /// Whether some slice's weight is below its axis's mean by this share, and by more than evenly

@@ -6,7 +6,7 @@ use super::chain::{Chain, rows_of};
 use super::expand::Expansion;
 use super::kernel;
 use super::marginals::WeightMarginals;
-use super::matrix::Matrix;
+use super::matrix::{Matrices, Matrix};
 use crate::error::{Error, ErrorKind, Index, Result, invalid, tuple};
 use crate::runtime::threads::Context;
 use crate::runtime::{memory, simd};
@@ -224,6 +224,45 @@ impl Grid<'_> {
             );
             Ok(kernel::dot(values, &residuals))
         })
+    }
+
+    /// `Σ w (x − model)²`.
+    pub fn squared_distance(
+        &self,
+        cx: &Context,
+        core: ArrayViewD<'_, f64>,
+        factors: &Matrices<'_>,
+    ) -> Result<f64> {
+        let model = Expansion::new(core, factors, &self.data.begin_pass()?)?;
+        self.sum(cx, &model.tiling, |block, values| {
+            let mut fitted = memory::buffer(&block.extents)?;
+            model.block(block, &mut fitted)?;
+            kernel::add_multiple(values, -1.0, &fitted);
+            Ok(())
+        })
+    }
+
+    /// `Σ w x²`.
+    pub fn squares(&self, cx: &Context) -> Result<f64> {
+        self.sum(cx, &self.tiling(BLOCK)?, |_, _| Ok(()))
+    }
+
+    /// The weighted sum of the squares of what `prepare` leaves in the values.
+    fn sum(
+        &self,
+        cx: &Context,
+        tiling: &Tiling,
+        prepare: impl Fn(&Block, &mut [f64]) -> Result<()> + Sync,
+    ) -> Result<f64> {
+        let part = |block: &Block, values: &mut [f64], weights: Option<&mut [f64]>| {
+            prepare(block, values)?;
+            let Some(weights) = weights else { return Ok(kernel::sum_of_squares(values)) };
+            weights.iter_mut().zip(&*values).for_each(|(weight, value)| *weight *= value);
+            Ok(kernel::dot(weights, values))
+        };
+        let mut total = 0.0;
+        self.visit(cx, tiling, part, |part| total += part)?;
+        self.data.total_over_processes(total)
     }
 
     /// Contracts every mode of what `prepare` leaves in the values, and sums what it returns.

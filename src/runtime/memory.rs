@@ -94,8 +94,11 @@ pub(crate) fn identity(size: usize) -> Result<ndarray::Array2<f64>> {
 }
 
 /// A copy in C order.
-pub(crate) fn copy<D: Dimension>(view: ArrayView<'_, f64, D>) -> Result<Array<f64, D>> {
-    let mut array = zeros(view.raw_dim())?;
+pub(crate) fn copy<T: Zeroable + Copy, D: Dimension>(
+    view: ArrayView<'_, T, D>,
+) -> Result<Array<T, D>> {
+    let mut array = Array::from_shape_vec(view.raw_dim(), buffer(view.shape())?)
+        .expect("the shape is a view's");
     match (array.as_slice_mut(), view.as_slice()) {
         (Some(to), Some(from)) => to.copy_from_slice(from),
         _ => array.assign(&view),

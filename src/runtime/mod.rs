@@ -1,5 +1,6 @@
 //! Threads, memory, progress, random streams, and all that differs between systems.
 
+pub(crate) mod float;
 pub(crate) mod memory;
 pub(crate) mod progress;
 pub(crate) mod random;

@@ -67,19 +67,19 @@ pub(crate) fn width() -> usize {
 
 /// Asks for the cache line at `address`, which need not be valid.
 #[inline(always)]
-pub(crate) fn prefetch(address: *const f64) {
-    fetch::<3>(address);
+pub(crate) fn prefetch<T>(address: *const T) {
+    fetch::<3>(address.cast());
 }
 
 /// The same, into L2 only.
 #[inline(always)]
-pub(crate) fn prefetch_far(address: *const f64) {
-    fetch::<2>(address);
+pub(crate) fn prefetch_far<T>(address: *const T) {
+    fetch::<2>(address.cast());
 }
 
 #[inline(always)]
 #[allow(unsafe_code)]
-fn fetch<const LOCALITY: i32>(address: *const f64) {
+fn fetch<const LOCALITY: i32>(address: *const u8) {
     // SAFETY: a prefetch never faults.
     #[cfg(target_arch = "x86_64")]
     unsafe {

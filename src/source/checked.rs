@@ -6,6 +6,7 @@ use std::sync::Arc;
 use ndarray::{ArrayView, Dimension};
 
 use super::dims::{Dims, MAX_ORDER};
+use super::element::ElementType;
 use super::filling::Filling;
 use super::list::NAN_ADVICE;
 use super::scales::AxisScales;
@@ -30,6 +31,9 @@ pub(crate) struct Source<'a> {
     /// And multiplied by these, unless there are none.
     pub(super) scales: AxisScales,
     pub(super) filling: Option<&'a dyn Filling>,
+    /// Whether a contraction may multiply in 32 bits, and whether the latest one did.
+    allows_single: Cell<bool>,
+    was_rounded: Cell<bool>,
 }
 
 impl<'a> Source<'a> {
@@ -57,6 +61,8 @@ impl<'a> Source<'a> {
             exponent: Cell::new(0),
             scales: Vec::new(),
             filling: None,
+            allows_single: Cell::new(false),
+            was_rounded: Cell::new(false),
         }
     }
 
@@ -92,6 +98,29 @@ impl<'a> Source<'a> {
     /// Whether a pass works on copies of its blocks, to fill their gaps.
     pub fn is_mostly_copied(&self) -> bool {
         self.filling.is_some()
+    }
+
+    /// From now on, contractions may multiply in 32 bits, or may not. Their matrices must then be orthonormal.
+    pub fn allow_single(&self, allowed: bool) {
+        self.allows_single.set(allowed);
+    }
+
+    pub fn allows_single(&self) -> bool {
+        self.allows_single.get()
+    }
+
+    /// Whether the latest contraction multiplied in 32 bits.
+    pub fn was_rounded(&self) -> bool {
+        self.was_rounded.get()
+    }
+
+    pub fn set_rounded(&self, was_rounded: bool) {
+        self.was_rounded.set(was_rounded);
+    }
+
+    /// The type of the entries of an array, if passes read them as they are stored.
+    pub fn element(&self) -> Option<ElementType> {
+        self.array().filter(|_| self.exponent() == 0 && self.is_as_stored()).map(Strided::element)
     }
 
     pub fn name(&self) -> Name {

@@ -1,4 +1,4 @@
-//! Reading a strided array as `f64`, a panel at a time: in place where possible, else widened.
+//! Reading a strided array as floats, a panel at a time: in place where possible, else converted.
 #![allow(unsafe_code)]
 
 use std::ops::Range;
@@ -6,9 +6,10 @@ use std::ops::Range;
 use ndarray::{ArrayView3, ShapeBuilder};
 
 use super::dims::Dims;
-use super::element::{ElementType, Stored, WithStored};
+use super::element::{Element, Stored, WithStored};
 use super::strided::Strided;
 use crate::error::Result;
+use crate::runtime::float::Float;
 use crate::runtime::{memory, simd};
 
 /// The most bytes of a row that are fetched in advance. The hardware follows a longer one by itself.
@@ -60,9 +61,15 @@ impl Runs {
 ///
 /// # Safety
 /// `base`, an offset in elements, plus the offset of each such position must be an entry of `view`.
-unsafe fn widen(view: &Strided<'_>, base: isize, runs: &Runs, start: usize, out: &mut [f64]) {
-    struct Widen<'w>(*const u8, isize, &'w Runs, usize, &'w mut [f64]);
-    impl WithStored for Widen<'_> {
+unsafe fn widen<F: Float>(
+    view: &Strided<'_>,
+    base: isize,
+    runs: &Runs,
+    start: usize,
+    out: &mut [F],
+) {
+    struct Widen<'w, F>(*const u8, isize, &'w Runs, usize, &'w mut [F]);
+    impl<F: Float> WithStored for Widen<'_, F> {
         #[inline(always)]
         fn run<T: Stored>(self) {
             let Widen(first, base, runs, start, mut out) = self;
@@ -76,7 +83,8 @@ unsafe fn widen(view: &Strided<'_>, base: isize, runs: &Runs, start: usize, out:
                     let (part, rest) = out.split_at_mut((length - skipped).min(out.len()));
                     let from = first.cast::<T>().wrapping_offset(line + skipped as isize * stride);
                     // SAFETY: the caller vouches for every position that `out` has room for.
-                    let read = |step| unsafe { from.offset(step).read_unaligned() }.widen();
+                    let read =
+                        |step| F::nearest(unsafe { from.offset(step).read_unaligned() }.widen());
                     if stride == 1 {
                         // The next panel most likely lies below these rows, or after this run.
                         let later = from.wrapping_offset(if next_length > 1 {
@@ -87,7 +95,7 @@ unsafe fn widen(view: &Strided<'_>, base: isize, runs: &Runs, start: usize, out:
                         for line in (0..(part.len() * size_of::<T>()).min(PREFETCHED_BYTES))
                             .step_by(CACHE_LINE_BYTES)
                         {
-                            simd::prefetch_far(later.wrapping_byte_add(line).cast());
+                            simd::prefetch_far(later.wrapping_byte_add(line));
                         }
                         part.iter_mut().zip(0..).for_each(|(to, step)| *to = read(step));
                     } else {
@@ -132,7 +140,7 @@ fn is_permutation(order: &[usize], axes: usize) -> bool {
 }
 
 /// An array seen as (outer, mode, inner): the axes slower than a mode, the mode, and the faster ones.
-pub(crate) struct Fibres<'a> {
+pub(crate) struct Fibres<'a, T = f64> {
     view: &'a Strided<'a>,
     outer: Runs,
     inner: Runs,
@@ -140,10 +148,10 @@ pub(crate) struct Fibres<'a> {
     slab: Runs,
     whole: Runs,
     mode: (usize, isize),
-    scratch: Vec<f64>,
+    scratch: Vec<T>,
 }
 
-impl<'a> Fibres<'a> {
+impl<'a, T: Float + Element> Fibres<'a, T> {
     /// `order` lists the axes, slowest first, and the mode is `order[at]`.
     pub fn new(view: &'a Strided<'a>, order: &[usize], at: usize) -> Self {
         assert!(is_permutation(order, view.shape().len()));
@@ -163,11 +171,11 @@ impl<'a> Fibres<'a> {
     /// The distance in bytes between the mode's entries, if panels of one outer index are read in
     /// place.
     pub fn distance_in_place(&self) -> Option<usize> {
-        let aligned = self.view.first().cast::<f64>().is_aligned();
-        let usable = self.view.element() == ElementType::F64 && aligned && !self.view.swapped;
+        let aligned = self.view.first().cast::<T>().is_aligned();
+        let usable = self.view.element() == T::TYPE && aligned && !self.view.swapped;
         let fastest = if self.inner.len() > 1 { self.inner.stride() } else { self.slab.stride() };
         let distance = usize::try_from(self.mode.1).ok()?;
-        (usable && fastest == Some(1)).then_some(distance * size_of::<f64>())
+        (usable && fastest == Some(1)).then_some(distance * size_of::<T>())
     }
 
     /// A panel whose fastest axis has stride 1 and whose other strides are not negative.
@@ -176,7 +184,7 @@ impl<'a> Fibres<'a> {
         outer: Range<usize>,
         mode: Range<usize>,
         inner: Range<usize>,
-    ) -> Result<ArrayView3<'_, f64>> {
+    ) -> Result<ArrayView3<'_, T>> {
         let full = self.dim();
         let dim = (outer.len(), mode.len(), inner.len());
         assert!(outer.end <= full.0 && mode.end <= full.1 && inner.end <= full.2);
@@ -188,9 +196,9 @@ impl<'a> Fibres<'a> {
                 + mode.start as isize * self.mode.1
                 + inner.start as isize;
             let shape = dim.strides((stride as usize, self.mode.1 as usize, 1));
-            // SAFETY: the ranges were checked, and the entries are aligned `f64` at these strides.
+            // SAFETY: the ranges were checked, and the entries are aligned `T` at these strides.
             return Ok(unsafe {
-                ArrayView3::from_shape_ptr(shape, self.view.first().cast::<f64>().offset(offset))
+                ArrayView3::from_shape_ptr(shape, self.view.first().cast::<T>().offset(offset))
             });
         }
 

@@ -35,6 +35,9 @@ pub(super) fn decompose(
     options: &Options,
     report: &mut Report,
 ) -> Result<Tucker> {
+    if options.init == Init::Hosvd {
+        report.warnings.extend(options.ignored(&["init"], "where the observed cells are listed"));
+    }
     let total_weight: f64 = cells.weights.iter().sum();
     ensure!(
         TOTAL_WEIGHTS.contains(&total_weight),

@@ -54,7 +54,7 @@ impl<'a> FilledData<'a> {
             None => Start::new(cx, x, &request, options)?,
         };
         if options.ridge > 0.0 {
-            let als = Als::new(cx, x, &request, &mut start.bases, options.ridge)?;
+            let als = Als::new(cx, x, &request, &mut start.bases, options.ridge / self.heaviest)?;
             let limits = options.limits(defaults::ALS);
             let passes =
                 PassUpdates::new(cx, x, start, Schedule::new(x, &request), als, limits.tolerance)?;

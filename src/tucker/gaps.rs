@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::options::{Method, Options};
 use crate::pass::{GapFilling, ValueSummary, WeightMarginals};
 use crate::report::Report;
-use crate::runtime::memory::{self, volume};
+use crate::runtime::memory;
 use crate::runtime::threads::Context;
 use crate::sampling::{Draws, ProductDistribution, Sketch};
 use crate::scale;
@@ -19,6 +19,10 @@ use crate::weights::Weights;
 
 /// Below this share of observed cells, filling takes too many sweeps, and the list is no larger than the data.
 const MOSTLY_MISSING: f64 = 0.2;
+/// A slice's row of its factor converges as slowly as the slice is light. Filling needs each slice's mean weight
+/// to be this share of the heaviest, and that to be of a scale at which no sum leaves the range.
+const LIGHT_SLICE: f64 = 0.1;
+const ORDINARY_WEIGHTS: std::ops::Range<f64> = 1e-50..1e50;
 /// A list of up to this many cells takes milliseconds for a sweep, and needs far fewer sweeps than filling.
 const SHORT_LIST: f64 = 1e5;
 /// Under a ridge, filling has no momentum. Where it would be slow, a list of up to this size (1 GB) is taken.
@@ -61,7 +65,7 @@ pub(super) fn decompose_grid(
     let can_list = !cost.is_distributed
         && request.modes.len() == x.shape().len()
         && request.modes.iter().all(|mode| mode.rank.is_some());
-    if !weights.are_only_gaps() || (can_list && cost.entries_are_costly) {
+    if can_list && cost.entries_are_costly {
         return decompose_list(cx, x, weights.of_grid(cx, x)?, request, options, report);
     }
 
@@ -69,17 +73,25 @@ pub(super) fn decompose_grid(
     let mut marginals = grid.marginals(cx)?;
     let observed = marginals.values;
     report.warnings = marginals.warnings()?;
+    let weighted = (!weights.are_only_gaps()).then_some(&grid);
+    let weights_suit_filling = ORDINARY_WEIGHTS.contains(&marginals.heaviest)
+        && marginals.least_slice_share() >= LIGHT_SLICE;
+    if weighted.is_some() && (observed.cells <= SHORT_LIST || !weights_suit_filling) {
+        return decompose_list(cx, x, weights.of_grid(cx, x)?, request, options, report);
+    }
     x.rescale_if_extreme(observed.largest());
     if x.exponent() != 0 {
         marginals = grid.marginals(cx)?;
     }
     let filling = &GapFilling::new(&grid, &marginals)?;
-    let missing_share = 1.0 - observed.cells / volume(x.shape());
+    let missing_share = 1.0 - marginals.mean_share();
     let data = FilledData {
         cx,
         x: &x.filled(filling),
         filling,
-        observed_squares: marginals.values.squares,
+        weighted,
+        heaviest: marginals.heaviest,
+        observed_squares: weighted.map_or(Ok(marginals.values.squares), |grid| grid.squares(cx))?,
         missing_share,
         has_regions: marginals.has_regions(REGION_SHORTFALL),
     };

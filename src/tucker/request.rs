@@ -107,9 +107,6 @@ impl Request {
         if has_gaps {
             let reason = "with missing cells or weights, where nothing is sampled";
             warnings.extend(options.ignored(&SAMPLING, reason));
-            if options.init == Init::Hosvd {
-                warnings.extend(options.ignored(&["init"], "with missing cells or weights"));
-            }
         } else if self.method != Method::Sampled {
             warnings.extend(options.ignored(&SAMPLING, &format!("with method `{}`", self.method)));
         } else {

@@ -4,42 +4,49 @@
 use ndarray::{ArrayView2, ArrayViewMut2};
 use pulp::{Simd, WithSimd};
 
-use super::tile::{LINE, Tile};
+use super::tile::Tile;
+use crate::runtime::float::Float;
 
 const VECTORS: usize = 3;
+const MAX_DEPTH: usize = 64;
+/// The lanes of the widest vector, of `f32`.
+const MOST_LANES: usize = 16;
 
 /// `out += factorᵀ data`. Returns the sum of the data's squares if asked, or else 0.
-pub(crate) struct Across<'a> {
-    pub factor: ArrayView2<'a, f64>,
-    /// At most [`Across::MAX_DEPTH`] rows, each contiguous.
-    pub data: ArrayView2<'a, f64>,
+pub(crate) struct Across<'a, T> {
+    pub factor: ArrayView2<'a, T>,
+    /// At most [`MAX_DEPTH`] rows, each contiguous.
+    pub data: ArrayView2<'a, T>,
     /// Contiguous rows.
-    pub out: ArrayViewMut2<'a, f64>,
+    pub out: ArrayViewMut2<'a, T>,
     pub squares: bool,
 }
 
 /// Some columns of the data, and the first column of `out` that they go to.
-struct Strip {
-    first: *const f64,
+struct Strip<T> {
+    first: *const T,
     step: isize,
     column: usize,
     kept: usize,
 }
 
-impl Across<'_> {
-    pub const MAX_DEPTH: usize = 64;
-
+impl<T: Float> Across<'_, T> {
     /// # Safety
     /// Each row of the strip must have `N` readable vectors.
     #[inline(always)]
-    unsafe fn strip<S: Simd, const N: usize>(&mut self, simd: S, strip: Strip, sum: &mut S::f64s) {
+    unsafe fn strip<S: Simd, const N: usize>(
+        &mut self,
+        simd: S,
+        strip: Strip<T>,
+        sum: &mut T::Vector<S>,
+    ) {
         let rank = self.out.nrows();
         let mut row = 0;
         while row < rank {
             // Only AVX-512 has the registers for eight rows. No single row is left over, since it
             // would wait on its own sums.
             let rows = match rank - row {
-                8.. if S::F64_LANES == LINE && rank - row != 9 => 8,
+                8.. if T::lanes::<S>() == T::LINE && rank - row != 9 => 8,
                 5 => 3,
                 left => left.min(4),
             };
@@ -62,13 +69,13 @@ impl Across<'_> {
         &mut self,
         simd: S,
         row: usize,
-        strip: &Strip,
-        sum: &mut S::f64s,
+        strip: &Strip<T>,
+        sum: &mut T::Vector<S>,
     ) {
         let first = self.factor.as_ptr();
         let strides = self.factor.strides();
         let out_step = self.out.strides()[0] as usize;
-        let tile = Tile::<ROWS> {
+        let tile = Tile::<T, ROWS> {
             depth: self.data.nrows(),
             scalars: std::array::from_fn(|m| {
                 first.wrapping_offset((row + m) as isize * strides[1])
@@ -91,21 +98,21 @@ impl Across<'_> {
     }
 }
 
-impl WithSimd for Across<'_> {
+impl<T: Float> WithSimd for Across<'_, T> {
     type Output = f64;
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) -> f64 {
         let (depth, columns) = self.data.dim();
-        let lanes = S::F64_LANES;
+        let lanes = T::lanes::<S>();
         assert_eq!(self.factor.dim(), (depth, self.out.nrows()));
         assert!(self.out.ncols() == columns && self.out.strides()[0] >= 0);
         assert!(columns == 1 || (self.data.strides()[1] == 1 && self.out.strides()[1] == 1));
-        assert!(depth <= Self::MAX_DEPTH && lanes <= LINE);
+        assert!(depth <= MAX_DEPTH && lanes <= MOST_LANES);
         let first = self.data.as_ptr();
         let step = self.data.strides()[0];
         let strip = |column, kept| Strip { first: first.wrapping_add(column), step, column, kept };
-        let mut sum = simd.splat_f64s(0.0);
+        let mut sum = T::splat(simd, T::zero());
         let mut column = 0;
         // SAFETY: the shapes were checked, and each strip lies within the data or its padded copy.
         unsafe {
@@ -117,17 +124,17 @@ impl WithSimd for Across<'_> {
                 let mut last = strip(column, lanes.min(columns - column));
                 let mut padded;
                 if last.kept < lanes {
-                    padded = [[0.0; LINE]; Self::MAX_DEPTH];
+                    padded = [[T::zero(); MOST_LANES]; MAX_DEPTH];
                     for (to, from) in padded.iter_mut().zip(self.data.rows()) {
                         (0..last.kept).for_each(|n| to[n] = from[column + n]);
                     }
                     last.first = padded.as_ptr().cast();
-                    last.step = LINE as isize;
+                    last.step = MOST_LANES as isize;
                 }
                 self.strip::<S, 1>(simd, last, &mut sum);
                 column += lanes;
             }
         }
-        simd.reduce_sum_f64s(sum)
+        T::sum_of_lanes(simd, sum)
     }
 }

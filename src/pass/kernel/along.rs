@@ -4,19 +4,20 @@
 use ndarray::{ArrayView2, ArrayView3};
 use pulp::{Simd, WithSimd};
 
-use super::tile::{Ahead, LINE, Tile, squares};
+use super::tile::{Ahead, Tile, squares};
 use crate::error::Result;
+use crate::runtime::float::Float;
 use crate::runtime::memory;
 
 /// A factor in contiguous panels that are two vectors wide, or one for the last, padded with zeros.
-pub(crate) struct Packed {
-    entries: Vec<f64>,
+pub(crate) struct Packed<T> {
+    entries: Vec<T>,
     dim: (usize, usize),
     lanes: usize,
 }
 
-impl Packed {
-    pub fn new(factor: ArrayView2<'_, f64>, lanes: usize) -> Result<Self> {
+impl<T: Float> Packed<T> {
+    pub fn new(factor: ArrayView2<'_, T>, lanes: usize) -> Result<Self> {
         let (depth, rank) = factor.dim();
         let mut entries = memory::buffer(&[depth, rank.next_multiple_of(lanes)])?;
         for (k, row) in factor.rows().into_iter().enumerate() {
@@ -36,22 +37,22 @@ impl Packed {
 
 /// `out[p, q, :] += Σₖ data[p, k, q] factor[k, :]`. Returns the sum of the data's squares if
 /// asked, or else 0.
-pub(crate) struct Along<'a> {
-    pub factor: &'a Packed,
+pub(crate) struct Along<'a, T> {
+    pub factor: &'a Packed<T>,
     /// The fastest axis has stride 1.
-    pub data: ArrayView3<'a, f64>,
-    pub out: &'a mut [f64],
+    pub data: ArrayView3<'a, T>,
+    pub out: &'a mut [T],
     pub squares: bool,
 }
 
-impl Along<'_> {
+impl<T: Float> Along<'_, T> {
     /// Returns the sum of squares of the first so many fibres.
     #[inline(always)]
     fn tiles<S: Simd, const ROWS: usize>(&mut self, simd: S) -> (f64, usize) {
         let (outer, depth, inner) = self.data.dim();
         let rank = self.factor.dim.1;
         let fibres = outer * inner;
-        let lanes = S::F64_LANES;
+        let lanes = T::lanes::<S>();
         assert!(self.factor.dim.0 == depth && self.factor.lanes == lanes);
         assert_eq!(self.out.len(), fibres * rank);
         let strides = [0, 1, 2].map(|axis| self.data.strides()[axis]);
@@ -68,7 +69,7 @@ impl Along<'_> {
             let ahead = match inner > 1 || strides[0] == depth as isize {
                 true => Ahead {
                     first: later.wrapping_add(q * depth),
-                    row: LINE as isize,
+                    row: T::LINE as isize,
                     step: ROWS as isize,
                 },
                 false => Ahead { first: later, row: strides[0], step: 1 },
@@ -124,22 +125,23 @@ impl Along<'_> {
     }
 }
 
-impl WithSimd for Along<'_> {
+impl<T: Float> WithSimd for Along<'_, T> {
     type Output = f64;
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) -> f64 {
-        // Rows a multiple of this many entries apart share a cache set, which has only eight ways.
-        const CACHE_SET_STRIDE: isize = 256;
-        let crowded = self.data.dim().2 == 1 && self.data.strides()[0] % CACHE_SET_STRIDE == 0;
-        let tall = S::F64_LANES == LINE && !crowded;
+        // Rows a multiple of this many bytes apart share a cache set, which has only eight ways.
+        const CACHE_SET_STRIDE: isize = 2048;
+        let crowded = self.data.dim().2 == 1
+            && self.data.strides()[0] * size_of::<T>() as isize % CACHE_SET_STRIDE == 0;
+        let tall = T::lanes::<S>() == T::LINE && !crowded;
         let (mut sum, counted) =
             if tall { self.tiles::<S, 12>(simd) } else { self.tiles::<S, 6>(simd) };
         if self.squares {
             for slab in self.data.outer_iter().skip(counted) {
                 sum += match slab.as_slice() {
                     Some(entries) => squares(simd, entries),
-                    None => slab.fold(0.0, |sum, x| sum + x * x),
+                    None => slab.fold(0.0, |sum, &x| sum + x.into().powi(2)),
                 };
             }
         }

@@ -5,9 +5,6 @@
 //! NEON and plain scalars; the choice is made at run time.
 #![allow(unsafe_code)]
 
-/// Summing in parts of this length keeps the rounding error from growing with the whole length.
-const SQUARES_PER_PARTIAL_SUM: usize = 4096;
-
 mod across;
 mod along;
 #[cfg(test)]
@@ -19,6 +16,7 @@ use pulp::{Simd, WithSimd};
 pub(super) use across::Across;
 pub(super) use along::{Along, Packed};
 
+use crate::runtime::float::Float;
 use crate::runtime::simd;
 
 /// `Σ xᵢ yᵢ`, in enough independent sums to vectorize. The lengths must be equal.
@@ -37,15 +35,13 @@ pub(crate) fn dot(x: &[f64], y: &[f64]) -> f64 {
     (half[0] + half[2]) + (half[1] + half[3]) + rest
 }
 
-pub(crate) fn sum_of_squares(x: &[f64]) -> f64 {
-    struct Squares<'a>(&'a [f64]);
-    impl WithSimd for Squares<'_> {
+pub(crate) fn sum_of_squares<T: Float>(x: &[T]) -> f64 {
+    struct Squares<'a, T>(&'a [T]);
+    impl<T: Float> WithSimd for Squares<'_, T> {
         type Output = f64;
         #[inline(always)]
         fn with_simd<S: Simd>(self, simd: S) -> f64 {
-            self.0
-                .chunks(SQUARES_PER_PARTIAL_SUM)
-                .fold(0.0, |sum, part| sum + tile::squares(simd, part))
+            tile::squares(simd, self.0)
         }
     }
     simd::run(Squares(x))

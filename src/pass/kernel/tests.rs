@@ -7,11 +7,11 @@ use pulp::{Scalar128b, Scalar512b, Simd, WithSimd};
 use super::*;
 
 /// Small integers, whose sums are exact in any order.
-fn integers<D: Dimension>(shape: impl ShapeBuilder<Dim = D>) -> Array<f64, D> {
+fn integers<T: Float, D: Dimension>(shape: impl ShapeBuilder<Dim = D>) -> Array<T, D> {
     let mut state = 12345u32;
     Array::from_shape_simple_fn(shape, || {
         state = state.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
-        f64::from(state >> 27) - 16.0
+        T::nearest(f64::from(state >> 27) - 16.0)
     })
 }
 
@@ -21,36 +21,42 @@ impl WithSimd for Check {
     type Output = ();
 
     fn with_simd<S: Simd>(self, simd: S) {
-        for rank in 1..=19 {
-            for (depth, fibres) in [(1, 1), (3, 7), (16, 25), (21, 53)] {
-                check_across(simd, depth, fibres, rank);
-                check_along(simd, (fibres, depth, 1), rank);
-                check_along(simd, (fibres, depth, 5), rank);
-            }
-        }
+        check::<f64, S>(simd);
+        check::<f32, S>(simd);
     }
 }
 
-fn check_across<S: Simd>(simd: S, depth: usize, fibres: usize, rank: usize) {
-    let factor = integers((depth, rank).f());
+fn check<T: Float, S: Simd>(simd: S) {
+    for rank in (1..=19).chain([33, 48]) {
+        for (depth, fibres) in [(1, 1), (3, 7), (16, 25), (21, 53), (64, 115)] {
+            check_across::<T, S>(simd, depth, fibres, rank);
+            check_along::<T, S>(simd, (fibres, depth, 1), rank);
+            check_along::<T, S>(simd, (fibres, depth, 5), rank);
+        }
+        check_along::<T, S>(simd, (25, 150, 1), rank);
+    }
+}
+
+fn check_across<T: Float, S: Simd>(simd: S, depth: usize, fibres: usize, rank: usize) {
+    let factor: Array2<T> = integers((depth, rank).f());
     let padded = integers((depth, fibres + 3));
     let data = padded.slice(s![.., 1..=fibres]);
     let mut out = Array2::ones((rank, fibres));
     let kernel = Across { factor: factor.view(), data, out: out.view_mut(), squares: true };
-    assert_eq!(simd.vectorize(kernel), data.iter().map(|x| x * x).sum::<f64>());
-    assert_eq!(out, factor.t().dot(&data) + 1.0);
+    assert_eq!(simd.vectorize(kernel), data.iter().map(|&x| (x * x).into()).sum::<f64>());
+    assert_eq!(out, factor.t().dot(&data) + T::one());
 }
 
-fn check_along<S: Simd>(simd: S, dim: (usize, usize, usize), rank: usize) {
-    let factor = integers((dim.1, rank));
+fn check_along<T: Float, S: Simd>(simd: S, dim: (usize, usize, usize), rank: usize) {
+    let factor: Array2<T> = integers((dim.1, rank));
     let padded = integers((dim.0, dim.1 + 2, dim.2));
     let data = padded.slice(s![.., 1..=dim.1, ..]);
     let mut out = Array3::ones((dim.0, dim.2, rank));
-    let packed = Packed::new(factor.view(), S::F64_LANES).unwrap();
+    let packed = Packed::new(factor.view(), T::lanes::<S>()).unwrap();
     let kernel = Along { factor: &packed, data, out: out.as_slice_mut().unwrap(), squares: true };
-    assert_eq!(simd.vectorize(kernel), data.iter().map(|x| x * x).sum::<f64>());
+    assert_eq!(simd.vectorize(kernel), data.iter().map(|&x| (x * x).into()).sum::<f64>());
     for (out, slab) in out.outer_iter().zip(data.outer_iter()) {
-        assert_eq!(out, slab.t().dot(&factor) + 1.0);
+        assert_eq!(out, slab.t().dot(&factor) + T::one());
     }
 }
 

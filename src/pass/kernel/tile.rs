@@ -2,34 +2,35 @@
 
 use pulp::Simd;
 
+use crate::runtime::float::Float;
 use crate::runtime::simd;
 
+/// [`squares`] adds up this many in each lane at a time.
+const SQUARES_PER_SUM: usize = 64;
+
 /// `out[m, n] += Σₖ scalars[m][k] · vectors[k, n]`, for `ROWS` rows and some vectors of columns.
-pub(super) struct Tile<const ROWS: usize> {
+pub(super) struct Tile<T, const ROWS: usize> {
     pub depth: usize,
-    pub scalars: [*const f64; ROWS],
+    pub scalars: [*const T; ROWS],
     pub scalar_step: isize,
-    pub vectors: *const f64,
+    pub vectors: *const T,
     pub vector_step: isize,
-    pub out: *mut f64,
+    pub out: *mut T,
     pub out_step: usize,
     /// The rows and columns of `out` that exist. The rest are computed and dropped.
     pub kept: (usize, usize),
 }
 
-/// The entries in a cache line. No vector is longer.
-pub(super) const LINE: usize = 8;
-
 /// The data that a later tile will read: `first + m × row + k × step` for row m at step k. It is
 /// fetched into L2, which takes more requests at once than L1.
 #[derive(Clone, Copy)]
-pub(super) struct Ahead {
-    pub first: *const f64,
+pub(super) struct Ahead<T> {
+    pub first: *const T,
     pub row: isize,
     pub step: isize,
 }
 
-impl<const ROWS: usize> Tile<ROWS> {
+impl<T: Float, const ROWS: usize> Tile<T, ROWS> {
     /// For a tile whose operands are both in cache, or whose scalars are strided.
     ///
     /// # Safety
@@ -37,13 +38,15 @@ impl<const ROWS: usize> Tile<ROWS> {
     /// kept part of `out` writable.
     #[inline(always)]
     pub unsafe fn run<S: Simd, const VECTORS: usize>(&self, simd: S) {
-        let mut sums = [[simd.splat_f64s(0.0); VECTORS]; ROWS];
-        // SAFETY: the caller vouches for every address.
-        unsafe {
-            for k in 0..self.depth {
-                self.step(simd, k, self.scalar_step, &mut sums);
+        for first in (0..self.depth).step_by(T::LONGEST_SUM) {
+            let mut sums = [[T::splat(simd, T::zero()); VECTORS]; ROWS];
+            // SAFETY: the caller vouches for every address.
+            unsafe {
+                for k in first..self.depth.min(first + T::LONGEST_SUM) {
+                    self.step(simd, k, self.scalar_step, &mut sums);
+                }
+                self.store(simd, sums);
             }
-            self.store(simd, sums);
         }
     }
 
@@ -56,25 +59,28 @@ impl<const ROWS: usize> Tile<ROWS> {
     pub unsafe fn stream_vectors<S: Simd, const VECTORS: usize, const SQUARES: bool>(
         &self,
         simd: S,
-        squares: &mut S::f64s,
+        squares: &mut T::Vector<S>,
     ) {
-        let mut sums = [[simd.splat_f64s(0.0); VECTORS]; ROWS];
+        let zero = T::splat(simd, T::zero());
+        let mut sums = [[zero; VECTORS]; ROWS];
+        let mut own_squares = zero;
         for k in 0..self.depth {
             let row = |k: usize| self.vectors.wrapping_offset(k as isize * self.vector_step);
-            for line in 0..(VECTORS * S::F64_LANES).div_ceil(LINE) {
-                simd::prefetch_far(row(k + self.depth).wrapping_add(line * LINE));
-                simd::prefetch(row(k).wrapping_add((line + 6) * LINE));
+            for line in 0..(VECTORS * T::lanes::<S>()).div_ceil(T::LINE) {
+                simd::prefetch_far(row(k + self.depth).wrapping_add(line * T::LINE));
+                simd::prefetch(row(k).wrapping_add((line + 6) * T::LINE));
             }
             // SAFETY: the caller vouches for every address.
             let vectors = unsafe { self.step(simd, k, self.scalar_step, &mut sums) };
             if SQUARES {
-                let mut sum = simd.mul_f64s(vectors[0], vectors[0]);
+                let mut sum = T::multiply_add(simd, vectors[0], vectors[0], zero);
                 for &vector in &vectors[1..] {
-                    sum = simd.mul_add_e_f64s(vector, vector, sum);
+                    sum = T::multiply_add(simd, vector, vector, sum);
                 }
-                *squares = simd.add_f64s(*squares, sum);
+                own_squares = T::add_vectors(simd, own_squares, sum);
             }
         }
+        *squares = T::add_vectors(simd, *squares, own_squares);
         // SAFETY: as above.
         unsafe { self.store(simd, sums) };
     }
@@ -87,38 +93,44 @@ impl<const ROWS: usize> Tile<ROWS> {
     pub unsafe fn stream_scalars<S: Simd, const VECTORS: usize, const SQUARES: bool>(
         &self,
         simd: S,
-        ahead: Ahead,
+        ahead: Ahead<T>,
     ) -> f64 {
         let scalar_step = if SQUARES { 1 } else { self.scalar_step };
-        let lanes = S::F64_LANES;
-        let zero = simd.splat_f64s(0.0);
+        let lanes = T::lanes::<S>();
+        let zero = T::splat(simd, T::zero());
         let mut sums = [[zero; VECTORS]; ROWS];
         let mut squares = zero;
         let mut rest = 0.0;
-        let whole = self.depth / LINE * LINE;
+        let whole = self.depth / T::LINE * T::LINE;
         // SAFETY: the caller vouches for every address.
         unsafe {
-            for start in (0..self.depth / LINE).map(|line| line * LINE) {
+            for start in (0..self.depth / T::LINE).map(|line| line * T::LINE) {
                 // The fetches and the chain of squares are spread over the line's steps. Bunched
                 // together they would hold up the multiply-adds behind them.
                 macro_rules! steps {
                     ($($k:literal)*) => {$(
-                        for m in [$k, $k + LINE] {
-                            if m < ROWS {
+                        for m in [$k, $k + T::LINE] {
+                            if $k < T::LINE && m < ROWS {
                                 let offset = m as isize * ahead.row + start as isize * ahead.step;
                                 simd::prefetch_far(ahead.first.wrapping_offset(offset));
                             }
                         }
-                        self.step(simd, start + $k, scalar_step, &mut sums);
+                        if $k < T::LINE {
+                            self.step(simd, start + $k, scalar_step, &mut sums);
+                        }
                         for (m, row) in self.scalars.iter().enumerate() {
-                            if SQUARES && m * lanes / ROWS == $k % lanes {
-                                let entries = load::<S>(row.add(start + $k - $k % lanes));
-                                squares = simd.mul_add_e_f64s(entries, entries, squares);
+                            if SQUARES && $k < T::LINE && m * lanes / ROWS == $k % lanes {
+                                let entries = load::<T, S>(row.add(start + $k - $k % lanes));
+                                squares = T::multiply_add(simd, entries, entries, squares);
                             }
                         }
                     )*};
                 }
-                steps!(0 1 2 3 4 5 6 7);
+                steps!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15);
+                if T::LONGEST_SUM < self.depth && (start + T::LINE).is_multiple_of(T::LONGEST_SUM) {
+                    self.store(simd, std::mem::replace(&mut sums, [[zero; VECTORS]; ROWS]));
+                    rest += T::sum_of_lanes(simd, std::mem::replace(&mut squares, zero));
+                }
             }
             for k in whole..self.depth {
                 self.step(simd, k, scalar_step, &mut sums);
@@ -126,11 +138,11 @@ impl<const ROWS: usize> Tile<ROWS> {
             self.store(simd, sums);
             if SQUARES {
                 for row in self.scalars {
-                    (whole..self.depth).for_each(|k| rest += row.add(k).read().powi(2));
+                    (whole..self.depth).for_each(|k| rest += row.add(k).read().into().powi(2));
                 }
             }
         }
-        simd.reduce_sum_f64s(squares) + rest
+        T::sum_of_lanes(simd, squares) + rest
     }
 
     #[inline(always)]
@@ -139,19 +151,19 @@ impl<const ROWS: usize> Tile<ROWS> {
         simd: S,
         k: usize,
         scalar_step: isize,
-        sums: &mut [[S::f64s; VECTORS]; ROWS],
-    ) -> [S::f64s; VECTORS] {
-        let mut vectors = [simd.splat_f64s(0.0); VECTORS];
+        sums: &mut [[T::Vector<S>; VECTORS]; ROWS],
+    ) -> [T::Vector<S>; VECTORS] {
+        let mut vectors = [T::splat(simd, T::zero()); VECTORS];
         // SAFETY: as for `run`.
         unsafe {
             let line = self.vectors.offset(k as isize * self.vector_step);
             for (n, vector) in vectors.iter_mut().enumerate() {
-                *vector = load::<S>(line.add(n * S::F64_LANES));
+                *vector = load::<T, S>(line.add(n * T::lanes::<S>()));
             }
             for (row, sums) in self.scalars.iter().zip(sums) {
-                let scalar = simd.splat_f64s(row.offset(k as isize * scalar_step).read());
+                let scalar = T::splat(simd, row.offset(k as isize * scalar_step).read());
                 for (sum, &vector) in sums.iter_mut().zip(&vectors) {
-                    *sum = simd.mul_add_e_f64s(scalar, vector, *sum);
+                    *sum = T::multiply_add(simd, scalar, vector, *sum);
                 }
             }
         }
@@ -162,15 +174,19 @@ impl<const ROWS: usize> Tile<ROWS> {
     unsafe fn store<S: Simd, const VECTORS: usize>(
         &self,
         simd: S,
-        sums: [[S::f64s; VECTORS]; ROWS],
+        sums: [[T::Vector<S>; VECTORS]; ROWS],
     ) {
         // SAFETY: as for `run`.
         unsafe {
-            if self.kept == (ROWS, VECTORS * S::F64_LANES) {
+            if self.kept == (ROWS, VECTORS * T::lanes::<S>()) {
                 for (m, sums) in sums.iter().enumerate() {
                     for (n, &sum) in sums.iter().enumerate() {
-                        let to = self.out.add(m * self.out_step + n * S::F64_LANES);
-                        to.cast::<S::f64s>().write_unaligned(simd.add_f64s(load::<S>(to), sum));
+                        let to = self.out.add(m * self.out_step + n * T::lanes::<S>());
+                        to.cast::<T::Vector<S>>().write_unaligned(T::add_vectors(
+                            simd,
+                            load::<T, S>(to),
+                            sum,
+                        ));
                     }
                 }
                 return;
@@ -178,9 +194,9 @@ impl<const ROWS: usize> Tile<ROWS> {
             // A copy, so that indexing it does not force the sums out of their registers.
             let spilled = std::hint::black_box(sums);
             for (m, sums) in spilled.iter().enumerate().take(self.kept.0) {
-                let sums: &[f64] = bytemuck::cast_slice(sums);
+                let sums: &[T] = bytemuck::cast_slice(sums);
                 for (n, sum) in sums[..self.kept.1].iter().enumerate() {
-                    *self.out.add(m * self.out_step + n) += sum;
+                    *self.out.add(m * self.out_step + n) += *sum;
                 }
             }
         }
@@ -188,25 +204,39 @@ impl<const ROWS: usize> Tile<ROWS> {
 }
 
 #[inline(always)]
-unsafe fn load<S: Simd>(from: *const f64) -> S::f64s {
+unsafe fn load<T: Float, S: Simd>(from: *const T) -> T::Vector<S> {
     // SAFETY: the caller vouches for a whole vector at `from`.
-    unsafe { from.cast::<S::f64s>().read_unaligned() }
+    unsafe { from.cast::<T::Vector<S>>().read_unaligned() }
 }
 
 #[inline(always)]
-pub(super) fn squares<S: Simd>(simd: S, entries: &[f64]) -> f64 {
-    let mut sums = [simd.splat_f64s(0.0); 6];
-    let blocks = entries.chunks_exact(sums.len() * S::F64_LANES);
-    let mut total = blocks.remainder().iter().fold(0.0, |sum, x| sum + x * x);
-    for block in blocks {
-        for (n, sum) in sums.iter_mut().enumerate() {
-            // SAFETY: the block holds one vector for each sum.
-            let vector = unsafe { load::<S>(block.as_ptr().add(n * S::F64_LANES)) };
-            *sum = simd.mul_add_e_f64s(vector, vector, *sum);
+pub(super) fn squares<T: Float, S: Simd>(simd: S, entries: &[T]) -> f64 {
+    const REGISTERS: usize = 6;
+    let lanes = T::lanes::<S>();
+    let mut total = 0.0;
+    // Short sums keep the rounding error from growing with the whole length.
+    for part in entries.chunks(REGISTERS * lanes * SQUARES_PER_SUM) {
+        let mut sums = [T::splat(simd, T::zero()); REGISTERS];
+        let mut blocks = part.chunks_exact(REGISTERS * lanes);
+        for block in &mut blocks {
+            for (n, sum) in sums.iter_mut().enumerate() {
+                // SAFETY: the block holds one vector for each sum.
+                let vector = unsafe { load::<T, S>(block.as_ptr().add(n * lanes)) };
+                *sum = T::multiply_add(simd, vector, vector, *sum);
+            }
         }
-    }
-    for sum in sums {
-        total += simd.reduce_sum_f64s(sum);
+        let vectors = blocks.remainder().chunks_exact(lanes);
+        let last = vectors.remainder().iter().fold(0.0, |sum, &x| sum + x.into().powi(2));
+        let mut all = sums[0];
+        for &sum in &sums[1..] {
+            all = T::add_vectors(simd, all, sum);
+        }
+        for vector in vectors {
+            // SAFETY: it is one whole vector.
+            let vector = unsafe { load::<T, S>(vector.as_ptr()) };
+            all = T::multiply_add(simd, vector, vector, all);
+        }
+        total += T::sum_of_lanes(simd, all) + last;
     }
     total
 }

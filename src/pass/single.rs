@@ -1,0 +1,56 @@
+//! A block's first mode product in 32 bits, where nearly all the work of a pass is.
+//!
+//! It adds up in three levels: in a register, then in a 32-bit buffer, and then in 64 bits. The first two
+//! have a fixed length, so the rounding error does not grow with the length of the mode.
+
+use ndarray::{ArrayView2, s};
+
+use super::block_product;
+use crate::error::Result;
+use crate::runtime::memory;
+use crate::source::{Block, ElementType, Fibres, Strided, chunks};
+
+/// A bound on the error of `‖X‖² − ‖projection‖²` from a 32-bit pass, as a share of `‖X‖²`. Each sum has
+/// about 80 roundings of up to 6e-8 of its running total, which averages half the final one. That error
+/// counts twice in the projection's square, and once in `‖X‖²`.
+pub(crate) const SINGLE_ROUNDING: f64 = 1e-5;
+/// The indices of the mode that are added up in 32 bits.
+const SINGLE_DEPTH: usize = 1024;
+/// From this rank on, a pass is bound by arithmetic, so that rounding wider entries pays too.
+const ARITHMETIC_BOUND_RANK: usize = 24;
+/// The mean square of the data must be within this range. No square that matters then underflows in 32
+/// bits, and an overflow shows in the sum.
+pub(super) const SINGLE_RANGE: std::ops::Range<f64> = 1e-24..1e36;
+
+/// Whether 32 bits are quicker than 64.
+pub(super) fn single_pays(element: ElementType, rank: usize) -> bool {
+    element.size() <= size_of::<f32>() || rank >= ARITHMETIC_BOUND_RANK
+}
+
+/// Adds the product along `order[at]` to `out`, and returns the sum of the view's squares.
+pub(super) fn single_product(
+    view: &Strided<'_>,
+    order: &[usize],
+    at: usize,
+    factor: ArrayView2<'_, f64>,
+    along: bool,
+    out: &mut [f64],
+) -> Result<f64> {
+    let mode = order[at];
+    let mut sums = memory::buffer::<f32>(&[out.len()])?;
+    let mut squares = 0.0;
+    for rows in chunks(factor.nrows(), SINGLE_DEPTH) {
+        let mut block = Block::whole(view.shape());
+        block.origin[mode] = rows.start;
+        block.extents[mode] = rows.len();
+        let part = view.block(&block);
+        let fibres = Fibres::new(&part, order, at);
+        let rounded = factor.slice(s![rows, ..]).mapv(|entry| entry as f32);
+        squares += match along {
+            true => block_product::along(fibres, rounded.view(), &mut sums, true)?,
+            false => block_product::across(fibres, rounded.view(), &mut sums, true)?,
+        };
+        out.iter_mut().zip(&mut sums).for_each(|(to, sum)| *to += f64::from(std::mem::take(sum)));
+    }
+    Ok(squares)
+}
