@@ -92,6 +92,7 @@ def ball() -> None:
         "plain": partial(kronreg.solve, bases, b),
         "ball": partial(smooth, inside, missing="skip"),
         "complete": partial(smooth, b),
+        "tuned": partial(smooth, b, tune="penalties"),
     }
     seconds, found = race(entrants, 5)
     require(found["ball"].converged and found["complete"].converged, "the solves converge")
@@ -99,6 +100,7 @@ def ball() -> None:
     case = "200³ observed inside a ball, 30³ penalised splines, against the plain fit"
     slowdown(case, seconds["ball"], seconds["plain"], 100, note)
     slowdown("the same complete", seconds["complete"], seconds["plain"], 15)
+    slowdown("the same with `tune`", seconds["tuned"], seconds["plain"], 300)
 
 
 def gappy_video(share: float) -> Array:

@@ -69,6 +69,17 @@ def beyond_memory(folder: Path) -> None:
         )
         row(f"the warm file {name}, under the cap", measured, "1.5", file <= 1.5 * memory)
 
+    stored = np.load(folder / "x.npy", mmap_mode="r+")
+    kept, stored[5, 6] = stored[5, 6].copy(), np.nan
+    holed = command(folder, "tucker x.npy --rank 7 --missing skip")
+    stored[5, 6] = kept
+    stored.flush()
+    del stored
+    complete = command(folder, cases["decomposed at rank 7"][0])
+    require(np.isclose(holed["loss"], complete["loss"], 1e-3), "the gaps hardly change the loss")
+    measured = f"{holed['seconds'] / complete['seconds']:.1f} times the complete file"
+    row("the same with a fibre of NaN, decomposed under the cap", measured)
+
     with open(folder / "x.npy") as opened:
         os.posix_fadvise(opened.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
     entries, touched = (

@@ -109,3 +109,16 @@ def test_a_model_that_leaves_the_observed_range_gets_a_warning():
     t = kronreg.tucker(np.where(x < 15, x, np.nan), 1, missing="skip")
     assert_allclose(t.reconstruct(), x, rtol=1e-6)
     assert len(t.warnings) == 1 and "far outside the observed range" in t.warnings[0]
+
+
+@pytest.mark.parametrize("ridge", [0, 2.0])
+def test_weights_give_the_minimum_that_the_list_of_cells_finds(random, ridge):
+    x, weights = low_rank(random) + random.normal(size=SHAPE), random.uniform(2, 6, SHAPE)
+    options = {"ridge": ridge, "tolerance": 1e-11, "max_iterations": 1000}
+    t = kronreg.tucker(x, RANK, weights=weights, **options)
+    penalty = ridge * sum(np.sum(a**2) for a in (t.core, *t.factors))
+    assert t.loss == pytest.approx(np.sum(weights * (t.reconstruct() - x) ** 2) + penalty)
+    assert np.all(np.diff(t.loss_history) <= 1e-12 * t.loss)
+    cells = kronreg.Observed(np.argwhere(weights), x.ravel(), SHAPE)
+    listed = kronreg.tucker(cells, start=t.factors, weights=weights.ravel(), **options)
+    assert t.loss == pytest.approx(listed.loss)

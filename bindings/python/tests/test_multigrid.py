@@ -91,3 +91,26 @@ def test_a_complete_image_takes_one_step(random):
     fit = kronreg.solve(factors, b, penalties=penalties)
     assert_allclose(fit.x.ravel(), direct(factors, b, 1.0, penalties), atol=1e-10)
     assert fit.iterations <= 2
+
+
+def test_the_degrees_of_freedom_of_a_complete_image_are_exact(random):
+    rows, columns = np.ogrid[:90, :101]
+    b = np.sin(rows / 9) * np.cos(columns / 7) + random.normal(0, 0.3, (90, 101))
+    factors, penalties = [np.eye(n) for n in b.shape], [difference_matrix(n) for n in b.shape]
+    fit = kronreg.solve(factors, b, penalties=penalties, tune="penalties")
+    s, t = (k * np.linalg.eigvalsh(p.T @ p) for k, p in zip(fit.strengths, penalties, strict=True))
+    assert fit.degrees_of_freedom == pytest.approx(np.sum(1 / (1 + s[:, None] + t)), rel=1e-8)
+    assert not fit.warnings
+
+
+def test_four_corners_determine_a_surface_and_three_do_not():
+    rows, columns = np.ogrid[:120, :130]
+    bilinear = 1.0 + rows - 2 * columns + rows * columns / 50
+    b = np.full(bilinear.shape, np.nan)
+    b[::119, ::129] = bilinear[::119, ::129]
+    factors, penalties = [np.eye(n) for n in b.shape], [difference_matrix(n) for n in b.shape]
+    fit = kronreg.solve(factors, b, missing="skip", penalties=penalties)
+    assert_allclose(fit.x, bilinear, atol=1e-5)
+    b[0, 0] = np.nan
+    with pytest.raises(ValueError, match="undetermined"):
+        kronreg.solve(factors, b, missing="skip", penalties=penalties)

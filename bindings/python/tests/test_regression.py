@@ -173,6 +173,22 @@ def test_symmetric_factors_that_are_indefinite_or_singular(random):
     assert_allclose(kronreg.solve([first, second], b).x, expected, atol=1e-12)
 
 
+def test_kernel_regression_on_two_large_symmetric_factors(random):
+    points = [np.sort(random.random(n)) for n in (701, 530)]
+    kernels = [np.exp(-50 * np.subtract.outer(t, t) ** 2) for t in points]
+    b = random.normal(size=(701, 530))
+    x = kronreg.solve(kernels, b, ridge=0.1).x
+    residuals = b - kernels[0] @ x @ kernels[1]
+    assert_allclose(kernels[0] @ residuals @ kernels[1], 0.1 * x, atol=1e-7)
+
+
+def test_a_product_with_square_factors_names_a_nan(random):
+    x = random.normal(size=(130, 120))
+    x[7, 9] = np.nan
+    with pytest.raises(ValueError, match=r"NaN at \(7, 9\)"):
+        kronreg.kron_mul([random.normal(size=(n, n)) for n in x.shape], x)
+
+
 @pytest.mark.parametrize(
     "shapes", [[(130, 110), (90, 120)], [(3, 4), (4, 3), (2, 2), (5, 4), (30, 20), (21, 23)]]
 )
