@@ -31,18 +31,41 @@ def solve(factors: Sequence[Array], b: Array, ridge: float) -> Array:
     return project(project(b, us, modes) * (sigma / (sigma**2 + ridge)), vts, modes)
 
 
-def leading(x: Array, mode: int, rank: int) -> Array:
+def unfold(x: Array, mode: int) -> Array:
+    fibres = around(x, mode)
+    if fibres.shape[2] == 1:
+        return fibres[:, :, 0].T
+    return fibres.swapaxes(0, 1).reshape(x.shape[mode], -1)
+
+
+def gram(x: Array, mode: int) -> Array:
     fibres = around(x, mode)
     outer, length, inner = fibres.shape
     if inner >= length and outer > 1:
-        gram = sum(slab @ slab.T for slab in fibres)
-    else:
-        unfolding = fibres[:, :, 0].T if inner == 1 else fibres.swapaxes(0, 1).reshape(length, -1)
-        if outer * inner < length:
-            right = np.linalg.eigh(unfolding.T @ unfolding)[1][:, : -rank - 1 : -1]
-            return np.linalg.qr(unfolding @ right)[0]
-        gram = unfolding @ unfolding.T
-    return np.ascontiguousarray(np.linalg.eigh(gram)[1][:, : -rank - 1 : -1])
+        return np.asarray(sum(slab @ slab.T for slab in fibres))
+    unfolding = unfold(x, mode)
+    return unfolding @ unfolding.T
+
+
+def leading(x: Array, mode: int, rank: int) -> Array:
+    if x.size < x.shape[mode] ** 2:
+        unfolding = unfold(x, mode)
+        right = np.linalg.eigh(unfolding.T @ unfolding)[1][:, : -rank - 1 : -1]
+        return np.linalg.qr(unfolding @ right)[0]
+    return np.ascontiguousarray(np.linalg.eigh(gram(x, mode))[1][:, : -rank - 1 : -1])
+
+
+def within_error(x: Array, bound: float) -> tuple[Array, list[Array]]:
+    """TuckerMPI's method: a truncated HOSVD in which each mode cuts off an equal share."""
+    factors: list[Array] = []
+    for mode in range(x.ndim):
+        values, vectors = np.linalg.eigh(gram(x, mode))
+        if mode == 0:
+            share = bound**2 * values.sum(dtype=float) / x.ndim
+        cut = np.searchsorted(np.cumsum(values.clip(0), dtype=float), share, side="right")
+        factors.append(np.ascontiguousarray(vectors[:, min(cut, len(values) - 1) :]))
+        x = shrink(x, factors[mode], mode)
+    return x, factors
 
 
 def tucker(x: Array, rank: Sequence[int], max_sweeps: int) -> float:

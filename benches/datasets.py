@@ -85,3 +85,13 @@ def holed_terrain() -> Array | None:
     holed: Array = heights.astype(float)
     holed[120:200, 150:250] = np.nan
     return holed
+
+
+def fronts() -> Array:
+    """Four smooth spherical fronts in the unit cube, as in a simulation of flames, on 400³ cells."""
+    axis = np.linspace(0, 1, 400)
+    field = np.zeros((400, 400, 400))
+    for centre in np.random.default_rng(0).random((4, 3)):
+        distance = np.sqrt(sum(np.ix_(*((axis - at) ** 2 for at in centre))))
+        field += np.tanh((distance - 0.25) / 0.03)
+    return field

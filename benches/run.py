@@ -12,6 +12,8 @@ SUITES = [
     "tiny",
     "guarantee",
     "tucker",
+    "bounds",
+    "single",
     "shapes",
     "sublinear",
     "grids",

@@ -51,7 +51,7 @@ pub use kron::{
 };
 pub use options::{
     CoreUpdate, FactorUpdate, Init, Iteration, Method, Missing, OptionInfo, OptionKind, Options,
-    Task, Tune,
+    Precision, Task, Tune,
 };
 pub use regression::{Fit, Problem, RidgePath, ask, leave_one_out, ridge_path, solve, tell};
 pub use report::{Report, Tuned, Value};

@@ -12,6 +12,8 @@ pub struct Report {
     pub loss: f64,
     /// Whether `loss` was computed from all the data, and not estimated from a sample.
     pub loss_is_exact: bool,
+    /// A bound on what 32-bit passes may have changed `loss` by; 0 where it comes from 64-bit ones.
+    pub loss_uncertainty: f64,
     /// The number of rows drawn, repeats included.
     pub samples: usize,
     /// The number of entries of the data that were read, counting every pass.
@@ -77,6 +79,7 @@ impl Report {
             method,
             loss,
             loss_is_exact: true,
+            loss_uncertainty: 0.0,
             samples: 0,
             entries_read: 0,
             iterations: 0,
@@ -107,6 +110,7 @@ impl Report {
             ("method", Value::Text(self.method.as_str().into())),
             ("loss", Value::Number(self.loss)),
             ("loss_is_exact", Value::Flag(self.loss_is_exact)),
+            ("loss_uncertainty", Value::Number(self.loss_uncertainty)),
             ("samples", Value::Count(self.samples as u64)),
             ("entries_read", Value::Count(self.entries_read)),
             ("iterations", Value::Count(self.iterations as u64)),

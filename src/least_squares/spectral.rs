@@ -2,6 +2,7 @@
 //!
 //! One pass over `b` gives `Uᵀb`. Every ridge then has the solution `V (Σ² + λ)⁺ Σ Uᵀb`.
 
+use crate::pass::SINGLE_FLOOR;
 use ndarray::{Array2, IxDyn};
 
 use super::correction::Correction;
@@ -13,7 +14,7 @@ use super::solution::{Query, Score, Scoring, Solution};
 use super::whitening::{Parts, RidgeWhitening, WhitenedProblem};
 use crate::error::{Result, tuple};
 use crate::kron::{Form, Spectrum, into_matrix};
-use crate::options::{Method, Options};
+use crate::options::{Method, Options, Precision};
 use crate::pass::kernel::squared_norm;
 use crate::report::Report;
 use crate::runtime::memory;
@@ -35,6 +36,8 @@ pub(super) struct Projection {
     coefficients: Array2<f64>,
     /// `‖b‖²`.
     squares: f64,
+    /// The share of `squares` by which a 32-bit pass may have changed the loss.
+    rounding: f64,
     /// `‖b − UUᵀb‖²`, if it has been computed from the residuals.
     outside: Option<f64>,
 }
@@ -63,7 +66,7 @@ impl Projection {
         let product = into_matrix(product.permuted_axes(IxDyn(&axes)), right_hand_sides)?;
         let coefficients = spectrum.to_singular_vectors(cx, product)?;
         scale::ensure_in_range(&coefficients, data.name())?;
-        Ok(Self { coefficients, squares, outside: None })
+        Ok(Self { coefficients, squares, rounding: data.rounding(), outside: None })
     }
 
     /// The minimizer in the whitened variable, whose Hessian is the identity: `fit ∘ Uᵀb`.
@@ -129,7 +132,15 @@ impl<'a> SpectralProblem<'a> {
             None => {
                 self.spectrum.make_exact(self.cx)?;
                 let modes: Dims = (0..self.spectrum.ranks().len()).collect();
-                Projection::new(self.cx, &self.spectrum, &modes, self.response, is_scored)?
+                // Scores need all their digits, and a basis that is not stored would magnify the rounding.
+                let is_single = self.options.precision == Precision::Single
+                    && !is_scored
+                    && self.spectrum.is_explicit();
+                self.response.allow_single(is_single);
+                let projection =
+                    Projection::new(self.cx, &self.spectrum, &modes, self.response, is_scored);
+                self.response.use_double();
+                projection?
             }
         };
         let solution = self.with_whitening(query.strengths[0], |problem| {
@@ -153,11 +164,19 @@ impl<'a> SpectralProblem<'a> {
         // A score needs the digits of the residual alone, and a report only those of the whole loss.
         let needed = projection.outside() + if is_scored { 0.0 } else { inside + penalty };
         let share = if self.spectrum.is_explicit() { CANCELLED } else { CANCELLED_IF_IMPLICIT };
+        let is_rounded = projection.rounding > 0.0;
+        let share = if is_rounded { SINGLE_FLOOR } else { share };
         let has_digits = needed > share * projection.squares || projection.squares == 0.0;
-        // Stored data is read again unasked, but entries that must be computed are not.
+        // Stored data is read again unasked, unless the caller has chosen speed over digits. Entries that
+        // must be computed are not.
         let cost = self.response.cost();
-        let may_read_again = is_scored || self.options.exact_loss || cost.second_pass_is_cheap();
-        if !has_digits && may_read_again && projection.outside.is_none() {
+        let reads_again = match is_rounded {
+            true => self.options.exact_loss,
+            false => {
+                !has_digits && (is_scored || self.options.exact_loss || cost.second_pass_is_cheap())
+            }
+        };
+        if reads_again && projection.outside.is_none() {
             projection.outside =
                 Some(problem.residual(memory::copy(projection.coefficients.view())?)?);
         }
@@ -167,6 +186,9 @@ impl<'a> SpectralProblem<'a> {
         let mut report =
             Report::new(Method::Exact, scale::shift(scaled_residual + penalty, 2 * exponent));
         report.loss_is_exact = has_digits || projection.outside.is_some();
+        if is_rounded && projection.outside.is_none() {
+            report.loss_uncertainty = projection.rounding * projection.squares;
+        }
         if let Some(condition) =
             self.spectrum.implicit_condition().filter(|&c| c > WORST_SPARSE_CONDITION)
         {

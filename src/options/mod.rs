@@ -11,4 +11,4 @@ pub(crate) use conflicts::Feature;
 pub(crate) use defaults::Limits;
 pub use machinery::{OptionInfo, OptionKind, Task};
 pub use table::Options;
-pub use value::{CoreUpdate, FactorUpdate, Init, Iteration, Method, Missing, Tune};
+pub use value::{CoreUpdate, FactorUpdate, Init, Iteration, Method, Missing, Precision, Tune};

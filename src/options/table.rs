@@ -2,7 +2,9 @@
 
 use super::machinery::{OptionInfo, OptionKind, Task, options, unknown};
 use super::rule::*;
-use super::value::{self, CoreUpdate, FactorUpdate, Init, Iteration, Method, Missing, Modes, Tune};
+use super::value::{
+    self, CoreUpdate, FactorUpdate, Init, Iteration, Method, Missing, Modes, Precision, Tune,
+};
 
 options! {
     /// The strength of the L2 penalty, lambda.
@@ -35,7 +37,9 @@ options! {
     /// Stop iterating when the next step is expected to lower the loss by less than this fraction of
     /// it. `auto` depends on the method.
     tolerance(f64): Option<f64> = None, FRACTION, [Regression, Path, Tucker];
-    /// After a sampled solve, read all the data to report the exact loss.
+    /// With `single`, passes over an array may multiply in 32 bits. Results stay 64-bit floats.
+    precision(Precision): Precision = Precision::Double, Rule::ANY, [Regression, Tucker];
+    /// After a sampled solve or a 32-bit pass, read all the data to report the exact loss.
     exact_loss(bool): bool = false, Rule::ANY, [Regression, Tucker];
     /// What NaN in the data means: an error, or a cell that was not observed.
     missing(Missing): Missing = Missing::Reject, Rule::ANY, [Regression, Path, Tucker, Projection];

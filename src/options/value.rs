@@ -205,6 +205,16 @@ choice! {
 }
 
 choice! {
+    /// The arithmetic of the passes over the data. Results are 64-bit floats in either case.
+    Precision {
+        /// The result has the accuracy of 64-bit arithmetic.
+        Double = "double",
+        /// Passes may multiply in 32 bits, where that is quicker.
+        Single = "single",
+    }
+}
+
+choice! {
     /// How the sampled Tucker method updates the core.
     CoreUpdate {
         /// From sampled entries.

@@ -37,6 +37,11 @@ impl Reduced<'_> {
             None => Source::of(self.array.view()),
         }
     }
+
+    /// The sum of the squares of all entries, on whichever process they are.
+    pub fn squares(&self) -> Result<f64> {
+        self.source().total_over_processes(kernel::squared_norm(&self.array))
+    }
 }
 
 impl<'a> Source<'a> {
@@ -161,7 +166,6 @@ impl<'a> Source<'a> {
         squares: bool,
         may_share: bool,
     ) -> Result<(Reduced<'a>, f64)> {
-        self.set_rounded(false);
         if let Some((array, squares)) = self.scatter(cx, matrices)? {
             return Ok((Reduced { array, shared: None }, squares));
         }
@@ -169,11 +173,13 @@ impl<'a> Source<'a> {
             return Ok((Reduced { array, shared: None }, squares));
         }
         if self.allows_single() {
+            let was_rounded = self.was_rounded();
             let (result, squares) = self.contract_blocks(cx, matrices, true, may_share, true)?;
             if !self.was_rounded() || SINGLE_RANGE.contains(&(squares / volume(self.shape()))) {
                 return Ok((result, squares));
             }
             self.allow_single(false);
+            self.set_rounded(was_rounded);
         }
         self.contract_blocks(cx, matrices, squares, may_share, false)
     }
@@ -207,7 +213,7 @@ impl<'a> Source<'a> {
             }
             _ => false,
         };
-        self.set_rounded(chain.is_single);
+        self.set_rounded(self.was_rounded() || chain.is_single);
         let cost = READ_WORK + 2.0 * *ranks.iter().flatten().min().unwrap_or(&0) as f64;
         let mut sum = Sum::default();
         let target = |block: &Block| {

@@ -29,5 +29,5 @@ pub(crate) use gap_filling::{FillingModel, GapFilling};
 pub(crate) use kron_row::{prepend_row, prepend_sparse_row};
 pub(crate) use marginals::{ValueSummary, WeightMarginals};
 pub(crate) use matrix::{Matrices, Matrix, Operand};
-pub(crate) use single::SINGLE_ROUNDING;
+pub(crate) use single::{SINGLE_FLOOR, SINGLE_ROUNDING};
 pub(crate) use weighted_grid::Grid;

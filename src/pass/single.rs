@@ -8,12 +8,14 @@ use ndarray::{ArrayView2, s};
 use super::block_product;
 use crate::error::Result;
 use crate::runtime::memory;
-use crate::source::{Block, ElementType, Fibres, Strided, chunks};
+use crate::source::{Block, ElementType, Fibres, Source, Strided, chunks};
 
 /// A bound on the error of `‖X‖² − ‖projection‖²` from a 32-bit pass, as a share of `‖X‖²`. Each sum has
 /// about 80 roundings of up to 6e-8 of its running total, which averages half the final one. That error
 /// counts twice in the projection's square, and once in `‖X‖²`.
 pub(crate) const SINGLE_ROUNDING: f64 = 1e-5;
+/// A loss from 32-bit passes is sure to have two good digits only above this share of `‖X‖²`.
+pub(crate) const SINGLE_FLOOR: f64 = 100.0 * SINGLE_ROUNDING;
 /// The indices of the mode that are added up in 32 bits.
 const SINGLE_DEPTH: usize = 1024;
 /// From this rank on, a pass is bound by arithmetic, so that rounding wider entries pays too.
@@ -21,6 +23,19 @@ const ARITHMETIC_BOUND_RANK: usize = 24;
 /// The mean square of the data must be within this range. No square that matters then underflows in 32
 /// bits, and an overflow shows in the sum.
 pub(super) const SINGLE_RANGE: std::ops::Range<f64> = 1e-24..1e36;
+
+impl Source<'_> {
+    /// The share of `‖X‖²` by which 32-bit passes may have changed a loss.
+    pub fn rounding(&self) -> f64 {
+        if self.was_rounded() { SINGLE_ROUNDING } else { 0.0 }
+    }
+
+    /// Goes back to 64 bits. The caller must read again whatever it keeps from earlier passes.
+    pub fn use_double(&self) {
+        self.allow_single(false);
+        self.set_rounded(false);
+    }
+}
 
 /// Whether 32 bits are quicker than 64.
 pub(super) fn single_pays(element: ElementType, rank: usize) -> bool {

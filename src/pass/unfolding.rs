@@ -54,6 +54,12 @@ impl Source<'_> {
         length.min((volume(self.shape()) / length as f64) as usize)
     }
 
+    /// Otherwise a slab has whole rows of the tall matrix.
+    fn is_cut_along_short_side(&self, mode: usize) -> bool {
+        let mode_is_short = self.short_side(mode) == self.shape()[mode];
+        self.slab_axis().is_some_and(|axis| (axis == mode) == mode_is_short)
+    }
+
     /// Maps panels of about `height` rows. Stacked, they are the unfolding or its transpose,
     /// whichever is tall.
     fn panels<T: Send>(
@@ -93,9 +99,7 @@ impl Source<'_> {
             let mut part = memory::zeros((side, side))?;
             blas::add_gram(panel.t(), &mut part).map(|()| part)
         };
-        // A slab has whole rows of the tall matrix unless it is cut along the short side.
-        let cut =
-            self.slab_axis().is_some_and(|axis| (axis == mode) == (side == self.shape()[mode]));
+        let cut = self.is_cut_along_short_side(mode);
         self.panels(
             cx,
             mode,
@@ -124,10 +128,19 @@ impl Source<'_> {
     pub fn triangle(&self, cx: &Context, mode: usize) -> Result<Array2<f64>> {
         let side = self.short_side(mode);
         let mut triangle = blas::Triangle::new(side);
-        self.panels(cx, mode, QR_ROWS_PER_COLUMN * side, true, Qr::reduce, |part| {
+        let cut = self.is_cut_along_short_side(mode);
+        self.panels(cx, mode, QR_ROWS_PER_COLUMN * side, cut, Qr::reduce, |part| {
             triangle.add(part.view())
         })?;
-        triangle.finish()
+        let own = triangle.finish()?;
+        if cut || self.slab_axis().is_none() {
+            return Ok(own);
+        }
+        let mut merged = blas::Triangle::new(side);
+        self.for_each_process(memory::copy(own.view())?.as_slice().expect("C order"), |entries| {
+            merged.add(ArrayView2::from_shape((side, side), entries).expect("a square"))
+        })?;
+        merged.finish()
     }
 
     /// The unfolding times the transpose of `other`'s, which differs in shape only in this mode.

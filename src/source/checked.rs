@@ -31,7 +31,7 @@ pub(crate) struct Source<'a> {
     /// And multiplied by these, unless there are none.
     pub(super) scales: AxisScales,
     pub(super) filling: Option<&'a dyn Filling>,
-    /// Whether a contraction may multiply in 32 bits, and whether the latest one did.
+    /// Whether a contraction may multiply in 32 bits, and whether one has.
     allows_single: Cell<bool>,
     was_rounded: Cell<bool>,
 }
@@ -109,7 +109,7 @@ impl<'a> Source<'a> {
         self.allows_single.get()
     }
 
-    /// Whether the latest contraction multiplied in 32 bits.
+    /// Whether a contraction has multiplied in 32 bits since [`Source::set_rounded`] last denied it.
     pub fn was_rounded(&self) -> bool {
         self.was_rounded.get()
     }

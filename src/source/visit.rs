@@ -130,6 +130,27 @@ impl Source<'_> {
         self.sum_over_processes(&mut total).map(|()| total[0])
     }
 
+    /// Shows `each` the numbers of every process that has a part of the source, in the order of the parts.
+    pub fn for_each_process(&self, numbers: &[f64], mut each: impl FnMut(&[f64])) -> Result<()> {
+        let Some(slab) = self.slab() else {
+            each(numbers);
+            return Ok(());
+        };
+        let own_start = (slab.count() > 0).then_some(slab.first);
+        let mut starts = memory::buffer::<f64>(&[self.shape()[slab.axis]])?;
+        own_start.inspect(|&first| starts[first] = 1.0);
+        slab.sum(&mut starts)?;
+        for start in (0..starts.len()).filter(|&start| starts[start] > 0.0) {
+            let mut message = memory::buffer::<f64>(&[numbers.len()])?;
+            if own_start == Some(start) {
+                message.copy_from_slice(numbers);
+            }
+            slab.sum(&mut message)?;
+            each(&message);
+        }
+        Ok(())
+    }
+
     /// The greatest of the processes' numbers. They can only sum, so each writes its own at the place of
     /// its slab's first index.
     pub fn maximum_over_processes(&self, number: f64) -> Result<f64> {

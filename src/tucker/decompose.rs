@@ -60,7 +60,7 @@ fn decompose(x: Tensor<'_>, ranks: &[usize], options: &Options) -> Result<Decomp
     };
     let mut request = Request::new(call, &x, ranks, options, coverage)?;
     if let (Some(max_size), Coverage::Complete) = (options.max_size, coverage) {
-        ranks::for_size(call, &x, &mut request, max_size)?;
+        ranks::for_size(call, &x, &mut request, max_size, options.seed)?;
     }
 
     let mut report = Report::new(request.method, 0.0);

@@ -1,6 +1,9 @@
 //! The methods that read all of a complete tensor: HOSVD, HOOI and ALS.
 
 use super::als::Als;
+use super::canonical;
+use super::compressed_start::{self, Widths};
+use super::error_bound::{self, ErrorBound};
 use super::hooi::Hooi;
 use super::model::Tucker;
 use super::pass_updates::{PassUpdates, Rule};
@@ -8,12 +11,14 @@ use super::request::Request;
 use super::schedule::Schedule;
 use super::start::Start;
 use super::sweep::{self, CANCELLED, Misfit};
-use super::{canonical, ranks};
 use crate::error::Result;
-use crate::options::{Limits, Method, Options, defaults};
+use crate::options::{Limits, Method, Options, Precision, defaults};
 use crate::report::Report;
 use crate::runtime::threads::Context;
 use crate::source::Source;
+
+/// The estimated excess may be this share of `epsilon`. The rest allows for the error of the estimate.
+const ACCEPTED_SHARE: f64 = 0.5;
 
 pub(super) fn decompose(
     cx: &Context,
@@ -22,15 +27,41 @@ pub(super) fn decompose(
     options: &Options,
     report: &mut Report,
 ) -> Result<Tucker> {
-    let mut start = match options.max_error {
-        Some(max_error) => {
-            ranks::for_error(cx, x, &mut request, max_error, x.squares_in_range(cx)?)?
+    x.allow_single(options.precision == Precision::Single);
+    let mut is_close_enough = false;
+    let mut start = if let Some(max_error) = options.max_error {
+        error_bound::start(
+            cx,
+            x,
+            &mut request,
+            ErrorBound { max_error, squares: None },
+            options.seed,
+        )?
+    } else if let Some(widths) =
+        may_stop_early(options).then(|| Widths::choose(x, &request, options)).flatten()
+    {
+        let start = widths.start(cx, x, &request, options, false)?;
+        let excess = widths.estimate_excess(cx, x, &start, options)?;
+        if let Some(excess) = excess.filter(|&excess| excess <= ACCEPTED_SHARE * options.epsilon) {
+            report.estimated_excess = excess;
+            is_close_enough = true;
         }
-        None => Start::new(cx, x, &request, options)?,
+        start
+    } else {
+        compressed_start::start(cx, x, &request, options)?
     };
+    let is_final = is_close_enough
+        || Schedule::new(x, &request).free().is_empty()
+        || request.method == Method::Hosvd;
+    // An error bound has already allowed for the rounding.
+    if is_final && options.max_error.is_none() && start.needs_double(x) {
+        x.use_double();
+        start = Start::on_bases(cx, x, start.bases)?;
+    }
+
     let squares = start.squares;
     let model = match request.method {
-        Method::Hosvd => {
+        method if method == Method::Hosvd || is_close_enough => {
             Misfit { squares, error: start.squared_error(cx, x)?, penalty: 0.0 }.record(report, x);
             canonical::orthogonal(cx, x, request, start.bases, start.projected)
         }
@@ -52,6 +83,12 @@ pub(super) fn decompose(
     report.loss_is_exact =
         x.cost().allows_dense_pass() || report.relative_error > Some(CANCELLED.sqrt());
     model
+}
+
+/// With `epsilon`, `auto` ends HOOI after one pass if a sample shows that to be enough. The estimate needs
+/// a factor for every mode.
+fn may_stop_early(options: &Options) -> bool {
+    options.epsilon > 0.0 && options.method == Method::Auto && options.modes.0.is_none()
 }
 
 fn sweep_with<'a, R: Rule>(

@@ -1,6 +1,7 @@
 //! Completion through the dense passes, with no copy of the data and no list of its cells.
 
 use super::als::Als;
+use super::error_bound::{self, ErrorBound};
 use super::filled_updates::{FilledData, FilledUpdates};
 use super::hooi::Hooi;
 use super::model::Tucker;
@@ -10,7 +11,7 @@ use super::request::{Mode, Request};
 use super::schedule::Schedule;
 use super::start::Start;
 use super::sweep::{self, ROUNDING};
-use super::{canonical, ranks, singular_vectors};
+use super::{canonical, compressed_start, ranks, singular_vectors};
 use crate::error::Result;
 use crate::options::{Init, Limits, Method, Options, defaults};
 use crate::report::Report;
@@ -44,14 +45,14 @@ impl<'a> FilledData<'a> {
         let Self { cx, x, .. } = *self;
         request.method = if options.ridge > 0.0 { Method::Als } else { Method::Hooi };
         if let Some(max_size) = options.max_size {
-            ranks::for_size(cx, x, &mut request, max_size)?;
+            ranks::for_size(cx, x, &mut request, max_size, options.seed)?;
         }
         let mut start = match options.max_error {
-            Some(max_error) => self.start_within_error(&mut request, max_error)?,
+            Some(max_error) => self.start_within_error(&mut request, max_error, options.seed)?,
             None if self.grows_ranks(&request, options) => {
                 self.start_from_lower_ranks(&request, options)?
             }
-            None => Start::new(cx, x, &request, options)?,
+            None => compressed_start::start(cx, x, &request, options)?,
         };
         if options.ridge > 0.0 {
             let als = Als::new(cx, x, &request, &mut start.bases, options.ridge / self.heaviest)?;
@@ -140,15 +141,19 @@ impl<'a> FilledData<'a> {
                 )?
                 .into();
             }
-            let (projected, squares) = x.contract_in_range(cx, &bases.matrices(|_| true))?;
-            start = Start { bases, squares, projected, first_pass: None };
+            start = Start::on_bases(cx, x, bases)?;
         }
         Ok(start)
     }
 
     /// Sets the ranks by an HOSVD of the filled tensor, whose error bounds that on the observed cells.
     /// Badly filled gaps would take up ranks, so the bound is tightened in steps, each from the last model.
-    fn start_within_error(&self, request: &mut Request, max_error: f64) -> Result<Start<'a>> {
+    fn start_within_error(
+        &self,
+        request: &mut Request,
+        max_error: f64,
+        seed: u64,
+    ) -> Result<Start<'a>> {
         // A model errs in the gaps as it does elsewhere, so they add this share to the next one's error.
         let from_gaps = self.missing_share.sqrt();
         let tightening = (2.0 * from_gaps).clamp(QUICKEST_TIGHTENING, SLOWEST_TIGHTENING);
@@ -160,13 +165,17 @@ impl<'a> FilledData<'a> {
                 max_error
             };
             request.modes.iter_mut().for_each(|mode| mode.rank = None);
-            let start = ranks::for_error(self.cx, self.x, request, bound, self.observed_squares)?;
+            let start = error_bound::start(
+                self.cx,
+                self.x,
+                request,
+                ErrorBound { max_error: bound, squares: Some(self.observed_squares) },
+                seed,
+            )?;
             let model = OrthogonalModel { bases: start.bases, core: start.projected };
             model.fill_gaps(self.filling)?;
             if bound == max_error {
-                let (projected, squares) =
-                    self.x.contract_in_range(self.cx, &model.bases.matrices(|_| true))?;
-                return Ok(Start { bases: model.bases, squares, projected, first_pass: None });
+                return Start::on_bases(self.cx, self.x, model.bases);
             }
         }
     }

@@ -64,13 +64,20 @@ pub(super) fn sequentially(
 }
 
 /// The order of least work: by each mode's cost over the share of the data that it cuts off.
-pub(super) fn order(shape: &[usize], modes: &[&Mode]) -> Dims {
+///
+/// The Gram matrix of the mode along which processes share the data needs every process to see all of it.
+/// So in large data that mode comes last, when little is left.
+pub(super) fn order(x: &Source<'_>, modes: &[&Mode]) -> Dims {
+    let shape = x.shape();
     let cost = |mode: &Mode| {
         let cut_off = 1.0 - mode.rank.unwrap_or(0) as f64 / shape[mode.axis] as f64;
         gram_cost(shape, mode).min(iteration_cost(shape, mode)) / cut_off
     };
     let mut modes = modes.to_vec();
     modes.sort_by(|a, b| cost(a).total_cmp(&cost(b)));
+    if volume(shape) >= LEAST_ITERATED {
+        modes.sort_by_key(|mode| x.slab_axis() == Some(mode.axis));
+    }
     modes.iter().map(|mode| mode.axis).collect()
 }
 

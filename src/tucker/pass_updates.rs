@@ -8,7 +8,7 @@ use ndarray::ArrayD;
 use super::bases::Basis;
 use super::products::{only, with_contracted};
 use super::schedule::{Pass, Schedule};
-use super::start::Start;
+use super::start::{FirstPass, Start};
 use super::sweep::{CANCELLED, Extent, Misfit, Step, Updates, relevant_loss};
 use crate::error::Result;
 use crate::pass::Reduced;
@@ -68,11 +68,12 @@ impl<'a, R: Rule> PassUpdates<'a, R> {
     pub fn new(
         cx: &'a Context,
         x: &'a Source<'a>,
-        state: Start<'a>,
+        mut state: Start<'a>,
         schedule: Schedule,
         mut rule: R,
         tolerance: f64,
     ) -> Result<Self> {
+        state.measured_error = None;
         let within = rule.update_core(cx, &state.projected)?;
         let pending = schedule.free().into();
         let mut updates =
@@ -97,7 +98,7 @@ impl<'a, R: Rule> PassUpdates<'a, R> {
         let Self { cx, x, .. } = *self;
         let contracted = self.schedule.peek().contracted_modes;
         let state = &mut self.state;
-        state.first_pass = None;
+        state.first_pass = FirstPass::NotMade;
         if contracted.is_empty() {
             (state.projected, state.squares) =
                 x.contract_in_range(cx, &state.bases.matrices(|_| true))?;
@@ -108,7 +109,7 @@ impl<'a, R: Rule> PassUpdates<'a, R> {
                 .source()
                 .contract(cx, &state.bases.matrices(|axis| !contracted.contains(&axis)))?;
             state.squares = squares;
-            state.first_pass = Some(small);
+            state.first_pass = FirstPass::Made(small);
         }
         self.loss = self.quick_loss();
         Ok(())
@@ -141,13 +142,11 @@ impl<'a, R: Rule> PassUpdates<'a, R> {
         self.within = self.rule.update_core(cx, fully_projected)?;
         Ok(())
     }
-}
 
-impl<R: Rule> Updates for PassUpdates<'_, R> {
-    fn step(&mut self) -> Result<Step> {
+    /// Makes the pass, unless it is `made` already, and its updates. Returns the loss before them.
+    fn update(&mut self, pass: &Pass, made: Option<Reduced<'a>>) -> Result<f64> {
         let Self { cx, x, .. } = *self;
-        let pass = self.schedule.advance();
-        let contracted = match self.state.first_pass.take() {
+        let contracted = match made {
             Some(contracted) => Some(contracted),
             None if pass.contracted_modes.is_empty() => None,
             None => Some(x.reduce(
@@ -163,7 +162,7 @@ impl<R: Rule> Updates for PassUpdates<'_, R> {
         for _ in 0..pass.rounds {
             self.round(
                 small.as_ref().unwrap_or(x),
-                &pass,
+                pass,
                 BASIS_ACCURACY * self.tolerance * relevant,
             )?;
             let decrease = loss - self.quick_loss();
@@ -172,6 +171,24 @@ impl<R: Rule> Updates for PassUpdates<'_, R> {
                 break;
             }
         }
+
+        Ok(previous_loss)
+    }
+}
+
+impl<R: Rule> Updates for PassUpdates<'_, R> {
+    fn step(&mut self) -> Result<Step> {
+        let is_used = matches!(self.state.first_pass, FirstPass::Used { .. });
+        if !is_used && self.state.needs_double(self.x) {
+            self.x.use_double();
+            self.read_again()?;
+        }
+        let pass = self.schedule.advance();
+        let previous_loss = match std::mem::take(&mut self.state.first_pass) {
+            FirstPass::NotMade => self.update(&pass, None)?,
+            FirstPass::Made(small) => self.update(&pass, Some(small))?,
+            FirstPass::Used { previous_loss } => previous_loss,
+        };
 
         self.pending.retain(|axis| !pass.updated_modes.contains(axis));
         let ends_sweep = self.pending.is_empty();

@@ -27,6 +27,8 @@ pub(super) struct RangeFinder {
     /// The whole data's expected squared distance from the basis, over `4^exponent`.
     error: f64,
     exponent: i32,
+    /// The same as a share of the sum of squares.
+    pub missed_share: f64,
 }
 
 fn fibre_count(shape: &[usize], axis: usize) -> f64 {
@@ -57,9 +59,9 @@ impl RangeFinder {
         let mut random = random::stream(limits.seed, Use::Fibres, axis as u64);
         let mut sample = x.fibres(cx, axis, &random::tuples(&mut random, shape, count)?)?;
         let exponent = x.exponent() + scale::normalize(&mut sample);
-        let Self { basis, error, .. } =
+        let Self { basis, error, missed_share, .. } =
             Self::from_all_fibres(cx, &Source::of(sample.view()), 1, rank, limits)?;
-        Ok(Self { basis, error: error * fibres / count as f64, exponent })
+        Ok(Self { basis, error: error * fibres / count as f64, exponent, missed_share })
     }
 
     /// A rough basis, for the sweeps to start from.
@@ -95,7 +97,9 @@ impl RangeFinder {
         let basis = singular_vectors::iterate(cx, x, axis, rank, None, limits)?;
         let (projected, squares) =
             x.contract_and_measure(cx, &only(x.shape().len(), axis, basis.view()))?;
-        Ok(Self { basis, error: squares - squared_norm(&projected), exponent: x.exponent() })
+        let error = squares - squared_norm(&projected);
+        let missed_share = error / squares.max(f64::MIN_POSITIVE);
+        Ok(Self { basis, error, exponent: x.exponent(), missed_share })
     }
 
     /// In the present scale of the source that it came from.

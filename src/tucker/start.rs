@@ -1,5 +1,6 @@
 //! The bases from which the sweeps start.
 
+use super::compression;
 use ndarray::ArrayD;
 
 use super::bases::{Bases, Basis};
@@ -13,19 +14,15 @@ use crate::blas;
 use crate::error::Result;
 use crate::kron::{Factors, Spectrum};
 use crate::options::{Init, Method, Options};
-use crate::pass::Reduced;
 use crate::pass::kernel::squared_norm;
+use crate::pass::{Reduced, SINGLE_FLOOR};
 use crate::runtime::memory::{self, volume};
 use crate::runtime::random::{self, Use};
 use crate::runtime::threads::Context;
 use crate::source::{Dims, Source};
 
 /// The share of a mode's fibres that is sampled for its first basis, at almost no cost beside a pass.
-const SAMPLED_SHARE: f64 = 1.0 / 256.0;
-/// The sampled fibres have misled if the first pass finds this many times the error that they predict.
-const MISLEADING_ERROR: f64 = 2.0;
-/// An error below this share of `‖X‖²` is the rounding of a difference of two sums of squares.
-const DIFFERENCE_ROUNDING: f64 = 1e-12;
+pub(super) const SAMPLED_SHARE: f64 = 1.0 / 256.0;
 /// In a sparse tensor of more cells than this, sampled fibres are nearly all zero, and the Gram
 /// matrices are slow to form. It starts from random bases.
 const LARGE_SPARSE: f64 = 1e7;
@@ -37,11 +34,34 @@ pub(super) struct Start<'a> {
     pub squares: f64,
     /// `X` projected on every basis.
     pub projected: ArrayD<f64>,
-    /// What the schedule's first pass leaves, if that has been made already.
-    pub first_pass: Option<Reduced<'a>>,
+    pub first_pass: FirstPass<'a>,
+    /// The squared distance of `X` from the span of the bases, if that has been computed from residuals.
+    pub measured_error: Option<f64>,
+}
+
+/// What has become of the schedule's next pass.
+#[derive(Default)]
+#[expect(clippy::large_enum_variant, reason = "a call has only one")]
+pub(super) enum FirstPass<'a> {
+    #[default]
+    NotMade,
+    /// With what it has left.
+    Made(Reduced<'a>),
+    /// Its updates are made too, and have lowered the loss from this.
+    Used { previous_loss: f64 },
 }
 
 impl<'a> Start<'a> {
+    pub fn of(bases: Bases, squares: f64, projected: ArrayD<f64>) -> Self {
+        Self { bases, squares, projected, first_pass: FirstPass::NotMade, measured_error: None }
+    }
+
+    /// Projects `X` on given bases, in one pass.
+    pub fn on_bases(cx: &Context, x: &Source<'_>, bases: Bases) -> Result<Self> {
+        let (projected, squares) = x.contract_in_range(cx, &bases.matrices(|_| true))?;
+        Ok(Self::of(bases, squares, projected))
+    }
+
     pub fn new(cx: &Context, x: &Source<'a>, request: &Request, options: &Options) -> Result<Self> {
         let schedule = Schedule::new(x, request);
         let wants_hosvd = request.method == Method::Hosvd || options.init == Init::Hosvd;
@@ -60,7 +80,7 @@ impl<'a> Start<'a> {
         Self::from_hosvd(cx, x, request, options)
     }
 
-    fn from_hosvd(
+    pub fn from_hosvd(
         cx: &Context,
         x: &Source<'a>,
         request: &Request,
@@ -89,7 +109,7 @@ impl<'a> Start<'a> {
             squares = Some(truncation.squares);
         }
         let (projected, squares) = projected.zip(squares).expect("the data has been read");
-        Ok(Self { bases, squares, projected, first_pass: None })
+        Ok(Self::of(bases, squares, projected))
     }
 
     /// The modes that the first pass contracts get their bases from sampled fibres of the data, and the
@@ -143,21 +163,24 @@ impl<'a> Start<'a> {
         // What the caller's own factors miss says nothing about the sample.
         let all_sampled = lacking.len() == bases.0.iter().flatten().count();
         let error = squares - squared_norm(&projected);
-        let has_misled = all_sampled
-            && error > MISLEADING_ERROR * predicted_error + DIFFERENCE_ROUNDING * squares;
-        Ok((!has_misled).then_some(Self {
-            bases,
-            squares,
-            projected,
-            first_pass: Some(first_pass),
-        }))
+        let has_misled = all_sampled && compression::has_misled(x, error, predicted_error, squares);
+        let first_pass = FirstPass::Made(first_pass);
+        Ok((!has_misled).then(|| Self { first_pass, ..Self::of(bases, squares, projected) }))
+    }
+
+    /// Whether it comes from 32-bit passes that may not go on: they only steered, or the error is too small.
+    pub fn needs_double(&self, x: &Source<'_>) -> bool {
+        let has_digits = self.squares - squared_norm(&self.projected) > SINGLE_FLOOR * self.squares;
+        x.was_rounded() && !(x.allows_single() && has_digits)
     }
 
     /// The squared distance of `X` from the span of the bases. It takes a pass only if Pythagoras'
     /// difference has cancelled.
     pub fn squared_error(&self, cx: &Context, x: &Source<'_>) -> Result<f64> {
         let difference = self.squares - squared_norm(&self.projected);
-        if self.squares == 0.0 || self.bases.0.iter().all(Option::is_none) {
+        if let Some(error) = self.measured_error {
+            Ok(error)
+        } else if self.squares == 0.0 || self.bases.0.iter().all(Option::is_none) {
             Ok(0.0)
         } else if difference > CANCELLED * self.squares || !x.cost().allows_dense_pass() {
             Ok(difference.max(0.0))
@@ -187,7 +210,7 @@ pub(super) fn first_bases(
 /// The modes that need a basis and have none, in the order of least work.
 fn lacking_modes(x: &Source<'_>, request: &Request, bases: &Bases) -> Dims {
     let lacks = |mode: &&Mode| mode.needs_basis(x.shape()) && bases.0[mode.axis].is_none();
-    hosvd::order(x.shape(), &request.modes.iter().filter(lacks).collect::<Vec<_>>())
+    hosvd::order(x, &request.modes.iter().filter(lacks).collect::<Vec<_>>())
 }
 
 /// The bases that need no look at the data: those of the option `start`, and random ones.

@@ -41,6 +41,7 @@ impl Misfit {
     pub fn record(&self, report: &mut Report, x: &Source<'_>) {
         let relative = if self.squares > 0.0 { (self.error / self.squares).sqrt() } else { 0.0 };
         report.loss = scale::shift(self.loss(), 2 * x.exponent());
+        report.loss_uncertainty = scale::shift(x.rounding() * self.squares, 2 * x.exponent());
         report.relative_error = Some(relative);
         report.history.push(relative);
         report.loss_history.push(report.loss);

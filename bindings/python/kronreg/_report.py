@@ -11,6 +11,8 @@ class Report:
     """The squared residual plus the penalty, summed over all right-hand sides."""
     loss_is_exact: bool
     """Whether `loss` was computed from all the data, and not estimated from a sample."""
+    loss_uncertainty: float = 0.0
+    """A bound on what 32-bit passes may have changed `loss` by; 0 if it is from 64-bit ones."""
     samples: int
     """The number of rows drawn, repeats included."""
     entries_read: int
