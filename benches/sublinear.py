@@ -6,7 +6,7 @@ from typing import Any
 
 import kronreg
 import numpy as np
-from datasets import video
+from datasets import generated, video
 from measure import Array, heading, peak_memory, race, require, row, speedup
 from scipy.interpolate import BSpline
 
@@ -41,6 +41,22 @@ def on_the_video() -> None:
             )
         else:
             row(case, measured)
+
+
+def with_epsilon(name: str, x: Array, rank: tuple[int, ...]) -> None:
+    run = partial(kronreg.tucker, x, rank)
+    entrants = {
+        "default": run,
+        "auto": partial(run, epsilon=0.1),
+        "sampled": partial(run, epsilon=0.1, method="sampled"),
+    }
+    seconds, results = race(entrants, 5)
+    losses = np.array([run(epsilon=0.1, seed=seed).loss for seed in range(100)])
+    ratios = losses / results["default"].loss
+    require(np.sum(ratios <= 1.1) >= 99, "the loss is within 1.1 of HOOI's in 99 of 100 seeds")
+    note = f"loss at most {ratios.max():.3f} of its in 100 seeds"
+    speedup(f"{name}, ε = 0.1, against the default", seconds["auto"], seconds["default"], 2.5, note)
+    speedup("the same with `method = sampled`", seconds["sampled"], seconds["default"], 1)
 
 
 def huge_tensor() -> kronreg.Function:
@@ -113,6 +129,8 @@ def against_the_baseline() -> None:
 
 def run() -> None:
     heading("Sublinear methods")
+    with_epsilon("the video", video().astype(float), VIDEO_RANK)
+    with_epsilon("1024×1344×33", generated((1024, 1344, 33), (16, 16, 4)), (16, 16, 4))
     on_the_video()
     on_a_callback()
     on_splines()

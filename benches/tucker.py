@@ -38,7 +38,7 @@ def peers(x: Array, rank: Rank) -> dict[str, Callable[[], Model]]:
 
 
 def cases() -> Iterator[tuple[str, Array, Rank, float]]:
-    yield "the video", video().astype(float), VIDEO_RANK, 10
+    yield "the video", video().astype(float), VIDEO_RANK, 22
     if (pines := load("indian_pines.npy")) is not None:
         yield "Indian Pines", np.ascontiguousarray(pines, float), (16, 16, 8), 6
     for shape, rank, target in [
@@ -95,13 +95,13 @@ def storage(x: Array) -> None:
     seconds, _ = race(
         {form: partial(kronreg.tucker, x, VIDEO_RANK) for form, x in forms.items()}, 7
     )
-    for form in "uint8", "Fortran order":
+    for form, target in ("uint8", 0.5), ("Fortran order", 1.15):
         ratio = seconds[form] / seconds["float64"]
         row(
             f"the video in {form}",
             f"{ratio:.2f} of the time in float64 and C order",
-            "1.15",
-            ratio <= 1.15,
+            f"{target}",
+            ratio <= target,
         )
 
 

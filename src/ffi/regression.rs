@@ -25,9 +25,10 @@ impl From<Fit> for kronreg_result {
 ///
 /// Factor n belongs to axis n of `response`, or `response` is flat, with the last factor's index
 /// running fastest. One extra trailing axis holds several right-hand sides. The result has the
-/// array "x", shaped alike, and the report: "method", "loss", "loss_is_exact", "samples",
-/// "entries_read", "iterations", "converged", "estimated_excess", "seconds" and "warnings". With
-/// the option "subspace" it also has the array "y", and with "tune" the numbers "ridge",
+/// array "x", shaped alike, and the report: "method", "loss", "loss_is_exact",
+/// "loss_uncertainty", "samples", "entries_read", "iterations", "converged", "estimated_excess",
+/// "seconds" and "warnings". With the option
+/// "subspace" it also has the array "y", and with "tune" the numbers "ridge",
 /// "degrees_of_freedom" and "gcv" and the array "strengths". Free `*out` with `kronreg_result_free`.
 #[unsafe(no_mangle)]
 pub extern "C" fn kronreg_solve(

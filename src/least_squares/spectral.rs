@@ -2,7 +2,6 @@
 //!
 //! One pass over `b` gives `Uᵀb`. Every ridge then has the solution `V (Σ² + λ)⁺ Σ Uᵀb`.
 
-use crate::pass::SINGLE_FLOOR;
 use ndarray::{Array2, IxDyn};
 
 use super::correction::Correction;
@@ -15,6 +14,7 @@ use super::whitening::{Parts, RidgeWhitening, WhitenedProblem};
 use crate::error::{Result, tuple};
 use crate::kron::{Form, Spectrum, into_matrix};
 use crate::options::{Method, Options, Precision};
+use crate::pass::SINGLE_FLOOR;
 use crate::pass::kernel::squared_norm;
 use crate::report::Report;
 use crate::runtime::memory;

@@ -117,6 +117,7 @@ pub(super) fn across<T: BlasFloat + Element>(
             PanelShape { depth: gemm_depth::<T>(), width: GEMM_PANEL / length.min(GEMM_DEPTH) }
         }
     };
+    let is_cached = fibres.distance_in_place().is_none();
     let mut sum = 0.0;
     for (p, band) in (0..outer)
         .flat_map(|p| chunks(inner, width * (BAND / width).max(1)).map(move |band| (p, band)))
@@ -131,7 +132,11 @@ pub(super) fn across<T: BlasFloat + Element>(
                     fibres.panel(p..p + 1, rows.clone(), columns.clone())?.remove_axis(Axis(0));
                 let out = out.slice_mut(s![p, .., columns]);
                 if thin {
-                    part += simd::run(Across { factor: factor.reborrow(), data, out, squares });
+                    // In the cache, the squares are quicker by themselves, with registers of their own.
+                    let fused = squares && !is_cached;
+                    let factor = factor.reborrow();
+                    part += simd::run(Across { factor, data, out, squares: fused, is_cached });
+                    part += if squares && is_cached { squares_by_row(data) } else { 0.0 };
                 } else {
                     blas::gemm(
                         T::one(),
@@ -206,6 +211,9 @@ pub(super) fn along<T: BlasFloat + Element>(
 }
 
 pub(super) fn squares_by_row<T: Float>(data: ArrayView2<'_, T>) -> f64 {
+    if let Some(entries) = data.as_slice() {
+        return kernel::sum_of_squares(entries);
+    }
     let rows = data.rows().into_iter();
     rows.map(|row| kernel::sum_of_squares(row.as_slice().expect("panel rows are contiguous"))).sum()
 }

@@ -1,4 +1,4 @@
-//! The element types that data may be stored in. Arithmetic is always in `f64`.
+//! The element types that data may be stored in.
 
 /// A Rust type that a [`Tensor`](crate::Tensor) can borrow: a float, an integer or `bool`.
 pub trait Element: Copy + Sync + sealed::Sealed {

@@ -20,7 +20,7 @@ use crate::error::Result;
 use crate::pass::SINGLE_ROUNDING;
 use crate::runtime::memory;
 use crate::runtime::threads::Context;
-use crate::source::Source;
+use crate::source::{Dims, Source};
 
 /// Margins within `max_error`: the relative error that reconstruction adds, and the share by which a sum
 /// of small eigenvalues may be off.
@@ -33,6 +33,10 @@ const MISSED_PART: f64 = 0.5;
 const SMALL_ENOUGH: f64 = 0.05;
 /// A pass is in 32 bits only if its rounding takes at most this share of the squared error.
 const LARGEST_ROUNDING_SHARE: f64 = 0.15;
+
+/// A core of this share of the data is not rotated before it is trimmed. That would cost as much as finding
+/// it, and little has been cut off that could change its singular vectors.
+const LARGE_CORE: f64 = 0.1;
 
 #[derive(Clone, Copy)]
 pub(super) struct ErrorBound {
@@ -149,8 +153,12 @@ fn truncate(
     let mut bases = Bases::none(shape.len());
     let mut budget = ErrorBudget { left, squares, modes: axes.len() };
     let core = hosvd::sequentially(cx, x, &axes, &mut bases, |x, axis| budget.spend(cx, x, axis))?;
-    let core = core.map_or_else(|| x.copy(cx), Ok)?;
-    let core = trim(shape, &axes, rotate(cx, core, &axes, &mut bases)?, budget.left)?;
+    let mut core = core.map_or_else(|| x.copy(cx), Ok)?;
+    if (core.len() as f64) < LARGE_CORE * memory::volume(shape) {
+        core = rotate(cx, core, &axes, &mut bases)?;
+    }
+    let axes: Dims = axes.into_iter().filter(|&axis| bases.0[axis].is_some()).collect();
+    let core = trim(shape, &axes, core, budget.left)?;
     for &axis in &axes {
         let rank = core.len_of(Axis(axis));
         bases.0[axis] = bases.0[axis].take().map(|basis| Basis { rank, ..basis });

@@ -2,17 +2,18 @@
 
 use super::als::Als;
 use super::canonical;
-use super::compressed_start::{self, Widths};
+use super::compression::Compression;
 use super::error_bound::{self, ErrorBound};
+use super::excess;
 use super::hooi::Hooi;
 use super::model::Tucker;
 use super::pass_updates::{PassUpdates, Rule};
 use super::request::Request;
 use super::schedule::Schedule;
 use super::start::Start;
-use super::sweep::{self, CANCELLED, Misfit};
+use super::sweep::{self, CANCELLED, Misfit, Updates};
 use crate::error::Result;
-use crate::options::{Limits, Method, Options, Precision, defaults};
+use crate::options::{Init, Method, Options, Precision, defaults};
 use crate::report::Report;
 use crate::runtime::threads::Context;
 use crate::source::Source;
@@ -27,32 +28,20 @@ pub(super) fn decompose(
     options: &Options,
     report: &mut Report,
 ) -> Result<Tucker> {
-    x.allow_single(options.precision == Precision::Single);
-    let mut is_close_enough = false;
-    let mut start = if let Some(max_error) = options.max_error {
-        error_bound::start(
+    // The HOSVD's one pass gives the loss too.
+    let loss_forbids_single = options.exact_loss && request.method == Method::Hosvd;
+    x.allow_single(options.precision == Precision::Single && !loss_forbids_single);
+    let mut start = match options.max_error {
+        Some(max_error) => error_bound::start(
             cx,
             x,
             &mut request,
             ErrorBound { max_error, squares: None },
             options.seed,
-        )?
-    } else if let Some(widths) =
-        may_stop_early(options).then(|| Widths::choose(x, &request, options)).flatten()
-    {
-        let start = widths.start(cx, x, &request, options, false)?;
-        let excess = widths.estimate_excess(cx, x, &start, options)?;
-        if let Some(excess) = excess.filter(|&excess| excess <= ACCEPTED_SHARE * options.epsilon) {
-            report.estimated_excess = excess;
-            is_close_enough = true;
-        }
-        start
-    } else {
-        compressed_start::start(cx, x, &request, options)?
+        )?,
+        None => Start::new(cx, x, &request, options)?,
     };
-    let is_final = is_close_enough
-        || Schedule::new(x, &request).free().is_empty()
-        || request.method == Method::Hosvd;
+    let is_final = request.method == Method::Hosvd || Schedule::new(x, &request).free().is_empty();
     // An error bound has already allowed for the rounding.
     if is_final && options.max_error.is_none() && start.needs_double(x) {
         x.use_double();
@@ -61,20 +50,17 @@ pub(super) fn decompose(
 
     let squares = start.squares;
     let model = match request.method {
-        method if method == Method::Hosvd || is_close_enough => {
+        Method::Hosvd => {
             Misfit { squares, error: start.squared_error(cx, x)?, penalty: 0.0 }.record(report, x);
             canonical::orthogonal(cx, x, request, start.bases, start.projected)
         }
         Method::Als => {
             let als = Als::new(cx, x, &request, &mut start.bases, options.ridge)?;
-            let end =
-                sweep_with(cx, x, start, &request, als, options.limits(defaults::ALS), report)?;
+            let end = sweep_with(cx, x, start, &request, als, options, report)?;
             end.rule.into_model(request, &end.state.bases)
         }
         Method::Hooi => {
-            let hooi = Hooi { seed: options.seed };
-            let end =
-                sweep_with(cx, x, start, &request, hooi, options.limits(defaults::HOOI), report)?;
+            let end = hooi(cx, x, start, &request, options, report)?;
             canonical::orthogonal(cx, x, request, end.state.bases, end.state.projected)
         }
         other => unreachable!("method `{other}` is not an exact Tucker method"),
@@ -85,10 +71,43 @@ pub(super) fn decompose(
     model
 }
 
-/// With `epsilon`, `auto` ends HOOI after one pass if a sample shows that to be enough. The estimate needs
-/// a factor for every mode.
-fn may_stop_early(options: &Options) -> bool {
-    options.epsilon > 0.0 && options.method == Method::Auto && options.modes.0.is_none()
+fn hooi<'a>(
+    cx: &'a Context,
+    x: &'a Source<'a>,
+    start: Start<'a>,
+    request: &Request,
+    options: &Options,
+    report: &mut Report,
+) -> Result<PassUpdates<'a, Hooi>> {
+    let rule = Hooi { seed: options.seed };
+    let limits = options.limits(defaults::HOOI);
+    // The estimate of the excess is for the start from sampled fibres, with a free factor for every axis.
+    let may_stop_early = options.epsilon > 0.0
+        && options.method == Method::Auto
+        && start.first_pass.is_some()
+        && request.free_axes().len() == x.shape().len()
+        && options.start.is_empty()
+        && options.init == Init::Auto
+        && Compression::pays(x);
+    if !may_stop_early {
+        return sweep_with(cx, x, start, request, rule, options, report);
+    }
+
+    let schedule = Schedule::new(x, request);
+    let contracted_modes = schedule.peek().contracted_modes;
+    let mut updates = PassUpdates::new(cx, x, start, schedule, rule, limits.tolerance)?;
+    let misfit = updates.step()?.misfit;
+    let excess = excess::estimate(cx, x, &updates.state, &contracted_modes, options)?;
+    match excess.filter(|&excess| excess <= ACCEPTED_SHARE * options.epsilon) {
+        Some(excess) => {
+            report.estimated_excess = excess;
+            report.iterations = 1;
+            misfit.record(report, x);
+            cx.finish_iteration(report.loss)?;
+        }
+        None => sweep::run(cx, x, &mut updates, limits, report)?,
+    }
+    with_final_misfit(x, updates, options, report)
 }
 
 fn sweep_with<'a, R: Rule>(
@@ -97,9 +116,11 @@ fn sweep_with<'a, R: Rule>(
     start: Start<'a>,
     request: &Request,
     rule: R,
-    limits: Limits,
+    options: &Options,
     report: &mut Report,
 ) -> Result<PassUpdates<'a, R>> {
+    let limits =
+        options.limits(if request.method == Method::Als { defaults::ALS } else { defaults::HOOI });
     let schedule = Schedule::new(x, request);
     let all_fixed = schedule.free().is_empty();
     let mut updates = PassUpdates::new(cx, x, start, schedule, rule, limits.tolerance)?;
@@ -107,6 +128,22 @@ fn sweep_with<'a, R: Rule>(
         updates.misfit()?.record(report, x);
     } else {
         sweep::run(cx, x, &mut updates, limits, report)?;
+    }
+    with_final_misfit(x, updates, options, report)
+}
+
+/// Makes the core and the report again in 64 bits, where the sweeps have ended in 32 and may not.
+fn with_final_misfit<'a, R: Rule>(
+    x: &Source<'_>,
+    mut updates: PassUpdates<'a, R>,
+    options: &Options,
+    report: &mut Report,
+) -> Result<PassUpdates<'a, R>> {
+    if options.exact_loss {
+        x.allow_single(false);
+    }
+    if let Some(misfit) = updates.misfit_in_double()? {
+        misfit.correct(report, x);
     }
     Ok(updates)
 }

@@ -11,7 +11,7 @@ use super::request::{Mode, Request};
 use super::schedule::Schedule;
 use super::start::Start;
 use super::sweep::{self, ROUNDING};
-use super::{canonical, compressed_start, ranks, singular_vectors};
+use super::{canonical, ranks, singular_vectors};
 use crate::error::Result;
 use crate::options::{Init, Limits, Method, Options, defaults};
 use crate::report::Report;
@@ -52,7 +52,7 @@ impl<'a> FilledData<'a> {
             None if self.grows_ranks(&request, options) => {
                 self.start_from_lower_ranks(&request, options)?
             }
-            None => compressed_start::start(cx, x, &request, options)?,
+            None => Start::new(cx, x, &request, options)?,
         };
         if options.ridge > 0.0 {
             let als = Als::new(cx, x, &request, &mut start.bases, options.ridge / self.heaviest)?;

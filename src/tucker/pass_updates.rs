@@ -8,11 +8,11 @@ use ndarray::ArrayD;
 use super::bases::Basis;
 use super::products::{only, with_contracted};
 use super::schedule::{Pass, Schedule};
-use super::start::{FirstPass, Start};
+use super::start::Start;
 use super::sweep::{CANCELLED, Extent, Misfit, Step, Updates, relevant_loss};
 use crate::error::Result;
-use crate::pass::Reduced;
 use crate::pass::kernel::squared_norm;
+use crate::pass::{Reduced, SINGLE_FLOOR};
 use crate::runtime::threads::Context;
 use crate::source::{Dims, Source};
 
@@ -20,6 +20,9 @@ use crate::source::{Dims, Source};
 const BASIS_ACCURACY: f64 = 1.0 / 8.0;
 /// The updates are repeated on the small tensor while a round takes this share off the loss.
 const WORTH_ANOTHER_ROUND: f64 = 1e-3;
+
+/// After a first pass that takes this many times `tolerance` off the loss, the second is seldom the last.
+const FAR_FROM_THE_END: f64 = 16.0;
 
 /// What HOOI and exact ALS do differently.
 pub(super) trait Rule {
@@ -62,6 +65,8 @@ pub(super) struct PassUpdates<'a, R> {
     pending: Dims,
     tolerance: f64,
     loss: f64,
+    /// Whether the next pass, like the start's, only steers the iteration, and so may be in 32 bits.
+    next_pass_steers: bool,
 }
 
 impl<'a, R: Rule> PassUpdates<'a, R> {
@@ -76,8 +81,18 @@ impl<'a, R: Rule> PassUpdates<'a, R> {
         state.measured_error = None;
         let within = rule.update_core(cx, &state.projected)?;
         let pending = schedule.free().into();
-        let mut updates =
-            Self { cx, x, rule, state, within, schedule, pending, tolerance, loss: 0.0 };
+        let mut updates = Self {
+            cx,
+            x,
+            rule,
+            state,
+            within,
+            schedule,
+            pending,
+            tolerance,
+            loss: 0.0,
+            next_pass_steers: false,
+        };
         updates.loss = updates.quick_loss();
         Ok(updates)
     }
@@ -98,7 +113,7 @@ impl<'a, R: Rule> PassUpdates<'a, R> {
         let Self { cx, x, .. } = *self;
         let contracted = self.schedule.peek().contracted_modes;
         let state = &mut self.state;
-        state.first_pass = FirstPass::NotMade;
+        state.first_pass = None;
         if contracted.is_empty() {
             (state.projected, state.squares) =
                 x.contract_in_range(cx, &state.bases.matrices(|_| true))?;
@@ -109,10 +124,21 @@ impl<'a, R: Rule> PassUpdates<'a, R> {
                 .source()
                 .contract(cx, &state.bases.matrices(|axis| !contracted.contains(&axis)))?;
             state.squares = squares;
-            state.first_pass = FirstPass::Made(small);
+            state.first_pass = Some(small);
         }
         self.loss = self.quick_loss();
         Ok(())
+    }
+
+    /// The misfit from a new pass in 64 bits, if the last one was in 32 and that is not good enough.
+    pub fn misfit_in_double(&mut self) -> Result<Option<Misfit>> {
+        if !self.state.needs_double(self.x) {
+            return Ok(None);
+        }
+        self.x.use_double();
+        self.read_again()?;
+        self.within = self.rule.update_core(self.cx, &self.state.projected)?;
+        self.misfit().map(Some)
     }
 
     /// Updates each of the pass's modes once, and then the core. `small` is what the pass has left.
@@ -142,11 +168,20 @@ impl<'a, R: Rule> PassUpdates<'a, R> {
         self.within = self.rule.update_core(cx, fully_projected)?;
         Ok(())
     }
+}
 
-    /// Makes the pass, unless it is `made` already, and its updates. Returns the loss before them.
-    fn update(&mut self, pass: &Pass, made: Option<Reduced<'a>>) -> Result<f64> {
+impl<R: Rule> Updates for PassUpdates<'_, R> {
+    fn step(&mut self) -> Result<Step> {
         let Self { cx, x, .. } = *self;
-        let contracted = match made {
+        let is_first = self.state.first_pass.is_some();
+        if !is_first && self.state.needs_double(x) {
+            x.use_double();
+            x.allow_single(self.next_pass_steers);
+            self.read_again()?;
+            x.allow_single(false);
+        }
+        let pass = self.schedule.advance();
+        let contracted = match self.state.first_pass.take() {
             Some(contracted) => Some(contracted),
             None if pass.contracted_modes.is_empty() => None,
             None => Some(x.reduce(
@@ -162,7 +197,7 @@ impl<'a, R: Rule> PassUpdates<'a, R> {
         for _ in 0..pass.rounds {
             self.round(
                 small.as_ref().unwrap_or(x),
-                pass,
+                &pass,
                 BASIS_ACCURACY * self.tolerance * relevant,
             )?;
             let decrease = loss - self.quick_loss();
@@ -172,24 +207,6 @@ impl<'a, R: Rule> PassUpdates<'a, R> {
             }
         }
 
-        Ok(previous_loss)
-    }
-}
-
-impl<R: Rule> Updates for PassUpdates<'_, R> {
-    fn step(&mut self) -> Result<Step> {
-        let is_used = matches!(self.state.first_pass, FirstPass::Used { .. });
-        if !is_used && self.state.needs_double(self.x) {
-            self.x.use_double();
-            self.read_again()?;
-        }
-        let pass = self.schedule.advance();
-        let previous_loss = match std::mem::take(&mut self.state.first_pass) {
-            FirstPass::NotMade => self.update(&pass, None)?,
-            FirstPass::Made(small) => self.update(&pass, Some(small))?,
-            FirstPass::Used { previous_loss } => previous_loss,
-        };
-
         self.pending.retain(|axis| !pass.updated_modes.contains(axis));
         let ends_sweep = self.pending.is_empty();
         if ends_sweep {
@@ -197,6 +214,10 @@ impl<R: Rule> Updates for PassUpdates<'_, R> {
         }
         let misfit = self.misfit()?;
         self.loss = misfit.loss();
+        self.next_pass_steers = is_first
+            && !x.allows_single()
+            && self.loss > SINGLE_FLOOR * self.state.squares
+            && previous_loss - self.loss > FAR_FROM_THE_END * self.tolerance * self.loss;
         Ok(Step { misfit, previous_loss, extent: Extent::Pass { ends_sweep } })
     }
 }

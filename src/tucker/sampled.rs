@@ -170,9 +170,7 @@ impl<'a> SampledBlocks<'a> {
                 &model.bases.matrices(|_| true),
             )?;
             let (_, squares) = x.contract_and_measure(cx, &x.zero_matrices())?;
-            report.history.pop();
-            report.loss_history.pop();
-            Misfit { squares, error, penalty: model.als.whole_penalty() }.record(report, x);
+            Misfit { squares, error, penalty: model.als.whole_penalty() }.correct(report, x);
         }
         Ok(())
     }

@@ -1,9 +1,9 @@
 //! The bases from which the sweeps start.
 
-use super::compression;
 use ndarray::ArrayD;
 
 use super::bases::{Bases, Basis};
+use super::compression::{self, Compression};
 use super::hosvd::{self, Truncation};
 use super::products::contract;
 use super::range_finder::RangeFinder;
@@ -22,7 +22,7 @@ use crate::runtime::threads::Context;
 use crate::source::{Dims, Source};
 
 /// The share of a mode's fibres that is sampled for its first basis, at almost no cost beside a pass.
-pub(super) const SAMPLED_SHARE: f64 = 1.0 / 256.0;
+const SAMPLED_SHARE: f64 = 1.0 / 256.0;
 /// In a sparse tensor of more cells than this, sampled fibres are nearly all zero, and the Gram
 /// matrices are slow to form. It starts from random bases.
 const LARGE_SPARSE: f64 = 1e7;
@@ -34,26 +34,15 @@ pub(super) struct Start<'a> {
     pub squares: f64,
     /// `X` projected on every basis.
     pub projected: ArrayD<f64>,
-    pub first_pass: FirstPass<'a>,
+    /// What the schedule's first pass leaves, if that has been made already.
+    pub first_pass: Option<Reduced<'a>>,
     /// The squared distance of `X` from the span of the bases, if that has been computed from residuals.
     pub measured_error: Option<f64>,
 }
 
-/// What has become of the schedule's next pass.
-#[derive(Default)]
-#[expect(clippy::large_enum_variant, reason = "a call has only one")]
-pub(super) enum FirstPass<'a> {
-    #[default]
-    NotMade,
-    /// With what it has left.
-    Made(Reduced<'a>),
-    /// Its updates are made too, and have lowered the loss from this.
-    Used { previous_loss: f64 },
-}
-
 impl<'a> Start<'a> {
     pub fn of(bases: Bases, squares: f64, projected: ArrayD<f64>) -> Self {
-        Self { bases, squares, projected, first_pass: FirstPass::NotMade, measured_error: None }
+        Self { bases, squares, projected, first_pass: None, measured_error: None }
     }
 
     /// Projects `X` on given bases, in one pass.
@@ -77,10 +66,11 @@ impl<'a> Start<'a> {
         {
             return Ok(start);
         }
+        x.set_rounded(false);
         Self::from_hosvd(cx, x, request, options)
     }
 
-    pub fn from_hosvd(
+    fn from_hosvd(
         cx: &Context,
         x: &Source<'a>,
         request: &Request,
@@ -141,7 +131,15 @@ impl<'a> Start<'a> {
             .iter()
             .zip(&ranges)
             .for_each(|(&axis, range)| matrices[axis] = Some(range.basis.view()));
+        // Where another pass must follow, this one only steers HOOI. But rounding would hide a faint part of
+        // the data that the sample has missed.
+        let allows_single = x.allows_single();
+        let only_steers =
+            request.method == Method::Hooi && options.epsilon == 0.0 && Compression::pays(x);
+        let has_large_error = ranges.iter().any(|range| range.missed_share > SINGLE_FLOOR);
+        x.allow_single((allows_single || only_steers) && has_large_error);
         let (first_pass, squares) = x.reduce_in_range(cx, &matrices)?;
+        x.allow_single(allows_single);
         let mut predicted_error: f64 = ranges.iter().map(|range| range.predicted_error(x)).sum();
         sampled.iter().zip(ranges).for_each(|(&axis, range)| bases.0[axis] = Some(range.basis));
 
@@ -164,7 +162,7 @@ impl<'a> Start<'a> {
         let all_sampled = lacking.len() == bases.0.iter().flatten().count();
         let error = squares - squared_norm(&projected);
         let has_misled = all_sampled && compression::has_misled(x, error, predicted_error, squares);
-        let first_pass = FirstPass::Made(first_pass);
+        let first_pass = Some(first_pass);
         Ok((!has_misled).then(|| Self { first_pass, ..Self::of(bases, squares, projected) }))
     }
 

@@ -46,6 +46,13 @@ impl Misfit {
         report.history.push(relative);
         report.loss_history.push(report.loss);
     }
+
+    /// Like [`Misfit::record`], for a better measurement of the last sweep's model.
+    pub fn correct(&self, report: &mut Report, x: &Source<'_>) {
+        report.history.pop();
+        report.loss_history.pop();
+        self.record(report, x);
+    }
 }
 
 pub(super) struct Step {

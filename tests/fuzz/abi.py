@@ -26,7 +26,7 @@ OPTIONS = {
 }
 ARRAYS = ["weights", "mask", "penalties", "block", "block_response", "constraints", "subspace"]
 SOLVE = ["ridge", "epsilon", "delta", "method", "samples", "uniform_share", "iteration", "seed"]
-SOLVE += ["threads", "max_iterations", "tolerance", "exact_loss", "missing"]
+SOLVE += ["threads", "max_iterations", "tolerance", "exact_loss", "missing", "precision"]
 TUCKER = [
     "max_error",
     "max_size",

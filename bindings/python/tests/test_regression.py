@@ -204,3 +204,24 @@ def test_products_with_nearly_square_factors(random, shapes):
     x.flat[5] = np.nan
     with pytest.raises(ValueError, match="x holds NaN"):
         kronreg.kron_mul(factors, x)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.uint8])
+def test_the_rounding_of_single_precision_does_not_grow_with_the_length(random, dtype):
+    factors = [random.random((400_000, 3)), random.random((17, 2))]
+    b = (200 * random.random((400_000, 17))).astype(dtype)
+    x = np.linalg.pinv(factors[0]) @ b @ np.linalg.pinv(factors[1]).T
+    loss = np.sum((factors[0] @ x @ factors[1].T - b) ** 2)
+    fit = kronreg.solve(factors, b, precision="single")
+    assert_allclose(fit.x, x, rtol=1e-5)
+    assert abs(fit.loss - loss) <= fit.loss_uncertainty <= 1e-4 * loss
+    fit = kronreg.solve(factors, b, precision="single", exact_loss=True)
+    assert fit.loss == pytest.approx(loss, rel=1e-10) and fit.loss_uncertainty == 0
+
+
+def test_a_loss_too_small_for_single_precision_is_marked(random):
+    factors = [random.random((900, 3)), random.random((700, 2))]
+    b = (factors[0] @ random.random((3, 2)) @ factors[1].T).astype(np.float32)
+    fit = kronreg.solve(factors, b, precision="single")
+    loss = np.sum((factors[0] @ fit.x @ factors[1].T - b) ** 2)
+    assert not fit.loss_is_exact and abs(fit.loss - loss) <= fit.loss_uncertainty

@@ -20,6 +20,8 @@ pub(crate) struct Across<'a, T> {
     /// Contiguous rows.
     pub out: ArrayViewMut2<'a, T>,
     pub squares: bool,
+    /// Whether the data has just been written, so that there is nothing to fetch.
+    pub is_cached: bool,
 }
 
 /// Some columns of the data, and the first column of `out` that they go to.
@@ -91,7 +93,7 @@ impl<T: Float> Across<'_, T> {
         unsafe {
             match (row, self.squares) {
                 (0, true) => tile.stream_vectors::<S, N, true>(simd, sum),
-                (0, false) => tile.stream_vectors::<S, N, false>(simd, sum),
+                (0, false) if !self.is_cached => tile.stream_vectors::<S, N, false>(simd, sum),
                 _ => tile.run::<S, N>(simd),
             }
         }

@@ -42,7 +42,13 @@ fn check_across<T: Float, S: Simd>(simd: S, depth: usize, fibres: usize, rank: u
     let padded = integers((depth, fibres + 3));
     let data = padded.slice(s![.., 1..=fibres]);
     let mut out = Array2::ones((rank, fibres));
-    let kernel = Across { factor: factor.view(), data, out: out.view_mut(), squares: true };
+    let kernel = Across {
+        factor: factor.view(),
+        data,
+        out: out.view_mut(),
+        squares: true,
+        is_cached: false,
+    };
     assert_eq!(simd.vectorize(kernel), data.iter().map(|&x| (x * x).into()).sum::<f64>());
     assert_eq!(out, factor.t().dot(&data) + T::one());
 }
