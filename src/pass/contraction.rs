@@ -30,6 +30,12 @@ pub(crate) struct Reduced<'a> {
     shared: Option<(Slab<'a>, Dims)>,
 }
 
+impl From<ArrayD<f64>> for Reduced<'_> {
+    fn from(array: ArrayD<f64>) -> Self {
+        Self { array, shared: None }
+    }
+}
+
 impl Reduced<'_> {
     pub fn source(&self) -> Source<'_> {
         match &self.shared {

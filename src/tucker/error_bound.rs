@@ -124,7 +124,8 @@ fn generous_bases(
     let mut bases = Bases::none(shape.len());
     let mut share_left = 1.0;
     for axis in hosvd::order(x, &request.modes.iter().collect::<Vec<_>>()) {
-        if share_left <= SMALL_ENOUGH {
+        // The pass for the residuals works in blocks that are larger than the projection, so that must be tiny.
+        if share_left <= SMALL_ENOUGH && share > CANCELLED {
             break;
         }
         let Some(mut range) = GrowingRange::new(cx, x, axis, seed)? else { continue };

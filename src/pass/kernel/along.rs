@@ -4,7 +4,7 @@
 use ndarray::{ArrayView2, ArrayView3};
 use pulp::{Simd, WithSimd};
 
-use super::tile::{Ahead, Tile, squares};
+use super::tile::{Ahead, Tile, ahead_within_rows, squares};
 use crate::error::Result;
 use crate::runtime::float::Float;
 use crate::runtime::memory;
@@ -72,7 +72,11 @@ impl<T: Float> Along<'_, T> {
                     row: T::LINE as isize,
                     step: ROWS as isize,
                 },
-                false => Ahead { first: later, row: strides[0], step: 1 },
+                false => {
+                    let within = ahead_within_rows::<T, S>(strides[0])
+                        .map(|ahead| slab.wrapping_offset(ahead));
+                    Ahead { first: within.unwrap_or(later), row: strides[0], step: 1 }
+                }
             };
             // Rows beyond the last fibre read the very first one, and are dropped.
             let mut scalars = [self.data.as_ptr(); ROWS];

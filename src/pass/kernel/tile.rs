@@ -30,6 +30,20 @@ pub(super) struct Ahead<T> {
     pub step: isize,
 }
 
+/// Rows that lie a multiple of this many bytes apart share a set of the L2 cache. Before AVX-512 it has eight
+/// ways, so fetching the next rows would evict the present ones.
+const L2_SET_STRIDE: isize = 65_536;
+/// The same rows are then fetched, this many cache lines further on.
+const LINES_AHEAD: usize = 24;
+
+/// How many entries beyond its own a tile fetches, if its rows are `step` apart. `None` for the next tile's rows.
+#[inline(always)]
+pub(super) fn ahead_within_rows<T: Float, S: Simd>(step: isize) -> Option<isize> {
+    let is_crowded =
+        T::lanes::<S>() < T::LINE && step * size_of::<T>() as isize % L2_SET_STRIDE == 0;
+    is_crowded.then_some((LINES_AHEAD * T::LINE) as isize)
+}
+
 impl<T: Float, const ROWS: usize> Tile<T, ROWS> {
     /// For a tile whose operands are both in cache, or whose scalars are strided.
     ///
@@ -64,10 +78,12 @@ impl<T: Float, const ROWS: usize> Tile<T, ROWS> {
         let zero = T::splat(simd, T::zero());
         let mut sums = [[zero; VECTORS]; ROWS];
         let mut own_squares = zero;
+        let ahead = ahead_within_rows::<T, S>(self.vector_step)
+            .unwrap_or(self.depth as isize * self.vector_step);
         for k in 0..self.depth {
             let row = |k: usize| self.vectors.wrapping_offset(k as isize * self.vector_step);
             for line in 0..(VECTORS * T::lanes::<S>()).div_ceil(T::LINE) {
-                simd::prefetch_far(row(k + self.depth).wrapping_add(line * T::LINE));
+                simd::prefetch_far(row(k).wrapping_offset(ahead).wrapping_add(line * T::LINE));
                 simd::prefetch(row(k).wrapping_add((line + 6) * T::LINE));
             }
             // SAFETY: the caller vouches for every address.
