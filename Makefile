@@ -121,6 +121,7 @@ lint: $(VENV)/ready
 
 # `make bench ONLY=regression` runs one suite.
 bench: python mpi
+	@scripts/setup.sh bench
 	$(PYTHON) benches/run.py $(ONLY)
 
 header:

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import zipfile
 from pathlib import Path
+from typing import Any
 
 import av
 import numpy as np
@@ -20,6 +21,12 @@ def load(name: str) -> Array | None:
         return None
     array: Array = np.load(Path(folder) / name)
     return array
+
+
+def sweden() -> dict[str, Array] | None:
+    """`deaths` and `exposure`, by `age` and `year`."""
+    table: Any = load("sweden_mortality.npz")
+    return None if table is None else dict(table)
 
 
 def terrain() -> tuple[list[Array], Array] | None:
@@ -88,7 +95,7 @@ def holed_terrain() -> Array | None:
 
 
 def fronts() -> Array:
-    """Four smooth spherical fronts in the unit cube, as in a simulation of flames, on 400³ cells."""
+    """Four smooth spherical fronts in the unit cube, as in a flame, on 400³ cells."""
     axis = np.linspace(0, 1, 400)
     field = np.zeros((400, 400, 400))
     for centre in np.random.default_rng(0).random((4, 3)):

@@ -2,7 +2,7 @@
 
 import kronreg
 import numpy as np
-from datasets import holed_terrain, load
+from datasets import holed_terrain, load, sweden
 from matplotlib.figure import Figure
 from measure import Array
 from plots import save
@@ -16,7 +16,31 @@ def side_by_side(name: str, images: dict[str, Array], **style: object) -> None:
     save(figure, name)
 
 
+def mortality(table: dict[str, Array]) -> None:
+    ages, years, deaths, exposure = (table[name] for name in ("age", "year", "deaths", "exposure"))
+    fit = kronreg.smooth(
+        deaths, [ages, years], family="poisson", exposure=exposure, splines=(21, 25)
+    )
+    figure = Figure(figsize=(9, 3.4), layout="constrained")
+    surface, section = figure.subplots(1, 2)
+    figure.colorbar(surface.pcolormesh(years, ages, fit.means, norm="log", cmap="magma"))
+    surface.set(title="deaths per person and year", xlabel="year", ylabel="age")
+
+    age = 15
+    line, fine = list(ages).index(age), np.linspace(years[0], years[-1], 400)
+    links, errors, rates = fit.predict([age, fine], standard_errors=True)
+    section.plot(years, deaths[line] / exposure[line], ".", color="grey", label="observed")
+    section.plot(fine, rates[0], label="smoothed")
+    low, high = np.exp(links - 1.96 * errors)[0], np.exp(links + 1.96 * errors)[0]
+    section.fill_between(fine, low, high, alpha=0.3, label="95% band")
+    section.set(title=f"at age {age}", xlabel="year", yscale="log")
+    section.legend(frameon=False)
+    save(figure, "mortality")
+
+
 def run() -> None:
+    if (table := sweden()) is not None:
+        mortality(table)
     if (x := load("indian_pines.npy")) is not None:
         images = {"band 30 of the data": x[:, :, 30]}
         for rank in (64, 64, 12), (16, 16, 8):
@@ -26,13 +50,5 @@ def run() -> None:
             images[title] = t.reconstruct((slice(None), slice(None), 30))
         side_by_side("pines", images, clim=(x[:, :, 30].min(), x[:, :, 30].max()))
     if (z := holed_terrain()) is not None and (whole := load("jacksboro_dem.npy")) is not None:
-        bases = [kronreg.bspline_basis(np.arange(n), 100) for n in z.shape]
-        fit = kronreg.solve(
-            bases, z, missing="skip", penalties=[kronreg.difference_matrix(100)] * 2
-        )
-        images = {
-            "the terrain": whole,
-            "with a hole": z,
-            "smoothed": kronreg.kron_mul(bases, fit.x),
-        }
+        images = {"the terrain": whole, "with a hole": z, "smoothed": kronreg.smooth(z).values}
         side_by_side("terrain", images, clim=(whole.min(), whole.max()), cmap="terrain")

@@ -18,6 +18,7 @@ SUITES = [
     "sublinear",
     "grids",
     "gaps",
+    "inference",
     "square",
     "cliffs",
     "large",

@@ -446,10 +446,17 @@ void kronreg_result_free(kronreg_result *result);
  *
  * Factor n belongs to axis n of `response`, or `response` is flat, with the last factor's index
  * running fastest. One extra trailing axis holds several right-hand sides. The result has the
- * array "x", shaped alike, and the report: "method", "loss", "loss_is_exact", "samples",
- * "entries_read", "iterations", "converged", "estimated_excess", "seconds" and "warnings". With
- * the option "subspace" it also has the array "y", and with "tune" the numbers "ridge",
- * "degrees_of_freedom" and "gcv" and the array "strengths". Free `*out` with `kronreg_result_free`.
+ * array "x", shaped alike, and the report: "method", "loss", "loss_is_exact",
+ * "loss_uncertainty", "samples", "entries_read", "iterations", "converged", "estimated_excess",
+ * "seconds" and "warnings". Some options add more:
+ *
+ * - "subspace": the array "y".
+ * - "tune": the numbers "ridge" and "gcv", and the array "strengths".
+ * - "standard_errors": the arrays "standard_errors" and "posterior".
+ * - "tune", "standard_errors" or "family": "degrees_of_freedom", "deviance", "dispersion" and
+ *   "statistics_are_exact".
+ *
+ * Free `*out` with `kronreg_result_free`.
  */
 kronreg_status kronreg_solve(const kronreg_tensor *const *factors,
                              size_t count,
@@ -562,10 +569,61 @@ kronreg_status kronreg_bspline_basis(const kronreg_tensor *points,
                                      kronreg_result **out);
 
 /**
+ * Like `kronreg_bspline_basis`, but it gives this `derivative` of the splines. Unless `periodic` is 0,
+ * the upper bound is the lower one again, and the points may lie outside them.
+ */
+kronreg_status kronreg_bspline_basis_with(const kronreg_tensor *points,
+                                          size_t count,
+                                          size_t degree,
+                                          const double *bounds,
+                                          int32_t periodic,
+                                          size_t derivative,
+                                          kronreg_result **out);
+
+/**
  * The array "matrix" that takes the differences of this `order` of `count` coefficients, for the
  * option "penalties". Free `*out` with `kronreg_result_free`.
  */
 kronreg_status kronreg_difference_matrix(size_t count, size_t order, kronreg_result **out);
+
+/**
+ * Like `kronreg_difference_matrix`, for periodic splines: the first coefficient follows the last.
+ */
+kronreg_status kronreg_periodic_difference_matrix(size_t count, size_t order, kronreg_result **out);
+
+/**
+ * The array "standard_errors" of the predictions that `kronreg_kron_mul` gives for these factors, or with
+ * the option "scattered" `kronreg_predict_points`. `posterior` is that array of a solve with the option
+ * "standard_errors". Free `*out` with `kronreg_result_free`.
+ */
+kronreg_status kronreg_prediction_errors(const kronreg_tensor *const *factors,
+                                         size_t count,
+                                         const kronreg_tensor *posterior,
+                                         const kronreg_options *options,
+                                         kronreg_result **out);
+
+/**
+ * Smooths `data`, in which NaN is a gap, by penalized splines whose numbers and strengths it chooses.
+ *
+ * The result has the arrays "values" and "standard_errors", shaped like `data`; "splines"; "model", for
+ * `kronreg_predict_smooth`; and the report of `kronreg_solve`. With the option "family", the values are on
+ * the scale of the link, and "means" holds the rates or probabilities. Free `*out` with
+ * `kronreg_result_free`.
+ */
+kronreg_status kronreg_smooth(const kronreg_tensor *data,
+                              const kronreg_options *options,
+                              kronreg_result **out);
+
+/**
+ * The arrays "values", "standard_errors" and any "means" of a `model` from `kronreg_smooth`, on the grid of
+ * `count` vectors of coordinates. It takes the options "derivative" and "scattered". Free `*out` with
+ * `kronreg_result_free`.
+ */
+kronreg_status kronreg_predict_smooth(const kronreg_tensor *const *coordinates,
+                                      size_t count,
+                                      const kronreg_tensor *model,
+                                      const kronreg_options *options,
+                                      kronreg_result **out);
 
 /**
  * Decomposes `x` as a core times one factor for each mode.

@@ -421,16 +421,37 @@ inline Array<double> predict_points(const Tensors &factors, const Tensor &x,
     return detail::on(factors, kronreg_predict_points, x.get(), options.get()).array("y");
 }
 
-/// `bounds` is empty, or the two ends of the knots.
-inline Array<double> bspline_basis(const Tensor &points, size_t count, size_t degree = 3,
-                                   const std::vector<double> &bounds = {}) {
-    detail::require(bounds.empty() || bounds.size() == 2, "there must be two bounds");
-    const double *ends = bounds.empty() ? nullptr : bounds.data();
-    return detail::result(kronreg_bspline_basis, points.get(), count, degree, ends).array("matrix");
+/// The standard errors of `kron_mul(factors, x)`, from the array "posterior" of a solve.
+inline Array<double> prediction_errors(const Tensors &factors, const Tensor &posterior,
+                                       const Options &options = Options()) {
+    return detail::on(factors, kronreg_prediction_errors, posterior.get(), options.get())
+        .array("standard_errors");
 }
 
-inline Array<double> difference_matrix(size_t count, size_t order = 2) {
-    return detail::result(kronreg_difference_matrix, count, order).array("matrix");
+/// Smooths an array with gaps. The result has "values", "standard_errors", "model" and the report.
+inline Result smooth(const Tensor &data, const Options &options = Options()) {
+    return detail::result(kronreg_smooth, data.get(), options.get());
+}
+
+/// The "values" and "standard_errors" of a "model" from `smooth`, at these coordinates.
+inline Result predict_smooth(const Tensor &model, const Tensors &coordinates,
+                             const Options &options = Options()) {
+    return detail::on(coordinates, kronreg_predict_smooth, model.get(), options.get());
+}
+
+/// `bounds` is empty, or the two ends of the knots.
+inline Array<double> bspline_basis(const Tensor &points, size_t count, size_t degree = 3,
+                                   const std::vector<double> &bounds = {}, bool periodic = false,
+                                   size_t derivative = 0) {
+    detail::require(bounds.empty() || bounds.size() == 2, "there must be two bounds");
+    const double *ends = bounds.empty() ? nullptr : bounds.data();
+    return detail::result(kronreg_bspline_basis_with, points.get(), count, degree, ends, periodic, derivative)
+        .array("matrix");
+}
+
+inline Array<double> difference_matrix(size_t count, size_t order = 2, bool periodic = false) {
+    const auto function = periodic ? kronreg_periodic_difference_matrix : kronreg_difference_matrix;
+    return detail::result(function, count, order).array("matrix");
 }
 
 /// Tucker decomposition. The result has "core", "factor_0" and so on, and the report.

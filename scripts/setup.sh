@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the system packages that a target needs, and says so first.
-# Usage: scripts/setup.sh build|mex|mpi|test
+# Usage: scripts/setup.sh build|mex|mpi|test|bench
 set -euo pipefail
 
 build=(build-essential gfortran pkg-config libopenblas-dev liblapacke-dev)
@@ -12,7 +12,8 @@ case "${1:-}" in
   mex) wanted=("${mex[@]}") ;;
   mpi) wanted=("${build[@]}" "${mpi[@]}") ;;
   test) wanted=("${build[@]}" "${test[@]}") ;;
-  *) echo "usage: $0 build|mex|mpi|test" >&2; exit 2 ;;
+  bench) wanted=(r-cran-mgcv) ;;
+  *) echo "usage: $0 build|mex|mpi|test|bench" >&2; exit 2 ;;
 esac
 
 if ! command -v cargo >/dev/null; then

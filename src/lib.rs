@@ -1,5 +1,5 @@
 //! Kronecker regression, `min ‖(A₁ ⊗ … ⊗ Aₙ) x − b‖² + λ‖x‖²`, exact or by leverage-score sampling
-//! ([`solve`]), and regularized Tucker decomposition ([`tucker`]).
+//! ([`solve`]), smoothing ([`smooth`]), and regularized Tucker decomposition ([`tucker`]).
 //!
 //! It implements Fahrbach, Fu and Ghadiri, "Subquadratic Kronecker Regression with Applications to
 //! Tensor Decomposition" (NeurIPS 2022). The Kronecker product is never formed, and `b` is borrowed
@@ -50,14 +50,19 @@ pub use kron::{
     predict_points,
 };
 pub use options::{
-    CoreUpdate, FactorUpdate, Init, Iteration, Method, Missing, OptionInfo, OptionKind, Options,
-    Precision, Task, Tune,
+    CoreUpdate, Criterion, FactorUpdate, Family, Init, Iteration, Method, Missing, OptionInfo,
+    OptionKind, Options, Precision, Task, Tune,
 };
-pub use regression::{Fit, Problem, RidgePath, ask, leave_one_out, ridge_path, solve, tell};
-pub use report::{Report, Tuned, Value};
+pub use regression::{
+    Fit, Problem, RidgePath, ask, leave_one_out, prediction_errors, ridge_path, solve, tell,
+};
+pub use report::{Report, Statistics, Tuned, Value};
 pub use runtime::progress::Progress;
 pub use sampling::{RowSample, leverage_scores, leverage_scores_rows, sample_rows};
-pub use smoothing::{bspline_basis, difference_matrix};
+pub use smoothing::{
+    Prediction, Smooth, bspline_basis, bspline_basis_with, difference_matrix,
+    periodic_difference_matrix, predict_smooth, smooth,
+};
 pub use source::{Element, ElementType, Layout, Tensor};
 pub use tucker::{Decomposition, Tucker, tucker};
 

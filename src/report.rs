@@ -8,7 +8,7 @@ use crate::options::Method;
 pub struct Report {
     /// The method that produced the result; never `auto`.
     pub method: Method,
-    /// The squared residual plus the penalty, summed over all right-hand sides.
+    /// The squared residual or the deviance, plus the penalty, summed over all right-hand sides.
     pub loss: f64,
     /// Whether `loss` was computed from all the data, and not estimated from a sample.
     pub loss_is_exact: bool,
@@ -36,9 +36,26 @@ pub struct Report {
     pub loss_history: Vec<f64>,
     /// With the option `tune`: what it chose.
     pub tuned: Option<Tuned>,
+    /// With `tune`, `standard_errors` or a `family`: how well the model fits.
+    pub statistics: Option<Statistics>,
 }
 
-/// What generalized cross-validation chose.
+/// How well a regression fits.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Statistics {
+    /// Twice the log-likelihood that an exact fit would gain; for least squares, the weighted squared residual.
+    pub deviance: f64,
+    /// Pearson's statistic over the observed cells less the degrees of freedom; for least squares, the
+    /// variance of the noise. It is NaN where no cell is to spare.
+    pub dispersion: f64,
+    /// The trace of the hat matrix.
+    pub degrees_of_freedom: f64,
+    /// False where the degrees of freedom or the standard errors are estimated from random vectors.
+    pub are_exact: bool,
+}
+
+/// What the option `tune` chose.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Tuned {
@@ -91,6 +108,7 @@ impl Report {
             history: Vec::new(),
             loss_history: Vec::new(),
             tuned: None,
+            statistics: None,
         }
     }
 
@@ -130,8 +148,15 @@ impl Report {
             fields.extend([
                 ("ridge", Value::Number(tuned.ridge)),
                 ("strengths", Value::Numbers(tuned.strengths.clone())),
-                ("degrees_of_freedom", Value::Number(tuned.degrees_of_freedom)),
                 ("gcv", Value::Number(tuned.gcv)),
+            ]);
+        }
+        if let Some(statistics) = &self.statistics {
+            fields.extend([
+                ("degrees_of_freedom", Value::Number(statistics.degrees_of_freedom)),
+                ("deviance", Value::Number(statistics.deviance)),
+                ("dispersion", Value::Number(statistics.dispersion)),
+                ("statistics_are_exact", Value::Flag(statistics.are_exact)),
             ]);
         }
         fields

@@ -28,6 +28,35 @@ pub(crate) struct Cells<'s> {
 }
 
 impl Cells<'_> {
+    /// The option's number or array as one value for each cell, in C order. They are not checked.
+    pub fn values(
+        self,
+        cx: &Context,
+        given: &[OptionArray<'_>],
+        name: &'static str,
+        default: f64,
+        options: &Options,
+    ) -> Result<Vec<f64>> {
+        let number = match given.first() {
+            None => default,
+            Some(OptionArray::Number(number)) => *number,
+            Some(held) => match held.source(Name::Plain(name))? {
+                None => default,
+                Some(source) if volume(source.shape()) == 1.0 => source.to_vec(cx)?[0],
+                Some(_) => {
+                    return self.fit(held, name, options)?.expect("it is not empty").to_vec(cx);
+                }
+            },
+        };
+        let shape: Dims = match self.listed {
+            Some(count) => Dims::from_elem(count, 1),
+            None => self.grid.iter().copied().chain(self.right_hand_sides).collect(),
+        };
+        let mut values = memory::buffer(&shape)?;
+        values.fill(number);
+        Ok(values)
+    }
+
     /// The option's array with the shape of the data, without a copy.
     fn fit<'a>(
         self,
@@ -190,17 +219,12 @@ impl<'a> Weights<'a> {
         }
     }
 
-    /// The listed cells of positive weight, and their weights.
-    pub fn of_list(&self, cx: &Context, list: &List) -> Result<WeightedList> {
+    /// The weight of each listed cell, which is 0 where it is skipped or masked.
+    pub fn of_listed(&self, cx: &Context, list: &List) -> Result<Vec<f64>> {
         let read = |source: &Option<Source<'_>>| source.as_ref().map(|s| s.to_vec(cx)).transpose();
         let given = read(&self.cells)?;
         let mask = read(&self.mask)?;
-        let mut weights = memory::with_capacity(list.values.len())?;
-        let mut kept = List {
-            shape: list.shape.clone(),
-            indices: memory::with_capacity(list.indices.len())?,
-            values: memory::with_capacity(list.values.len())?,
-        };
+        let mut weights = memory::buffer(&[list.values.len()])?;
         for (cell, index) in list.indices.chunks_exact(list.shape.len()).enumerate() {
             let value = list.values[cell];
             let entry = |numbers: &Option<Vec<f64>>, name| match numbers {
@@ -212,14 +236,29 @@ impl<'a> Weights<'a> {
             }
             let of_axes =
                 self.axes.iter().zip(index).filter_map(|(axis, &at)| Some(axis.as_ref()?[at]));
-            let weight = of_axes.fold(entry(&given, "`weights`")?, |product, own| product * own);
-            if weight > 0.0 {
+            weights[cell] = of_axes.fold(entry(&given, "`weights`")?, |product, own| product * own);
+            if weights[cell] > 0.0 {
                 List::check_value(value, cell)?;
-                weights.push(weight);
-                kept.values.push(value);
+            }
+        }
+        Ok(weights)
+    }
+
+    /// The listed cells of positive weight, and their weights.
+    pub fn of_list(&self, cx: &Context, list: &List) -> Result<WeightedList> {
+        let mut weights = self.of_listed(cx, list)?;
+        let mut kept = List {
+            shape: list.shape.clone(),
+            indices: memory::with_capacity(list.indices.len())?,
+            values: memory::with_capacity(list.values.len())?,
+        };
+        for (cell, index) in list.indices.chunks_exact(list.shape.len()).enumerate() {
+            if weights[cell] > 0.0 {
+                kept.values.push(list.values[cell]);
                 kept.indices.extend_from_slice(index);
             }
         }
+        weights.retain(|&weight| weight > 0.0);
         Ok(WeightedList { list: kept, weights })
     }
 }

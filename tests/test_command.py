@@ -1,6 +1,8 @@
+import kronreg
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import nnls
 
 SOLVE = "solve a1.npy a2.npy --response b.npy -o x.npy"
 
@@ -112,3 +114,35 @@ def test_constraints_then_ask_and_tell(command, problem):
     command.save(values=k[command.load("rows.npy") @ [7, 1], 5])
     command.report("tell a1.npy a2.npy --samples 300 --rows rows.npy --values values.npy -o x.npy")
     assert_allclose(command.load("x.npy").ravel(), np.eye(12)[5], atol=1e-12)
+
+
+def test_smooth(command, random):
+    z = random.poisson(np.exp(np.sin(np.arange(20) / 3)[:, None] + np.ones(15))).astype(float)
+    z[3, 4] = np.nan
+    np.savetxt(command.folder / "z.csv", z, delimiter=",")
+    command.save(rows=np.arange(20) ** 1.5, at=[0.5, 7])
+    command.report("smooth z.csv -o fitted.csv --errors errors.npy")
+    s = kronreg.smooth(z)
+    assert_allclose(np.loadtxt(command.folder / "fitted.csv", delimiter=","), s.values)
+    assert_allclose(command.load("errors.npy"), s.standard_errors)
+
+    line = "smooth z.csv --family poisson --exposure 2 --coordinates rows.npy,none --splines 8,5"
+    line += " --lower -0.5 --at at.npy,at.npy --scattered --derivative 1,0 -o out.npz"
+    s = kronreg.smooth(
+        z, [np.arange(20) ** 1.5, None], family="poisson", exposure=2, splines=(8, 5), lower=-0.5
+    )
+    assert command.report(line)["deviance"] == pytest.approx(s.deviance)
+    assert_allclose(
+        command.load("out.npz")["values"],
+        s.predict([[0.5, 7]] * 2, scattered=True, derivative=(1, 0)),
+    )
+    command.refuses("smooth z.csv -o same.csv --errors same.csv", "two outputs")
+
+
+def test_standard_errors_and_bounds(command, problem):
+    k, b = problem
+    report = command.report(SOLVE, "--errors", "errors.npy")
+    leverage = np.diag(k @ np.linalg.pinv(k))
+    assert_allclose(command.load("errors.npy").ravel() ** 2, leverage * report["loss"] / (63 - 12))
+    command.report(SOLVE, "--lower", "0")
+    assert_allclose(command.load("x.npy").ravel(), nnls(k, b.ravel())[0], atol=1e-12)

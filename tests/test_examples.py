@@ -48,8 +48,12 @@ def test_the_command_lines_of_the_manual_and_the_help(command, random):
     savemat(command.folder / "data.mat", {"A": a, "B": a, "b": b, "X": x})
     np.savetxt(command.folder / "z.csv", b, delimiter=",")
     np.savetxt(command.folder / "ages.csv", np.arange(30))
+    for name in "deaths", "years":
+        np.savetxt(command.folder / f"{name}.csv", random.integers(5, 50, (12, 9)), "%d", ",")
+    for name in "heights", "x", "y", "east", "north":
+        np.savetxt(command.folder / f"{name}.csv", random.random(30))
     np.ones((512, 512, 100), "f4").tofile(command.folder / "X.bin")
-    order = ["basis", "differences", "path", "solve", "predict", "tucker", "reconstruct"]
+    order = ["basis", "differences", "path", "solve", "predict", "smooth", "tucker", "reconstruct"]
     helps = [command.run(f"help {name}").stdout for name in [*order, "ask", "tell", ""]]
     texts = [text.partition("Example")[2] for text in helps]
     pages = "".join(path.read_text() for path in sorted(ROOT.glob("docs/*.md")))

@@ -26,7 +26,7 @@ const LENGTH_PER_WIDTH: usize = 8;
 pub(crate) struct Band {
     /// The leading rows and columns, then the trailing ones in reverse. Each ends in the middle
     /// block. A short band has only the first.
-    halves: Vec<Half>,
+    pub(super) halves: Vec<Half>,
     pub size: usize,
     /// The number of diagonals below the main one.
     pub width: usize,
@@ -35,16 +35,16 @@ pub(crate) struct Band {
 /// The Cholesky factor of a [`Band`].
 pub(crate) struct BandFactor {
     /// With an identity in place of the middle block.
-    band: Band,
+    pub(super) band: Band,
     /// Empty where there is one half.
-    middle: Array2<f64>,
+    pub(super) middle: Array2<f64>,
 }
 
 /// LAPACK's storage of a lower band, a column at a time.
-struct Half {
-    entries: Vec<f64>,
-    size: usize,
-    width: usize,
+pub(super) struct Half {
+    pub entries: Vec<f64>,
+    pub size: usize,
+    pub width: usize,
 }
 
 impl Band {
@@ -74,6 +74,14 @@ impl Band {
             true => self.halves[0].at(i, j),
             false => self.halves[1].at(self.size - 1 - j, self.size - 1 - i),
         }
+    }
+
+    pub fn try_clone(&self) -> Result<Self> {
+        memory::check_available(8.0 * memory::volume(&[self.size, self.width + 1]))?;
+        let copy = |half: &Half| {
+            Ok(Half { entries: memory::collect(half.entries.iter().copied())?, ..*half })
+        };
+        Ok(Self { halves: self.halves.iter().map(copy).collect::<Result<_>>()?, ..*self })
     }
 
     pub fn is_finite(&self) -> bool {
@@ -134,16 +142,16 @@ impl BandFactor {
 }
 
 /// The places (i, j) of a lower triangle.
-fn lower(size: usize) -> impl Iterator<Item = (usize, usize)> {
+pub(super) fn lower(size: usize) -> impl Iterator<Item = (usize, usize)> {
     (0..size).flat_map(move |j| (j..size).map(move |i| (i, j)))
 }
 
 impl Half {
-    fn at(&mut self, i: usize, j: usize) -> &mut f64 {
+    pub fn at(&mut self, i: usize, j: usize) -> &mut f64 {
         &mut self.entries[j * self.width + i]
     }
 
-    fn in_middle(&mut self, i: usize, j: usize) -> &mut f64 {
+    pub fn in_middle(&mut self, i: usize, j: usize) -> &mut f64 {
         let start = self.size - self.width;
         self.at(start + i, start + j)
     }
@@ -216,6 +224,23 @@ mod tests {
             }
             band.factorize(&cx).unwrap().unwrap().solve(&cx, &mut x).unwrap();
             assert!(x.iter().zip(0..).all(|(x, i)| (x - f64::from(i).cos()).abs() < 1e-14));
+        }
+    }
+
+    #[test]
+    fn the_selected_inverse_has_the_entries_that_solves_give() {
+        let cx = Context::new(Some(2), None);
+        for (size, width) in [(1, 0), (50, 0), (50, 3), (60, 59), (300, 40), (333, 40)] {
+            let mut band = Band::zeros(size, width).unwrap();
+            let within = || lower(size).filter(|(i, j)| i - j <= width);
+            within().for_each(|(i, j)| *band.at(i, j) = entry(i, j));
+            let factor = band.factorize(&cx).unwrap().unwrap();
+            let mut columns = Array2::<f64>::eye(size);
+            for mut column in columns.outer_iter_mut() {
+                factor.solve(&cx, column.as_slice_mut().unwrap()).unwrap();
+            }
+            let mut selected = factor.selected_inverse(&cx).unwrap();
+            assert!(within().all(|(i, j)| (*selected.at(i, j) - columns[[i, j]]).abs() < 1e-16));
         }
     }
 

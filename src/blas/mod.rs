@@ -9,6 +9,7 @@ mod centrosymmetric;
 mod jacobi;
 mod lapack;
 mod multiply;
+mod selected_inverse;
 mod sizes;
 mod stacked;
 mod svd;

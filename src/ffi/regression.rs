@@ -15,8 +15,12 @@ pub struct kronreg_problem(Problem);
 
 impl From<Fit> for kronreg_result {
     fn from(fit: Fit) -> Self {
-        let result = Self::default().array("x", fit.x);
-        fit.y.into_iter().fold(result, |result, y| result.array("y", y)).values(fit.report.fields())
+        Self::default()
+            .array("x", fit.x)
+            .array_if_any("y", fit.y)
+            .array_if_any("standard_errors", fit.standard_errors)
+            .array_if_any("posterior", fit.posterior.map(ndarray::Array1::from))
+            .values(fit.report.fields())
     }
 }
 
@@ -27,9 +31,15 @@ impl From<Fit> for kronreg_result {
 /// running fastest. One extra trailing axis holds several right-hand sides. The result has the
 /// array "x", shaped alike, and the report: "method", "loss", "loss_is_exact",
 /// "loss_uncertainty", "samples", "entries_read", "iterations", "converged", "estimated_excess",
-/// "seconds" and "warnings". With the option
-/// "subspace" it also has the array "y", and with "tune" the numbers "ridge",
-/// "degrees_of_freedom" and "gcv" and the array "strengths". Free `*out` with `kronreg_result_free`.
+/// "seconds" and "warnings". Some options add more:
+///
+/// - "subspace": the array "y".
+/// - "tune": the numbers "ridge" and "gcv", and the array "strengths".
+/// - "standard_errors": the arrays "standard_errors" and "posterior".
+/// - "tune", "standard_errors" or "family": "degrees_of_freedom", "deviance", "dispersion" and
+///   "statistics_are_exact".
+///
+/// Free `*out` with `kronreg_result_free`.
 #[unsafe(no_mangle)]
 pub extern "C" fn kronreg_solve(
     factors: In<In<kronreg_tensor>>,

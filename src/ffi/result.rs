@@ -52,6 +52,14 @@ impl kronreg_result {
         self.with(name, Field::Array(array.into_dyn()))
     }
 
+    pub(super) fn array_if_any<D: Dimension>(
+        self,
+        name: &str,
+        array: Option<Array<f64, D>>,
+    ) -> Self {
+        array.into_iter().fold(self, |result, array| result.array(name, array))
+    }
+
     pub(super) fn indices(self, name: &str, indices: Array2<usize>) -> Self {
         assert!(indices.is_standard_layout());
         self.with(name, Field::Indices(indices))

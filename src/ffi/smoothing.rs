@@ -86,12 +86,27 @@ pub extern "C" fn kronreg_bspline_basis(
     bounds: In<f64>,
     out: Out<*mut kronreg_result>,
 ) -> kronreg_status {
+    kronreg_bspline_basis_with(points, count, degree, bounds, 0, 0, out)
+}
+
+/// Like `kronreg_bspline_basis`, but it gives this `derivative` of the splines. Unless `periodic` is 0,
+/// the upper bound is the lower one again, and the points may lie outside them.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_bspline_basis_with(
+    points: In<kronreg_tensor>,
+    count: usize,
+    degree: usize,
+    bounds: In<f64>,
+    periodic: i32,
+    derivative: usize,
+    out: Out<*mut kronreg_result>,
+) -> kronreg_status {
     create(out, || {
         let bounds = bounds.per_axis("bounds", 2).ok().map(|bounds| [bounds[0], bounds[1]]);
-        Ok(kronreg_result::default().array(
-            "matrix",
-            crate::bspline_basis(points.tensor("points")?, count, degree, bounds)?,
-        ))
+        let points = points.tensor("points")?;
+        let basis =
+            crate::bspline_basis_with(points, count, degree, bounds, periodic != 0, derivative)?;
+        Ok(kronreg_result::default().array("matrix", basis))
     })
 }
 
@@ -105,5 +120,82 @@ pub extern "C" fn kronreg_difference_matrix(
 ) -> kronreg_status {
     create(out, || {
         Ok(kronreg_result::default().array("matrix", crate::difference_matrix(count, order)?))
+    })
+}
+
+/// Like `kronreg_difference_matrix`, for periodic splines: the first coefficient follows the last.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_periodic_difference_matrix(
+    count: usize,
+    order: usize,
+    out: Out<*mut kronreg_result>,
+) -> kronreg_status {
+    create(out, || {
+        Ok(kronreg_result::default()
+            .array("matrix", crate::periodic_difference_matrix(count, order)?))
+    })
+}
+
+/// The array "standard_errors" of the predictions that `kronreg_kron_mul` gives for these factors, or with
+/// the option "scattered" `kronreg_predict_points`. `posterior` is that array of a solve with the option
+/// "standard_errors". Free `*out` with `kronreg_result_free`.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_prediction_errors(
+    factors: In<In<kronreg_tensor>>,
+    count: usize,
+    posterior: In<kronreg_tensor>,
+    options: In<kronreg_options>,
+    out: Out<*mut kronreg_result>,
+) -> kronreg_status {
+    create(out, || {
+        let posterior = posterior.tensor("posterior")?;
+        let errors =
+            crate::prediction_errors(factors.factors(count)?, posterior, &options.or_defaults())?;
+        Ok(kronreg_result::default().array("standard_errors", errors))
+    })
+}
+
+/// Smooths `data`, in which NaN is a gap, by penalized splines whose numbers and strengths it chooses.
+///
+/// The result has the arrays "values" and "standard_errors", shaped like `data`; "splines"; "model", for
+/// `kronreg_predict_smooth`; and the report of `kronreg_solve`. With the option "family", the values are on
+/// the scale of the link, and "means" holds the rates or probabilities. Free `*out` with
+/// `kronreg_result_free`.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_smooth(
+    data: In<kronreg_tensor>,
+    options: In<kronreg_options>,
+    out: Out<*mut kronreg_result>,
+) -> kronreg_status {
+    create(out, || {
+        let smooth = crate::smooth(data.tensor("data")?, &options.or_defaults())?;
+        Ok(kronreg_result::default()
+            .values(smooth.fields())
+            .array("values", smooth.values)
+            .array("standard_errors", smooth.standard_errors)
+            .array_if_any("means", smooth.means)
+            .array("model", ndarray::Array1::from(smooth.model)))
+    })
+}
+
+/// The arrays "values", "standard_errors" and any "means" of a `model` from `kronreg_smooth`, on the grid of
+/// `count` vectors of coordinates. It takes the options "derivative" and "scattered". Free `*out` with
+/// `kronreg_result_free`.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_predict_smooth(
+    coordinates: In<In<kronreg_tensor>>,
+    count: usize,
+    model: In<kronreg_tensor>,
+    options: In<kronreg_options>,
+    out: Out<*mut kronreg_result>,
+) -> kronreg_status {
+    create(out, || {
+        let coordinates = coordinates.factors(count)?;
+        let prediction =
+            crate::predict_smooth(model.tensor("model")?, coordinates, &options.or_defaults())?;
+        Ok(kronreg_result::default()
+            .array("values", prediction.values)
+            .array("standard_errors", prediction.standard_errors)
+            .array_if_any("means", prediction.means))
     })
 }

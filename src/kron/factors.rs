@@ -41,6 +41,13 @@ impl Factor {
         }
     }
 
+    pub fn try_clone(&self) -> Result<Self> {
+        match self {
+            Self::Dense(dense) => memory::copy(dense.view()).map(Self::Dense),
+            Self::Sparse(sparse) => Ok(Self::Sparse(sparse.clone())),
+        }
+    }
+
     pub fn into_dense(self) -> Result<Array2<f64>> {
         match self {
             Self::Dense(dense) => Ok(dense),
@@ -219,11 +226,7 @@ impl Factors {
     }
 
     pub fn try_clone(&self) -> Result<Self> {
-        let copy = |factor: &Factor| match factor {
-            Factor::Dense(dense) => memory::copy(dense.view()).map(Factor::Dense),
-            Factor::Sparse(sparse) => Ok(Factor::Sparse(sparse.clone())),
-        };
-        self.0.iter().map(copy).collect::<Result<_>>().map(Self)
+        self.0.iter().map(Factor::try_clone).collect::<Result<_>>().map(Self)
     }
 
     pub fn views(&self) -> Dims<Matrix<'_>> {

@@ -10,6 +10,8 @@ mod factors;
 mod form;
 mod group;
 mod multiply;
+mod pairs;
+mod places;
 mod sampled_rows;
 mod spectrum;
 mod split;
@@ -24,6 +26,8 @@ pub use multiply::{
     kron_mul, kron_mul_rows, kron_mul_transpose, kron_mul_transpose_rows, mode_product,
     predict_points,
 };
+pub(crate) use pairs::Pairs;
+pub(crate) use places::Places;
 pub(crate) use sampled_rows::SampledRows;
 pub(crate) use spectrum::{Direction, RidgeFilter, Spectrum};
 pub(crate) use split::Split;

@@ -8,7 +8,9 @@
 //! | `sampled` | the same, within `epsilon` | a number of entries that does not grow with `b` |
 //! | `weighted` | anything else | all of `b`, several times |
 
+mod bounds;
 mod correction;
+mod covariance;
 mod dense_terms;
 mod design;
 mod excess;
@@ -25,6 +27,8 @@ mod tucker_core;
 mod weighted;
 mod whitening;
 
+pub(crate) use bounds::Bounds;
+pub(crate) use covariance::Covariance;
 pub(crate) use design::{Design, PreparedFactors};
 pub(crate) use excess::Estimate;
 pub(crate) use iteration::IterationPlan;
@@ -33,6 +37,7 @@ pub(crate) use pseudoinverse::Pseudoinverse;
 pub(crate) use response::Response;
 pub(crate) use sample_size::{Growth, size_for_accuracy};
 pub(crate) use sketched::Sample;
-pub(crate) use solution::{Query, Scoring, Solution};
+pub(crate) use solution::{Query, Score, Scoring, Solution, TermScore};
 pub(crate) use tucker_core::{improve_core_on_cells, solve_core, solve_core_from_sample};
+pub(crate) use weighted::penalties;
 pub(crate) use whitening::Whitening;

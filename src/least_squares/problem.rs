@@ -105,7 +105,8 @@ impl<'a> LeastSquares<'a> {
             Solver::Weighted(problems) => {
                 let solve = |(side, problem): (usize, &WeightedProblem<'_>)| {
                     let start = query.start.map(|x| x.slice_move(ndarray::s![.., side..=side]));
-                    problem.solve(Query { start, ..query })
+                    let bounds = query.bounds.get(side..=side).unwrap_or_default();
+                    problem.solve(Query { start, bounds, ..query })
                 };
                 Solution::side_by_side(
                     problems.iter().enumerate().map(solve).collect::<Result<_>>()?,

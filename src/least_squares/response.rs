@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::error::{Result, ensure, tuple};
+use crate::error::{Result, ensure};
 use crate::kron::Form;
 use crate::options::Options;
 use crate::runtime::memory::{self, volume};
@@ -22,7 +22,7 @@ pub(crate) struct Response<'a> {
 
 #[expect(clippy::large_enum_variant, reason = "there is one for each call")]
 pub(super) enum ResponseCells<'a> {
-    /// Each weight is a product of one for each axis, and there are no penalties. The source is
+    /// Each weight is a product of one for each axis, and the SVD can do all that is asked. The source is
     /// multiplied by `root_weights` as it is read, and the rows of the factors must be too.
     Separable {
         source: Source<'a>,
@@ -46,12 +46,7 @@ impl<'a> Response<'a> {
         options: &Options<'a>,
     ) -> Result<Self> {
         if let Some(list) = response.list() {
-            ensure!(
-                list.shape[..] == *rows,
-                "the factors have {} rows, but the observed cells lie in a grid of {}",
-                tuple(rows),
-                tuple(&list.shape)
-            );
+            list.check_grid(rows)?;
             let cells =
                 Cells { grid: rows, right_hand_sides: None, listed: Some(list.values.len()) };
             let weights = Weights::new(cx, options, cells)?;
@@ -65,7 +60,7 @@ impl<'a> Response<'a> {
         let cells = Cells { grid: rows, right_hand_sides: form.right_hand_sides, listed: None };
         let weights = Weights::new(cx, options, cells)?;
         let is_separable = !weights.has_cell_weights()
-            && options.penalties.is_empty()
+            && !options.needs_normal_equations()
             && !weights.skips_any(cx, &source)?;
         let cells = match is_separable {
             true => ResponseCells::separable(source, rows, weights.axes)?,

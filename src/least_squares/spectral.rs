@@ -195,7 +195,7 @@ impl<'a> SpectralProblem<'a> {
             report.warnings.push(format!("a sparse factor has condition {condition:.0e}, so x may have lost {:.0} digits; a dense one would lose half as many", 2.0 * condition.log10()));
         }
         let degrees_of_freedom = problem.whitening.degrees_of_freedom();
-        let score = Score { scaled_residual, exponent, degrees_of_freedom, cells: self.observed };
+        let score = Score::new(scaled_residual, exponent, degrees_of_freedom, self.observed);
         let solution = self.unwhiten(problem, &z, query.strengths[0], report)?;
         Ok(Solution { score: is_scored.then_some(score), ..solution })
     }
@@ -257,6 +257,6 @@ impl<'a> SpectralProblem<'a> {
                 tuple(ranks)
             ));
         }
-        Ok(Solution { x, y, score: None, report })
+        Ok(Solution::new(x, y, report))
     }
 }

@@ -23,6 +23,9 @@ pub(crate) enum Feature {
     DenseTerms,
     Subspace,
     Constraints,
+    /// A `family` other than `gaussian`, bounds, or `standard_errors`.
+    BeyondLeastSquares,
+    Counts,
     // Of Tucker.
     Ranks,
     MaxError,
@@ -43,6 +46,9 @@ pub(crate) enum Feature {
     ExactTucker,
     SamplingOptions,
     InitHosvd,
+    Nonnegative,
+    /// A list of cells.
+    List,
 }
 
 const ONE_WAY_TO_RANKS: &str = "give only one of the ranks, `max_error` and `max_size`";
@@ -61,6 +67,10 @@ const CONFLICTS: &[(Feature, Feature, &str)] = {
         (SampledRegression, CellWeightsOrPenalties, "with weights on cells, missing cells or penalties, regression takes only `method` `exact`, and no sample size"),
         (Tune, SampledRegression, PLAIN_TUNE),
         (Tune, DenseTerms, PLAIN_TUNE),
+        (AskAndTell, BeyondLeastSquares, "`ask` and `tell` take no `family`, bounds or `standard_errors`"),
+        (SampledRegression, BeyondLeastSquares, "with a `family`, bounds or `standard_errors`, regression takes only `method` `exact`, and no sample size"),
+        (DenseTerms, BeyondLeastSquares, "a `family`, bounds and `standard_errors` cannot go with `block`, `constraints` or `subspace`"),
+        (Counts, Slab, "a `family` other than `gaussian` runs in one process only"),
         (Samples, BoundScale, "options `samples` and `bound_scale` both set the sample size; give only one"),
         (FixedSample, ExactRegression, "a sample is asked for, but `method` is `exact`"),
         (Subspace, Constraints, "give `subspace` or `constraints`, not both"),
@@ -69,6 +79,9 @@ const CONFLICTS: &[(Feature, Feature, &str)] = {
         (MaxError, MaxSize, ONE_WAY_TO_RANKS),
         (Start, ChosenRanks, "`start` sets the ranks, so it cannot go with `max_error` or `max_size`"),
         (Gaps, MethodOtherThanAls, "with missing cells or weights, the method must be `als`"),
+        (Nonnegative, MethodOtherThanAls, "for a `nonnegative` model, the method must be `als`"),
+        (Nonnegative, MaxError, "`max_error` cannot be kept by a `nonnegative` model; give the ranks or `max_size`"),
+        (Nonnegative, List, "a `nonnegative` model takes no list of cells; give an array, with NaN or a `mask` for its gaps"),
         (WeightsOrList, ChosenRanks, "with `weights` or a list of cells, the ranks must be given"),
         (WeightsOrList, SomeModes, "with `weights` or a list of cells, every mode gets a factor; give one its whole length as the rank"),
         (WeightsOrList, Slab, "Tucker with `weights` runs in one process only"),

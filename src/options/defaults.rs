@@ -1,6 +1,7 @@
 //! What `auto` stands for in `tolerance` and `max_iterations`, for each solver.
 
 use super::table::Options;
+use super::value::{Criterion, Tune};
 
 /// The `epsilon` of a sampled method that was asked for without one.
 const EPSILON: f64 = 0.1;
@@ -16,6 +17,8 @@ pub(crate) struct Limits {
 pub(crate) const HOOI: Limits = Limits { tolerance: 5e-4, max_iterations: 100 };
 /// Under a ridge, the loss still falls slowly while scale moves between the core and the factors.
 pub(crate) const ALS: Limits = Limits { tolerance: 1e-7, max_iterations: 100 };
+/// The constraints make each sweep gain less than HOOI's, so it may take many more.
+pub(crate) const NONNEGATIVE: Limits = Limits { tolerance: 1e-3, max_iterations: 500 };
 /// Later sweeps fit the observed cells a little better, and the hidden ones no better.
 pub(crate) const COMPLETION: Limits = Limits { tolerance: 2.5e-3, max_iterations: 100 };
 /// Filling the gaps takes more sweeps than that, each of them far cheaper.
@@ -25,6 +28,11 @@ pub(crate) const WEIGHTED_REGRESSION: Limits = Limits { tolerance: 0.0, max_iter
 
 /// A solve that `tune` only scores. The residual then has the eight digits that tell near strengths apart.
 pub(crate) const SEARCH: Limits = Limits { tolerance: 1e-14, ..WEIGHTED_REGRESSION };
+
+/// Newton's method for counts takes about five steps, and about 25 to reveal a separation.
+pub(crate) const REWEIGHTING: Limits = Limits { tolerance: 0.0, max_iterations: 100 };
+/// The interior-point method for bounds takes 10 to 50 steps.
+pub(crate) const INTERIOR_POINT: Limits = Limits { tolerance: 0.0, max_iterations: 150 };
 
 /// Stopping early uses up a fiftieth of `epsilon`.
 pub(crate) fn sampled_regression(epsilon: f64) -> Limits {
@@ -48,6 +56,23 @@ impl Options<'_> {
     pub(crate) fn has_dense_terms(&self) -> bool {
         let terms = [&self.block, &self.block_response, &self.constraints, &self.subspace];
         terms.iter().any(|term| !term.is_empty())
+    }
+
+    pub(crate) fn has_bounds(&self) -> bool {
+        let is_monotone = self.monotone.0.iter().any(|&direction| direction != 0);
+        is_monotone || !self.lower.is_empty() || !self.upper.is_empty()
+    }
+
+    pub(crate) fn tunes_by_reml(&self) -> bool {
+        self.tune != Tune::None && self.criterion == Criterion::Reml
+    }
+
+    /// Whether it asks for something that only the normal equations give.
+    pub(crate) fn needs_normal_equations(&self) -> bool {
+        !self.penalties.is_empty()
+            || self.standard_errors
+            || self.has_bounds()
+            || self.tunes_by_reml()
     }
 
     pub(crate) fn fixes_sample_size(&self) -> bool {

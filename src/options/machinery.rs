@@ -1,6 +1,7 @@
 //! What turns the option table into a type: builders, setting by name, help and validation.
 
-use crate::error::{Error, invalid};
+use crate::error::{Error, Result, invalid};
+use crate::source::OptionArray;
 
 /// A kind of call that takes options.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,6 +23,12 @@ pub enum Task {
     Path,
     /// [`Problem::new`](crate::Problem::new).
     Preparation,
+    /// [`smooth`](crate::smooth).
+    Smoothing,
+    /// [`Smooth::predict`](crate::Smooth::predict).
+    Prediction,
+    /// [`prediction_errors`](crate::prediction_errors).
+    PredictionErrors,
 }
 
 impl Task {
@@ -32,6 +39,9 @@ impl Task {
             Task::Leverage => "leverage scores or leave-one-out residuals",
             Task::Sampling => "row sampling",
             Task::Tucker => "a Tucker decomposition",
+            Task::Smoothing => "smoothing",
+            Task::Prediction => "a prediction",
+            Task::PredictionErrors => "the standard errors of predictions",
             Task::Path => "a path of ridges",
             Task::Projection => "a projection",
             Task::Preparation => "preparing a problem; give it to each solve",
@@ -49,6 +59,8 @@ pub enum OptionKind {
     Array,
     /// A list of arrays, for [`Options::set_arrays`](crate::Options::set_arrays).
     Arrays,
+    /// One array, or a number for [`Options::set`](crate::Options::set) that stands for all its entries.
+    NumberOrArray,
 }
 
 /// The description of one option, for building a help text or a user interface.
@@ -80,6 +92,9 @@ macro_rules! options {
             self
         }
     };
+    (@builder $(#[doc = $doc:literal])+ $name:ident NumberOrArray) => {
+        options!(@builder $(#[doc = $doc])+ $name Array);
+    };
     (@builder $(#[doc = $doc:literal])+ $name:ident Arrays) => {
         $(#[doc = $doc])+
         #[must_use]
@@ -94,7 +109,7 @@ macro_rules! options {
      $($(#[doc = $about:literal])+ $array:ident: $kind:ident, [$($use:ident),+];)*) => {
         use std::ops::ControlFlow;
 
-        use crate::error::{Name, Result, ensure, invalid};
+        use crate::error::{Name, Result, ensure};
         use crate::runtime::progress::{Listener, Progress};
         use crate::source::{OptionArray, Tensor};
         use value::Setting;
@@ -154,9 +169,7 @@ macro_rules! options {
                 match name {
                     $($(stringify!($name) if value == $word => self.$name = $default,)?)*
                     $(stringify!($name) => self.$name = $rule.read(name, value, base)?,)*
-                    $(stringify!($array))|* => {
-                        return Err(invalid!("option `{name}` must be an array, but is `{value}`"));
-                    }
+                    $(stringify!($array) => self.$array = vec![one_number(OptionKind::$kind, name, value)?],)*
                     _ => return Err(unknown(name, &Self::describe())),
                 }
                 Ok(())
@@ -170,8 +183,8 @@ macro_rules! options {
             pub(crate) fn set_arrays_counting_from(&mut self, base: usize, name: &str, arrays: Vec<Tensor<'a>>) -> Result<()> {
                 match name {
                     $(stringify!($array) => {
-    let single = OptionKind::$kind == OptionKind::Array;
-    let count = arrays.len();
+                        let single = OptionKind::$kind != OptionKind::Arrays;
+                        let count = arrays.len();
                         ensure!(!single || count < 2, "option `{name}` must be one array, but is {count}");
                         self.$array = arrays.into_iter().map(OptionArray::new).collect();
                         Ok(())
@@ -238,6 +251,15 @@ macro_rules! options {
 }
 
 pub(super) use options;
+
+/// The text of an option whose value is an array.
+pub(super) fn one_number(kind: OptionKind, name: &str, text: &str) -> Result<OptionArray<'static>> {
+    if kind != OptionKind::NumberOrArray {
+        return Err(invalid!("option `{name}` must be an array, but is `{text}`"));
+    }
+    let number = text.trim().parse().map(OptionArray::Number);
+    number.map_err(|_| invalid!("option `{name}` must be a number or an array, but is `{text}`"))
+}
 
 pub(super) fn unknown(name: &str, all: &[OptionInfo]) -> Error {
     let lower = name.to_lowercase();

@@ -11,4 +11,6 @@ pub(crate) use conflicts::Feature;
 pub(crate) use defaults::Limits;
 pub use machinery::{OptionInfo, OptionKind, Task};
 pub use table::Options;
-pub use value::{CoreUpdate, FactorUpdate, Init, Iteration, Method, Missing, Precision, Tune};
+pub use value::{
+    CoreUpdate, Criterion, FactorUpdate, Family, Init, Iteration, Method, Missing, Precision, Tune,
+};

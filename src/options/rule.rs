@@ -1,6 +1,6 @@
 //! What a valid value is, in words and as a test.
 
-use super::value::{Modes, Setting};
+use super::value::{Modes, PerAxis, Setting};
 use crate::error::{Error, Result, invalid};
 
 pub(super) struct Rule<T>(&'static str, fn(&T) -> bool);
@@ -39,3 +39,10 @@ pub(super) const FRACTION: Rule<Option<f64>> =
 
 pub(super) const MODES: Rule<Modes> =
     Rule("a list of modes, none of them below the first", |_| true);
+pub(super) const DIRECTIONS: Rule<PerAxis<i8>> =
+    Rule("1, -1 or 0 for each axis", |list| list.0.iter().all(|x| (-1..=1).contains(x)));
+pub(super) const FLAGS: Rule<PerAxis<bool>> = Rule("true or false for each axis", |_| true);
+pub(super) const WHOLE_NUMBERS: Rule<PerAxis<usize>> =
+    Rule("a whole number, 0 or more, for each axis", |_| true);
+pub(super) const AT_LEAST_ZEROS: Rule<PerAxis<f64>> =
+    Rule("a finite number, 0 or more, for each axis", |list| list.0.iter().all(AT_LEAST_ZERO.1));

@@ -106,6 +106,49 @@ impl Setting for Modes {
     }
 }
 
+/// One value for each axis, or one for all. It is empty for the default.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct PerAxis<T>(pub Vec<T>);
+
+impl<T: Copy> From<&[T]> for PerAxis<T> {
+    fn from(values: &[T]) -> Self {
+        Self(values.into())
+    }
+}
+
+impl<T: Copy> PerAxis<T> {
+    /// The value for each of `order` axes, or `None` for the default.
+    pub fn of_axes(&self, name: &str, order: usize) -> Result<Vec<Option<T>>> {
+        let count = self.0.len();
+        ensure!(
+            [0, 1, order].contains(&count),
+            "option `{name}` has {count} entries, but there are {order} axes"
+        );
+        Ok((0..order).map(|axis| self.0.get(axis).or(self.0.first()).copied()).collect())
+    }
+}
+
+impl<T: Setting> Setting for PerAxis<T> {
+    fn parse(text: &str) -> Option<Self> {
+        let values = text.split_terminator(',').filter(|_| text != "auto");
+        values.map(|value| T::parse(value.trim())).collect::<Option<_>>().map(Self)
+    }
+    fn show(&self) -> String {
+        let values: Vec<_> = self.0.iter().map(T::show).collect();
+        if values.is_empty() { "auto".into() } else { values.join(",") }
+    }
+}
+
+impl Setting for i8 {
+    fn parse(text: &str) -> Option<Self> {
+        let number = <f64 as Setting>::parse(text)?;
+        Some(number as i8).filter(|&whole| f64::from(whole) == number)
+    }
+    fn show(&self) -> String {
+        self.to_string()
+    }
+}
+
 /// A few numbers as the text of an option, since a host's lists of modes are arrays.
 pub(super) fn spell(arrays: Vec<Tensor<'_>>, name: Name) -> Result<String> {
     let mut numbers = Vec::new();
@@ -237,7 +280,7 @@ choice! {
 }
 
 choice! {
-    /// What generalized cross-validation chooses.
+    /// Which strengths are chosen from the data.
     Tune {
         /// Nothing.
         None = "none",
@@ -247,5 +290,33 @@ choice! {
         Penalties = "penalties",
         /// Both.
         All = "all",
+    }
+}
+
+choice! {
+    /// What `tune` minimizes.
+    Criterion {
+        /// `gcv` in a regression, and `reml` in [`smooth`](crate::smooth).
+        Auto = "auto",
+        /// Generalized cross-validation.
+        Gcv = "gcv",
+        /// The negative restricted log-likelihood.
+        Reml = "reml",
+        /// Akaike's information criterion.
+        Aic = "aic",
+        /// The Bayesian information criterion.
+        Bic = "bic",
+    }
+}
+
+choice! {
+    /// The distribution of the response.
+    Family {
+        /// Least squares.
+        Gaussian = "gaussian",
+        /// Counts, with the log link.
+        Poisson = "poisson",
+        /// Numbers of successes, with the logit link.
+        Binomial = "binomial",
     }
 }

@@ -9,6 +9,9 @@ use crate::runtime::{memory, simd};
 use crate::scale;
 use crate::source::{Block, Source, WeightedList};
 
+/// How the warning about slices without data begins.
+pub(crate) const EMPTY_SLICES: &str = "nothing is observed in";
+
 /// Sums are kept in this many lanes, so that the loops vectorize.
 const LANES: usize = 8;
 /// Scattered gaps seldom leave a slice short of its mean by this many standard deviations.
@@ -219,9 +222,7 @@ impl WeightMarginals {
             let length = marginal.len();
             let place = ordinal(axis);
             (empty > 0).then(|| {
-                format!(
-                    "nothing is observed in {empty} of the {length} slices along the {place} axis"
-                )
+                format!("{EMPTY_SLICES} {empty} of the {length} slices along the {place} axis")
             })
         };
         Ok(self.of_axes.iter().enumerate().filter_map(warning).collect())

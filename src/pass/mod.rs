@@ -27,7 +27,7 @@ pub(crate) use contraction::Reduced;
 pub(crate) use expand::expand;
 pub(crate) use gap_filling::{FillingModel, GapFilling};
 pub(crate) use kron_row::{prepend_row, prepend_sparse_row};
-pub(crate) use marginals::{ValueSummary, WeightMarginals};
+pub(crate) use marginals::{EMPTY_SLICES, ValueSummary, WeightMarginals};
 pub(crate) use matrix::{Matrices, Matrix, Operand};
 pub(crate) use single::{SINGLE_FLOOR, SINGLE_ROUNDING};
 pub(crate) use weighted_grid::Grid;

@@ -8,6 +8,7 @@ use super::kernel;
 use super::marginals::WeightMarginals;
 use super::matrix::{Matrices, Matrix};
 use crate::error::{Error, ErrorKind, Index, Result, invalid, tuple};
+use crate::runtime::random::{self, Use};
 use crate::runtime::threads::Context;
 use crate::runtime::{memory, simd};
 use crate::scale;
@@ -192,6 +193,28 @@ impl Grid<'_> {
                 Ok(0.0)
             })?
             .0)
+    }
+
+    /// `Kᵀ √W z`, for random signs `z`. Each `draw` gives other signs.
+    pub fn contract_noise(
+        &self,
+        cx: &Context,
+        factors: &[Option<Matrix<'_>>],
+        seed: u64,
+        draw: u64,
+    ) -> Result<ArrayD<f64>> {
+        let shape = self.data.shape();
+        let size: usize = factors.iter().flatten().map(Matrix::ncols).product();
+        let noise = |block: &Block, values: &mut [f64], weights: Option<&mut [f64]>| {
+            let first_cell = block.origin.iter().zip(shape).fold(0, |flat, (at, n)| flat * n + at);
+            let mut random = random::stream(seed ^ draw, Use::Posterior, 1 + first_cell as u64);
+            for (cell, value) in values.iter_mut().enumerate() {
+                *value =
+                    random::sign(&mut random) * weights.as_ref().map_or(1.0, |w| w[cell].sqrt());
+            }
+            Ok(0.0)
+        };
+        Ok(self.contract(cx, &self.tiling((size / 2).max(BLOCK))?, factors, noise)?.0)
     }
 
     /// With `r` the residuals of `x`: `Kᵀ W r` and `rᵀ W r`. Without `data`, the values count as zeros.

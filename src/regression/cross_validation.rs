@@ -111,7 +111,7 @@ fn path(
         let strengths = &problem.given_strengths(ridge);
         let start = previous_x.as_ref().map(|matrix| matrix.view());
         let Solution { x, score, report, .. } =
-            problem.solve(Query { strengths, start, scoring: Scoring::Full })?;
+            problem.solve(Query { start, scoring: Scoring::Full, ..Query::at(strengths) })?;
         let score = score.expect("the query was scored");
         path.x
             .index_axis_mut(Axis(0), number)

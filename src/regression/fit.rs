@@ -4,15 +4,18 @@ use std::fmt;
 
 use ndarray::{Array2, ArrayD, Axis};
 
+use super::counts::Counts;
+use super::estimate::estimate;
+use super::posterior::Posterior;
+use super::reweighting::Reweighting;
 use super::route::{Route, check_options};
-use super::tune::solve_tuned;
 use crate::call::Call;
 use crate::error::Result;
-use crate::kron::Factors;
+use crate::kron::{Factors, Form, Places};
 use crate::least_squares::{
-    Design, Growth, LeastSquares, PreparedFactors, Query, Response, Scoring, Solution,
+    Bounds, Design, Growth, LeastSquares, PreparedFactors, Response, Solution,
 };
-use crate::options::{Options, Task};
+use crate::options::{Family, Options, Task};
 use crate::report::Report;
 use crate::source::Tensor;
 
@@ -25,6 +28,12 @@ pub struct Fit {
     pub x: ArrayD<f64>,
     /// With the option `subspace`, the `y` for which the flat `x` is `M y`.
     pub y: Option<ArrayD<f64>>,
+    /// With the option `standard_errors`, those of `K x` on the scale of the link. They are shaped like the
+    /// response, or for a list of cells like its values.
+    pub standard_errors: Option<ArrayD<f64>>,
+    /// With the same option, what [`prediction_errors`](crate::prediction_errors) needs of the covariance
+    /// of `x`. The layout of the numbers is private.
+    pub posterior: Option<Vec<f64>>,
     /// How it was reached, and how good it is.
     pub report: Report,
 }
@@ -99,30 +108,44 @@ pub(crate) fn fit_regression(
     growth: Growth,
 ) -> Result<Fit> {
     check_options(options, growth)?;
+    let rows = design.factors().rows();
     let columns = design.factors().columns();
-    let response = Response::new(call, &design.factors().rows(), response, options)?;
-    let route = Route::choose(&response, options, growth)?;
+    let list = response.list();
+    let for_errors = options.standard_errors.then(|| design.factors().try_clone()).transpose()?;
+    let bounds = |form: Form| Bounds::of_options(call, options, &columns, form.right_hand_sides);
 
-    let mut problem = LeastSquares::new(call, design, &response, options, route == Route::Sampled)?;
-    let found = match route {
-        Route::Tuned => Some(solve_tuned(&mut problem, options)?),
-        Route::Sampled => problem.solve_from_sample(growth)?,
-        Route::Exact => None,
-    };
-    let Solution { x, y, mut report, .. } = match found {
-        Some(solution) => solution,
-        None => {
-            let strengths = &problem.given_strengths(options.ridge);
-            problem.solve(Query { strengths, start: None, scoring: Scoring::None })?
-        }
+    let (solution, form, route, entries_read) = if options.family == Family::Gaussian {
+        let response = Response::new(call, &rows, response, options)?;
+        let route = Route::choose(&response, options, growth)?;
+        let bounds = bounds(response.form)?;
+        let mut problem =
+            LeastSquares::new(call, design, &response, options, route == Route::Sampled)?;
+        let sampled =
+            if route == Route::Sampled { problem.solve_from_sample(growth)? } else { None };
+        let solution = sampled.map_or_else(|| estimate(&mut problem, options, &bounds), Ok)?;
+        (solution, response.form, route, response.entries_read())
+    } else {
+        let counts = Counts::new(call, &rows, response, options)?;
+        let bounds = bounds(counts.form)?;
+        let mut problem = Reweighting::new(call, design.factors(), &counts, options)?;
+        (estimate(&mut problem, options, &bounds)?, counts.form, Route::Exact, counts.len() as u64)
     };
 
+    let Solution { x, y, covariances, mut report, .. } = solution;
+    let mut standard_errors = None;
+    let mut posterior = None;
+    if let Some(factors) = for_errors {
+        let own = Posterior { covariances, has_trailing_axis: form.right_hand_sides.is_some() };
+        let places = list.as_deref().map_or(Places::Grid, Places::Listed);
+        standard_errors = Some(form.restore(own.standard_errors(call, &factors, places)?)?);
+        posterior = Some(own.pack()?);
+    }
     report.warnings.extend(route.ignored_options(options));
-    report.finish(response.entries_read(), call.seconds());
-    let form = response.form;
+    report.finish(entries_read, call.seconds());
     let shaped_y = |y: Array2<f64>| match form.right_hand_sides {
         Some(_) => y.into_dyn(),
         None => y.remove_axis(Axis(1)).into_dyn(),
     };
-    Ok(Fit { x: form.restore(form.shaped(x, columns))?, y: y.map(shaped_y), report })
+    let x = form.restore(form.shaped(x, columns))?;
+    Ok(Fit { x, y: y.map(shaped_y), standard_errors, posterior, report })
 }

@@ -1,8 +1,15 @@
-//! The public fits: Kronecker regression, paths of ridges, tuning, and ask and tell.
+//! The public fits: Kronecker regression, paths of ridges, tuning, counts, standard errors, and ask and tell.
 
 mod ask_tell;
+mod counts;
 mod cross_validation;
+mod estimate;
+mod estimator;
+mod family;
 mod fit;
+mod posterior;
+mod reml;
+mod reweighting;
 mod route;
 mod tune;
 
@@ -10,3 +17,5 @@ pub use ask_tell::{ask, tell};
 pub use cross_validation::{RidgePath, leave_one_out, ridge_path};
 pub(crate) use fit::fit_regression;
 pub use fit::{Fit, Problem, solve};
+pub(crate) use posterior::Posterior;
+pub use posterior::prediction_errors;

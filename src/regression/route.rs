@@ -2,7 +2,7 @@
 
 use crate::error::{Result, ensure};
 use crate::least_squares::{Growth, Response};
-use crate::options::{Feature, Method, Missing, Options, Tune, conflicts};
+use crate::options::{Family, Feature, Method, Missing, Options, Tune, conflicts};
 use crate::runtime::memory::volume;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -10,8 +10,6 @@ pub(super) enum Route {
     Exact,
     /// From a sample, unless the exact solve turns out cheaper.
     Sampled,
-    /// Exactly, at strengths that cross-validation chooses.
-    Tuned,
 }
 
 /// The checks that need no look at the response.
@@ -24,7 +22,20 @@ pub(super) fn check_options(options: &Options, growth: Growth) -> Result<()> {
     let is_weighted =
         !(options.weights.is_empty() && options.mask.is_empty() && options.penalties.is_empty())
             || options.missing == Missing::Skip;
+    ensure!(
+        options.exposure.is_empty() || options.family == Family::Poisson,
+        "`exposure` needs `family` to be `poisson`"
+    );
+    ensure!(
+        options.trials.is_empty() || options.family == Family::Binomial,
+        "`trials` needs `family` to be `binomial`"
+    );
+    let is_beyond_least_squares =
+        options.family != Family::Gaussian || options.has_bounds() || options.standard_errors;
     conflicts::check(&[
+        (Feature::BeyondLeastSquares, is_beyond_least_squares),
+        (Feature::SampledRegression, is_beyond_least_squares && asks_for_sample(options)),
+        (Feature::DenseTerms, is_beyond_least_squares && options.has_dense_terms()),
         (Feature::AskAndTell, growth == Growth::Fixed),
         (Feature::AnyWeights, is_weighted),
         (Feature::Tune, options.tune != Tune::None),
@@ -32,21 +43,25 @@ pub(super) fn check_options(options: &Options, growth: Growth) -> Result<()> {
     ])
 }
 
+/// `epsilon` alone only allows a sample.
+fn asks_for_sample(options: &Options) -> bool {
+    options.method != Method::Exact
+        && (options.method != Method::Auto || options.fixes_sample_size())
+}
+
 impl Route {
     pub fn choose(response: &Response<'_>, options: &Options, growth: Growth) -> Result<Self> {
         let is_exact = options.method == Method::Exact;
         let is_tuned = options.tune != Tune::None;
-        // `epsilon` alone only allows a sample. These ask for one.
-        let asks_for_sample =
-            !is_exact && (options.method != Method::Auto || options.fixes_sample_size());
+        let asks_for_sample = asks_for_sample(options);
         conflicts::check(&[
             (Feature::SampledRegression, asks_for_sample),
-            (Feature::CellWeightsOrPenalties, response.separable_source().is_none()),
+            (Feature::CellWeightsOrPenalties, response.separable_source().is_none() && !is_tuned),
             (Feature::Tune, is_tuned),
             (Feature::DenseTerms, options.has_dense_terms()),
         ])?;
         let Some(source) = response.separable_source().filter(|_| !is_tuned) else {
-            return Ok(if is_tuned { Self::Tuned } else { Self::Exact });
+            return Ok(Self::Exact);
         };
 
         conflicts::check(&[
@@ -75,12 +90,16 @@ impl Route {
     pub fn ignored_options(self, options: &Options) -> Vec<String> {
         const SAMPLING: [&str; 5] =
             ["delta", "iteration", "uniform_share", "samples", "bound_scale"];
-        match self {
-            Self::Exact | Self::Tuned => options.ignored(&SAMPLING, "where nothing is sampled"),
+        let mut warnings = match self {
+            Self::Exact => options.ignored(&SAMPLING, "where nothing is sampled"),
             Self::Sampled if options.method == Method::SketchDirect => {
                 options.ignored(&["iteration"], "with method `sketch-direct`")
             }
             Self::Sampled => Vec::new(),
+        };
+        if options.tune == Tune::None {
+            warnings.extend(options.ignored(&["criterion"], "without `tune`"));
         }
+        warnings
     }
 }

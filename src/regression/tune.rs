@@ -1,14 +1,14 @@
-//! Choosing the ridge and the penalties' strengths by generalized cross-validation.
+//! Choosing the ridge and the penalties' strengths by GCV, AIC or BIC.
 //!
 //! Each strength is a power of ten times the one at which its term weighs as much as the data. A
 //! coarse scan moves all the powers together, and a coordinate search then refines each.
 
 use ndarray::Array2;
 
-use crate::error::{ErrorKind, Result, ensure};
-use crate::least_squares::{LeastSquares, Query, Scoring, Solution};
-use crate::options::{Options, Tune};
-use crate::report::Tuned;
+use super::estimator::{Choice, Estimator};
+use crate::error::{ErrorKind, Result};
+use crate::least_squares::{Query, Scoring, Solution};
+use crate::options::{Criterion, Family, Options, Tune};
 use crate::scale;
 
 /// Below the first power a term is lost to rounding. Above the last, x is at its limit.
@@ -23,8 +23,8 @@ const FINEST_STEP: f64 = 0.03;
 /// A score must be lower by this share to count as better, so that rounding does not drive the search.
 const LEAST_IMPROVEMENT: f64 = 1e-9;
 
-/// The solution at the strengths with the least score.
-pub(super) fn solve_tuned(problem: &mut LeastSquares<'_>, options: &Options) -> Result<Solution> {
+/// The strengths with the least score.
+pub(super) fn search(problem: &mut dyn Estimator, options: &Options) -> Result<Choice> {
     let mut search = Search::new(problem, options)?;
     let lowest = if options.tune == Tune::Ridge { LOWEST_POWER as i32 } else { SCAN_PENALTIES_TO };
     for power in (lowest..=SCAN_FROM).rev().step_by(2) {
@@ -39,20 +39,12 @@ pub(super) fn solve_tuned(problem: &mut LeastSquares<'_>, options: &Options) -> 
         step /= 2.0;
     }
 
-    let strengths = search.strengths(&search.best_powers);
-    let mut solution = search.solve(&strengths, Scoring::Full)?;
-    let score = solution.score.expect("the query was scored");
-    solution.report.tuned = Some(Tuned {
-        ridge: strengths[0],
-        strengths: strengths[1..].into(),
-        degrees_of_freedom: score.degrees_of_freedom,
-        gcv: score.gcv(),
-    });
-    Ok(solution)
+    Ok(Choice { strengths: search.strengths(&search.best_powers), x: search.best_x, warning: None })
 }
 
 struct Search<'s, 'a> {
-    problem: &'s mut LeastSquares<'a>,
+    problem: &'s mut dyn Estimator,
+    options: &'s Options<'a>,
     given: Vec<f64>,
     balanced: Vec<f64>,
     /// The numbers of the strengths that are searched for. The ridge is 0.
@@ -65,18 +57,13 @@ struct Search<'s, 'a> {
 }
 
 impl<'s, 'a> Search<'s, 'a> {
-    fn new(problem: &'s mut LeastSquares<'a>, options: &Options) -> Result<Self> {
-        let given = problem.given_strengths(options.ridge).to_vec();
-        let is_tuned = |&term: &usize| match term {
-            0 => options.tune != Tune::Penalties,
-            _ => options.tune != Tune::Ridge && given[term] > 0.0,
-        };
-        let tuned: Vec<usize> = (0..given.len()).filter(is_tuned).collect();
-        ensure!(!tuned.is_empty(), "`tune` is `penalties`, but there are none");
+    fn new(problem: &'s mut dyn Estimator, options: &'s Options<'a>) -> Result<Self> {
+        let tuned = problem.tuned_terms(options)?;
         Ok(Self {
             balanced: problem.balanced_strengths(),
+            given: problem.given_strengths(options.ridge),
             problem,
-            given,
+            options,
             tried: Vec::new(),
             best_powers: vec![0.0; tuned.len()],
             tuned,
@@ -93,9 +80,20 @@ impl<'s, 'a> Search<'s, 'a> {
         strengths
     }
 
-    fn solve(&mut self, strengths: &[f64], scoring: Scoring) -> Result<Solution> {
-        let start = self.best_x.as_ref().map(|matrix| matrix.view());
-        self.problem.solve(Query { strengths, start, scoring })
+    /// A positive number that rises with the criterion.
+    fn score(&self, solution: &Solution) -> f64 {
+        let score = solution.score.as_ref().expect("the query was scored");
+        let price = match self.options.criterion {
+            Criterion::Aic => 2.0,
+            Criterion::Bic => score.cells.ln(),
+            _ => return score.scaled_gcv(),
+        };
+        let complexity = price * score.degrees_of_freedom;
+        match self.options.family {
+            // The exponential of `log RSS + complexity / n`.
+            Family::Gaussian => score.scaled_residual * (complexity / score.cells).exp(),
+            _ => score.residual() / solution.x.ncols() as f64 + complexity,
+        }
     }
 
     fn try_step(&mut self, term: usize, step: f64) -> Result<bool> {
@@ -112,12 +110,18 @@ impl<'s, 'a> Search<'s, 'a> {
             return Ok(false);
         }
         self.tried.push(powers.clone());
-        let solution = match self.solve(&self.strengths(&powers), Scoring::ForSearch) {
+        let strengths = &self.strengths(&powers);
+        let start = self.best_x.as_ref().map(|matrix| matrix.view());
+        let solution = match self.problem.solve(Query {
+            start,
+            scoring: Scoring::ForSearch,
+            ..Query::at(strengths)
+        }) {
             // A strength that leaves x undetermined is merely a bad one.
             Err(error) if error.kind() == ErrorKind::InvalidArgument => return Ok(false),
             other => other?,
         };
-        let score = solution.score.expect("the query was scored").scaled_gcv();
+        let score = self.score(&solution);
         let is_better =
             solution.report.converged && score < self.best_score * (1.0 - LEAST_IMPROVEMENT);
         if is_better {

@@ -2,6 +2,7 @@
 
 pub(crate) mod float;
 pub(crate) mod memory;
+pub(crate) mod packed;
 pub(crate) mod progress;
 pub(crate) mod random;
 pub(crate) mod simd;

@@ -19,6 +19,7 @@ pub(crate) enum Use {
     Probes,
     Scrambling,
     Bootstrap,
+    Posterior,
 }
 
 /// The generator gives the same values on every machine and in every version.
@@ -31,6 +32,11 @@ pub(crate) fn stream(seed: u64, purpose: Use, number: u64) -> ChaCha8Rng {
 /// A matrix with entries from −1 to 1.
 pub(crate) fn matrix(random: &mut ChaCha8Rng, rows: usize, columns: usize) -> Result<Array2<f64>> {
     Ok(memory::zeros((rows, columns))?.mapv_into(|_| random.random_range(-1.0..1.0)))
+}
+
+/// 1 or −1, each as likely as the other.
+pub(crate) fn sign(random: &mut ChaCha8Rng) -> f64 {
+    if random.random() { 1.0 } else { -1.0 }
 }
 
 /// `count` uniform index tuples, one after another.

@@ -2,6 +2,7 @@
 
 use ndarray::Array2;
 
+use super::splines::Splines;
 use crate::error::{Index, Name, Result, ensure, tuple};
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
@@ -23,6 +24,21 @@ pub fn bspline_basis<'a>(
     degree: usize,
     bounds: Option<[f64; 2]>,
 ) -> Result<Array2<f64>> {
+    bspline_basis_with(points, count, degree, bounds, false, 0)
+}
+
+/// Like [`bspline_basis`], but it gives this `derivative` of the splines, which may be `periodic`.
+///
+/// Periodic splines cut `bounds` into `count` intervals. The upper bound is the lower one again, and the
+/// points may lie outside them.
+pub fn bspline_basis_with<'a>(
+    points: impl Into<Tensor<'a>>,
+    count: usize,
+    degree: usize,
+    bounds: Option<[f64; 2]>,
+    periodic: bool,
+    derivative: usize,
+) -> Result<Array2<f64>> {
     let source = Source::new(points.into(), Name::Plain("the array of points"))?;
     let shape = source.shape();
     ensure!(
@@ -34,29 +50,23 @@ pub fn bspline_basis<'a>(
         degree < count,
         "splines of degree {degree} need a count above that, but it is {count}"
     );
-    let places = relative_places(&source, bounds)?;
+    let (places, length) = relative_places(&source, bounds, periodic)?;
 
-    let intervals = count - degree;
+    let splines = Splines { count, degree, is_periodic: periodic };
     let mut basis = memory::zeros((places.len(), count))?;
-    for (place, mut row) in places.iter().zip(basis.outer_iter_mut()) {
-        let place = place * intervals as f64;
-        let first = (place as usize).min(intervals - 1);
-        let t = place - first as f64;
-        let values = &mut row.as_slice_mut().expect("C order")[first..=first + degree];
-        // De Boor's recurrence, on knots a unit apart.
-        values[0] = 1.0;
-        for d in 1..=degree {
-            for j in (0..=d).rev() {
-                let rising = if j > 0 { (t + (d - j) as f64) * values[j - 1] } else { 0.0 };
-                values[j] = (rising + (j as f64 + 1.0 - t) * values[j]) / d as f64;
-            }
-        }
+    for (&place, mut row) in places.iter().zip(basis.outer_iter_mut()) {
+        splines.row(place, derivative, length, |column, value| row[column] += value);
     }
+    crate::scale::ensure_in_range(&basis, "the basis")?;
     Ok(basis)
 }
 
-/// Where each point lies between the bounds, from 0 to 1.
-fn relative_places(points: &Source<'_>, bounds: Option<[f64; 2]>) -> Result<Vec<f64>> {
+/// Where each point lies between the bounds, from 0 to 1, and the distance between those.
+fn relative_places(
+    points: &Source<'_>,
+    bounds: Option<[f64; 2]>,
+    periodic: bool,
+) -> Result<(Vec<f64>, f64)> {
     // 64-bit integers, such as nanosecond timestamps, are measured from the least before rounding.
     let integers = points.wide_integers()?;
     let origin = integers.iter().flatten().min().copied().unwrap_or(0);
@@ -85,12 +95,16 @@ fn relative_places(points: &Source<'_>, bounds: Option<[f64; 2]>) -> Result<Vec<
         // A bound that is a point rounded to `f64` includes that point.
         let point = integers.as_ref().map_or(*offset, |integers| integers[number] as f64);
         ensure!(
-            (shown_low..=shown_high).contains(&point) || bounds.is_none(),
+            (shown_low..=shown_high).contains(&point) || bounds.is_none() || periodic,
             "point {} is {point}, outside the bounds {shown_low} and {shown_high}",
             Index(number)
         );
     }
-    memory::collect(offsets.iter().map(|offset| ((offset - low) / (high - low)).clamp(0.0, 1.0)))
+    let place = |offset: &f64| {
+        let place = (offset - low) / (high - low);
+        if periodic { place } else { place.clamp(0.0, 1.0) }
+    };
+    Ok((memory::collect(offsets.iter().map(place))?, high - low))
 }
 
 /// The matrix that takes the differences of this `order` of `count` coefficients. As a penalty,
@@ -112,6 +126,16 @@ pub fn difference_matrix(count: usize, order: usize) -> Result<Array2<f64>> {
         for k in (0..order).rev() {
             line[row + k] = (-line[row + k + 1] * (k + 1) as f64 / (order - k) as f64).round();
         }
+    }
+    Ok(matrix)
+}
+
+/// Like [`difference_matrix`], for periodic splines: the first coefficient follows the last, so it is square.
+pub fn periodic_difference_matrix(count: usize, order: usize) -> Result<Array2<f64>> {
+    let open = difference_matrix(count, order)?;
+    let mut matrix = memory::zeros((count, count))?;
+    for (row, mut line) in matrix.outer_iter_mut().enumerate() {
+        (0..=order).for_each(|k| line[(row + k) % count] = open[[0, k]]);
     }
     Ok(matrix)
 }

@@ -1,5 +1,11 @@
-//! Bases and penalties for smoothing.
+//! Smoothing by penalized splines: the bases and penalties, and one call that chooses them.
 
+mod axes;
 mod basis;
+mod model;
+mod smooth;
+mod splines;
 
-pub use basis::{bspline_basis, difference_matrix};
+pub use basis::{bspline_basis, bspline_basis_with, difference_matrix, periodic_difference_matrix};
+pub use model::{Prediction, predict_smooth};
+pub use smooth::{Smooth, smooth};

@@ -1,7 +1,7 @@
 //! The cells of a tensor that were observed, as a list.
 
 use super::dims::Dims;
-use crate::error::{Error, ErrorKind, Index, Result};
+use crate::error::{Error, ErrorKind, Index, Result, ensure, tuple};
 
 pub(super) const NAN_ADVICE: &str =
     "; to treat NaN as not observed, set option `missing` to `skip`";
@@ -22,6 +22,17 @@ pub(crate) struct WeightedList {
 }
 
 impl List {
+    /// `rows` are those of the factors.
+    pub fn check_grid(&self, rows: &[usize]) -> Result<()> {
+        ensure!(
+            self.shape[..] == *rows,
+            "the factors have {} rows, but the observed cells lie in a grid of {}",
+            tuple(rows),
+            tuple(&self.shape)
+        );
+        Ok(())
+    }
+
     /// Fails if the value of a cell that counts is not finite.
     pub fn check_value(value: f64, entry: usize) -> Result<()> {
         if value.is_finite() {

@@ -16,6 +16,8 @@ use crate::error::{Name, Result, invalid};
 pub(crate) enum OptionArray<'a> {
     Array(Strided<'a>),
     Sparse(Arc<Sparse>),
+    /// One number for every entry, given as text.
+    Number(f64),
     Other,
 }
 
@@ -33,6 +35,9 @@ impl<'a> OptionArray<'a> {
         let tensor = Tensor(match self.clone() {
             Self::Array(view) => Store::Array(view),
             Self::Sparse(sparse) => Store::Sparse(sparse),
+            Self::Number(number) => {
+                return Err(invalid!("{name} must be an array, but is the number {number}"));
+            }
             Self::Other => return Err(invalid!("{name} must be an array or a sparse tensor")),
         });
         (!tensor.shape().contains(&0)).then(|| Source::new(tensor, name)).transpose()

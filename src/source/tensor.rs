@@ -91,6 +91,10 @@ impl<'a> Tensor<'a> {
 }
 
 impl Tensor<'_> {
+    pub(crate) fn from_list(list: List) -> Self {
+        Self(Store::Observed(list.into()))
+    }
+
     pub(crate) fn list(&self) -> Option<Arc<List>> {
         if let Store::Observed(list) = &self.0 { Some(list.clone()) } else { None }
     }

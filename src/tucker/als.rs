@@ -34,6 +34,23 @@ const ROUGH_BALANCE: f64 = 1e-4;
 /// For data near 1, a stronger ridge gives a model of zeros too, and its square would overflow.
 const STRONGEST_RIDGE: f64 = 1e150;
 
+/// The ridge for a source whose scale has been taken out, and shared equally by the core and the free factors.
+pub(super) struct ScaledRidge {
+    pub ridge: f64,
+    /// Each of those is this many times larger in the caller's units.
+    pub unit: f64,
+}
+
+impl ScaledRidge {
+    pub fn new(x: &Source<'_>, request: &Request, ridge: f64) -> Self {
+        let exponent = f64::from(x.exponent());
+        let blocks = request.free_axes().len() as f64 + 1.0;
+        // The error is divided by 4^exponent, and each block's squares by `unit²`.
+        let ridge = (ridge.log2() + 2.0 * exponent * (blocks.recip() - 1.0)).exp2();
+        Self { ridge: ridge.min(STRONGEST_RIDGE), unit: (exponent / blocks).exp2() }
+    }
+}
+
 pub(super) struct Als {
     /// The axes that have a factor, and those whose factor is not fixed.
     axes: Vec<usize>,
@@ -43,9 +60,8 @@ pub(super) struct Als {
     spectrum: Spectrum,
     /// `None` before the first projection.
     core: Option<ArrayD<f64>>,
-    /// In the source's scale.
+    /// As in [`ScaledRidge`].
     ridge: f64,
-    /// The core and each free factor are this many times larger in the caller's units than here.
     unit: f64,
     /// The penalty of the fixed factors.
     fixed_penalty: f64,
@@ -60,9 +76,6 @@ impl Als {
         ridge: f64,
     ) -> Result<Self> {
         let free = request.free_axes();
-        let exponent = f64::from(x.exponent());
-        let blocks = free.len() as f64 + 1.0;
-        let unit = (exponent / blocks).exp2();
         let mut coordinates = Vec::new();
         let mut fixed_penalty = 0.0;
         for mode in &request.modes {
@@ -83,9 +96,7 @@ impl Als {
             }
             coordinates.push(within);
         }
-        // The error is divided by 4^exponent, and each block's squares by `unit²`.
-        let ridge =
-            (ridge.log2() + 2.0 * exponent * (blocks.recip() - 1.0)).exp2().min(STRONGEST_RIDGE);
+        let ScaledRidge { ridge, unit } = ScaledRidge::new(x, request, ridge);
         let spectrum = Spectrum::new(cx, Factors::new(cx, &coordinates)?)?;
         Ok(Self {
             axes: request.axes(),

@@ -5,7 +5,7 @@ use super::request::{Coverage, Request};
 use super::{exact, gaps, ranks, sampled};
 use crate::call::Call;
 use crate::error::Result;
-use crate::options::{Method, Options, Task};
+use crate::options::{Feature, Method, Options, Task, conflicts};
 use crate::report::Report;
 use crate::source::{Source, Tensor};
 use crate::weights::{Cells, Weights};
@@ -58,6 +58,10 @@ fn decompose(x: Tensor<'_>, ranks: &[usize], options: &Options) -> Result<Decomp
         true => Coverage::Complete,
         false => Coverage::WeightsOrList,
     };
+    conflicts::check(&[
+        (Feature::Nonnegative, options.nonnegative),
+        (Feature::List, list.is_some()),
+    ])?;
     let mut request = Request::new(call, &x, ranks, options, coverage)?;
     if let (Some(max_size), Coverage::Complete) = (options.max_size, coverage) {
         ranks::for_size(call, &x, &mut request, max_size, options.seed)?;

@@ -1,4 +1,4 @@
-//! The methods that read all of a complete tensor: HOSVD, HOOI and ALS.
+//! The methods that read all of a complete tensor: HOSVD, HOOI and ALS, which may be non-negative.
 
 use super::als::Als;
 use super::canonical;
@@ -7,6 +7,7 @@ use super::error_bound::{self, ErrorBound};
 use super::excess;
 use super::hooi::Hooi;
 use super::model::Tucker;
+use super::nonnegative_start;
 use super::pass_updates::{PassUpdates, Rule};
 use super::request::Request;
 use super::schedule::Schedule;
@@ -31,6 +32,11 @@ pub(super) fn decompose(
     // The HOSVD's one pass gives the loss too.
     let loss_forbids_single = options.exact_loss && request.method == Method::Hosvd;
     x.allow_single(options.precision == Precision::Single && !loss_forbids_single);
+    if options.nonnegative {
+        let (start, rule) = nonnegative_start::start(cx, x, &request, options, options.ridge)?;
+        let end = sweep_with(cx, x, start, &request, rule, options, report)?;
+        return end.rule.into_model(x, request);
+    }
     let mut start = match options.max_error {
         Some(max_error) => error_bound::start(
             cx,
@@ -119,8 +125,11 @@ fn sweep_with<'a, R: Rule>(
     options: &Options,
     report: &mut Report,
 ) -> Result<PassUpdates<'a, R>> {
-    let limits =
-        options.limits(if request.method == Method::Als { defaults::ALS } else { defaults::HOOI });
+    let limits = options.limits(match request.method {
+        _ if options.nonnegative => defaults::NONNEGATIVE,
+        Method::Als => defaults::ALS,
+        _ => defaults::HOOI,
+    });
     let schedule = Schedule::new(x, request);
     let all_fixed = schedule.free().is_empty();
     let mut updates = PassUpdates::new(cx, x, start, schedule, rule, limits.tolerance)?;

@@ -11,7 +11,7 @@ use super::request::{Mode, Request};
 use super::schedule::Schedule;
 use super::start::Start;
 use super::sweep::{self, ROUNDING};
-use super::{canonical, ranks, singular_vectors};
+use super::{canonical, nonnegative_start, ranks, singular_vectors};
 use crate::error::Result;
 use crate::options::{Init, Limits, Method, Options, defaults};
 use crate::report::Report;
@@ -47,6 +47,9 @@ impl<'a> FilledData<'a> {
         if let Some(max_size) = options.max_size {
             ranks::for_size(cx, x, &mut request, max_size, options.seed)?;
         }
+        if options.nonnegative {
+            return self.nonnegative(listener, request, options, report);
+        }
         let mut start = match options.max_error {
             Some(max_error) => self.start_within_error(&mut request, max_error, options.seed)?,
             None if self.grows_ranks(&request, options) => {
@@ -72,6 +75,28 @@ impl<'a> FilledData<'a> {
             report,
         )?;
         canonical::orthogonal(cx, x, request, model.bases, model.core)
+    }
+
+    /// Without momentum, which would leave the constraints. An unconstrained model fills the gaps first.
+    fn nonnegative(
+        &self,
+        listener: &Context,
+        mut request: Request,
+        options: &Options,
+        report: &mut Report,
+    ) -> Result<Tucker> {
+        let Self { cx, x, .. } = *self;
+        let plain = Options::new().seed(options.seed);
+        self.decompose(&cx.quiet(), request.clone(), &plain, &mut Report::new(Method::Als, 0.0))?;
+        request.method = Method::Als;
+        let (start, rule) =
+            nonnegative_start::start(cx, x, &request, options, options.ridge / self.heaviest)?;
+        let limits = options.limits(defaults::NONNEGATIVE);
+        let passes =
+            PassUpdates::new(cx, x, start, Schedule::new(x, &request), rule, limits.tolerance)?;
+        let mut updates = FilledUpdates::new(self, passes, None);
+        sweep::run(listener, x, &mut updates, limits, report)?;
+        updates.passes.rule.into_model(x, request)
     }
 
     fn sweep(

@@ -6,7 +6,7 @@ use super::filled_updates::FilledData;
 use super::model::Tucker;
 use super::request::Request;
 use super::sweep::CANCELLED;
-use crate::error::Result;
+use crate::error::{Result, ensure};
 use crate::options::{Method, Options};
 use crate::pass::{GapFilling, ValueSummary, WeightMarginals};
 use crate::report::Report;
@@ -63,6 +63,7 @@ pub(super) fn decompose_grid(
 ) -> Result<Tucker> {
     let cost = x.cost();
     let can_list = !cost.is_distributed
+        && !options.nonnegative
         && request.modes.len() == x.shape().len()
         && request.modes.iter().all(|mode| mode.rank.is_some());
     if can_list && cost.entries_are_costly {
@@ -76,7 +77,15 @@ pub(super) fn decompose_grid(
     let weighted = (!weights.are_only_gaps()).then_some(&grid);
     let weights_suit_filling = ORDINARY_WEIGHTS.contains(&marginals.heaviest)
         && marginals.least_slice_share() >= LIGHT_SLICE;
-    if weighted.is_some() && (observed.cells <= SHORT_LIST || !weights_suit_filling) {
+    ensure!(
+        !options.nonnegative || ORDINARY_WEIGHTS.contains(&marginals.heaviest),
+        "the heaviest weight is {:e}; scale the weights nearer to 1",
+        marginals.heaviest
+    );
+    if weighted.is_some()
+        && !options.nonnegative
+        && (observed.cells <= SHORT_LIST || !weights_suit_filling)
+    {
         return decompose_list(cx, x, weights.of_grid(cx, x)?, request, options, report);
     }
     x.rescale_if_extreme(observed.largest());

@@ -24,6 +24,8 @@ mod hooi;
 mod hosvd;
 mod model;
 mod momentum;
+mod nonnegative;
+mod nonnegative_start;
 mod pass_updates;
 mod products;
 mod range_finder;

@@ -64,6 +64,7 @@ impl Request {
         let chooses_ranks = options.max_error.is_some() || options.max_size.is_some();
         let has_gaps = coverage != Coverage::Complete;
         conflicts::check(&[
+            (Feature::Nonnegative, options.nonnegative),
             (Feature::Ranks, !ranks.is_empty()),
             (Feature::MaxError, options.max_error.is_some()),
             (Feature::MaxSize, options.max_size.is_some()),
@@ -92,6 +93,12 @@ impl Request {
                 Index(axis)
             );
             mode.check(x.shape()[axis])?;
+            ensure!(
+                !options.nonnegative
+                    || mode.fixed
+                    || mode.start.iter().flatten().all(|&entry| entry >= 0.0),
+                "{name} has a negative entry, but the model is to be `nonnegative`"
+            );
             modes.push(mode);
         }
         check_memory(x.shape(), &modes)?;
@@ -200,6 +207,7 @@ fn method(
     let sampling_pays = options.epsilon > 0.0 && (cost.entries_are_costly || !cost.allows_pass());
     let can_sample = options.modes.0.is_none() && !chooses_ranks;
     let method = match options.method {
+        Method::Auto if options.nonnegative => Method::Als,
         Method::Auto if has_sampling_options || (sampling_pays && can_sample) => Method::Sampled,
         Method::Auto if options.ridge > 0.0 => Method::Als,
         Method::Auto if options.max_error.is_some() => Method::Hosvd,

@@ -36,6 +36,20 @@ TUCKER = [
     "core_update",
     "factor_update",
     "fibres",
+    "nonnegative",
+]
+MODELS = ["family", "criterion", "monotone", "lower", "upper", "exposure", "trials"]
+SMOOTH = ["splines", "periodic", "period", "strengths", "max_iterations", *MODELS]
+
+
+UNBOUNDED = [
+    "residual",
+    "gcv",
+    "compression_ratio",
+    "deviance",
+    "dispersion",
+    "standard_errors",
+    "means",
 ]
 
 
@@ -173,10 +187,10 @@ class Case:
         pointers = [handle and handle._as_parameter_ for handle in self.last]
         return (c_void_p * len(pointers))(*pointers), len(pointers)
 
-    def options(self, names, arrays=None):
+    def options(self, names, arrays=None, most=3):
         random, options, arrays = self.random, self.new("options", "options_new"), arrays or {}
         lib.kronreg_options_set_progress(options, cancel_long_calls, None)
-        for _ in range(random.integers(4)):
+        for _ in range(random.integers(most + 1)):
             name = pick(random, list(OPTIONS) if self.rarely() else [*names, *arrays])
             if name in arrays:
                 lib.kronreg_options_set_arrays(options, name.encode(), *self.many(arrays[name]))
@@ -191,8 +205,10 @@ class Case:
         fields = _result.fields(self.new("result", function, *arguments))
         for name, value in fields.items():
             if isinstance(value, float | np.ndarray) and np.size(value) < 10**6:
-                assert not np.isnan(value).any(), (function, name)
-                unbounded = "loss" in name or name in ("residual", "gcv", "compression_ratio")
+                # Without a cell to spare, the noise is unknown.
+                if name not in ("dispersion", "standard_errors"):
+                    assert not np.isnan(value).any(), (function, name)
+                unbounded = "loss" in name or name in UNBOUNDED
                 assert unbounded or np.isfinite(value).all(), (function, name)
         return fields
 
@@ -227,6 +243,27 @@ class Case:
                 self.result("problem_solve", problem, self.tensor(shape), options)
             case _:
                 self.result("solve", *factors, self.tensor(shape), options)
+
+    def statistics(self, rows, ranks):
+        factors = self.many(list(zip(rows, ranks, strict=True)))
+        arrays = {
+            "weights": [rows],
+            "penalties": [[2, r] for r in ranks],
+            "upper": [ranks],
+            "exposure": [rows],
+        }
+        options = self.options([*MODELS, "ridge", "tune"], arrays, 5)
+        lib.kronreg_options_set(options, b"standard_errors", b"true")
+        self.result("solve", *factors, self.tensor(rows), options)
+
+    def smooth(self, shape, _):
+        arrays = {"weights": [shape], "coordinates": [[n] for n in shape], "trials": [shape]}
+        packed = self.result("smooth", self.tensor(shape), self.options(SMOOTH, arrays, 4))["model"]
+        model = self.new(
+            "tensor", "tensor_new", packed.ctypes.data, 1, 1, sizes(packed.shape), None
+        )
+        at = self.many([[3] for _ in shape])
+        self.result("predict_smooth", *at, model, self.options(["derivative", "scattered"]))
 
     def tucker(self, shape, ranks):
         ranks = [self.number(min(pair)) for pair in zip(shape, ranks, strict=True)]
@@ -313,7 +350,9 @@ def case(random):
         made.number(pick(random, [1, 2, 3] if len(shape) < 7 else [1] * 9 + [2])) for _ in shape
     ]
     task = pick(
-        random, [made.regression, made.tucker] * 2 + [made.model, made.product, made.others]
+        random,
+        [made.regression, made.tucker, made.statistics, made.smooth] * 2
+        + [made.model, made.product, made.others],
     )
     faulthandler.dump_traceback_later(30, exit=True)
     try:

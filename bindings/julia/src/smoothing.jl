@@ -23,8 +23,37 @@ function predict_points(factors, x; options...)
     end
 end
 
+"The standard errors of `kron_mul(factors, fit.x)`, given `fit.posterior`; with `scattered = true`, of `predict_points`."
+function prediction_errors(factors, posterior; options...)
+    return field_of(:standard_errors, options) do call, out
+        ccall((:kronreg_prediction_errors, libkronreg), Int32, (Ptr{Opaque}, Csize_t, Opaque, Opaque, Ref{Opaque}),
+            tensors(call, factors), length(factors), tensor(call, posterior), call.options, out)
+    end
+end
+
+"""
+    smooth(data; options...)
+
+Smooth an array, in which `NaN` or `missing` is a gap, by penalized splines whose numbers and strengths are chosen
+from it. The result has `values`, `standard_errors` and the report. `coordinates` holds one vector for each dimension.
+"""
+function smooth(data; options...)
+    return result_of(options) do call, out
+        ccall((:kronreg_smooth, libkronreg), Int32, (Opaque, Opaque, Ref{Opaque}), tensor(call, data), call.options, out)
+    end
+end
+
+"The `values` and `standard_errors` of a result of [`smooth`](@ref) at other coordinates. It takes `derivative` and `scattered`."
+function predict_smooth(fit::NamedTuple, coordinates; options...)
+    return result_of(options) do call, out
+        ccall((:kronreg_predict_smooth, libkronreg), Int32, (Ptr{Opaque}, Csize_t, Opaque, Opaque, Ref{Opaque}),
+            tensors(call, coordinates), length(coordinates), tensor(call, fit.model), call.options, out)
+    end
+end
+
 "The values of `count` B-splines with equally spaced knots within `bounds`, one row for each point."
-function bspline_basis(points::AbstractVector{<:Real}, count::Integer; degree::Integer = 3, bounds = extrema(points))
+function bspline_basis(points::AbstractVector{<:Real}, count::Integer; degree::Integer = 3, bounds = extrema(points),
+    periodic::Bool = false, derivative::Integer = 0)
     low, high = bounds
     # Integers that a float would round, such as nanosecond timestamps, are measured from `low`.
     if eltype(points) <: Integer && low isa Integer && high isa Integer && max(abs(low), abs(high)) > 2^53
@@ -32,14 +61,19 @@ function bspline_basis(points::AbstractVector{<:Real}, count::Integer; degree::I
         low, high = 0, Int128(high) - Int128(low)
     end
     return field_of(:matrix, ()) do call, out
-        ccall((:kronreg_bspline_basis, libkronreg), Int32, (Opaque, Csize_t, Csize_t, Ptr{Cdouble}, Ref{Opaque}),
-            tensor(call, points), count, degree, Cdouble[low, high], out)
+        ccall((:kronreg_bspline_basis_with, libkronreg), Int32,
+            (Opaque, Csize_t, Csize_t, Ptr{Cdouble}, Int32, Csize_t, Ref{Opaque}),
+            tensor(call, points), count, degree, Cdouble[low, high], periodic, derivative, out)
     end
 end
 
 "The matrix that takes differences of `count` coefficients, for the option `penalties`."
-function difference_matrix(count::Integer, order::Integer = 2)
+function difference_matrix(count::Integer, order::Integer = 2; periodic::Bool = false)
     return field_of(:matrix, ()) do _, out
-        ccall((:kronreg_difference_matrix, libkronreg), Int32, (Csize_t, Csize_t, Ref{Opaque}), count, order, out)
+        if periodic
+            ccall((:kronreg_periodic_difference_matrix, libkronreg), Int32, (Csize_t, Csize_t, Ref{Opaque}), count, order, out)
+        else
+            ccall((:kronreg_difference_matrix, libkronreg), Int32, (Csize_t, Csize_t, Ref{Opaque}), count, order, out)
+        end
     end
 end

@@ -6,6 +6,8 @@
 %   ridge_path       - Solutions and cross-validation scores for many ridges.
 %   leave_one_out    - Leave-one-out residuals.
 %   predict_points   - Predict at scattered points.
+%   prediction_errors - Standard errors of predictions.
+%   smooth, predict_smooth - Smoothing in one call, and its values elsewhere.
 %   bspline_basis, difference_matrix - The ingredients of smoothing.
 %   observed, sparse_tensor - Arrays given as lists of cells.
 %   tucker           - Tucker decomposition.

@@ -24,3 +24,23 @@ near(kronreg.bspline_basis(stamps, 5), kronreg.bspline_basis(1:7, 5));
 warning('error', 'kronreg:report');
 [x, report] = kronreg.solve({ones(3, 2)}, ones(3, 1));
 refuses('kronreg:report', report.warnings{1}, @() kronreg.solve({ones(3, 2)}, ones(3, 1)));
+
+% Smoothing in one call: a plane across a gap, and its slope.
+[i, j] = ndgrid(1:30, 1:25);
+z = 2 * i - j + 0.1 * sin(i .* j);
+z(10:12, 8:9) = NaN;
+[values, fit] = kronreg.smooth(z, 'coordinates', {1:30, 1:25}, 'splines', [8 6], 'periodic', [false false]);
+assert(max(abs(values(:) - 2 * i(:) + j(:))) < 0.05 && isequal(fit.splines(:), [8; 6]));
+[again, errors] = kronreg.predict_smooth(fit, {1:30, 1:25});
+assert(max(abs([again(:) - values(:); errors(:) - fit.standard_errors(:)])) < 1e-10);
+assert(abs(kronreg.predict_smooth(fit, {11, 9}, 'derivative', [1 0]) - 2) < 0.01);
+assert(isequal(size(kronreg.smooth(z(:, 1), 'coordinates', 1:30, 'monotone', 1, 'lower', 0)), [30 1]));
+
+% A constant rate, and its standard error in closed form.
+constant = {ones(3, 1), ones(2, 1)};
+[x, report] = kronreg.solve(constant, [1 2; 3 4; 5 10], 'family', 'poisson', 'exposure', 2, 'standard_errors', true);
+assert(abs(x - log(25 / 12)) < 1e-10 && abs(kronreg.prediction_errors({1, 1}, report.posterior) - 0.2) < 1e-7);
+
+periodic = kronreg.bspline_basis([0 1], 5, 'periodic', true, 'derivative', 1);
+assert(isequal(periodic(1, :), periodic(2, :), [-2.5 0 2.5 0 0]));
+assert(isequal(kronreg.difference_matrix(3, 1, 'periodic', true), [-1 1 0; 0 -1 1; 1 0 -1]));

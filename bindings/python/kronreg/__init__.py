@@ -8,12 +8,14 @@ from ._call import Cancelled, NumericalError, Progress
 from ._info import describe_options, info, version
 from ._products import RowSample, kron_mul, leverage_scores, mode_product, sample_rows
 from ._regression import Fit, Problem, ask, solve, tell
+from ._smooth import Prediction, Smooth, smooth
 from ._smoothing import (
     RidgePath,
     bspline_basis,
     difference_matrix,
     leave_one_out,
     predict_points,
+    prediction_errors,
     ridge_path,
 )
 from ._tensors import Function, Observed, Slab, Sparse
@@ -28,11 +30,13 @@ __all__ = [
     "Function",
     "NumericalError",
     "Observed",
+    "Prediction",
     "Problem",
     "Progress",
     "RidgePath",
     "RowSample",
     "Slab",
+    "Smooth",
     "Sparse",
     "Tucker",
     "ask",
@@ -45,8 +49,10 @@ __all__ = [
     "leverage_scores",
     "mode_product",
     "predict_points",
+    "prediction_errors",
     "ridge_path",
     "sample_rows",
+    "smooth",
     "solve",
     "tell",
     "tucker",

@@ -86,6 +86,11 @@ class Call:
             check(lib.kronreg_options_set(self._options, name.encode(), text.encode()))
         else:
             given = one_or_many(value, of_matrices=name in ("penalties", "start"))
+            if name in ("exposure", "trials"):
+                # A masked size is unknown, which `missing` may allow.
+                given = [as_array(array, label, masked=np.nan) for array in given]
+            if name == "coordinates":
+                given = list(value)
             if name in ("mask", "weights"):
                 given = [_counting_masked_as_zero(array, label) for array in given]
                 given = [np.stack(given)] if _are_frames(given) else given

@@ -16,19 +16,34 @@ from ._tensors import Data, Entries, Function
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Fit(Report):
+class RegressionReport(Report):
+    ridge: float | None = None
+    """With `tune`, the ridge that was used."""
+    strengths: Array | None = None
+    """With `tune`, the multiple of each axis's squared penalty that is in the loss."""
+    gcv: float | None = None
+    degrees_of_freedom: float | None = None
+    """This and the next three come with `tune`, `standard_errors` or a `family`."""
+    deviance: float | None = None
+    """For least squares, the weighted squared residual."""
+    dispersion: float | None = None
+    """For least squares, the variance of the noise. For counts it should be near 1."""
+    statistics_are_exact: bool | None = None
+    """False where the degrees of freedom or the standard errors are estimated."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fit(RegressionReport):
     """The solution of a regression, with its report."""
 
     x: Array = field(repr=False)
     """The coefficients, shaped as the response was."""
     y: Array | None = field(default=None, repr=False)
     """With `subspace`, the y for which the flat x is ``subspace @ y``."""
-    ridge: float | None = None
-    """With `tune`, the ridge that was used."""
-    strengths: Array | None = None
-    """With `tune`, the multiple of each axis's squared penalty that is in the loss."""
-    degrees_of_freedom: float | None = None
-    gcv: float | None = None
+    standard_errors: Array | None = field(default=None, repr=False)
+    """With `standard_errors`, those of the fitted values, on the scale of the link."""
+    posterior: Array | None = field(default=None, repr=False)
+    """With `standard_errors`, what `prediction_errors` needs. Its layout is private."""
 
 
 def _response(call: Call, b: Data | Entries, rows: Sequence[int]) -> Handle:

@@ -62,6 +62,19 @@ def predict_points(factors: Iterable[ArrayLike], x: ArrayLike, **options: Any) -
     return y
 
 
+def prediction_errors(factors: Iterable[ArrayLike], posterior: ArrayLike, **options: Any) -> Array:
+    """The standard errors of ``kron_mul(factors, fit.x)``, given ``fit.posterior``.
+
+    With ``scattered=True`` they are those of `predict_points`.
+    """
+    if posterior is None:
+        raise ValueError("there is no posterior; solve with standard_errors=True")
+    call = Call(options)
+    given = *call.factors(matrices(factors)), call.tensor(posterior, "posterior")
+    errors: Array = call.run(lib.kronreg_prediction_errors, *given)["standard_errors"]
+    return errors
+
+
 def _ticks(times: NDArray[Any]) -> NDArray[np.int64]:
     """Dates or durations as whole numbers of their unit."""
     if np.isnat(times).any():
@@ -87,12 +100,19 @@ def _from_lower_bound(points: NDArray[Any], low: Any, high: Any) -> tuple[NDArra
 
 
 def bspline_basis(
-    points: ArrayLike, count: int, degree: int = 3, bounds: tuple[Any, Any] | None = None
+    points: ArrayLike,
+    count: int,
+    degree: int = 3,
+    bounds: tuple[Any, Any] | None = None,
+    *,
+    periodic: bool = False,
+    derivative: int = 0,
 ) -> Array:
     """The values of `count` B-splines, with one row for each point.
 
     The knots are equally spaced within `bounds`, by default the least and the greatest point. The
-    points may be dates or durations, and the bounds are then of the same kind.
+    points may be dates or durations, and the bounds are then of the same kind. `periodic`
+    splines repeat from one bound to the other. A `derivative` by dates is by their finest unit.
     """
     values = unwrapped(points, "points")
     ends = None
@@ -104,13 +124,16 @@ def bspline_basis(
         values = _ticks(values)
     call = Call({})
     given = call.tensor(values, "points"), whole(count, "count"), whole(degree, "degree"), ends
-    basis: Array = result_of(lib.kronreg_bspline_basis, *given)["matrix"]
+    form = bool(periodic), whole(derivative, "derivative")
+    basis: Array = result_of(lib.kronreg_bspline_basis_with, *given, *form)["matrix"]
     return basis
 
 
-def difference_matrix(count: int, order: int = 2) -> Array:
-    """The matrix that takes differences of `count` coefficients, for the option `penalties`."""
-    matrix: Array = result_of(
-        lib.kronreg_difference_matrix, whole(count, "count"), whole(order, "order")
-    )["matrix"]
+def difference_matrix(count: int, order: int = 2, *, periodic: bool = False) -> Array:
+    """The matrix that takes differences of `count` coefficients, for the option `penalties`.
+
+    If they are `periodic`, the first follows the last.
+    """
+    function = lib.kronreg_periodic_difference_matrix if periodic else lib.kronreg_difference_matrix
+    matrix: Array = result_of(function, whole(count, "count"), whole(order, "order"))["matrix"]
     return matrix

@@ -77,6 +77,7 @@ fn flag(option: OptionInfo) -> Arg {
         let flag = flag.help(help).value_parser(clap::value_parser!(PathBuf));
         return match kind {
             OptionKind::Array => flag.value_name("FILE"),
+            OptionKind::NumberOrArray => flag.value_name("N|FILE").allow_hyphen_values(true),
             _ => flag.value_name(format!("FILE|{NO_FILE},...")).value_delimiter(','),
         };
     }
@@ -122,7 +123,13 @@ impl<T: HasTask> FromArgMatches for Flags<T> {
             });
         self.samples = asked && text("exact_loss") != Some("true");
         for OptionInfo { name, kind, .. } in table::<T>() {
-            if kind != OptionKind::Text {
+            let path =
+                matches.try_get_one::<PathBuf>(name).ok().flatten().and_then(|path| path.to_str());
+            let is_number = kind == OptionKind::NumberOrArray
+                && path.is_some_and(|text| self.options.set(name, text).is_ok());
+            if is_number {
+                continue;
+            } else if kind != OptionKind::Text {
                 self.files
                     .extend(matches.get_many(name).map(|paths| (name, paths.cloned().collect())));
             } else if let Some(text) = matches.get_one::<String>(name) {

@@ -9,6 +9,7 @@ mod flags;
 mod progress;
 mod reconstruct;
 mod report;
+mod smooth;
 mod smoothing;
 mod solve;
 mod system;
@@ -28,6 +29,7 @@ use team::Team;
 #[command(name = "kronreg", version, max_term_width = 100)]
 #[command(after_help = "Examples:
   kronreg solve A1.npy A2.npy --response b.npy --ridge 1e-3 -o x.npy
+  kronreg smooth z.csv -o fitted.csv
   kronreg tucker data.mat:X --rank 16,16,8 -o model.npz
   kronreg reconstruct model.npz -o Xhat.npy
 
@@ -50,6 +52,7 @@ struct Arguments {
 enum Command {
     Solve(solve::Solve),
     Path(solve::Path),
+    Smooth(smooth::Smooth),
     Tucker(tucker::Tucker),
     Reconstruct(reconstruct::Reconstruct),
     #[command(flatten)]
@@ -75,6 +78,7 @@ fn run(command: Command, json: bool, reader: &Reader, team: &Team) -> Result<(),
         Command::Tucker(tucker) => tucker.run(reader, team)?,
         _ if !team.is_first() => return Ok(()),
         Command::Reconstruct(reconstruct) => reconstruct.run(reader)?,
+        Command::Smooth(smooth) => smooth.run(reader)?,
         Command::Smoothing(smoothing) => smoothing.run(reader)?,
         Command::Ask(ask) => ask.run(reader)?,
         Command::Tell(tell) => tell.run(reader)?,

@@ -25,6 +25,12 @@ pub enum Smoothing {
         /// The ends of the knots [default: the least and the greatest point]
         #[arg(long, value_delimiter = ',', allow_hyphen_values = true, value_name = "LOW,HIGH")]
         bounds: Option<Vec<String>>,
+        /// The splines repeat from one bound to the other
+        #[arg(long)]
+        periodic: bool,
+        /// Write this derivative of the splines
+        #[arg(long, default_value_t = 0)]
+        derivative: usize,
         /// Where to write the matrix
         #[arg(short, long, value_name = "FILE")]
         output: PathBuf,
@@ -38,6 +44,9 @@ pub enum Smoothing {
         /// The order of the differences
         #[arg(long, default_value_t = 2)]
         order: usize,
+        /// The first coefficient follows the last
+        #[arg(long)]
+        periodic: bool,
         /// Where to write the matrix
         #[arg(short, long, value_name = "FILE")]
         output: PathBuf,
@@ -95,16 +104,27 @@ impl Smoothing {
             )])
         };
         match self {
-            Self::Basis { points, count, degree, bounds, output } => {
+            Self::Basis { points, count, degree, bounds, periodic, derivative, output } => {
                 let mut points = reader.open(&points)?;
                 let bounds = bounds.map(|bounds| parse_bounds(&bounds, &mut points)).transpose()?;
                 write(&output, "matrix", &|| {
-                    Ok(kronreg::bspline_basis(points.tensor(), count, degree, bounds)?.into_dyn())
+                    let points = points.tensor();
+                    Ok(kronreg::bspline_basis_with(
+                        points, count, degree, bounds, periodic, derivative,
+                    )?
+                    .into_dyn())
                 })
             }
-            Self::Differences { count, order, output } => write(&output, "matrix", &|| {
-                Ok(kronreg::difference_matrix(count, order)?.into_dyn())
-            }),
+            Self::Differences { count, order, periodic, output } => {
+                write(&output, "matrix", &|| {
+                    let matrix = if periodic {
+                        kronreg::periodic_difference_matrix
+                    } else {
+                        kronreg::difference_matrix
+                    };
+                    Ok(matrix(count, order)?.into_dyn())
+                })
+            }
             Self::Predict { factors, coefficients, points, output } => {
                 let factors = reader.open_all(&factors)?;
                 let x = reader.open(&coefficients)?;

@@ -35,6 +35,9 @@ struct Files {
 pub struct Solve {
     #[command(flatten)]
     files: Files,
+    /// Where to write the standard errors of the fitted values. It implies --standard-errors
+    #[arg(long, value_name = "FILE")]
+    errors: Option<PathBuf>,
     #[command(flatten)]
     flags: Flags<Self>,
 }
@@ -63,21 +66,21 @@ impl HasTask for Path {
 }
 
 impl Files {
-    fn run<F, T>(
+    fn run<F, T, const N: usize>(
         &self,
         flags: &Flags<F>,
         reader: &Reader,
         team: &Team,
+        outputs: [Option<&std::path::Path>; N],
         solve: impl FnOnce(Vec<Tensor<'_>>, Tensor<'_>, &Options) -> kronreg::Result<T>,
-    ) -> Result<(T, Option<Output>), Failure> {
+    ) -> Result<(T, [Option<Output>; N]), Failure> {
         let open = || {
             let factors = reader.open_all(&self.factors)?;
             let response = self.raw.open(reader, &self.response)?;
             let arrays = flags.open(reader)?;
-            let output = self.output.as_ref().map(|path| Output::new(path, reader)).transpose()?;
-            Ok((factors, response, arrays, output))
+            Ok((factors, response, arrays, Output::several(outputs, reader)?))
         };
-        let (factors, response, arrays, output) = team.agree(open())?;
+        let (factors, response, arrays, outputs) = team.agree(open())?;
         if flags.samples() {
             response.expect_scattered_reads();
         }
@@ -95,32 +98,44 @@ impl Files {
         let result = flags.run(&arrays, team.is_first(), |options| {
             solve(factors, team.share(&response, slice)?, options)
         })?;
-        Ok((result, output.filter(|_| team.is_first())))
+        Ok((result, outputs.map(|output| output.filter(|_| team.is_first()))))
     }
 }
 
 impl Solve {
     pub fn run(self, reader: &Reader, team: &Team) -> Result<Fields, Failure> {
-        let (fit, output) = self.files.run(&self.flags, reader, team, |factors, b, options| {
-            kronreg::solve(factors, b, options)
-        })?;
+        let paths = [self.files.output.as_deref(), self.errors.as_deref()];
+        let (fit, [output, errors]) =
+            self.files.run(&self.flags, reader, team, paths, |factors, b, options| {
+                match self.errors {
+                    Some(_) => kronreg::solve(factors, b, &options.clone().standard_errors(true)),
+                    None => kronreg::solve(factors, b, options),
+                }
+            })?;
+        if let Some((errors, array)) = errors.zip(fit.standard_errors.as_ref()) {
+            errors.array("standard_errors", array.view())?;
+        }
         deliver(fit, output)
     }
 }
 
 impl Path {
     pub fn run(self, reader: &Reader, team: &Team) -> Result<Fields, Failure> {
-        let (path, output) = self.files.run(&self.flags, reader, team, |factors, b, options| {
-            kronreg::ridge_path(factors, b, &self.ridges, options)
-        })?;
+        let paths = [self.files.output.as_deref()];
+        let (path, [output]) =
+            self.files.run(&self.flags, reader, team, paths, |factors, b, options| {
+                kronreg::ridge_path(factors, b, &self.ridges, options)
+            })?;
         output.map(|output| output.array("x", path.x.view())).transpose()?;
         Ok(path.fields())
     }
 }
 
-/// Writes `x`, and returns the report.
+/// Writes `x`, with any standard errors if the file can hold them, and returns the report.
 pub fn deliver(fit: kronreg::Fit, output: Option<Output>) -> Result<Fields, Failure> {
-    output.map(|output| output.array("x", fit.x.view())).transpose()?;
+    let mut arrays = vec![("x", fit.x.view())];
+    arrays.extend(fit.standard_errors.as_ref().map(|errors| ("standard_errors", errors.view())));
+    output.map(|output| output.arrays(&arrays)).transpose()?;
     let y = fit.y.map(|y| ("y", Value::Numbers(y.into_iter().collect())));
     Ok(fit.report.fields().into_iter().chain(y).collect())
 }

@@ -4,7 +4,7 @@ use ndarray::{Array1, Array2, ArrayView2, aview1, s};
 
 use crate::blas::{self, Svd};
 use crate::error::{Error, Result};
-use crate::kron::{Factor, FactorSvd};
+use crate::kron::{Factor, FactorSvd, Pairs};
 use crate::pass::Matrix;
 use crate::runtime::memory;
 use crate::runtime::threads::Context;
@@ -53,7 +53,7 @@ impl Penalty {
 
 impl Axis {
     /// `marginal` is the total weight of each slice along the axis. With `keeps_null_space`, as dense
-    /// terms need, a rotation drops no direction.
+    /// terms and standard errors need, a rotation drops no direction.
     pub fn new(
         cx: &Context,
         mut factor: Factor,
@@ -75,6 +75,29 @@ impl Axis {
                 keeps_null_space,
             );
         }
+        Self::as_it_is(factor, exponent, penalty, band, marginal)
+    }
+
+    /// An axis in the caller's own coefficients, as bounds need. Its band is at least `least_band`.
+    pub fn unrotated(
+        mut factor: Factor,
+        penalty: Option<Factor>,
+        marginal: &[f64],
+        least_band: usize,
+    ) -> Result<Self> {
+        let exponent = factor.scale_to_one()?;
+        let penalty = penalty.map(|matrix| Penalty::new(matrix, 0)).transpose()?;
+        let band = factor.row_span().max(least_band).min(factor.matrix().ncols() - 1);
+        Self::as_it_is(factor, exponent, penalty, band, marginal)
+    }
+
+    fn as_it_is(
+        factor: Factor,
+        exponent: i32,
+        penalty: Option<Penalty>,
+        band: usize,
+        marginal: &[f64],
+    ) -> Result<Self> {
         let factor = factor.sparse_if_narrow()?;
         let total: f64 = marginal.iter().sum();
         let gram = weighted_gram(&factor, |row| marginal[row] / total)?;
@@ -191,39 +214,8 @@ impl Axis {
         self.rotation.as_ref().map_or(self.columns(), Array2::nrows)
     }
 
-    /// The number of pairs of columns that share a row, at most.
-    pub fn pair_count(&self) -> usize {
-        self.pair(self.columns() - 1, self.columns() - 1 - self.band) + 1
-    }
-
-    /// The number of a pair: the diagonal's come first, and then each band's.
-    pub fn pair(&self, i: usize, j: usize) -> usize {
-        let apart = i.abs_diff(j);
-        apart * self.columns() - apart * apart.saturating_sub(1) / 2 + i.min(j)
-    }
-
-    /// For each row, the product of each pair of its entries (Currie, Durbán and Eilers, 2006).
-    pub fn row_tensor(&self) -> Result<Factor> {
-        let shape = [self.factor.matrix().nrows(), self.pair_count()];
-        let each_product = |visit: &mut dyn FnMut(usize, usize, f64)| {
-            self.factor.for_each_row(|row, nonzeros| {
-                for (number, &(i, a)) in nonzeros.iter().enumerate() {
-                    for &(j, b) in &nonzeros[number..] {
-                        visit(row, self.pair(i, j), a * b);
-                    }
-                }
-            });
-        };
-        if matches!(self.factor, Factor::Dense(_)) {
-            let mut products = memory::zeros(shape)?;
-            each_product(&mut |row, pair, value| products[[row, pair]] = value);
-            return Ok(Factor::Dense(products));
-        }
-        let mut count = 0;
-        each_product(&mut |_, _, _| count += 1);
-        let mut entries = memory::with_capacity(count)?;
-        each_product(&mut |row, pair, value| entries.push((row, pair, value)));
-        Factor::from_entries(shape, entries)
+    pub fn pairs(&self) -> Pairs {
+        Pairs { columns: self.columns(), band: self.band }
     }
 }
 

@@ -50,16 +50,23 @@ impl<'e> Chosen<'e> {
             &equations.ordering,
             equations.data_term.has_table(),
         );
+        let prefers_factor =
+            costs.direct.is_some() && equations.ordering.work() < hessian.preferred_factor_work;
         let mut iterations = 0;
         for (preconditioner, cost) in costs.iterations_worth_trying() {
             let has_sufficient_data = hessian.has_sufficient_data()?;
+            let is_exact = matches!(preconditioner, Preconditioner::Diagonalized)
+                && has_sufficient_data
+                && equations.axes.iter().all(|axis| axis.has_common_eigenvectors());
+            if prefers_factor && !is_exact {
+                break;
+            }
             let factorization = match preconditioner {
                 Preconditioner::Diagonalized => Factorization::Diagonalized(Diagonalized::new(
                     equations.cx,
                     &equations.shape,
                     &hessian.terms,
-                    has_sufficient_data
-                        && equations.axes.iter().all(|axis| axis.has_common_eigenvectors()),
+                    is_exact,
                 )?),
                 Preconditioner::Multigrid => {
                     match Multigrid::new(equations.cx, hessian.diagonals()?)? {

@@ -75,7 +75,7 @@ impl Costs {
         let shape: &Dims = &axes.iter().map(|axis| axis.columns()).collect();
         let size = volume(shape);
         let is_separable = observations.is_separable();
-        let pairs: Dims = axes.iter().map(|axis| axis.pair_count()).collect();
+        let pairs: Dims = axes.iter().map(|axis| axis.pairs().count()).collect();
         let table = if is_separable || has_table { 0.0 } else { observations.cost(&pairs) };
 
         let width = ordering.width as f64;

@@ -72,7 +72,7 @@ impl<'a> DataTerm<'a> {
         if let Some(table) = self.table.get() {
             return Ok(table);
         }
-        let row_tensors = self.axes.iter().map(|axis| axis.row_tensor());
+        let row_tensors = self.axes.iter().map(|axis| axis.pairs().products(&axis.factor));
         let row_tensors = Factors(row_tensors.collect::<Result<_>>()?);
         let table = self.observations.contract_weights(self.cx, &row_tensors.views())?;
         Ok(self.table.get_or_init(|| table))
@@ -114,6 +114,12 @@ impl<'a> DataTerm<'a> {
         let (negative_gradient, squares) =
             self.observations.gradient(self.cx, &factors, x, data)?;
         Ok(Residuals { negative_gradient, squares })
+    }
+
+    /// A random vector whose covariance is `KᵀWK`.
+    pub fn noise(&self, seed: u64, draw: u64) -> Result<Vec<f64>> {
+        let factors: Dims<Matrix<'_>> = self.axes.iter().map(|axis| axis.factor.matrix()).collect();
+        self.observations.contract_noise(self.cx, &factors, seed, draw)
     }
 
     /// Like [`DataTerm::residuals`], but from an earlier pass and the quadratic form, where that is

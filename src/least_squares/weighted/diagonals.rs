@@ -29,6 +29,14 @@ impl Diagonals {
         Self { shape: shape.into(), by_distances: BTreeMap::new() }
     }
 
+    pub fn try_clone(&self) -> Result<Self> {
+        let mut copy = Self::new(&self.shape);
+        for (distances, diagonal) in &self.by_distances {
+            copy.at(distances)?.copy_from_slice(diagonal);
+        }
+        Ok(copy)
+    }
+
     pub fn at(&mut self, distances: &[usize]) -> Result<&mut [f64]> {
         if !self.by_distances.contains_key(distances) {
             self.by_distances.insert(distances.into(), memory::buffer(&self.shape)?);
@@ -38,14 +46,14 @@ impl Diagonals {
 
     /// Adds `KᵀWK` from the table of its distinct entries.
     pub fn add_table(&mut self, axes: &[Rc<Axis>], table: &[f64]) -> Result<()> {
-        let pairs: Dims = axes.iter().map(|axis| axis.pair_count()).collect();
+        let pairs: Dims = axes.iter().map(|axis| axis.pairs().count()).collect();
         let table = ArrayViewD::from_shape(&pairs[..], table).expect("one for each tuple of pairs");
         let shape = self.shape.clone();
         for distances in all_tuples(axes.iter().map(|axis| axis.band + 1).collect()) {
             let length = |axis: usize| shape[axis] - distances[axis];
             let from = table.slice_each_axis(|axis| {
                 let axis = axis.axis.index();
-                let first = axes[axis].pair(0, distances[axis]);
+                let first = axes[axis].pairs().number(0, distances[axis]);
                 (first..first + length(axis)).into()
             });
             let mut to = ArrayViewMutD::from_shape(&shape[..], self.at(&distances)?)

@@ -76,22 +76,42 @@ impl Ordering {
         let listed = |&length: &usize| (length * length.min(2 * self.width + 1)) as f64;
         let listed: f64 = self.shape.iter().map(listed).sum();
         memory::check_allocatable(2.0 * size_of::<Entry>() as f64 * listed)?;
-        let origin = |value| Entry { row: 0, column: 0, place: 0, value };
         for term in terms {
-            let lists: Vec<_> =
-                (0..axes.len()).map(|axis| self.entries(axis, term.matrices[axis])).collect();
-            add_kronecker_product(&mut band, &lists, &[1.0], origin(term.strength));
+            self.visit_term(term, |i, j, value| *band.at(i, j) += value);
         }
         if let Some(table) = table {
-            let lists: Vec<_> =
-                (0..axes.len()).map(|axis| self.table_entries(axes, axis)).collect();
-            add_kronecker_product(&mut band, &lists, table, origin(1.0));
+            self.visit_table(axes, |i, j, place| *band.at(i, j) += table[place]);
         }
         if !band.is_finite() {
             let text = "the normal equations overflow; rescale the weights or the penalties";
             return Err(Error::new(ErrorKind::Numerical, text));
         }
         Ok(band)
+    }
+
+    /// The multiply-adds of a Cholesky factorization, roughly.
+    pub fn work(&self) -> f64 {
+        let width = self.width as f64;
+        (self.size() as f64 - width * 2.0 / 3.0) * width * width
+    }
+
+    /// Calls `visit` with the row, the column and the value of each nonzero in a term's lower triangle.
+    pub fn visit_term(&self, term: &Term<'_>, mut visit: impl FnMut(usize, usize, f64)) {
+        let lists: Vec<_> =
+            (0..self.shape.len()).map(|axis| self.entries(axis, term.matrices[axis])).collect();
+        let origin = Entry { row: 0, column: 0, place: 0, value: term.strength };
+        visit_kronecker_product(&lists, origin, &mut |entry| {
+            visit(entry.row, entry.column, entry.value)
+        });
+    }
+
+    /// The same for `KᵀWK`, with each entry's place in the table for its value.
+    pub fn visit_table(&self, axes: &[Rc<Axis>], mut visit: impl FnMut(usize, usize, usize)) {
+        let lists: Vec<_> = (0..axes.len()).map(|axis| self.table_entries(axes, axis)).collect();
+        let origin = Entry { row: 0, column: 0, place: 0, value: 1.0 };
+        visit_kronecker_product(&lists, origin, &mut |entry| {
+            visit(entry.row, entry.column, entry.place)
+        });
     }
 
     /// The nonzeros of a matrix on one axis, or of the identity.
@@ -112,11 +132,11 @@ impl Ordering {
     fn table_entries(&self, axes: &[Rc<Axis>], number: usize) -> Vec<Entry> {
         let axis = &axes[number];
         let stride = self.strides[number];
-        let table_stride: usize = axes[number + 1..].iter().map(|a| a.pair_count()).product();
+        let table_stride: usize = axes[number + 1..].iter().map(|a| a.pairs().count()).product();
         let mut entries = Vec::new();
         for j in 0..axis.columns() {
             for i in j.saturating_sub(axis.band)..axis.columns().min(j + axis.band + 1) {
-                let place = axis.pair(i, j) * table_stride;
+                let place = axis.pairs().number(i, j) * table_stride;
                 entries.push(Entry { row: i * stride, column: j * stride, place, value: 1.0 });
             }
         }
@@ -124,8 +144,8 @@ impl Ordering {
     }
 }
 
-/// Adds the lower triangle of the Kronecker product of the lists, each entry times its place in `table`.
-fn add_kronecker_product(band: &mut Band, lists: &[Vec<Entry>], table: &[f64], outer: Entry) {
+/// Visits the lower triangle of the Kronecker product of the lists.
+fn visit_kronecker_product(lists: &[Vec<Entry>], outer: Entry, visit: &mut impl FnMut(Entry)) {
     for own in &lists[0] {
         let entry = Entry {
             row: outer.row + own.row,
@@ -134,9 +154,9 @@ fn add_kronecker_product(band: &mut Band, lists: &[Vec<Entry>], table: &[f64], o
             value: outer.value * own.value,
         };
         if lists.len() > 1 {
-            add_kronecker_product(band, &lists[1..], table, entry);
+            visit_kronecker_product(&lists[1..], entry, visit);
         } else if entry.row >= entry.column {
-            *band.at(entry.row, entry.column) += entry.value * table[entry.place];
+            visit(entry);
         }
     }
 }
@@ -161,6 +181,17 @@ impl Cholesky {
 
     pub fn rank(&self) -> usize {
         self.diagonal.iter().filter(|&&entry| entry > 0.0).count()
+    }
+
+    /// The entries of `H⁺` within the band.
+    pub fn selected_inverse(&self, cx: &Context) -> Result<Band> {
+        let mut inverse = self.factor.selected_inverse(cx)?;
+        for (&place, _) in
+            self.places.iter().zip(&self.diagonal).filter(|(_, entry)| **entry == 0.0)
+        {
+            *inverse.at(place, place) = 0.0;
+        }
+        Ok(inverse)
     }
 
     pub fn solve(&self, cx: &Context, x: &[f64]) -> Result<Vec<f64>> {

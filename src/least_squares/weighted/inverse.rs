@@ -88,9 +88,7 @@ impl<'e> Inverse<'e> {
 
     pub fn is_direct(&self) -> bool {
         match &self.factorization {
-            Factorization::Diagonalized(diagonalized) => {
-                diagonalized.exact_degrees_of_freedom.is_some()
-            }
+            Factorization::Diagonalized(diagonalized) => diagonalized.is_exact,
             Factorization::Multigrid(_) => false,
             _ => true,
         }

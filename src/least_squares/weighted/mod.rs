@@ -10,22 +10,28 @@
 //! 3. The solution is refined from the residuals of the data itself (`refinement`).
 //!
 //! A dense block or constraints are a low-rank correction to step 2 (`scaled_terms`). With a subspace
-//! `M`, step 2 inverts the small matrix `MᵀHM`.
+//! `M`, step 2 inverts the small matrix `MᵀHM`. Traces and variances come from the same inverse (`posterior`).
+//! Under bounds, an `interior_point` method takes the place of all three steps.
 
 mod axis;
+mod barrier_system;
 mod choice;
 mod costs;
 mod data_term;
-mod degrees_of_freedom;
 mod diagonals;
 mod difference_penalties;
 mod direct;
+mod inequalities;
+mod interior_point;
 mod inverse;
+mod leading_part;
 mod line_smoother;
 mod multigrid;
 mod normal;
 mod observations;
+mod posterior;
 mod prepared;
+mod prior;
 mod refinement;
 mod scaled_terms;
 mod separable;
@@ -33,4 +39,4 @@ mod stencil;
 mod subdivision;
 
 pub(crate) use observations::Observations;
-pub(crate) use prepared::WeightedProblem;
+pub(crate) use prepared::{WeightedProblem, penalties};

@@ -13,6 +13,7 @@ use super::data_term::{DataTerm, Residuals};
 use super::diagonals::Diagonals;
 use super::direct::Ordering;
 use super::observations::Observations;
+use super::prior::Prior;
 use super::scaled_terms::{ScaledTerms, map_columns};
 use super::separable::{Term, diagonal_of_sum, kron_times};
 use crate::error::Result;
@@ -40,6 +41,8 @@ pub(super) struct NormalEquations<'a> {
     pub shape: Dims,
     pub ordering: Ordering,
     pub dense_terms: Option<ScaledTerms>,
+    /// Once REML has needed it.
+    pub prior: OnceCell<Prior>,
     /// The loss and its gradient at x = 0, which no strength changes.
     at_zero: OnceCell<Evaluation>,
 }
@@ -59,6 +62,7 @@ impl<'a> NormalEquations<'a> {
             ordering: Ordering::new(&axes),
             axes,
             dense_terms: None,
+            prior: OnceCell::new(),
             at_zero: OnceCell::new(),
         };
         if let Some(terms) = dense_terms {
@@ -108,7 +112,7 @@ impl<'a> NormalEquations<'a> {
         Some((Term { strength: 1.0, matrices }, exponent))
     }
 
-    fn factor_exponent(&self) -> i32 {
+    pub fn factor_exponent(&self) -> i32 {
         self.axes.iter().map(|axis| axis.exponent).sum()
     }
 
@@ -140,7 +144,13 @@ impl<'a> NormalEquations<'a> {
             ..term
         });
         let terms = [self.data_term.separable()].into_iter().chain(regularizers).collect();
-        Hessian { equations: self, terms, weakened_by, is_for_search: false }
+        Hessian {
+            equations: self,
+            terms,
+            weakened_by,
+            is_for_search: false,
+            preferred_factor_work: 0.0,
+        }
     }
 }
 
@@ -150,9 +160,12 @@ pub(super) struct Hessian<'e> {
     pub equations: &'e NormalEquations<'e>,
     /// The separable approximation of `KᵀWK`, followed by the ridge and the penalties.
     pub terms: Vec<Term<'e>>,
-    weakened_by: i32,
+    pub weakened_by: i32,
     /// Whether a solution is only to be scored, so that it need not be refined from the data.
     pub is_for_search: bool,
+    /// A Cholesky factor of up to this many multiply-adds is preferred to an iteration, since it gives
+    /// traces and variances exactly.
+    pub preferred_factor_work: f64,
 }
 
 /// The loss at some `x`, from the residuals themselves.
@@ -237,9 +250,17 @@ impl<'e> Hessian<'e> {
         Ok(evaluation)
     }
 
+    /// The matrices whose Gram matrices are those of a regularizer.
+    pub fn roots(&self, term: &Term<'_>) -> Dims<Option<Matrix<'e>>> {
+        let root = |(gram, axis): (&Option<&Factor>, &'e Rc<Axis>)| {
+            gram.and(axis.penalty.as_ref()).map(|penalty| penalty.matrix.matrix())
+        };
+        term.matrices.iter().zip(&self.equations.axes).map(root).collect()
+    }
+
     /// Without `data`, the response counts as zero.
     fn evaluate_against(&self, x: &[f64], data: bool) -> Result<Evaluation> {
-        let NormalEquations { cx, data_term, shape, axes, .. } = self.equations;
+        let NormalEquations { cx, data_term, shape, .. } = self.equations;
         let Residuals { mut negative_gradient, squares: residual } =
             match data && self.is_for_search {
                 true => data_term.updated_residuals(x)?,
@@ -248,10 +269,7 @@ impl<'e> Hessian<'e> {
         let mut penalty = 0.0;
         for term in self.regularizers() {
             // Through P and not PᵀP, in which a large part of x that P ignores would not cancel.
-            let root = |(gram, axis): (&Option<&Factor>, &'e Rc<Axis>)| {
-                gram.and(axis.penalty.as_ref()).map(|penalty| penalty.matrix.matrix())
-            };
-            let roots: Dims<_> = term.matrices.iter().zip(axes).map(root).collect();
+            let roots = self.roots(term);
             let penalized = kron_times(cx, shape, &roots, x)?;
             penalty += term.strength * kernel::sum_of_squares(&penalized);
             let image = transposed_times(cx, shape, &roots, &penalized)?;
@@ -294,7 +312,7 @@ impl<'e> Hessian<'e> {
     }
 
     /// The caller's coefficients are ours, rotated, times 2 to this power.
-    fn solution_exponent(&self) -> i32 {
+    pub fn solution_exponent(&self) -> i32 {
         self.equations.observations.value_exponent
             - self.equations.factor_exponent()
             - self.weakened_by
@@ -318,7 +336,7 @@ impl<'e> Hessian<'e> {
 }
 
 /// The transpose of [`kron_times`] with the same arguments, times `y`.
-fn transposed_times(
+pub(super) fn transposed_times(
     cx: &Context,
     shape: &[usize],
     matrices: &[Option<Matrix<'_>>],

@@ -5,7 +5,8 @@ use ndarray::{ArrayD, ArrayView};
 use crate::error::{Result, ensure};
 use crate::kron::{SampledRows, SortedCells, Split};
 use crate::pass::{Grid, Matrix, WeightMarginals};
-use crate::runtime::memory::volume;
+use crate::runtime::memory::{self, volume};
+use crate::runtime::random::{self, Use};
 use crate::runtime::threads::Context;
 use crate::scale;
 use crate::source::{Dims, WeightedList, standard};
@@ -127,6 +128,25 @@ impl<'a> Observations<'a> {
             Cells::Grid(grid) => flat(grid.contract_weights(cx, &all(matrices))?),
             Cells::List { split, cells: SortedCells { tuples, weights, .. }, .. } => {
                 SampledRows::new(matrices, split, tuples)?.transpose(cx, |cell| weights[cell])
+            }
+        }
+    }
+
+    /// `Kᵀ √W z`, for random signs `z`. Each `draw` gives other signs.
+    pub(super) fn contract_noise(
+        &self,
+        cx: &Context,
+        factors: &[Matrix<'_>],
+        seed: u64,
+        draw: u64,
+    ) -> Result<Vec<f64>> {
+        match &self.cells {
+            Cells::Grid(grid) => flat(grid.contract_noise(cx, &all(factors), seed, draw)?),
+            Cells::List { split, cells: SortedCells { tuples, weights, .. }, .. } => {
+                let mut random = random::stream(seed ^ draw, Use::Posterior, 1);
+                let noise =
+                    memory::collect(weights.iter().map(|w| w.sqrt() * random::sign(&mut random)))?;
+                SampledRows::new(factors, split, tuples)?.transpose(cx, |cell| noise[cell])
             }
         }
     }

@@ -7,17 +7,19 @@ use ndarray::Array2;
 
 use super::axis::Axis;
 use super::choice::{Chosen, PSEUDOINVERSE_LIMIT};
-use super::degrees_of_freedom::hat_matrix_trace;
+use super::interior_point;
 use super::inverse::{Factorization, Inverse};
 use super::normal::NormalEquations;
 use super::observations::Observations;
+use super::posterior::{Posterior, bearable_factor_work};
 use super::refinement::Refined;
 use super::scaled_terms::ScaledTerms;
 use crate::error::{Index, Name, Result, ensure, invalid, tuple};
 use crate::kron::{Factor, Factors};
+use crate::least_squares::bounds::Bounds;
 use crate::least_squares::dense_terms::{DenseTerms, orthogonal_to};
 use crate::least_squares::solution::{Query, Score, Scoring, Solution};
-use crate::options::{Method, Options, defaults};
+use crate::options::{Family, Method, Options, defaults};
 use crate::report::Report;
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
@@ -28,6 +30,9 @@ use crate::{blas, scale};
 const BYTES_PER_COEFFICIENT: f64 = 80.0;
 /// The most numbers that a local basis may take once it is made dense: 512 MB.
 const MOST_DENSE_ENTRIES: f64 = 67_108_864.0;
+
+/// A loss below this share of the response's sum of squares is rounding, so the fit is exact.
+const EXACT_FIT: f64 = 1e-24;
 
 pub(crate) struct WeightedProblem<'a> {
     options: &'a Options<'a>,
@@ -40,10 +45,16 @@ pub(crate) struct WeightedProblem<'a> {
     /// For when that proves singular: ill-conditioned local bases are rotated like dense ones.
     /// `None` where there are no such bases.
     rotated: OnceCell<Option<NormalEquations<'a>>>,
+    /// Where the options have bounds: no factor is rotated.
+    unrotated: Option<NormalEquations<'a>>,
 }
 
 /// The option `penalties`, with one entry for each factor.
-fn penalties(cx: &Context, options: &Options, columns: &[usize]) -> Result<Vec<Option<Factor>>> {
+pub(crate) fn penalties(
+    cx: &Context,
+    options: &Options,
+    columns: &[usize],
+) -> Result<Vec<Option<Factor>>> {
     const WANTED: &str =
         "a matrix or none for each factor, such as √strength times a difference matrix";
     let source = |axis: usize| match options.penalties.get(axis) {
@@ -90,20 +101,40 @@ impl<'a> WeightedProblem<'a> {
         let columns = factors.columns();
         let penalties = penalties(cx, options, &columns)?;
         memory::check_available(BYTES_PER_COEFFICIENT * volume(&columns))?;
-        let observations = observe()?;
+        let observations = Rc::new(observe()?);
+        let mut unrotated = None;
+        if options.has_bounds() {
+            let directions = options.monotone.of_axes("monotone", columns.len())?;
+            let mut axes = Vec::new();
+            for (number, marginal) in observations.marginals.of_axes.iter().enumerate() {
+                let factor = factors.0[number].try_clone()?;
+                let penalty = penalties[number].as_ref().map(Factor::try_clone).transpose()?;
+                // Monotony couples each coefficient with its neighbours.
+                let least_band = usize::from(directions[number].unwrap_or(0) != 0);
+                axes.push(Rc::new(Axis::unrotated(factor, penalty, marginal, least_band)?));
+            }
+            unrotated = Some(NormalEquations::new(cx, observations.clone(), axes, None)?);
+        }
+        let keeps_null_space = dense_terms.is_some() || options.standard_errors;
         let mut axes = Vec::new();
         for ((factor, penalty), marginal) in
             factors.0.into_iter().zip(penalties).zip(&observations.marginals.of_axes)
         {
-            axes.push(Rc::new(Axis::new(cx, factor, penalty, marginal, dense_terms.is_some())?));
+            axes.push(Rc::new(Axis::new(cx, factor, penalty, marginal, keeps_null_space)?));
         }
         let to_subspace = match &mut dense_terms {
             Some(terms) => terms.move_ridge_on_subspace_to_block(cx, options.ridge)?,
             None => None,
         };
-        let equations =
-            NormalEquations::new(cx, Rc::new(observations), axes, dense_terms.as_ref())?;
-        Ok(Self { options, dense_terms, to_subspace, equations, rotated: OnceCell::new() })
+        let equations = NormalEquations::new(cx, observations, axes, dense_terms.as_ref())?;
+        Ok(Self {
+            options,
+            dense_terms,
+            to_subspace,
+            equations,
+            rotated: OnceCell::new(),
+            unrotated,
+        })
     }
 
     fn rotated(&self) -> Result<Option<&NormalEquations<'a>>> {
@@ -114,12 +145,13 @@ impl<'a> WeightedProblem<'a> {
         let needs_table =
             self.equations.size() <= PSEUDOINVERSE_LIMIT && !observations.is_separable();
         let mut axes = self.equations.axes.clone();
+        let keeps_null_space = self.dense_terms.is_some() || self.options.standard_errors;
         let mut changed = false;
         for (axis, marginal) in axes.iter_mut().zip(&observations.marginals.of_axes) {
             let columns = axis.columns() as f64;
             let per_row = if needs_table { columns * (columns + 1.0) / 2.0 } else { columns };
             if marginal.len() as f64 * per_row <= MOST_DENSE_ENTRIES && axis.is_ill_conditioned()? {
-                *axis = Rc::new(axis.to_rotated(cx, marginal, self.dense_terms.is_some())?);
+                *axis = Rc::new(axis.to_rotated(cx, marginal, keeps_null_space)?);
                 changed = true;
             }
         }
@@ -133,7 +165,7 @@ impl<'a> WeightedProblem<'a> {
 
     /// The first inverse that suits `H`.
     fn choose_inverse(&self, strengths: &[f64], query: Query<'_>) -> Result<Chosen<'_>> {
-        let is_for_search = query.scoring == Scoring::ForSearch;
+        let is_for_search = matches!(query.scoring, Scoring::ForSearch | Scoring::ForReml);
         let limits = self.options.limits(if is_for_search {
             defaults::SEARCH
         } else {
@@ -145,6 +177,8 @@ impl<'a> WeightedProblem<'a> {
         }
         let mut hessian = equations.hessian(strengths);
         hessian.is_for_search = is_for_search;
+        let preferred_factor_work = bearable_factor_work(query.scoring, query.wants_covariance);
+        hessian.preferred_factor_work = preferred_factor_work;
         let start = query.start.map(|x| hessian.to_own_coefficients(x.column(0))).transpose()?;
         if let Some(chosen) = Chosen::regular(hessian, start.as_deref(), limits, self.options.seed)?
         {
@@ -152,9 +186,9 @@ impl<'a> WeightedProblem<'a> {
         }
         if let Some(rotated) = self.rotated()? {
             equations = rotated;
-            if let Some(chosen) =
-                Chosen::regular(rotated.hessian(strengths), None, limits, self.options.seed)?
-            {
+            let mut hessian = rotated.hessian(strengths);
+            hessian.preferred_factor_work = preferred_factor_work;
+            if let Some(chosen) = Chosen::regular(hessian, None, limits, self.options.seed)? {
                 return Ok(chosen);
             }
         }
@@ -185,6 +219,9 @@ impl<'a> WeightedProblem<'a> {
 
     /// The weighted solver: choose an inverse of `H`, solve with it, and refine.
     pub fn solve(&self, query: Query<'_>) -> Result<Solution> {
+        if let Some(bounds) = query.bounds.first() {
+            return self.solve_within(bounds, query.strengths);
+        }
         let mut strengths = query.strengths.to_vec();
         if self.to_subspace.is_some() {
             // The ridge is in the block already. Neither a path nor `tune` takes a subspace.
@@ -213,19 +250,75 @@ impl<'a> WeightedProblem<'a> {
         report.converged = refined.converged;
         report.warnings = observations.marginals.warnings()?;
         report.warnings.extend(warnings(&inverse, &refined, strengths[0]));
-        let mut score = None;
+        let mut solution = Solution::new(x, y, report);
         if query.scoring != Scoring::None {
-            let degrees_of_freedom =
-                hat_matrix_trace(&inverse, query.scoring, self.options.seed, &mut report.warnings)?;
-            let cells = observations.marginals.values.cells;
-            score = Some(Score {
-                scaled_residual: refined.evaluation.residual,
-                exponent,
-                degrees_of_freedom,
-                cells,
-            });
+            self.add_statistics(&inverse, &refined, query, &mut solution)?;
         }
-        Ok(Solution { x, y, score, report })
+        Ok(solution)
+    }
+
+    fn add_statistics(
+        &self,
+        inverse: &Inverse<'_>,
+        refined: &Refined,
+        query: Query<'_>,
+        solution: &mut Solution,
+    ) -> Result<()> {
+        let equations = inverse.hessian.equations;
+        let observations = &equations.observations;
+        let mut score = Score::new(
+            refined.evaluation.residual,
+            observations.residual_exponent(),
+            inverse.rank() as f64,
+            observations.marginals.values.cells,
+        );
+        if query.wants_covariance || !inverse.hessian.regularizers().is_empty() {
+            let mut posterior = Posterior::new(inverse, query.scoring, self.options.seed)?;
+            let is_exact_fit = refined.evaluation.loss() <= EXACT_FIT * equations.at_zero()?.loss();
+            (score.degrees_of_freedom, score.terms) = match query.scoring {
+                Scoring::ForReml if !is_exact_fit => posterior.term_scores(&refined.x)?,
+                _ => (posterior.degrees_of_freedom()?, Vec::new()),
+            };
+            score.is_exact = posterior.is_exact();
+            // A search does without a covariance that would have to be estimated.
+            let has_covariance =
+                query.wants_covariance && (score.is_exact || query.scoring == Scoring::Full);
+            solution.report.warnings.extend(posterior.warning(has_covariance));
+            if has_covariance {
+                let mut covariance = posterior.covariance()?;
+                if self.options.family == Family::Gaussian {
+                    covariance.scale_by(score.scaled_dispersion(), score.exponent);
+                }
+                solution.covariances.push(covariance);
+            }
+        }
+        solution.score = Some(score);
+        Ok(())
+    }
+
+    fn solve_within(&self, bounds: &Bounds, strengths: &[f64]) -> Result<Solution> {
+        let equations = self.unrotated.as_ref().expect("the bounds come from the options");
+        let hessian = equations.hessian(strengths);
+        let limit = self.options.limits(defaults::INTERIOR_POINT).max_iterations;
+        let Refined { x, evaluation, iterations, converged } =
+            interior_point::minimize(hessian.clone(), bounds, limit)?;
+        let mut x = hessian.to_given_coefficients(&x)?;
+        // The change of units may have rounded a bound.
+        bounds.enforce(x.as_slice_mut().expect("a new vector"));
+
+        let exponent = equations.observations.residual_exponent();
+        let mut report = Report::new(Method::Exact, scale::shift(evaluation.loss(), 2 * exponent));
+        report.iterations = iterations;
+        report.converged = converged;
+        report.warnings = equations.observations.marginals.warnings()?;
+        if !converged {
+            report.warnings.push(
+                "x keeps its bounds, but the loss may not be the least; a `ridge`, or a higher `max_iterations`, would help".into(),
+            );
+        }
+        let mut solution = Solution::new(x.insert_axis(ndarray::Axis(1)), None, report);
+        solution.score = Some(Score::new(evaluation.residual, exponent, f64::NAN, f64::NAN));
+        Ok(solution)
     }
 
     pub fn is_penalized(&self) -> Dims<bool> {

@@ -22,6 +22,11 @@ pub(super) struct Term<'a> {
 }
 
 impl Term<'_> {
+    /// For a regularizer: 0 for the ridge, and n + 1 for the penalty of axis n.
+    pub fn number(&self) -> usize {
+        self.matrices.iter().position(Option::is_some).map_or(0, |axis| axis + 1)
+    }
+
     pub fn trace(&self, shape: &[usize]) -> f64 {
         let trace = |(matrix, &size): (&Option<&Factor>, &usize)| {
             matrix.map_or(size as f64, |matrix| matrix.diagonal().sum())
@@ -83,10 +88,10 @@ pub(super) fn diagonal_of_sum(
 pub(super) struct Diagonalized {
     shape: Dims,
     /// The factors of `T`. `None` is the identity, for an axis whose matrices are all diagonal.
-    bases: Vec<Option<Array2<f64>>>,
-    inverse: Vec<f64>,
-    /// Where `T` diagonalizes every term, so that this is the inverse itself: `tr(H⁻¹ KᵀWK)`.
-    pub exact_degrees_of_freedom: Option<f64>,
+    pub bases: Vec<Option<Array2<f64>>>,
+    pub inverse: Vec<f64>,
+    /// Whether `T` diagonalizes every term, so that this is the inverse itself.
+    pub is_exact: bool,
 }
 
 impl Diagonalized {
@@ -100,13 +105,7 @@ impl Diagonalized {
             |axis| common_eigenvectors(shape[axis], axis, terms),
             |basis| bases.push(basis),
         )?;
-        let in_basis = |axis: usize, matrix: &Factor| match &bases[axis] {
-            Some(basis) => {
-                let image = matrix.matrix().times(basis)?;
-                Ok((image * basis).sum_axis(ndarray::Axis(0)).to_vec())
-            }
-            None => memory::collect(matrix.diagonal()),
-        };
+        let in_basis = |axis: usize, matrix: &Factor| diagonal_in_basis(matrix, &bases[axis]);
         let largest = |axis: usize, matrix: &Factor| match &bases[axis] {
             Some(_) => Ok(vec![matrix.diagonal().fold(0.0, f64::max); shape[axis]]),
             None => memory::collect(matrix.diagonal()),
@@ -116,10 +115,13 @@ impl Diagonalized {
             let floored = entry.max(EIGENVALUE_FLOOR * largest);
             *entry = if floored >= f64::MIN_POSITIVE { floored.recip() } else { 0.0 };
         }
-        let of_data =
-            is_exact.then(|| diagonal_of_sum(shape, &terms[..1], in_basis)).transpose()?;
-        let exact_degrees_of_freedom = of_data.map(|of_data| dot(&of_data, &inverse));
-        Ok(Self { shape: shape.into(), bases, inverse, exact_degrees_of_freedom })
+        Ok(Self { shape: shape.into(), bases, inverse, is_exact })
+    }
+
+    /// The trace of this matrix times a sum of terms.
+    pub fn trace_with(&self, terms: &[Term<'_>]) -> Result<f64> {
+        let in_basis = |axis: usize, matrix: &Factor| diagonal_in_basis(matrix, &self.bases[axis]);
+        Ok(dot(&diagonal_of_sum(&self.shape, terms, in_basis)?, &self.inverse))
     }
 
     pub fn solve(&self, cx: &Context, x: &[f64]) -> Result<Vec<f64>> {
@@ -129,6 +131,15 @@ impl Diagonalized {
         let mut y = kron_times(cx, &self.shape, &transposes, x)?;
         y.iter_mut().zip(&self.inverse).for_each(|(y, inverse)| *y *= inverse);
         kron_times(cx, &self.shape, &bases, &y)
+    }
+}
+
+fn diagonal_in_basis(matrix: &Factor, basis: &Option<Array2<f64>>) -> Result<Vec<f64>> {
+    match basis {
+        Some(basis) => {
+            Ok((matrix.matrix().times(basis)? * basis).sum_axis(ndarray::Axis(0)).to_vec())
+        }
+        None => memory::collect(matrix.diagonal()),
     }
 }
 

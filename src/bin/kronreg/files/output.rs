@@ -35,6 +35,24 @@ impl Output {
         Self::among(path, &["npy", "npz", "csv", "tsv"], reader)
     }
 
+    /// Like [`Output::new`], for each path that is given. They must all differ.
+    pub fn several<const N: usize>(
+        paths: [Option<&Path>; N],
+        reader: &Reader,
+    ) -> Result<[Option<Self>; N], Failure> {
+        let mut outputs = [const { None::<Self> }; N];
+        for (number, path) in paths.into_iter().enumerate() {
+            let Some(path) = path else { continue };
+            let output = Self::new(path, reader)?;
+            let place = |output: &Self| std::path::absolute(&output.path).ok();
+            if outputs.iter().flatten().any(|other| place(other) == place(&output)) {
+                return Err(Failure::bad_file(path, "it is named for two outputs"));
+            }
+            outputs[number] = Some(output);
+        }
+        Ok(outputs)
+    }
+
     pub(super) fn among(
         path: &Path,
         extensions: &[&str],
@@ -92,6 +110,21 @@ impl Output {
     pub fn array<T: Entry>(self, name: &str, array: ArrayViewD<'_, T>) -> Result<(), Failure> {
         self.pieces(name, array.shape(), &mut |take| {
             take(array.as_slice().expect("results are in C order"))
+        })
+    }
+
+    /// Several arrays. A `.npz` file holds them all under their names, and any other only the first.
+    pub fn arrays(self, arrays: &[(&str, ArrayViewD<'_, f64>)]) -> Result<(), Failure> {
+        if self.extension != "npz" {
+            return self.array(arrays[0].0, arrays[0].1.view());
+        }
+        self.write(|file| {
+            let mut zip = ZipWriter::new(file);
+            for (name, array) in arrays {
+                let entries = array.as_slice().expect("results are in C order");
+                member(&mut zip, name, array.shape(), &mut |take| take(entries))?;
+            }
+            Ok(zip.finish().map(drop)?)
         })
     }
 

@@ -1,0 +1,147 @@
+"""Counts with standard errors, `smooth`, bounds and non-negative Tucker."""
+
+import os
+import subprocess
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import kronreg
+import numpy as np
+import tensorly.decomposition
+from datasets import holed_terrain, load, sweden
+from grids import by_scipy
+from measure import WORK, Array, heading, peak_memory, race, require, row, speedup
+from scipy import ndimage
+from scipy.optimize import nnls
+
+from tucker import error
+
+
+def by_mgcv(table: dict[str, Array]) -> list[float]:
+    """Its seconds, deviance and degrees of freedom, with the threads in mgcv or in the BLAS."""
+    columns = [
+        *np.meshgrid(table["age"], table["year"], indexing="ij"),
+        table["deaths"],
+        table["exposure"],
+    ]
+    cells = np.stack([column.ravel() for column in columns], 1)
+    WORK.mkdir(parents=True, exist_ok=True)
+    path = WORK / "mortality.csv"
+    np.savetxt(
+        path, cells[cells[:, 3] > 0], delimiter=",", header="age,year,deaths,exposure", comments=""
+    )
+    threads, runs = kronreg.info()["threads"], []
+    for own, of_blas in (threads, 1), (1, threads):
+        words = ["Rscript", str(Path(__file__).with_name("mortality.R")), str(path), str(own)]
+        environment = os.environ | {"OPENBLAS_NUM_THREADS": str(of_blas)}
+        runs.append(
+            [float(word) for word in subprocess.check_output(words, env=environment).split()]
+        )
+    return min(runs)
+
+
+def mortality() -> None:
+    if (table := sweden()) is None:
+        return
+    coordinates = [table["age"], table["year"]]
+    ours = partial(
+        kronreg.smooth,
+        table["deaths"],
+        coordinates,
+        family="poisson",
+        exposure=table["exposure"],
+        splines=(21, 25),
+    )
+    (seconds, found), (peer, deviance, freedom) = race({"ours": ours}, 7), by_mgcv(table)
+    fit = found["ours"]
+    require(abs(fit.deviance / deviance - 1) < 0.01, "the deviance is mgcv's")
+    note = f"{fit.degrees_of_freedom:.0f} degrees of freedom against {freedom:.0f}"
+    speedup("Swedish deaths, against mgcv's `bam`", seconds["ours"], peer, 10, note)
+
+
+def terrain_problem(zoom: float) -> Callable[[], kronreg.Smooth]:
+    z = holed_terrain()
+    assert z is not None
+    heights = ndimage.zoom(np.nan_to_num(z, nan=np.nanmean(z)), zoom)
+    return partial(
+        kronreg.smooth, np.where(ndimage.zoom(np.isnan(z), zoom, order=0), np.nan, heights)
+    )
+
+
+def terrain() -> None:
+    if (z := holed_terrain()) is None:
+        return
+    bases = [kronreg.bspline_basis(np.arange(n), 100) for n in z.shape]
+    entrants = {
+        "ours": partial(kronreg.smooth, z),
+        "peer": partial(by_scipy, bases, z, kronreg.difference_matrix(100), "COLAMD"),
+        "large": terrain_problem(10**0.5),
+    }
+    seconds, found = race(entrants, 3)
+    require(found["ours"].converged and found["large"].converged, "both have converged")
+    note = f"{found['ours'].splines} splines"
+    speedup(
+        "`smooth` on the terrain, against one `spsolve`", seconds["ours"], seconds["peer"], 1, note
+    )
+    slower = seconds["large"] / seconds["ours"]
+    larger = peak_memory(terrain_problem, 10**0.5)[0] / peak_memory(terrain_problem, 1)[0]
+    measured = f"{slower:.1f} times the time, {larger:.1f} times the memory"
+    measured += f"; {found['large'].splines} splines"
+    row("the same at ten times the cells", measured, "12", max(slower, larger) <= 12)
+
+
+def by_nnls(factors: list[Array], b: Array, ridge: float) -> Array:
+    """On the singular values that rounding has not swamped."""
+    kept = []
+    for factor in factors:
+        u, sigma, vt = np.linalg.svd(factor, full_matrices=False)
+        rank = np.sum(sigma > 1e-8 * sigma[0])
+        kept.append((u[:, :rank], sigma[:rank, None] * vt[:rank]))
+    (u1, k1), (u2, k2) = kept
+    size = k1.shape[1] * k2.shape[1]
+    rows = np.vstack([np.kron(k1, k2), np.sqrt(ridge) * np.eye(size)])
+    x: Array = nnls(rows, np.r_[(u1.T @ b @ u2).ravel(), np.zeros(size)], maxiter=100 * size)[0]
+    return x.reshape(k1.shape[1], -1)
+
+
+def relaxation() -> None:
+    """Two peaks of relaxation times, seen by inversion recovery and by a train of echoes."""
+    times, ridge = np.logspace(-3, 1, 64), 0.01
+    recovery = 1 - 2 * np.exp(-np.logspace(-3, 1, 32)[:, None] / times)
+    factors = [recovery, np.exp(-1e-3 * np.arange(1, 4097)[:, None] / times)]
+    i, j = np.ogrid[:64, :64]
+    x = np.exp(-((i - 25) ** 2 + (j - 20) ** 2) / 18) + np.exp(-((i - 46) ** 2 + (j - 42) ** 2) / 8)
+    b = factors[0] @ (x / x.sum()) @ factors[1].T
+    b += np.random.default_rng(0).normal(0, 0.005, b.shape)
+    ours, found = race({"ours": partial(kronreg.solve, factors, b, ridge=ridge, lower=0)}, 5)
+    peer, known = race({"peer": partial(by_nnls, factors, b, ridge)}, 1)
+    loss, least = (
+        np.sum((factors[0] @ x @ factors[1].T - b) ** 2) + ridge * np.sum(x**2)
+        for x in (found["ours"].x, known["peer"])
+    )
+    require(loss <= least * (1 + 1e-6) and found["ours"].x.min() >= 0, "the loss is SciPy's")
+    note = f"{found['ours'].iterations} steps; the losses differ by {abs(loss / least - 1):.0e}"
+    speedup("64×64 non-negative coefficients, against `nnls`", ours["ours"], peer["peer"], 20, note)
+
+
+def nonnegative_pines() -> None:
+    if (x := load("indian_pines.npy")) is None:
+        return
+    x, rank = np.ascontiguousarray(x, float), (16, 16, 8)
+    hals: Any = tensorly.decomposition.non_negative_tucker_hals
+    ours, found = race({"ours": partial(kronreg.tucker, x, rank, nonnegative=True)}, 5)
+    peer, known = race({"peer": partial(hals, x, rank, init="random", random_state=0)}, 1)
+    own, theirs = error(x, found["ours"]), error(x, known["peer"])
+    require(own <= theirs, "the error is at most TensorLy's")
+    note = f"error {own:.5f} against {theirs:.5f}"
+    speedup(
+        "non-negative Indian Pines, against TensorLy's HALS", ours["ours"], peer["peer"], 15, note
+    )
+
+
+def run() -> None:
+    heading("Counts, error bars and constraints")
+    for case in mortality, terrain, relaxation, nonnegative_pines:
+        case()

@@ -1,0 +1,83 @@
+//! The steps of an exact fit: choose the strengths, solve with statistics, and impose the bounds.
+
+use super::estimator::{Choice, Estimator};
+use super::{reml, tune};
+use crate::error::Result;
+use crate::least_squares::{Bounds, Query, Score, Scoring, Solution};
+use crate::options::{Criterion, Family, Options, Tune};
+use crate::report::{Statistics, Tuned};
+use crate::scale;
+
+/// With degrees of freedom above this share of the cells, AIC and BIC have run off to interpolation.
+const INTERPOLATING: f64 = 0.9;
+
+pub(super) fn estimate(
+    problem: &mut dyn Estimator,
+    options: &Options,
+    bounds: &[Bounds],
+) -> Result<Solution> {
+    let is_tuned = options.tune != Tune::None;
+    let Choice { strengths, x, warning } = match is_tuned {
+        false => {
+            Choice { strengths: problem.given_strengths(options.ridge), x: None, warning: None }
+        }
+        true if options.tunes_by_reml() => reml::search(problem, options)?,
+        true => tune::search(problem, options)?,
+    };
+    let query = Query { start: x.as_ref().map(|x| x.view()), ..Query::at(&strengths) };
+    if !(is_tuned || options.standard_errors || options.family != Family::Gaussian) {
+        return problem.solve(Query { bounds, ..query });
+    }
+
+    let mut solution = problem.solve(Query {
+        scoring: Scoring::Full,
+        wants_covariance: options.standard_errors,
+        ..query
+    })?;
+    let mut score = solution.score.take().expect("the query was scored");
+    if !bounds.iter().zip(solution.x.columns()).all(|(bounds, x)| bounds.are_kept_by(x)) {
+        let bounded = problem.solve(Query { bounds, ..query })?;
+        let Score { degrees_of_freedom, cells, is_exact, .. } = score;
+        score = Score {
+            degrees_of_freedom,
+            cells,
+            is_exact,
+            ..bounded.score.expect("bounds give the residual")
+        };
+        solution = Solution { x: bounded.x, report: bounded.report, ..solution };
+        let note = "the degrees of freedom, and any chosen strengths or standard errors, are those of the fit without bounds";
+        solution.report.warnings.push(note.into());
+    }
+
+    let report = &mut solution.report;
+    report.warnings.extend(warning);
+    let dispersion =
+        scale::shift(score.scaled_dispersion(), 2 * score.exponent) / solution.x.ncols() as f64;
+    if dispersion.is_nan() && options.standard_errors && options.family == Family::Gaussian {
+        report.warnings.push(
+            "no cell is left to estimate the noise from, so the standard errors are NaN".into(),
+        );
+    }
+    if is_tuned
+        && matches!(options.criterion, Criterion::Aic | Criterion::Bic)
+        && score.degrees_of_freedom > INTERPOLATING * score.cells
+    {
+        report
+            .warnings
+            .push("the fit nearly interpolates the data; `reml` or `gcv` would smooth it".into());
+    }
+    let degrees_of_freedom = score.degrees_of_freedom;
+    report.statistics = Some(Statistics {
+        deviance: score.residual(),
+        dispersion,
+        degrees_of_freedom,
+        are_exact: score.is_exact,
+    });
+    report.tuned = is_tuned.then(|| Tuned {
+        ridge: strengths[0],
+        strengths: strengths[1..].into(),
+        degrees_of_freedom,
+        gcv: score.gcv(),
+    });
+    Ok(solution)
+}

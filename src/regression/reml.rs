@@ -1,0 +1,146 @@
+//! Choosing the strengths by restricted maximum likelihood.
+//!
+//! The likelihood's slope in the logarithm of strength j is half of `dⱼ − xᵀSⱼx / φ`, where `dⱼ` are the
+//! term's degrees of freedom and φ is the dispersion. Multiplying the strength by `φ dⱼ / xᵀSⱼx` climbs
+//! towards the maximum (Wood and Fasiolo, 2017, after Fellner and Schall). Broyden's method speeds that up.
+
+use ndarray::{Array1, Array2, Axis};
+
+use super::estimator::{Choice, Estimator};
+use crate::error::{ErrorKind, Result};
+use crate::least_squares::{Query, Scoring, Solution, TermScore};
+use crate::options::{Family, Options};
+use crate::scale;
+
+/// A strength stays within these multiples of the one that weighs as much as the data. Beyond them, rounding
+/// would decide the traces.
+const WEAKEST: f64 = 1e-9;
+const STRONGEST: f64 = 1e9;
+/// The longest step in the logarithm of a strength.
+const LONGEST_STEP: f64 = 3.0;
+/// The search ends once no step would change a strength by more than this share.
+const SHORTEST_STEP: f64 = 5e-3;
+/// Fewer degrees of freedom than this make no difference to a fit.
+const NEGLIGIBLE: f64 = 5e-3;
+/// It takes five to ten steps as a rule.
+const MOST_STEPS: usize = 60;
+
+pub(super) fn search(problem: &mut dyn Estimator, options: &Options) -> Result<Choice> {
+    let tuned = problem.tuned_terms(options)?;
+    let balanced = problem.balanced_strengths();
+    let given = problem.given_strengths(options.ridge);
+    let strengths_at = |logarithms: &Array1<f64>| {
+        let mut strengths = given.clone();
+        for (&term, logarithm) in tuned.iter().zip(logarithms) {
+            strengths[term] = (balanced[term] * logarithm.exp()).min(scale::HUGE);
+        }
+        strengths
+    };
+
+    let mut logarithms = Array1::zeros(tuned.len());
+    let mut choice = Choice { strengths: strengths_at(&logarithms), x: None, warning: None };
+    let mut broyden = Broyden::new(tuned.len());
+    for _ in 0..MOST_STEPS {
+        let strengths = strengths_at(&logarithms);
+        let start = choice.x.as_ref().map(|x| x.view());
+        let solution = match problem.solve(Query {
+            start,
+            scoring: Scoring::ForReml,
+            ..Query::at(&strengths)
+        }) {
+            // The last strengths are as far as rounding allows.
+            Err(error) if error.kind() == ErrorKind::InvalidArgument && start.is_some() => {
+                return Ok(choice);
+            }
+            other => other?,
+        };
+        let update =
+            |(&term, &logarithm)| fellner_schall(&solution, term, logarithm, options.family);
+        let updates: Array1<f64> = tuned.iter().zip(&logarithms).map(update).collect();
+        choice = Choice { strengths, x: Some(solution.x), warning: None };
+
+        let step = broyden.step(&logarithms, updates);
+        logarithms =
+            (logarithms + &step).mapv(|logarithm| logarithm.clamp(WEAKEST.ln(), STRONGEST.ln()));
+        if step.iter().all(|step| step.abs() <= SHORTEST_STEP) {
+            return Ok(Choice { strengths: strengths_at(&logarithms), ..choice });
+        }
+    }
+    let warning =
+        "the search for the strengths stopped before it converged; try another `criterion`";
+    Ok(Choice { warning: Some(warning.into()), ..choice })
+}
+
+/// The logarithm of the factor for one strength, which is at `logarithm` now. It is 0 where going on in that
+/// direction would change nothing, or is not allowed.
+fn fellner_schall(solution: &Solution, term: usize, logarithm: f64, family: Family) -> f64 {
+    let score = solution.score.as_ref().expect("the query was scored");
+    let Some(&TermScore { rank, degrees_of_freedom, scaled_penalty }) = score.terms.get(term)
+    else {
+        return 0.0;
+    };
+    // Like the penalty, it is summed over the right-hand sides.
+    let dispersion = match family {
+        Family::Gaussian => score.scaled_dispersion(),
+        _ => solution.x.ncols() as f64,
+    };
+    let update = (dispersion * degrees_of_freedom / scaled_penalty).ln();
+    let is_strong_enough =
+        (degrees_of_freedom < NEGLIGIBLE && rank > 0.5) || logarithm >= STRONGEST.ln();
+    let is_weak_enough = rank < NEGLIGIBLE || logarithm <= WEAKEST.ln();
+    let is_over = if update > 0.0 { is_strong_enough } else { is_weak_enough };
+    match update.is_finite() {
+        true if is_over => 0.0,
+        true => update,
+        // No penalty is paid at all.
+        false if update > 0.0 && !is_over => LONGEST_STEP,
+        false => 0.0,
+    }
+}
+
+/// Broyden's method for a zero of the updates, which starts out as taking each update as it is.
+struct Broyden {
+    /// From updates to the step that would cancel them.
+    inverse: Array2<f64>,
+    /// The last place, and its updates.
+    last: Option<(Array1<f64>, Array1<f64>)>,
+    /// It is halved whenever a step has overshot and made matters worse.
+    longest: f64,
+}
+
+impl Broyden {
+    fn new(count: usize) -> Self {
+        Self { inverse: Array2::eye(count), last: None, longest: LONGEST_STEP }
+    }
+
+    fn step(&mut self, place: &Array1<f64>, updates: Array1<f64>) -> Array1<f64> {
+        let mut moved = Array1::zeros(place.len());
+        if let Some((last_place, last_updates)) =
+            self.last.replace((place.clone(), updates.clone()))
+        {
+            moved = place - last_place;
+            if updates.dot(&moved) < -last_updates.dot(&moved).abs() / 2.0 {
+                self.longest /= 2.0;
+            }
+            let predicted = self.inverse.dot(&(last_updates - &updates));
+            let row = moved.dot(&self.inverse) / moved.dot(&predicted);
+            self.inverse += &((&moved - predicted).insert_axis(Axis(1)) * row);
+        }
+        let mut step = self.inverse.dot(&updates);
+        // An update has the sign of the likelihood's slope. A step against a large one is not to be trusted.
+        let largest = scale::largest(updates.as_slice().expect("a new vector"));
+        let is_downhill =
+            |(step, update): (&f64, &f64)| step * update < 0.0 && update.abs() > largest / 4.0;
+        if step.iter().any(|step| !step.is_finite()) || step.iter().zip(&updates).any(is_downhill) {
+            self.inverse = Array2::eye(place.len());
+            // Where the updates keep their direction without shrinking, the maximum is far away.
+            step = &updates
+                + &ndarray::Zip::from(&moved).and(&updates).map_collect(|moved, update| {
+                    if moved * update > 0.0 { 2.0 * moved } else { 0.0 }
+                });
+        }
+        ndarray::Zip::from(&step).and(&updates).map_collect(|step, &update| {
+            if update == 0.0 { 0.0 } else { step.clamp(-self.longest, self.longest) }
+        })
+    }
+}

@@ -1,0 +1,205 @@
+//! The splines that [`smooth`](super::smooth) puts on each axis, and how many it chooses.
+
+use ndarray::{Array2, Axis};
+
+use super::basis::{difference_matrix, periodic_difference_matrix};
+use super::splines::Splines;
+use crate::error::{Index, Name, Result, ensure, tuple};
+use crate::kron::Factor;
+use crate::options::Options;
+use crate::runtime::memory::{self, volume};
+use crate::runtime::packed::{Packer, Unpacker};
+use crate::runtime::threads::Context;
+use crate::source::{Dims, Source};
+
+/// Cubic splines under second differences, as far as an axis has enough of them.
+const DEGREE: usize = 3;
+const DIFFERENCES: usize = 2;
+/// An axis gets one spline for each coordinate up to the first number, and one for every two beyond it, up
+/// to the second. More would add little, since the penalty sets the smoothness.
+const EVERY_COORDINATE: usize = 20;
+const MOST_SPLINES: usize = 400;
+/// All axes together get at most this many coefficients for each value, which matters for scattered points.
+const COEFFICIENTS_PER_VALUE: f64 = 2.0;
+/// A Cholesky factor may take so many multiply-adds for each value, within these bounds. The choice of
+/// the strengths takes about ten, so a small grid is smoothed in a fraction of a second.
+const WORK_PER_VALUE: f64 = 1000.0;
+const LEAST_WORK: f64 = 3e8;
+const MOST_WORK: f64 = 1e10;
+/// Rounding 64-bit integers to floats may move a coordinate by this share of their range.
+const COORDINATE_ROUNDING: f64 = 1e-6;
+
+#[derive(Clone, Copy)]
+pub(super) struct SplineAxis {
+    splines: Splines,
+    /// The coordinate of the first knot, and the positive distance to the last.
+    low: f64,
+    length: f64,
+}
+
+/// The finite entries of a vector.
+pub(super) fn read_coordinates(cx: &Context, source: &Source<'_>) -> Result<Vec<f64>> {
+    let name = source.name();
+    let shape = source.shape();
+    ensure!(
+        shape.contains(&(volume(shape) as usize)),
+        "{name} must be a vector, but have shape {}",
+        tuple(shape)
+    );
+    let coordinates = source.to_finite_vec(cx)?;
+    if let Some(integers) = source.wide_integers()? {
+        let range = integers
+            .iter()
+            .max()
+            .zip(integers.iter().min())
+            .map_or(0, |(most, least)| most - least);
+        let rounding =
+            integers.iter().map(|&whole| (whole as f64 as i128).abs_diff(whole)).max().unwrap_or(0);
+        ensure!(
+            range == 0 || rounding as f64 <= COORDINATE_ROUNDING * range as f64,
+            "{name} are too close together for their size; subtract the first from them all"
+        );
+    }
+    Ok(coordinates)
+}
+
+pub(super) fn coordinates_name(axis: usize) -> Name {
+    Name::Numbered("the coordinates of axis", axis)
+}
+
+impl SplineAxis {
+    /// One for each list of coordinates. `values` is the size of the data.
+    pub fn choose(coordinates: &[Vec<f64>], values: f64, options: &Options) -> Result<Vec<Self>> {
+        let order = coordinates.len();
+        let counts = options.splines.of_axes("splines", order)?;
+        let periodic = options.periodic.of_axes("periodic", order)?;
+        let periods = options.period.of_axes("period", order)?;
+        let directions = options.monotone.of_axes("monotone", order)?;
+        let mut axes = Vec::new();
+        let mut chosen = Dims::new();
+        for (axis, coordinates) in coordinates.iter().enumerate() {
+            let period = periods[axis].filter(|&period| period > 0.0);
+            let is_periodic = periodic[axis] == Some(true) || period.is_some();
+            ensure!(
+                !is_periodic || directions[axis].unwrap_or(0) == 0,
+                "axis {} is periodic, so it cannot be `monotone`",
+                Index(axis)
+            );
+            let mut distinct = memory::collect(coordinates.iter().copied())?;
+            distinct.sort_unstable_by(f64::total_cmp);
+            distinct.dedup();
+            let low = distinct[0];
+            let range = distinct[distinct.len() - 1] - low;
+            let mean_step = range / (distinct.len() - 1).max(1) as f64;
+            let length = period.unwrap_or(if is_periodic { range + mean_step } else { range });
+            ensure!(
+                length.is_finite(),
+                "{} span more than a float can hold",
+                coordinates_name(axis)
+            );
+
+            let wanted =
+                distinct.len().min(EVERY_COORDINATE).max(distinct.len() / 2).min(MOST_SPLINES);
+            let given = counts[axis].filter(|&count| count > 0 && distinct.len() > 1);
+            chosen.extend(given.is_none().then_some(axis));
+            let splines = Splines { count: given.unwrap_or(wanted), degree: 0, is_periodic };
+            axes.push(Self { splines, low, length: if length > 0.0 { length } else { 1.0 } });
+        }
+
+        let affordable = (WORK_PER_VALUE * values).clamp(LEAST_WORK, MOST_WORK);
+        loop {
+            axes.iter_mut().for_each(|axis| axis.splines.degree = DEGREE.min(axis.count() - 1));
+            let size = volume(&axes.iter().map(Self::count).collect::<Dims>());
+            let is_too_large =
+                factor_work(&axes) > affordable || size > COEFFICIENTS_PER_VALUE * values;
+            let largest = chosen.iter().copied().max_by_key(|&axis| axes[axis].count());
+            match largest.filter(|&axis| is_too_large && axes[axis].count() > DEGREE + 1) {
+                Some(axis) => axes[axis].splines.count -= 1,
+                None => return memory::check_available(8.0 * size).map(|()| axes),
+            }
+        }
+    }
+
+    pub fn count(&self) -> usize {
+        self.splines.count
+    }
+
+    /// The furthest apart that two columns of one row lie.
+    fn band(&self) -> usize {
+        let band =
+            if self.splines.is_periodic { 2 * self.splines.degree } else { self.splines.degree };
+        band.min(self.count() - 1)
+    }
+
+    /// The column of a spline. Periodic ones are taken from both ends in turn, which keeps the matrices banded.
+    fn column(&self, spline: usize) -> usize {
+        match self.splines.is_periodic {
+            false => spline,
+            true if 2 * spline < self.count() => 2 * spline,
+            true => 2 * (self.count() - 1 - spline) + 1,
+        }
+    }
+
+    /// A derivative of the splines, with one row for each coordinate.
+    pub fn factor(&self, coordinates: &[f64], derivative: usize) -> Result<Factor> {
+        let mut entries: Vec<(usize, usize, f64)> =
+            memory::with_capacity(coordinates.len() * (DEGREE + 1))?;
+        for (row, coordinate) in coordinates.iter().enumerate() {
+            let first = entries.len();
+            self.splines.row(
+                (coordinate - self.low) / self.length,
+                derivative,
+                self.length,
+                |spline, value| {
+                    let column = self.column(spline);
+                    match entries[first..].iter_mut().find(|entry| entry.1 == column) {
+                        Some(entry) => entry.2 += value,
+                        None => entries.push((row, column, value)),
+                    }
+                },
+            );
+            ensure!(
+                entries[first..].iter().all(|entry| entry.2.is_finite()),
+                "the splines overflow at the coordinate {coordinate:e}"
+            );
+        }
+        Factor::from_entries([coordinates.len(), self.count()], entries)
+    }
+
+    /// `None` where there are too few splines for a difference.
+    pub fn penalty(&self) -> Result<Option<Array2<f64>>> {
+        if self.count() <= DIFFERENCES {
+            return Ok(None);
+        } else if !self.splines.is_periodic {
+            return difference_matrix(self.count(), DIFFERENCES).map(Some);
+        }
+        let by_spline = periodic_difference_matrix(self.count(), DIFFERENCES)?;
+        let mut penalty = memory::zeros(by_spline.dim())?;
+        for (spline, column) in by_spline.axis_iter(Axis(1)).enumerate() {
+            penalty.column_mut(self.column(spline)).assign(&column);
+        }
+        Ok(Some(penalty))
+    }
+
+    pub fn pack(&self, packer: &mut Packer) -> Result<()> {
+        packer.count(self.count())?;
+        packer.count(self.splines.is_periodic.into())?;
+        packer.numbers(&[self.low, self.length])
+    }
+
+    pub fn unpack(unpacker: &mut Unpacker<'_>) -> Result<Self> {
+        let count = unpacker.count(1..=i32::MAX as usize)?;
+        let splines =
+            Splines { count, degree: DEGREE.min(count - 1), is_periodic: unpacker.flag()? };
+        let axis = Self { splines, low: unpacker.number()?, length: unpacker.number()? };
+        (axis.length > 0.0).then_some(axis).ok_or_else(|| unpacker.damaged())
+    }
+}
+
+/// The multiply-adds of the Cholesky factor, roughly, with the best axis slowest.
+fn factor_work(axes: &[SplineAxis]) -> f64 {
+    let size: f64 = axes.iter().map(|axis| axis.count() as f64).product();
+    let share = |axis: &SplineAxis| axis.band().max(1) as f64 / axis.count() as f64;
+    let width = size * axes.iter().map(share).fold(1.0, f64::min);
+    size * width * width
+}
