@@ -13,6 +13,7 @@ mod multiply;
 mod pairs;
 mod places;
 mod sampled_rows;
+mod sparse_rows;
 mod spectrum;
 mod split;
 mod tall_svd;

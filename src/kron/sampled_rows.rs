@@ -9,6 +9,7 @@ use std::ops::Range;
 use ndarray::{Array2, ArrayView2, s};
 
 use super::group::{Entries, Group, Member};
+use super::sparse_rows::SparseRows;
 use super::split::Split;
 use super::tuples::Tuples;
 use crate::blas;
@@ -38,6 +39,8 @@ pub(crate) struct SampledRows<'a> {
     /// For each entry of `X` in C order, its place in the flat coefficients.
     places: Vec<usize>,
     work: f64,
+    /// Where that is quicker than the split.
+    sparse: Option<SparseRows<'a>>,
 }
 
 impl<'a> SampledRows<'a> {
@@ -60,7 +63,8 @@ impl<'a> SampledRows<'a> {
         }
         let left = Group::new(factors, &split.left);
         let right = Group::new(factors, &split.right);
-        Ok(Self { left, right, tuples, places, work: 4.0 * split.cost })
+        let sparse = SparseRows::new(&left, &right, split.cost / tuples.len() as f64);
+        Ok(Self { left, right, tuples, places, work: 4.0 * split.cost, sparse })
     }
 
     /// The entries of `K x` at the caller's `rows`, in the caller's order.
@@ -152,7 +156,10 @@ impl<'a> SampledRows<'a> {
         cx.fold(
             self.work,
             tasks,
-            |(rows, y)| self.task(rows, x, v.as_ref(), y),
+            |(rows, y)| match &self.sparse {
+                Some(sparse) => sparse.task(self.tuples, rows, x, v.as_ref(), y),
+                None => self.task(rows, x, v.as_ref(), y),
+            },
             |part| {
                 self.places.iter().zip(&part).for_each(|(&place, part)| total[place] += part);
             },

@@ -236,3 +236,13 @@ def test_a_changed_model_is_refused_or_harmless(z):
                 refused += 1
         s.model[place] = old
     assert refused > len(s.model)
+
+
+def test_many_scattered_points_agree_with_the_grid(random):
+    s, t = np.linspace(0, 3, 110), np.linspace(0, 2, 100)
+    z = truth(s[:, None], t) + random.normal(0, 0.1, (110, 100))
+    points = [own.ravel() for own in np.meshgrid(s, t, indexing="ij")]
+    options = {"splines": (34, 30), "strengths": 1}
+    grid, scattered = smooth(z, [s, t], **options), smooth(z.ravel(), points, **options)
+    assert_allclose(scattered.values, grid.values.ravel(), atol=1e-10)
+    assert_allclose(scattered.standard_errors, grid.standard_errors.ravel(), atol=1e-10)
