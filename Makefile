@@ -71,7 +71,7 @@ python: $(VENV)/ready build
 test:
 	$(MAKE) test-rust
 	$(MAKE) test-hosts
-	$(MAKE) test-outside
+	scripts/outside.sh quick
 
 # A SIMD level that the machine lacks falls back to the best that it has.
 test-rust: test-packages
@@ -84,7 +84,7 @@ test-rust: test-packages
 test-hosts: python mex
 	$(PYTHON) -m pytest -q
 
-# Installs the last commit in every way that a user can.
+# Installs the last commit in every way that a user can. `make test` leaves out the ways that compile it again.
 test-outside: $(VENV)/ready build
 	scripts/outside.sh
 

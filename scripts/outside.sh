@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Uses kronreg from outside the checkout, in each way that it can be installed. Each way then runs
 # a regression and a Tucker decomposition. The git URLs see the last commit, not the working tree.
+# With the argument `quick`, it leaves out the ways that compile the library again.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 python=$root/target/venv/bin/python
@@ -37,6 +38,8 @@ check_python() {
 step "pip install from the wheel"
 "$python" -m build --wheel --no-isolation --outdir wheel "$root" >/dev/null
 check_python "$work/from-wheel" wheel/*.whl
+
+[ "${1:-}" != quick ] || exit 0
 
 # The builds below reuse the compiled dependencies, and compile kronreg itself unoptimized.
 mkdir -p .cargo target tmp

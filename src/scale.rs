@@ -61,7 +61,7 @@ pub(crate) fn normalize<D: Dimension>(array: &mut Array<f64, D>) -> i32 {
 
 /// Fails where finite input has given a result beyond the range of `f64`.
 pub(crate) fn ensure_in_range<D: Dimension>(
-    array: &Array<f64, D>,
+    array: &ArrayRef<f64, D>,
     name: impl std::fmt::Display,
 ) -> Result<()> {
     let is_finite = match array.as_slice_memory_order() {

@@ -3,6 +3,7 @@
 A removal or a change fails, and an addition does not. `make pin` adds what is new.
 """
 
+import dataclasses
 import inspect
 import os
 import re
@@ -80,7 +81,8 @@ def python():
         if isinstance(item, type) and issubclass(item, Exception):
             continue
         yield from parameters(name, item)
-        for key, member in vars(item).items():
+        classes = item.__mro__ if dataclasses.is_dataclass(item) else [item]
+        for key, member in (pair for own in classes for pair in vars(own).items()):
             if not key.startswith("_"):
                 yield f"{name}.{key}"
                 yield from parameters(f"{name}.{key}", member) if inspect.isfunction(member) else []

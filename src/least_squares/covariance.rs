@@ -22,7 +22,7 @@ pub(crate) struct Covariance {
     pub(super) axes: Vec<CovarianceAxis>,
     pub(super) storage: Storage,
     pub(super) entries: Vec<f64>,
-    /// Negative where the variance of the noise is unknown.
+    /// Negative where the variance of the noise is unknown, since a packed vector holds no NaN.
     pub(super) multiple: f64,
     pub(super) exponent: i32,
 }

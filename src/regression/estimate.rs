@@ -11,6 +11,9 @@ use crate::scale;
 /// With degrees of freedom above this share of the cells, AIC and BIC have run off to interpolation.
 const INTERPOLATING: f64 = 0.9;
 
+/// Counts with this dispersion have bands that are 1.6 times too narrow.
+const OVERDISPERSED: f64 = 2.5;
+
 pub(super) fn estimate(
     problem: &mut dyn Estimator,
     options: &Options,
@@ -65,6 +68,15 @@ pub(super) fn estimate(
         report
             .warnings
             .push("the fit nearly interpolates the data; `reml` or `gcv` would smooth it".into());
+    }
+    // One rare event can make Pearson's statistic large, so the deviance must agree.
+    let mean_deviance = score.residual() / (score.cells * solution.x.ncols() as f64);
+    let relies_on_dispersion =
+        options.family != Family::Gaussian && (is_tuned || options.standard_errors);
+    if relies_on_dispersion && dispersion > OVERDISPERSED && mean_deviance > 1.0 {
+        report.warnings.push(format!(
+            "the dispersion is {dispersion:.1}, but the strengths and standard errors take it to be 1; divide `weights` by it"
+        ));
     }
     let degrees_of_freedom = score.degrees_of_freedom;
     report.statistics = Some(Statistics {

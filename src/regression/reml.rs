@@ -22,53 +22,109 @@ const LONGEST_STEP: f64 = 3.0;
 const SHORTEST_STEP: f64 = 5e-3;
 /// Fewer degrees of freedom than this make no difference to a fit.
 const NEGLIGIBLE: f64 = 5e-3;
+/// The logarithm of a second start, at which the penalty hardly damps the most rapid signal that a basis can follow.
+const WEAK: f64 = -7.0;
+/// It is tried if it lowers the cross-validation score to this share. Noise alone does not do that.
+const CLEARLY_BETTER: f64 = 0.8;
 /// It takes five to ten steps as a rule.
 const MOST_STEPS: usize = 60;
 
+/// Starts where each term weighs as much as the data.
 pub(super) fn search(problem: &mut dyn Estimator, options: &Options) -> Result<Choice> {
-    let tuned = problem.tuned_terms(options)?;
-    let balanced = problem.balanced_strengths();
-    let given = problem.given_strengths(options.ridge);
-    let strengths_at = |logarithms: &Array1<f64>| {
-        let mut strengths = given.clone();
-        for (&term, logarithm) in tuned.iter().zip(logarithms) {
-            strengths[term] = (balanced[term] * logarithm.exp()).min(scale::HUGE);
+    let mut search = Search {
+        tuned: problem.tuned_terms(options)?,
+        balanced: problem.balanced_strengths(),
+        given: problem.given_strengths(options.ridge),
+        problem,
+        family: options.family,
+    };
+    let first = search.climb(0.0)?;
+    let is_weak = |&term: &usize| first.choice.strengths[term] < search.balanced[term] * WEAK.exp();
+    if search.tuned.iter().all(is_weak) {
+        return Ok(first.choice);
+    }
+
+    // That start smooths a rapid signal away, and the likelihood then has a local maximum that takes it for noise.
+    let weak = search.strengths_at(&Array1::from_elem(search.tuned.len(), WEAK));
+    let clearly_better = CLEARLY_BETTER * first.gcv;
+    match search.problem.solve(Query { scoring: Scoring::ForSearch, ..Query::at(&weak) }) {
+        Ok(solution) if gcv(&solution) < clearly_better => {
+            let second = search.climb(WEAK)?;
+            Ok(if second.gcv < clearly_better { second.choice } else { first.choice })
+        }
+        Err(error) if error.kind() != ErrorKind::InvalidArgument => Err(error),
+        _ => Ok(first.choice),
+    }
+}
+
+fn gcv(solution: &Solution) -> f64 {
+    solution.score.as_ref().expect("the query was scored").scaled_gcv()
+}
+
+/// It works in the logarithms of the `tuned` strengths over their `balanced` ones.
+struct Search<'s> {
+    problem: &'s mut dyn Estimator,
+    family: Family,
+    tuned: Vec<usize>,
+    balanced: Vec<f64>,
+    given: Vec<f64>,
+}
+
+/// A local maximum, with its cross-validation score.
+struct Maximum {
+    choice: Choice,
+    gcv: f64,
+}
+
+impl Search<'_> {
+    fn strengths_at(&self, logarithms: &Array1<f64>) -> Vec<f64> {
+        let mut strengths = self.given.clone();
+        for (&term, logarithm) in self.tuned.iter().zip(logarithms) {
+            strengths[term] = (self.balanced[term] * logarithm.exp()).min(scale::HUGE);
         }
         strengths
-    };
-
-    let mut logarithms = Array1::zeros(tuned.len());
-    let mut choice = Choice { strengths: strengths_at(&logarithms), x: None, warning: None };
-    let mut broyden = Broyden::new(tuned.len());
-    for _ in 0..MOST_STEPS {
-        let strengths = strengths_at(&logarithms);
-        let start = choice.x.as_ref().map(|x| x.view());
-        let solution = match problem.solve(Query {
-            start,
-            scoring: Scoring::ForReml,
-            ..Query::at(&strengths)
-        }) {
-            // The last strengths are as far as rounding allows.
-            Err(error) if error.kind() == ErrorKind::InvalidArgument && start.is_some() => {
-                return Ok(choice);
-            }
-            other => other?,
-        };
-        let update =
-            |(&term, &logarithm)| fellner_schall(&solution, term, logarithm, options.family);
-        let updates: Array1<f64> = tuned.iter().zip(&logarithms).map(update).collect();
-        choice = Choice { strengths, x: Some(solution.x), warning: None };
-
-        let step = broyden.step(&logarithms, updates);
-        logarithms =
-            (logarithms + &step).mapv(|logarithm| logarithm.clamp(WEAKEST.ln(), STRONGEST.ln()));
-        if step.iter().all(|step| step.abs() <= SHORTEST_STEP) {
-            return Ok(Choice { strengths: strengths_at(&logarithms), ..choice });
-        }
     }
-    let warning =
-        "the search for the strengths stopped before it converged; try another `criterion`";
-    Ok(Choice { warning: Some(warning.into()), ..choice })
+
+    fn climb(&mut self, first_logarithm: f64) -> Result<Maximum> {
+        let mut logarithms = Array1::from_elem(self.tuned.len(), first_logarithm);
+        let choice = Choice { strengths: self.strengths_at(&logarithms), x: None, warning: None };
+        let mut last = Maximum { choice, gcv: f64::INFINITY };
+        let mut broyden = Broyden::new(self.tuned.len());
+        for _ in 0..MOST_STEPS {
+            let strengths = self.strengths_at(&logarithms);
+            let start = last.choice.x.as_ref().map(|x| x.view());
+            let solution = match self.problem.solve(Query {
+                start,
+                scoring: Scoring::ForReml,
+                ..Query::at(&strengths)
+            }) {
+                // Only the strengths have changed since the last solve, so they have gone as far as rounding allows.
+                Err(error) if error.kind() == ErrorKind::InvalidArgument && start.is_some() => {
+                    return Ok(last);
+                }
+                other => other?,
+            };
+            let update =
+                |(&term, &logarithm)| fellner_schall(&solution, term, logarithm, self.family);
+            let updates: Array1<f64> = self.tuned.iter().zip(&logarithms).map(update).collect();
+            last = Maximum {
+                gcv: gcv(&solution),
+                choice: Choice { strengths, x: Some(solution.x), warning: None },
+            };
+
+            let step = broyden.step(&logarithms, updates);
+            logarithms = (logarithms + &step)
+                .mapv(|logarithm| logarithm.clamp(WEAKEST.ln(), STRONGEST.ln()));
+            if step.iter().all(|step| step.abs() <= SHORTEST_STEP) {
+                last.choice.strengths = self.strengths_at(&logarithms);
+                return Ok(last);
+            }
+        }
+        let warning =
+            "the search for the strengths stopped before it converged; try another `criterion`";
+        last.choice.warning = Some(warning.into());
+        Ok(last)
+    }
 }
 
 /// The logarithm of the factor for one strength, which is at `logarithm` now. It is 0 where going on in that
@@ -85,6 +141,8 @@ fn fellner_schall(solution: &Solution, term: usize, logarithm: f64, family: Fami
         _ => solution.x.ncols() as f64,
     };
     let update = (dispersion * degrees_of_freedom / scaled_penalty).ln();
+    // A term that holds some direction, and leaves the data no say in it, gains nothing from more strength. One that
+    // the other terms outweigh in every direction loses nothing with less.
     let is_strong_enough =
         (degrees_of_freedom < NEGLIGIBLE && rank > 0.5) || logarithm >= STRONGEST.ln();
     let is_weak_enough = rank < NEGLIGIBLE || logarithm <= WEAKEST.ln();
@@ -119,9 +177,11 @@ impl Broyden {
             self.last.replace((place.clone(), updates.clone()))
         {
             moved = place - last_place;
+            // Along the last step, the updates have turned round and kept over half their size.
             if updates.dot(&moved) < -last_updates.dot(&moved).abs() / 2.0 {
                 self.longest /= 2.0;
             }
+            // The rank-one change that makes the matrix explain the last step.
             let predicted = self.inverse.dot(&(last_updates - &updates));
             let row = moved.dot(&self.inverse) / moved.dot(&predicted);
             self.inverse += &((&moved - predicted).insert_axis(Axis(1)) * row);

@@ -33,6 +33,8 @@ const DIVERGING_MOVE: f64 = 0.5;
 /// least this share of its residual, which keeps the working response moderate. Neither moves the solution.
 const LEAST_WEIGHT_SHARE: f64 = 1e-12;
 const LEAST_WEIGHT_PER_RESIDUAL: f64 = 1e-6;
+/// The share of a term's degrees of freedom that the change of the weights may take away. REML's update needs some left.
+const LARGEST_DECREASE: f64 = 0.9;
 const MOST_HALVINGS: usize = 40;
 /// The cells of one task, and the operations for each, roughly.
 const CELLS_PER_TASK: usize = 1 << 14;
@@ -286,7 +288,9 @@ impl<'a> Reweighting<'a> {
     }
 
     /// The strengths also change the weights, and with them the Laplace approximation of the likelihood. This
-    /// adds that to each term's degrees of freedom, where the variances of the links are known.
+    /// adds that to each term's degrees of freedom, where the variances `v` of the links are known.
+    ///
+    /// The change is `uᵀSⱼx`, with `u = H⁻¹KᵀW(v ∘ d log w / dη)`. That is the solution for another response.
     fn add_change_of_weights(
         &self,
         at: &Iterate,
@@ -298,20 +302,18 @@ impl<'a> Reweighting<'a> {
         if covariances.len() != at.x.ncols() {
             return Ok(());
         }
-        working.response =
-            standard_errors(self.cx, &covariances, self.factors, self.counts.places())?;
+        let errors = standard_errors(self.cx, &covariances, self.factors, self.counts.places())?;
         for (cell, count, _) in self.counts.each(0..self.counts.len()) {
             working.response[cell] =
-                working.response[cell].powi(2) * count.moments(at.links[cell]).variance_slope;
+                errors[cell].powi(2) * count.moments(at.links[cell]).variance_slope;
         }
         let adjoint =
             self.with_problem(&working, |problem| problem.solve(Query::at(query.strengths)))?.x;
         let products = self.penalty_products(adjoint.view(), at.x.view())?;
         let terms = &mut solution.score.as_mut().expect("the query was scored").terms;
         for ((term, product), strength) in terms.iter_mut().zip(products).zip(query.strengths) {
-            // The update of the strength needs a positive number.
             let change = strength * product / at.x.ncols() as f64;
-            term.degrees_of_freedom += change.max(-0.9 * term.degrees_of_freedom);
+            term.degrees_of_freedom += change.max(-LARGEST_DECREASE * term.degrees_of_freedom);
         }
         Ok(())
     }

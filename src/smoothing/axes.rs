@@ -41,11 +41,7 @@ pub(super) struct SplineAxis {
 pub(super) fn read_coordinates(cx: &Context, source: &Source<'_>) -> Result<Vec<f64>> {
     let name = source.name();
     let shape = source.shape();
-    ensure!(
-        shape.contains(&(volume(shape) as usize)),
-        "{name} must be a vector, but have shape {}",
-        tuple(shape)
-    );
+    ensure!(shape.contains(&(volume(shape) as usize)), "{name} has shape {}", tuple(shape));
     let coordinates = source.to_finite_vec(cx)?;
     if let Some(integers) = source.wide_integers()? {
         let range = integers
@@ -57,14 +53,14 @@ pub(super) fn read_coordinates(cx: &Context, source: &Source<'_>) -> Result<Vec<
             integers.iter().map(|&whole| (whole as f64 as i128).abs_diff(whole)).max().unwrap_or(0);
         ensure!(
             range == 0 || rounding as f64 <= COORDINATE_ROUNDING * range as f64,
-            "{name} are too close together for their size; subtract the first from them all"
+            "the entries of {name} are too close together for their size; subtract the first from them all"
         );
     }
     Ok(coordinates)
 }
 
 pub(super) fn coordinates_name(axis: usize) -> Name {
-    Name::Numbered("the coordinates of axis", axis)
+    Name::Numbered("the coordinate vector of axis", axis)
 }
 
 impl SplineAxis {
@@ -94,7 +90,7 @@ impl SplineAxis {
             let length = period.unwrap_or(if is_periodic { range + mean_step } else { range });
             ensure!(
                 length.is_finite(),
-                "{} span more than a float can hold",
+                "{} spans more than a float can hold",
                 coordinates_name(axis)
             );
 
@@ -122,6 +118,12 @@ impl SplineAxis {
 
     pub fn count(&self) -> usize {
         self.splines.count
+    }
+
+    /// Splines that span what the penalty leaves free: straight lines, or on a periodic axis constants.
+    pub fn unpenalized(&self) -> Self {
+        let count = if self.splines.is_periodic { 1 } else { self.count().min(DIFFERENCES) };
+        Self { splines: Splines { count, degree: count - 1, ..self.splines }, ..*self }
     }
 
     /// The furthest apart that two columns of one row lie.

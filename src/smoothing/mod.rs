@@ -2,6 +2,7 @@
 
 mod axes;
 mod basis;
+mod diagnostics;
 mod model;
 mod smooth;
 mod splines;

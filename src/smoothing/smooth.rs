@@ -3,12 +3,13 @@
 use ndarray::ArrayD;
 
 use super::axes::{SplineAxis, coordinates_name, read_coordinates};
+use super::diagnostics::{check_determined, correlation_warning};
 use super::model::{Model, Prediction, predict_smooth};
 use crate::call::Call;
 use crate::error::{Name, Result, ensure, tuple};
 use crate::kron::{Factors, Places};
 use crate::least_squares::{Design, Growth};
-use crate::options::{Criterion, Missing, Options, Task, Tune};
+use crate::options::{Criterion, Family, Missing, Options, Task, Tune};
 use crate::pass::EMPTY_SLICES;
 use crate::regression::fit_regression;
 use crate::report::{Report, Value};
@@ -78,6 +79,7 @@ pub fn smooth<'a>(data: impl Into<Tensor<'a>>, options: &Options) -> Result<Smoo
         let values =
             located.response.list().map_or(volume(&located.shape), |list| list.values.len() as f64);
         let axes = SplineAxis::choose(&located.coordinates, values, options)?;
+        check_determined(&call, &axes, &located.coordinates, located.response.clone(), options)?;
         fit(&call, located, axes, options)
     })
 }
@@ -146,7 +148,7 @@ impl<'a> Located<'a> {
                 .map_or_else(|| memory::collect((0..length).map(|i| i as f64)), Ok)?;
             ensure!(
                 own.len() == length,
-                "{} have {} entries, but the axis has {length}",
+                "{} has {} entries, but the axis has {length}",
                 coordinates_name(axis),
                 own.len()
             );
@@ -188,6 +190,10 @@ fn fit(
             regression.criterion = Criterion::Reml;
         }
     }
+    // Counts near zero share their residuals' signs, so their dispersion is checked instead.
+    let is_measured_grid = response.list().is_none() && options.family == Family::Gaussian;
+    let for_residuals =
+        is_measured_grid.then(|| Source::data(response.clone(), "the data")).transpose()?;
     let is_listed_grid = response.list().is_some() && !is_scattered;
     let fit = fit_regression(
         call,
@@ -223,6 +229,12 @@ fn fit(
             "the data has finer detail than {} splines can follow; raise `splines`",
             tuple(&splines)
         ));
+    }
+    if let Some(data) = for_residuals.filter(|data| {
+        report.tuned.is_some() && report.warnings.is_empty() && !data.cost().is_distributed
+    }) {
+        let fitted = values.view().into_shape_with_order(&shape[..]).expect("one for each cell");
+        report.warnings.extend(correlation_warning(call, &data, fitted, &regression)?);
     }
     report.seconds = call.seconds();
     let shaped =

@@ -8,7 +8,7 @@
 %   predict_points   - Predict at scattered points.
 %   prediction_errors - Standard errors of predictions.
 %   smooth, predict_smooth - Smoothing in one call, and its values elsewhere.
-%   bspline_basis, difference_matrix - The ingredients of smoothing.
+%   bspline_basis, difference_matrix, periodic_difference_matrix - The ingredients of smoothing.
 %   observed, sparse_tensor - Arrays given as lists of cells.
 %   tucker           - Tucker decomposition.
 %   reconstruct      - The tensor of a Tucker model, or a block of it.

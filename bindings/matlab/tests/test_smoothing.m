@@ -34,7 +34,8 @@ assert(max(abs(values(:) - 2 * i(:) + j(:))) < 0.05 && isequal(fit.splines(:), [
 [again, errors] = kronreg.predict_smooth(fit, {1:30, 1:25});
 assert(max(abs([again(:) - values(:); errors(:) - fit.standard_errors(:)])) < 1e-10);
 assert(abs(kronreg.predict_smooth(fit, {11, 9}, 'derivative', [1 0]) - 2) < 0.01);
-assert(isequal(size(kronreg.smooth(z(:, 1), 'coordinates', 1:30, 'monotone', 1, 'lower', 0)), [30 1]));
+[values, ~] = kronreg.smooth(z(:, 1), 'coordinates', 1:30, 'monotone', 1, 'lower', 5);
+assert(isequal(size(values), [30 1]) && min(values) > 5 - 1e-12);
 
 % A constant rate, and its standard error in closed form.
 constant = {ones(3, 1), ones(2, 1)};
@@ -43,4 +44,4 @@ assert(abs(x - log(25 / 12)) < 1e-10 && abs(kronreg.prediction_errors({1, 1}, re
 
 periodic = kronreg.bspline_basis([0 1], 5, 'periodic', true, 'derivative', 1);
 assert(isequal(periodic(1, :), periodic(2, :), [-2.5 0 2.5 0 0]));
-assert(isequal(kronreg.difference_matrix(3, 1, 'periodic', true), [-1 1 0; 0 -1 1; 1 0 -1]));
+assert(isequal(kronreg.periodic_difference_matrix(3, 1), [-1 1 0; 0 -1 1; 1 0 -1]));

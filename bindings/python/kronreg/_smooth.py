@@ -1,12 +1,14 @@
 """Smoothing in one call."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import chain, repeat, zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ._call import Call
-from ._coordinates import Origin, aligned, in_days, is_labelled, per_axis
+from ._coordinates import Origin, aligned, by_position, is_labelled, per_axis
 from ._library import lib
 from ._regression import RegressionReport
 from ._result import Array
@@ -37,6 +39,7 @@ class Smooth(RegressionReport):
     model: Array = field(repr=False)
     """All that `predict` needs. Its layout is private."""
     _origins: list[Origin] = field(repr=False)
+    _coordinates: list[Any] = field(repr=False)
 
     def predict(self, coordinates: Any, *, standard_errors: bool = False, **options: Any) -> Any:
         """The function on the grid of these coordinates, one vector for each axis.
@@ -46,7 +49,8 @@ class Smooth(RegressionReport):
         Parameters
         ----------
         coordinates
-            For a DataArray, they may be a mapping; the axes that it leaves out stay as they are.
+            None keeps an axis as it was fitted. For a DataArray, they may be a mapping by name.
+            A two-dimensional array has one row for each point, and so one column for each axis.
         standard_errors
             Whether to return a `Prediction`, and not its `values` alone.
         **options
@@ -54,33 +58,32 @@ class Smooth(RegressionReport):
             ``scattered=True`` takes the vectors as the coordinates of points.
         """
         order = len(self._origins)
-        labelled = is_labelled(self.values) and self.values.ndim == order
-        dims = self.values.dims if labelled else None
+        dims = self.values.dims if is_labelled(self.values) and self.values.ndim == order else None
         given = per_axis(coordinates, dims)
-        if len(given) == 1 < order and np.size(given[0]) == order:
+        is_one_point = len(given) == 1 and np.size(given[0]) == order
+        if is_one_point and order > 1:
             given = list(given[0])
         if len(given) != order:
             raise ValueError(
                 f"there are coordinates for {len(given)} axes, but the fit has {order}"
             )
-        if dims:
-            given = [
-                self.values[name].values if own is None else own
-                for name, own in zip(dims, given, strict=True)
-            ]
+        given = _filled_in(given, self._coordinates)
 
-        call = Call(options)
+        call = Call({name: by_position(value, dims) for name, value in options.items()})
         offsets = [origin.offsets(own) for origin, own in zip(self._origins, given, strict=True)]
-        found = call.run(
-            lib.kronreg_predict_smooth, *call.factors(offsets), call.tensor(self.model, "the model")
-        )
+        model = call.tensor(self.model, "the model")
+        found = call.run(lib.kronreg_predict_smooth, *call.factors(offsets), model)
         if dims and not options.get("scattered"):
-            labels = [
-                (name, np.atleast_1d(np.asarray(own)))
-                for name, own in zip(dims, given, strict=True)
-            ]
+            labels = list(zip(dims, map(np.atleast_1d, given), strict=True))
             found = {name: type(self.values)(array, labels) for name, array in found.items()}
         return Prediction(**found) if standard_errors else found["values"]
+
+
+def _filled_in(given: Sequence[Any], defaults: Sequence[Any]) -> list[Any]:
+    """The default for each axis that is given None, or for all if none is given."""
+    if given and len(given) != len(defaults):
+        return list(given)
+    return [other if own is None else own for own, other in zip_longest(given, defaults)]
 
 
 def smooth(data: Data, coordinates: Any = None, **options: Any) -> Smooth:
@@ -101,21 +104,21 @@ def smooth(data: Data, coordinates: Any = None, **options: Any) -> Smooth:
     dims = None if labelled is None else labelled.dims
     given = [] if coordinates is None else per_axis(coordinates, dims)
     if dims:
-        if len(given) in (0, len(dims)):
-            given = [
-                labelled[name].values if own is None else own
-                for name, own in zip(dims, given or [None] * len(dims), strict=True)
-            ]
+        given = _filled_in(given, [labelled[name].values for name in dims])
         options = {name: aligned(value, labelled) for name, value in options.items()}
-    if (period := options.get("period")) is not None:
-        options["period"] = [in_days(own) for own in period] if np.ndim(period) else in_days(period)
-
     origins = [Origin.of(own) for own in given]
+    if (period := options.get("period")) is not None:
+        periods = period if np.ndim(period) else [period] * max(len(origins), 1)
+        pairs = zip(chain(origins, repeat(Origin())), periods, strict=False)
+        options["period"] = [origin.period(own) for origin, own in pairs]
+
     offsets = [origin.offsets(own) for origin, own in zip(origins, given, strict=True)]
     call = Call({**options, "missing": "skip", "coordinates": offsets or None})
     found = call.run(lib.kronreg_smooth, call.data(data, "the data"))
     found["splines"] = tuple(int(count) for count in found["splines"])
+    order = len(found["splines"])
+    given = _filled_in(given, [np.arange(length) for length in found["values"].shape[:order]])
     if dims:
         for name in found.keys() & _ARRAYS:
             found[name] = type(labelled)(found[name], labelled.coords, dims, labelled.name)
-    return Smooth(**found, _origins=origins or [Origin()] * len(found["splines"]))
+    return Smooth(**found, _origins=origins or [Origin()] * order, _coordinates=given)

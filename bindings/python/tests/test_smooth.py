@@ -120,6 +120,10 @@ def test_dates(z):
     assert_allclose(smooth(series, stamps).values, plain.values, rtol=1e-8)
     with pytest.raises(TypeError, match="all dates"):
         s.predict([5])
+    with pytest.raises(TypeError, match="numbers or dates"):
+        smooth(series, [str(year) for year in range(40)])
+    with pytest.raises(TypeError, match="not dates"):
+        smooth(series, period=pd.Timedelta("24h"))
 
 
 def test_a_periodic_axis_is_the_regression_on_periodic_splines(random):
@@ -206,11 +210,35 @@ def test_noise_is_flattened_and_detail_is_reported(random):
     assert "raise `splines`" in smooth(rough, splines=20).warnings[0]
 
 
+def test_a_rapid_signal_is_not_taken_for_noise(random):
+    signal = np.sin(np.arange(240) * np.pi / 3) + np.arange(240) / 100
+    s = smooth(signal + random.normal(0, 0.1, 240))
+    assert np.std(s.values - signal) < 0.12
+
+
+def test_what_the_bands_do_not_allow_for_is_reported(random):
+    x = np.logspace(-3, 3, 200)
+    assert "correlated" in smooth(np.sin(np.log(x)) + random.normal(0, 0.05, 200), x).warnings[0]
+    counts = random.poisson(1000 * random.gamma(10, 0.1, 300))
+    assert "dispersion" in smooth(counts, family="poisson").warnings[0]
+
+
+def test_a_data_array_with_other_coordinates_and_labelled_weights(random, z):
+    labelled = xr.DataArray(z, {"t": T}, ("s", "t"))
+    weights = xr.DataArray(random.random(30), {"t": T})
+    s = smooth(labelled, {"s": S}, weights=[None, weights[::-1]], splines={"t": 7})
+    assert_allclose(
+        s.values, smooth(z, [S, T], weights=weights.values, splines=(0, 7)).values, atol=1e-7
+    )
+    assert_allclose(s.predict({"t": T}), s.values, atol=1e-12)
+
+
 def test_bad_input(z):
     s = smooth(z)
     for call, words in [
         (lambda: smooth(z * np.nan), "no cell is observed"),
-        (lambda: smooth(z, [S, S]), "axis 1 have 40 entries, but the axis has 30"),
+        (lambda: smooth(z, [S, S]), "axis 1 has 40 entries, but the axis has 30"),
+        (lambda: smooth(z, mask=np.arange(30) == 4), "lie on a line"),
         (lambda: smooth(z, [S]), "for 1 axes"),
         (lambda: smooth(z, [S * np.nan, T]), "NaN"),
         (lambda: smooth(z, splines=(5, 5, 5)), "3 entries"),

@@ -204,8 +204,8 @@ def test_a_prepared_problem_takes_weights_and_penalties(random):
 
 
 def test_a_path_starts_each_iteration_from_the_last_solution(random):
-    factors = [random.normal(size=(90, 40)), random.normal(size=(80, 35))]
-    b, seen = random.normal(size=(90, 80)), random.random((90, 80)) < 0.8
+    factors = [random.normal(size=(150, 62)), random.normal(size=(140, 55))]
+    b, seen = random.normal(size=(150, 140)), random.random((150, 140)) < 0.8
     steps = []
     path = kronreg.ridge_path(factors, b, [1.0], mask=seen, progress=steps.append)
     first = steps[-1].iteration
@@ -255,16 +255,16 @@ def test_tuning_finds_the_least_score(random):
         )
 
 
-def test_estimated_degrees_of_freedom(random):
-    factors, d = [bspline_basis(np.arange(100), 55)] * 2, difference_matrix(55)
-    path = kronreg.ridge_path(
-        factors, random.normal(size=(100, 100)), [0.1], penalties=[0 * d, None]
-    )
-    energies = np.linalg.svd(factors[0], compute_uv=False) ** 2
-    assert "estimated" in path.warnings[0]
-    assert path.degrees_of_freedom[0] == pytest.approx(
-        np.sum(1 / (1 + 0.1 / np.outer(energies, energies))), rel=0.02
-    )
+@pytest.mark.parametrize(("order", "count"), [(2, 55), (3, 24)])
+def test_degrees_of_freedom_are_estimated_only_beyond_a_factor(random, order, count):
+    factors, d = [bspline_basis(np.arange(60), count)] * order, difference_matrix(count)
+    penalties = [0 * d] + [None] * (order - 1)
+    path = kronreg.ridge_path(factors, random.normal(size=[60] * order), [0.1], penalties=penalties)
+    energies = reduce(np.kron, [np.linalg.svd(factors[0], compute_uv=False) ** 2] * order)
+    is_estimated = any("estimated" in text for text in path.warnings)
+    assert is_estimated == (order == 3)
+    expected = np.sum(energies / (energies + 0.1))
+    assert path.degrees_of_freedom[0] == pytest.approx(expected, rel=0.02 if is_estimated else 1e-9)
 
 
 @pytest.mark.parametrize("degree", [0, 1, 3, 5])

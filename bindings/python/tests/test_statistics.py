@@ -207,6 +207,14 @@ def test_bad_counts_name_their_cell(change, options, words):
         kronreg.solve(BASES, y, **options)
 
 
+def test_the_degrees_of_freedom_of_a_singular_problem():
+    seen = np.arange(23)[:, None] + np.zeros(19) == 4
+    fit = kronreg.solve(BASES, SURFACE, mask=seen, penalties=PENALTIES, standard_errors=True)
+    k = np.kron(*BASES)[seen.ravel()]
+    inverse = np.linalg.pinv(k.T @ k + penalty_matrix(BASES, PENALTIES, (1, 1)), 1e-10)
+    assert fit.degrees_of_freedom == pytest.approx(np.trace(k @ inverse @ k.T))
+
+
 def test_zero_exposure_is_a_gap(random):
     y, options, sizes = simulate(random, "poisson")
     unexposed = kronreg.solve(

@@ -13,8 +13,9 @@ use crate::report::Fields;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   kronreg smooth z.csv -o fitted.csv --errors errors.csv
-  kronreg smooth deaths.csv --family poisson --exposure years.csv -o log_rates.csv
-  kronreg smooth heights.csv --coordinates x.csv,y.csv --at east.csv,north.csv -o map.npz")]
+  kronreg smooth deaths.csv --family poisson --exposure years.csv -o logs.csv
+  kronreg smooth heights.csv --coordinates x.csv,y.csv \\
+      --at east.csv,north.csv -o map.npz")]
 pub struct Smooth {
     /// The data. An empty cell or NaN is a gap
     data: PathBuf,

@@ -186,6 +186,7 @@ impl<'p, 'e> Posterior<'p, 'e> {
             }
             Entries::Probed(_) => (Storage::Draws, self.draws()?),
         };
+        // The power of two is kept as one of four, so an odd one leaves a half.
         let squared_exponent = equations.observations.weight_exponent + hessian.weakened_by;
         Ok(Covariance {
             axes,
@@ -234,7 +235,8 @@ fn solve(inverse: &Inverse<'_>, right_side: &[f64], reduction: f64) -> Result<Ve
     Ok(inverse.solve(right_side, None, reduction, inverse.limits.max_iterations)?.x)
 }
 
-/// The band of the inverse, a column at a time.
+/// The band of the inverse, a column at a time. Outside the range of a singular `H` the solves are not
+/// symmetric, so the two triangles are averaged.
 fn selected_by_solves(inverse: &Inverse<'_>) -> Result<Band> {
     let ordering = &inverse.hessian.equations.ordering;
     let places = ordering.places()?;
@@ -243,8 +245,8 @@ fn selected_by_solves(inverse: &Inverse<'_>) -> Result<Band> {
         let mut unit = memory::buffer(&[places.len()])?;
         unit[number] = 1.0;
         for (entry, &i) in solve(inverse, &unit, DECREMENT_ROUNDING)?.into_iter().zip(&places) {
-            if (j..=j + ordering.width).contains(&i) {
-                *selected.at(i, j) = entry;
+            if i.abs_diff(j) <= ordering.width {
+                *selected.at(i.max(j), i.min(j)) += entry / triangles(i, j);
             }
         }
     }

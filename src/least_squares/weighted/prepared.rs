@@ -289,6 +289,8 @@ impl<'a> WeightedProblem<'a> {
                 if self.options.family == Family::Gaussian {
                     covariance.scale_by(score.scaled_dispersion(), score.exponent);
                 }
+                scale::ensure_in_range(&ndarray::aview1(&covariance.entries), "the covariance")?;
+                scale::ensure_in_range(&ndarray::aview0(&covariance.multiple), "the variance of the noise")?;
                 solution.covariances.push(covariance);
             }
         }

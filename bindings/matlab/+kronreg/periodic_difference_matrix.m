@@ -1,0 +1,7 @@
+function matrix = periodic_difference_matrix(count, order)
+%PERIODIC_DIFFERENCE_MATRIX Like kronreg.difference_matrix, but the first coefficient follows the last.
+if nargin < 2
+    order = 2;
+end
+matrix = kronreg.internal.call('difference_matrix', {}, double(count), double(order), 1);
+end
