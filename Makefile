@@ -122,6 +122,7 @@ lint: $(VENV)/ready
 # `make bench ONLY=regression` runs one suite.
 bench: python mpi
 	@scripts/setup.sh bench
+	$(PYTHON) -m pip install --quiet --disable-pip-version-check hdf5plugin
 	$(PYTHON) benches/run.py $(ONLY)
 
 header:

@@ -19,6 +19,7 @@ SUITES = [
     "grids",
     "gaps",
     "inference",
+    "compression",
     "square",
     "cliffs",
     "large",

@@ -11,6 +11,7 @@
 #include <memory>
 #include <stdexcept>
 #include <string>
+#include <string_view>
 #include <type_traits>
 #include <utility>
 #include <vector>
@@ -192,6 +193,29 @@ public:
         });
     }
 
+    /// Writes the box of these `lengths`, from the indices `first` on, to `entries`.
+    template <class T> using Box = std::function<void(const size_t *first, const size_t *lengths, T *entries)>;
+
+    /// A tensor that is read a box at a time, on the calling thread: see `kronreg_tensor_new_blocks`.
+    template <class T>
+    static Tensor from_blocks(const Sizes &shape, const Sizes &preferred, Box<T> box,
+                              Layout layout = Layout::row_major) {
+        detail::require(preferred.empty() || preferred.size() == shape.size(),
+                        "the preferred box must have a length for each axis");
+        const auto owned = std::make_shared<Box<T>>(std::move(box));
+        const kronreg_block_fn read = [](void *user, size_t, const size_t *first, const size_t *lengths,
+                                         void *entries) {
+            return detail::guarded([&] {
+                return (*static_cast<Box<T> *>(user))(first, lengths, static_cast<T *>(entries)), false;
+            });
+        };
+        Tensor tensor = made(kronreg_tensor_new_blocks, read, owned.get(), detail::type_of<T>(),
+                             static_cast<kronreg_layout>(layout),
+                             shape.size(), shape.data(), preferred.empty() ? nullptr : preferred.data(), 0);
+        tensor.owned_ = owned;
+        return tensor;
+    }
+
     /// This array as one process's slab: see `kronreg_tensor_new_slab`.
     Tensor slab(size_t axis, size_t first, size_t length, std::function<void(double *, size_t)> sum) const {
         using Owned = std::pair<decltype(sum), std::shared_ptr<const void>>;
@@ -324,6 +348,14 @@ public:
         Sizes shape(2);
         detail::check(kronreg_result_indices(get(), name.c_str(), &data, &shape[0], &shape[1]));
         return {handle_, name, data, shape};
+    }
+
+    /// They belong to the result.
+    std::string_view bytes(const std::string &name) const {
+        const void *data = nullptr;
+        std::size_t length = 0;
+        detail::check(kronreg_result_bytes(get(), name.c_str(), &data, &length));
+        return {static_cast<const char *>(data), length};
     }
 
     const kronreg_result *get() const { return handle_.get(); }
@@ -506,6 +538,24 @@ private:
     Tensors factors_;
     Sizes modes_;
 };
+
+/// Takes "max_error", "psnr" or "max_bytes". The result has "bytes" and the report.
+inline Result compress(const Tensor &x, const Options &options) {
+    return detail::result(kronreg_compress, x.get(), options.get());
+}
+
+/// The array, or the block that starts at `first` and has these `lengths`: its "bytes", "shape" and "type".
+inline Result decompress(std::string_view data, const Sizes &first = {}, const Sizes &lengths = {},
+                         const Options &options = Options()) {
+    detail::require(first.size() == lengths.size(), "there must be one length for each index");
+    return detail::result(kronreg_decompress, data.data(), data.size(), first.data(), lengths.data(),
+                          first.size(), options.get());
+}
+
+/// Its "shape" and "type" alone.
+inline Result describe_compressed(std::string_view data) {
+    return detail::result(kronreg_describe_compressed, data.data(), data.size());
+}
 
 inline Result info() { return detail::result(kronreg_info); }
 inline Result describe_options() { return detail::result(kronreg_options_describe); }

@@ -24,6 +24,7 @@
 
 mod blas;
 mod call;
+mod codec;
 mod error;
 mod ffi;
 mod info;
@@ -43,6 +44,7 @@ mod weights;
 
 pub use ndarray;
 
+pub use codec::{Compressed, Decoder, Decompressed, compress, decompress};
 pub use error::{CallbackError, Error, ErrorKind, Result};
 pub use info::{VERSION, info};
 pub use kron::{
@@ -63,7 +65,7 @@ pub use smoothing::{
     Prediction, Smooth, bspline_basis, bspline_basis_with, difference_matrix,
     periodic_difference_matrix, predict_smooth, smooth,
 };
-pub use source::{Element, ElementType, Layout, Tensor};
+pub use source::{BlockFormat, Element, ElementType, Layout, Tensor};
 pub use tucker::{Decomposition, Tucker, tucker};
 
 #[cfg(doctest)]

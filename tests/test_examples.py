@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import h5py
 import kronreg
 import numpy as np
 import pytest
@@ -52,8 +53,21 @@ def test_the_command_lines_of_the_manual_and_the_help(command, random):
         np.savetxt(command.folder / f"{name}.csv", random.integers(5, 50, (12, 9)), "%d", ",")
     for name in "heights", "x", "y", "east", "north":
         np.savetxt(command.folder / f"{name}.csv", random.random(30))
+    with h5py.File(command.folder / "run.h5", "w") as file:
+        file["fields/u"] = x
     np.ones((512, 512, 100), "f4").tofile(command.folder / "X.bin")
-    order = ["basis", "differences", "path", "solve", "predict", "smooth", "tucker", "reconstruct"]
+    order = [
+        "basis",
+        "differences",
+        "path",
+        "solve",
+        "predict",
+        "smooth",
+        "tucker",
+        "reconstruct",
+        "compress",
+        "decompress",
+    ]
     helps = [command.run(f"help {name}").stdout for name in [*order, "ask", "tell", ""]]
     texts = [text.partition("Example")[2] for text in helps]
     pages = "".join(path.read_text() for path in sorted(ROOT.glob("docs/*.md")))

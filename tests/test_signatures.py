@@ -62,7 +62,14 @@ def test_every_ccall_matches_the_header():
         assert spelled.split(",") == declared[name], name
         assert len(values) == len(types.named_children), name
         called.add(name.removeprefix("kronreg_"))
-    assert set(SIGNATURES) - called == {"version", "last_error", "options_new"}
+    for_python = {
+        "version",
+        "last_error",
+        "options_new",
+        "tensor_new_blocks",
+        "describe_compressed",
+    }
+    assert set(SIGNATURES) - called == for_python
 
 
 def test_every_ctypes_signature_matches_the_header():

@@ -5,6 +5,7 @@
 //! documentation says.
 #![allow(unsafe_code, non_camel_case_types)]
 
+mod codec;
 mod info;
 mod kron;
 mod options;

@@ -1,6 +1,6 @@
 //! `kronreg_result`: named values. One type serves every call, so a binding converts it once.
 
-use std::ffi::{CString, c_char};
+use std::ffi::{CString, c_char, c_void};
 
 use ndarray::{Array, Array2, ArrayD, ArrayViewMut, Dimension, ShapeBuilder};
 
@@ -20,6 +20,7 @@ enum Field {
     Text(kronreg_kind, CString),
     Array(ArrayD<f64>),
     Indices(Array2<usize>),
+    Bytes(Vec<u8>),
 }
 
 /// What a field of a result holds. Skip a field whose kind you do not know.
@@ -40,7 +41,14 @@ pub const KRONREG_ARRAY: kronreg_kind = 6;
 /// A matrix of indices, for `kronreg_result_indices`.
 pub const KRONREG_INDICES: kronreg_kind = 7;
 
+/// Bytes, for `kronreg_result_bytes`.
+pub const KRONREG_BYTES: kronreg_kind = 8;
+
 impl kronreg_result {
+    pub(super) fn bytes(self, name: &str, bytes: Vec<u8>) -> Self {
+        self.with(name, Field::Bytes(bytes))
+    }
+
     fn with(mut self, name: &str, field: Field) -> Self {
         self.0.push((c_string(name), field));
         self
@@ -137,6 +145,7 @@ pub extern "C" fn kronreg_result_field(
             Field::Number(kind, _) | Field::Text(kind, _) => kind,
             Field::Array(_) => KRONREG_ARRAY,
             Field::Indices(_) => KRONREG_INDICES,
+            Field::Bytes(_) => KRONREG_BYTES,
         });
         Ok(())
     })
@@ -234,6 +243,23 @@ pub extern "C" fn kronreg_result_indices(
         data.offer(matrix.as_ptr());
         lines.offer(matrix.nrows());
         columns.offer(matrix.ncols());
+        Ok(())
+    })
+}
+
+/// Views bytes, which belong to the result. Either output may be NULL.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_result_bytes(
+    result: In<kronreg_result>,
+    name: In<c_char>,
+    mut data: Out<*const c_void>,
+    mut length: Out<usize>,
+) -> kronreg_status {
+    guard(|| {
+        let bytes = result
+            .field(&name, "bytes", |f| if let Field::Bytes(x) = f { Some(x) } else { None })?;
+        data.offer(bytes.as_ptr().cast());
+        length.offer(bytes.len());
         Ok(())
     })
 }

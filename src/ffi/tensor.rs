@@ -1,14 +1,15 @@
 //! `kronreg_tensor`: borrowed input.
 
 use std::ffi::c_void;
+use std::ops::Range;
 
 use ndarray::{Array2, ArrayView2};
 
 use super::pointers::{In, Out, create};
 use super::status::kronreg_status;
 use crate::error::{Index, Result, invalid};
-use crate::source::Strided;
-use crate::{ElementType, Layout, Tensor};
+use crate::source::{Dims, Strided};
+use crate::{BlockFormat, ElementType, Layout, Tensor};
 
 /// Input data: a view of the caller's array, a callback that computes entries, or a sparse tensor.
 /// Factors are tensors with two axes. It never changes, so threads may share it.
@@ -74,7 +75,7 @@ pub type kronreg_entries_fn = Option<
 pub type kronreg_sum_fn =
     Option<unsafe extern "C" fn(user: *mut c_void, numbers: *mut f64, count: usize) -> i32>;
 
-fn element_type(tag: kronreg_type) -> Result<ElementType> {
+pub(super) fn element_type(tag: kronreg_type) -> Result<ElementType> {
     Ok(match tag {
         KRONREG_F64 => ElementType::F64,
         KRONREG_F32 => ElementType::F32,
@@ -138,6 +139,59 @@ pub extern "C" fn kronreg_tensor_new_callback(
             outcome(unsafe { entries(user, indices.as_ptr(), count, ndim, values.as_mut_ptr()) })
         };
         Ok(kronreg_tensor(Tensor::from_fn(shape.per_axis("shape", ndim)?, call)))
+    })
+}
+
+/// Writes the box that has these `lengths`, from the indices `first` on, to `entries`: contiguous, and in the
+/// type and the layout of the tensor. Returns 0, or anything else to fail the call with
+/// `KRONREG_CALLBACK_FAILED`. The same box must have the same entries each time.
+pub type kronreg_block_fn = Option<
+    unsafe extern "C" fn(
+        user: *mut c_void,
+        ndim: usize,
+        first: *const usize,
+        lengths: *const usize,
+        entries: *mut c_void,
+    ) -> i32,
+>;
+
+/// Makes a tensor that `read` supplies a box at a time, so that it need not fit in memory. `preferred` is the
+/// shape of the boxes that are cheapest to read, such as a file's chunks, or NULL. Unless `concurrent` is 0,
+/// `read` may run on several threads at once. `user` is passed through, and stays the caller's. Free `*out`
+/// with `kronreg_tensor_free`.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_tensor_new_blocks(
+    read: kronreg_block_fn,
+    user: *mut c_void,
+    r#type: kronreg_type,
+    layout: kronreg_layout,
+    ndim: usize,
+    shape: In<usize>,
+    preferred: In<usize>,
+    concurrent: i32,
+    out: Out<*mut kronreg_tensor>,
+) -> kronreg_status {
+    let user = user.expose_provenance();
+    create(out, || {
+        let read = read.ok_or_else(|| invalid!("`read` is NULL"))?;
+        let format = BlockFormat {
+            shape: shape.per_axis("shape", ndim)?,
+            preferred: preferred.per_axis("preferred", ndim).unwrap_or_default(),
+            element: element_type(r#type)?,
+            layout: layout_of(layout)?,
+        };
+        let call = move |ranges: &[Range<usize>], bytes: &mut [u8]| {
+            let (first, lengths): (Dims, Dims) =
+                ranges.iter().map(|range| (range.start, range.len())).unzip();
+            let user = std::ptr::with_exposed_provenance_mut(user);
+            // SAFETY: there is room for the box, and the caller vouches for the function.
+            outcome(unsafe {
+                read(user, ndim, first.as_ptr(), lengths.as_ptr(), bytes.as_mut_ptr().cast())
+            })
+        };
+        let from =
+            if concurrent == 0 { Tensor::from_blocks } else { Tensor::from_concurrent_blocks };
+        from(format, call).map(kronreg_tensor)
     })
 }
 

@@ -29,6 +29,8 @@ pub enum Task {
     Prediction,
     /// [`prediction_errors`](crate::prediction_errors).
     PredictionErrors,
+    /// [`compress`](crate::compress).
+    Compression,
 }
 
 impl Task {
@@ -42,6 +44,7 @@ impl Task {
             Task::Smoothing => "smoothing",
             Task::Prediction => "a prediction",
             Task::PredictionErrors => "the standard errors of predictions",
+            Task::Compression => "compression",
             Task::Path => "a path of ridges",
             Task::Projection => "a projection",
             Task::Preparation => "preparing a problem; give it to each solve",

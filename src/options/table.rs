@@ -29,11 +29,11 @@ options! {
     /// How the sampled problem is solved.
     iteration(Iteration): Iteration = Iteration::Cg, Rule::ANY, [Regression, Tucker];
     /// The only source of randomness.
-    seed(u64): u64 = 0, WHOLE, [Regression, Path, Sampling, Tucker, Smoothing];
+    seed(u64): u64 = 0, WHOLE, [Regression, Path, Sampling, Tucker, Smoothing, Compression];
     /// The number of threads. `auto` uses every core. The result does not depend on it.
     threads(usize): Option<usize> = None, COUNT,
         [Regression, Product, Leverage, Sampling, Tucker, Projection, Path, Preparation, Smoothing,
-         Prediction, PredictionErrors];
+         Prediction, PredictionErrors, Compression];
     /// The most iterations. `auto` depends on the method.
     max_iterations(usize): Option<usize> = None, COUNT, [Regression, Path, Tucker, Smoothing];
     /// Stop iterating when the next step is expected to lower the loss by less than this fraction of
@@ -69,8 +69,14 @@ options! {
     derivative(&[usize]): PerAxis<usize> = PerAxis(Vec::new()) => "none", WHOLE_NUMBERS, [Prediction];
     /// Predict at points, of which each axis gives one coordinate, and not on a grid.
     scattered(bool): bool = false, Rule::ANY, [Prediction, PredictionErrors];
-    /// Choose the ranks so that the relative error is at most this.
-    max_error(f64): Option<f64> = None => "none", FRACTION, [Tucker];
+    /// Choose the ranks, or compress, so that the relative error is at most this.
+    max_error(f64): Option<f64> = None => "none", FRACTION, [Tucker, Compression];
+    /// Compress to a peak signal-to-noise ratio of at least this many decibels. The peak is the range of the data.
+    psnr(f64): Option<f64> = None => "none", POSITIVE, [Compression];
+    /// Compress to at most this many bytes, with as little error as that allows.
+    max_bytes(usize): Option<usize> = None => "none", COUNT, [Compression];
+    /// Record that the bytes to be compressed are booleans, so that they come back as such.
+    boolean(bool): bool = false, Rule::ANY, [Compression];
     /// Choose the ranks so that the core and the factors hold at most this many numbers.
     max_size(usize): Option<usize> = None => "none", COUNT, [Tucker];
     /// Keep every entry of the core and the factors at 0 or more.

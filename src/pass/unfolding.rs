@@ -83,7 +83,7 @@ impl Source<'_> {
             mode,
             if of_fibres { side } else { height },
         );
-        tiling.whole = whole;
+        tiling.whole = whole || self.is_in_blocks();
         let panel = |_: &Block, view: &Strided<'_>| {
             let block = unfold(view, &order, mode)?;
             map(if of_fibres { block.t() } else { block.view() })

@@ -120,7 +120,11 @@ impl<'a> Source<'a> {
 
     /// The type of the entries of an array, if passes read them as they are stored.
     pub fn element(&self) -> Option<ElementType> {
-        self.array().filter(|_| self.exponent() == 0 && self.is_as_stored()).map(Strided::element)
+        let stored = match &self.store {
+            Store::Blocks(blocks) => Some(blocks.grid.element),
+            _ => self.array().map(Strided::element),
+        };
+        stored.filter(|_| self.exponent() == 0 && self.is_as_stored())
     }
 
     pub fn name(&self) -> Name {
@@ -212,6 +216,7 @@ impl<'a> Source<'a> {
     pub fn last_at(&self, last: usize) -> Self {
         let store = match &self.store {
             Store::Array(view) => Store::Array(view.last_at(last)),
+            Store::Blocks(blocks) => Store::Blocks(blocks.last_at(last)),
             Store::Slab(slab) => Store::Slab(slab.last_at(last)),
             other => Store::Callback(other.callback().last_at(last)),
         };
@@ -237,6 +242,7 @@ impl<'a> Source<'a> {
     pub fn memory_order(&self) -> Dims {
         match &self.store {
             Store::Array(view) => view.memory_order(),
+            Store::Blocks(blocks) => axis_order(self.shape().len(), blocks.grid.layout),
             Store::Slab(slab) => slab.order.clone(),
             other => axis_order(other.shape().len(), Layout::RowMajor),
         }

@@ -59,7 +59,10 @@ impl Source<'_> {
             dense_pass: cells,
             entries_are_costly: matches!(self.store, Store::Callback(_)),
             is_distributed: matches!(self.store, Store::Slab(_)),
-            dense_pass_computes: !matches!(self.store, Store::Array(_) | Store::Slab(_)),
+            dense_pass_computes: !matches!(
+                self.store,
+                Store::Array(_) | Store::Blocks(_) | Store::Slab(_)
+            ),
         }
     }
 

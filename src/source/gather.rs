@@ -5,7 +5,7 @@ use ndarray::{Array2, aview_mut1};
 use super::checked::Source;
 use super::dims::Dims;
 use super::store::Store;
-use super::strided::{Layout, axis_order};
+use super::strided::{Layout, Strided, axis_order};
 use super::tiling::Block;
 use crate::error::{Result, invalid, tuple};
 use crate::runtime::memory;
@@ -33,6 +33,10 @@ impl Source<'_> {
                     view.gather(indices, values);
                     Ok(())
                 })?;
+            }
+            Store::Blocks(blocks) => {
+                let read = blocks.gather(cx, self.name(), indices, (0, 1), &mut values)?;
+                self.count(read - values.len() as f64);
             }
             other => other.callback().gather(cx, self.name(), indices, &mut values)?,
         }
@@ -82,6 +86,12 @@ impl Source<'_> {
                 }
                 Ok(())
             })?,
+            Store::Blocks(blocks) => {
+                let mut starts = memory::collect(through.iter().copied())?;
+                starts[mode..].iter_mut().step_by(order).for_each(|start| *start = 0);
+                let read = blocks.gather(cx, self.name(), &starts, (mode, length), values)?;
+                self.count(read - values.len() as f64);
+            }
             other => {
                 let callback = other.callback();
                 for (tuples, values) in batches {
@@ -124,12 +134,28 @@ impl Source<'_> {
 
     /// Every entry of a small source, in C order, as it is stored.
     pub fn to_vec(&self, cx: &Context) -> Result<Vec<f64>> {
-        let whole = Block::whole(self.shape());
-        match &self.store {
-            Store::Array(view) => view.widened(&axis_order(whole.extents.len(), Layout::RowMajor)),
-            Store::Sparse(sparse) => sparse.block(&whole),
-            other => other.callback().block(self.name(), &whole, || cx.poll(0.0)),
-        }
+        let order = axis_order(self.shape().len(), Layout::RowMajor);
+        self.with_block(cx, &Block::whole(self.shape()), |view| view.widened(&order))
+    }
+
+    /// Shows `then` a box of the entries, as they are stored.
+    pub fn with_block<T>(
+        &self,
+        cx: &Context,
+        block: &Block,
+        then: impl FnOnce(&Strided<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let values = match &self.store {
+            Store::Array(view) => return then(&view.block(block)),
+            Store::Blocks(blocks) => return blocks.with_box(self.name(), block, then),
+            Store::Sparse(sparse) => sparse.block(block)?,
+            other => other.callback().block(self.name(), block, || cx.poll(0.0))?,
+        };
+        then(&Strided::contiguous(
+            &values,
+            &block.extents,
+            &axis_order(block.extents.len(), Layout::RowMajor),
+        ))
     }
 
     /// Like [`Source::to_vec`], but it fails on an entry that is not finite.

@@ -4,6 +4,7 @@
 //! visit every block of entries, on which `pass` builds, and gather chosen entries. A solver may ask
 //! a source what these cost, and never what kind it is.
 
+mod blocks;
 mod callback;
 mod checked;
 mod conversions;
@@ -25,6 +26,7 @@ mod tensor;
 mod tiling;
 mod visit;
 
+pub use blocks::BlockFormat;
 pub(crate) use checked::Source;
 pub(crate) use dims::{Dims, MAX_ORDER};
 pub use element::{Element, ElementType};

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use super::blocks::Blocks;
 use super::callback::Callback;
 use super::list::List;
 use super::slab::Slab;
@@ -13,6 +14,7 @@ use super::strided::Strided;
 pub(super) enum Store<'a> {
     Array(Strided<'a>),
     Callback(Callback<'a>),
+    Blocks(Blocks<'a>),
     Sparse(Arc<Sparse>),
     Slab(Slab<'a>),
     /// Never in a [`Source`].
@@ -25,6 +27,7 @@ impl<'a> Store<'a> {
         match self {
             Store::Array(_) | Store::Observed(_) => unreachable!("neither is read by a callback"),
             Store::Callback(callback) => Cow::Borrowed(callback),
+            Store::Blocks(blocks) => Cow::Owned(blocks.callback()),
             Store::Slab(slab) => Cow::Owned(slab.callback()),
             Store::Sparse(sparse) => Cow::Owned(sparse.callback()),
         }
@@ -34,6 +37,7 @@ impl<'a> Store<'a> {
         match self {
             Store::Array(view) => view.shape(),
             Store::Callback(callback) => &callback.shape,
+            Store::Blocks(blocks) => &blocks.grid.shape,
             Store::Sparse(sparse) => &sparse.shape,
             Store::Slab(slab) => &slab.shape,
             Store::Observed(list) => &list.shape,

@@ -285,6 +285,27 @@ impl<'a> Strided<'a> {
         Some(Self { shape, strides, ..self.clone() })
     }
 
+    /// Appends the entries in C order, in their own type, with the least significant byte first.
+    pub fn append_little_endian(&self, out: &mut Vec<u8>) {
+        let whole = Block::whole(&self.shape);
+        let order = axis_order(self.shape.len(), Layout::RowMajor);
+        let size = self.element.size();
+        let mut index = whole.origin.clone();
+        for _ in 0..whole.len() {
+            let offset: isize =
+                index.iter().zip(&self.strides).map(|(&at, stride)| at as isize * stride).sum();
+            // SAFETY: the index is within the shape.
+            let bytes = unsafe {
+                std::slice::from_raw_parts(self.first.offset(offset * size as isize), size)
+            };
+            match self.swapped == cfg!(target_endian = "big") {
+                true => out.extend_from_slice(bytes),
+                false => out.extend(bytes.iter().rev()),
+            }
+            whole.advance(&order, &mut index);
+        }
+    }
+
     /// Reads one entry for each tuple of `indices`.
     pub fn gather(&self, indices: &[usize], values: &mut [f64]) {
         struct Gather<'g>(&'g Strided<'g>, &'g [usize], &'g mut [f64]);

@@ -1,10 +1,12 @@
 //! The caller's view of data: a borrowed array or a function.
 
 use std::fmt;
+use std::ops::Range;
 use std::sync::Arc;
 
 use ndarray::{ArrayBase, ArrayView, ArrayView1, ArrayView2, Data, Dimension};
 
+use super::blocks::{BlockFormat, BlockReader, Blocks};
 use super::callback::Callback;
 use super::element::{Element, ElementType};
 use super::list::List;
@@ -14,7 +16,7 @@ use super::strided::{Layout, Strided};
 use crate::error::{CallbackError, Result, invalid};
 
 /// Input: a borrowed array of any [`Element`] type and any strides, a function that computes
-/// entries, or a sparse tensor. An array is never written, and never copied whole.
+/// entries or reads boxes, or a sparse tensor. An array is never written, and never copied whole.
 ///
 /// References to `ndarray` arrays, views and slices all convert, so this type is seldom named.
 #[derive(Clone)]
@@ -31,6 +33,25 @@ impl<'a> Tensor<'a> {
         entries: impl Fn(ArrayView2<'_, usize>, &mut [f64]) -> Result<(), CallbackError> + 'a,
     ) -> Self {
         Self(Store::Callback(Callback::new(shape, Arc::new(entries))))
+    }
+
+    /// A tensor that is read a box at a time, so that it need not fit in memory.
+    ///
+    /// `read` gets one range for each axis, and writes those entries as the `format` says. The bytes are aligned
+    /// for any element type. It runs on the calling thread only, and must give the same entries each time.
+    pub fn from_blocks(
+        format: BlockFormat<'_>,
+        read: impl Fn(&[Range<usize>], &mut [u8]) -> Result<(), CallbackError> + 'a,
+    ) -> Result<Self> {
+        Ok(Self(Store::Blocks(Blocks::new(format, BlockReader::Serial(Arc::new(read)))?)))
+    }
+
+    /// Like [`Tensor::from_blocks`], but `read` may run on several threads at once.
+    pub fn from_concurrent_blocks(
+        format: BlockFormat<'_>,
+        read: impl Fn(&[Range<usize>], &mut [u8]) -> Result<(), CallbackError> + Send + Sync + 'a,
+    ) -> Result<Self> {
+        Ok(Self(Store::Blocks(Blocks::new(format, BlockReader::Concurrent(Arc::new(read)))?)))
     }
 
     /// A contiguous array in raw bytes, such as a mapped file. They need no alignment.
@@ -93,6 +114,10 @@ impl<'a> Tensor<'a> {
 impl Tensor<'_> {
     pub(crate) fn from_list(list: List) -> Self {
         Self(Store::Observed(list.into()))
+    }
+
+    pub(crate) fn view(&self) -> Option<&Strided<'_>> {
+        if let Store::Array(view) = &self.0 { Some(view) } else { None }
     }
 
     pub(crate) fn list(&self) -> Option<Arc<List>> {

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::dims::Dims;
+use crate::error::{Index, Result, ensure};
 
 /// A box of indices.
 #[derive(Clone)]
@@ -16,8 +17,49 @@ impl Block {
         Self { origin: Dims::from_elem(0, shape.len()), extents: shape.into() }
     }
 
+    /// The caller's ranges of a model of this shape.
+    pub fn checked(ranges: &[Range<usize>], shape: &[usize], may_be_empty: bool) -> Result<Self> {
+        ensure!(
+            ranges.len() == shape.len(),
+            "there are {} ranges, but the model has {} axes",
+            ranges.len(),
+            shape.len()
+        );
+        for (axis, (range, &length)) in ranges.iter().zip(shape).enumerate() {
+            ensure!(
+                (range.start < range.end || (may_be_empty && range.start == range.end))
+                    && range.end <= length,
+                "axis {} has {length} entries, so a block cannot take {} of them from index {}",
+                Index(axis),
+                range.len(),
+                Index(range.start)
+            );
+        }
+        Ok(Self {
+            origin: ranges.iter().map(|range| range.start).collect(),
+            extents: ranges.iter().map(Range::len).collect(),
+        })
+    }
+
     pub fn range(&self, axis: usize) -> Range<usize> {
         self.origin[axis]..self.origin[axis] + self.extents[axis]
+    }
+
+    /// The same box, with its indices counted from the corner of one that holds it.
+    pub fn relative_to(&self, outer: &Self) -> Self {
+        let origin =
+            self.origin.iter().zip(&outer.origin).map(|(own, outer)| own - outer).collect();
+        Self { origin, extents: self.extents.clone() }
+    }
+
+    /// The smallest box that holds both.
+    pub fn joined(mut self, other: &Self) -> Self {
+        for axis in 0..self.origin.len() {
+            let end = self.range(axis).end.max(other.range(axis).end);
+            self.origin[axis] = self.origin[axis].min(other.origin[axis]);
+            self.extents[axis] = end - self.origin[axis];
+        }
+        self
     }
 
     pub fn len(&self) -> usize {
@@ -71,7 +113,7 @@ pub(crate) struct Tiling {
     pub order: Dims,
     /// The extents of every block that is not at an edge.
     pub extents: Dims,
-    /// Whether a block is of no use in parts, so that a slab must fetch the rest of it.
+    /// Whether a block is of no use in parts, so that a slab or a file must supply all of it at once.
     pub whole: bool,
 }
 
@@ -105,18 +147,43 @@ impl Tiling {
                 }
             };
         }
+        Self::of_extents(shape, order, extents)
+    }
+
+    pub fn of_extents(shape: &[usize], order: &[usize], extents: Dims) -> Self {
         Self { shape: shape.into(), order: order.into(), extents, whole: false }
     }
 
+    /// The place in C order of the block that holds this part.
+    pub fn number_of(&self, part: &Block) -> usize {
+        let axes = part.origin.iter().zip(&self.extents).zip(&self.shape);
+        axes.fold(0, |number, ((at, extent), length)| {
+            number * length.div_ceil(*extent) + at / extent
+        })
+    }
+
     pub fn blocks(&self) -> impl ExactSizeIterator<Item = Block> + Send {
-        let counts: Dims =
-            self.shape.iter().zip(&self.extents).map(|(n, e)| n.div_ceil(*e)).collect();
-        let grid = Block::whole(&counts);
+        self.parts_within(&Block::whole(&self.shape))
+    }
+
+    /// What each block that meets `outer` has in common with it.
+    pub fn parts_within(
+        &self,
+        outer: &Block,
+    ) -> impl ExactSizeIterator<Item = Block> + Send + use<'_> {
+        let outer = outer.clone();
+        let mut grid = outer.clone();
+        for (axis, &extent) in self.extents.iter().enumerate() {
+            grid.origin[axis] /= extent;
+            grid.extents[axis] = outer.range(axis).end.div_ceil(extent) - grid.origin[axis];
+        }
         (0..grid.len()).map(move |position| {
             let mut block = Block { origin: grid.index(&self.order, position), ..grid.clone() };
             for (axis, &extent) in self.extents.iter().enumerate() {
-                block.origin[axis] *= extent;
-                block.extents[axis] = extent.min(self.shape[axis] - block.origin[axis]);
+                let start = block.origin[axis] * extent;
+                block.origin[axis] = start.max(outer.origin[axis]);
+                block.extents[axis] =
+                    start.saturating_add(extent).min(outer.range(axis).end) - block.origin[axis];
             }
             block
         })

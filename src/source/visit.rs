@@ -16,8 +16,8 @@ impl Source<'_> {
     /// Maps every block and adds the results in order. `cost` is the work for each entry. What a
     /// callback gives is checked at once, since finding a bad entry later would take another pass.
     ///
-    /// Of a slab only the local parts are mapped, unless the tiling wants whole blocks. The caller
-    /// then finishes with [`Source::sum_over_processes`].
+    /// Unless the tiling wants whole blocks, a source of boxes gives them in parts, and a slab only the local
+    /// parts. The caller then finishes with [`Source::sum_over_processes`].
     pub fn visit<T: Send>(
         &self,
         cx: &Context,
@@ -80,6 +80,7 @@ impl Source<'_> {
                 |block| computed(&block, &sparse.block(&block)?),
                 add,
             ),
+            Store::Blocks(blocks) => blocks.visit(cx, self.name(), tiling, cost, map, add),
             Store::Slab(slab) if tiling.whole => tiling.blocks().try_for_each(|block| {
                 computed(&block, &slab.assemble(&block, order)?).map(&mut add)
             }),
@@ -108,11 +109,19 @@ impl Source<'_> {
     }
 
     /// The blocks that a visit maps, if the tiling does not want whole ones.
-    pub fn blocks(&self, tiling: &Tiling) -> impl Iterator<Item = Block> {
-        tiling.blocks().filter_map(|block| match &self.store {
-            Store::Slab(slab) => slab.part(&block).map(|part| part.0),
-            _ => Some(block),
-        })
+    pub fn blocks<'t>(&'t self, tiling: &'t Tiling) -> Box<dyn Iterator<Item = Block> + 't> {
+        match &self.store {
+            Store::Slab(slab) => {
+                Box::new(tiling.blocks().filter_map(|block| Some(slab.part(&block)?.0)))
+            }
+            Store::Blocks(blocks) => Box::new(blocks.parts(tiling).into_iter()),
+            _ => Box::new(tiling.blocks()),
+        }
+    }
+
+    /// Whether it is read a box at a time.
+    pub fn is_in_blocks(&self) -> bool {
+        matches!(self.store, Store::Blocks(_))
     }
 
     /// The axis along which processes share the source, if they do.

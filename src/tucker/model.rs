@@ -15,7 +15,7 @@ use crate::regression::fit_regression;
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
 use crate::scale;
-use crate::source::{Dims, Source, Tensor, standard};
+use crate::source::{Block, Dims, Source, Tensor, standard};
 use crate::weights::{Cells, Weights};
 
 /// `core ×₁ A₁ … ×ₙ Aₙ`. Axes that are not among the modes have no factor, and are whole in the core.
@@ -103,21 +103,7 @@ impl Tucker {
     pub fn block(&self, ranges: &[Range<usize>], options: &Options) -> Result<ArrayD<f64>> {
         let cx = Call::begin(options, Task::Product)?;
         let shape = self.shape();
-        ensure!(
-            ranges.len() == shape.len(),
-            "there are {} ranges, but the model has {} axes",
-            ranges.len(),
-            shape.len()
-        );
-        for (axis, (range, length)) in ranges.iter().zip(shape).enumerate() {
-            ensure!(
-                range.start < range.end && range.end <= length,
-                "axis {} has {length} entries, so a block cannot take {} of them from index {}",
-                Index(axis),
-                range.len(),
-                Index(range.start)
-            );
-        }
+        Block::checked(ranges, &shape, false)?;
         let mut core = self.core.view();
         let mut rows = self.matrices();
         for (axis, (rows, range)) in rows.iter_mut().zip(ranges).enumerate() {

@@ -50,6 +50,7 @@ UNBOUNDED = [
     "dispersion",
     "standard_errors",
     "means",
+    "psnr",
 ]
 
 
@@ -94,6 +95,13 @@ def cancel_long_calls(_, iteration, fraction, loss):
 
 def sizes(values):
     return (c_size_t * len(values))(*values)
+
+
+@BLOCK_FN
+def boxes(_, ndim, first, lengths, out):
+    shape = tuple(_result.view(lengths, (ndim,), np.intp))
+    _result.view(out, shape, np.uint8)[...] = _result.view(first, (ndim,), np.intp).sum() % 7 + 1
+    return 0
 
 
 class Case:
@@ -161,6 +169,18 @@ class Case:
         if kind == 0:
             return self.new(
                 "tensor", "tensor_new_callback", entries, None, len(shape), sizes(shape)
+            )
+        if kind == 4:
+            form = TYPES[np.dtype("u1")], self.number(1) % 4, len(shape), sizes(shape)
+            preferred = pick(self.random, [None, sizes([self.number(2) for _ in shape])])
+            return self.new(
+                "tensor",
+                "tensor_new_blocks",
+                boxes,
+                None,
+                *form,
+                preferred,
+                self.random.integers(2),
             )
         if kind in (1, 2):
             function = ["tensor_new_coordinates", "tensor_new_observed"][kind - 1]
@@ -265,6 +285,29 @@ class Case:
         at = self.many([[3] for _ in shape])
         self.result("predict_smooth", *at, model, self.options(["derivative", "scattered"]))
 
+    def compress(self, shape, _):
+        options = self.options(["boolean", "threads"], most=1)
+        name, text = pick(
+            self.random,
+            [
+                (b"max_error", b"0.1"),
+                (b"max_error", b"1e-9"),
+                (b"psnr", b"30"),
+                (b"max_bytes", b"90"),
+            ],
+        )
+        lib.kronreg_options_set(options, name, text)
+        packed = FENCE.place(self.result("compress", self.tensor(shape), options)["bytes"], 1)
+        block = [sizes([self.number(n) for _ in shape]) for n in (0, 1)]
+        self.result(
+            "decompress",
+            packed.ctypes.data,
+            packed.size,
+            *block,
+            pick(self.random, [0, len(shape)]),
+            self.options([], most=0),
+        )
+
     def tucker(self, shape, ranks):
         ranks = [self.number(min(pair)) for pair in zip(shape, ranks, strict=True)]
         arrays = {
@@ -352,7 +395,7 @@ def case(random):
     task = pick(
         random,
         [made.regression, made.tucker, made.statistics, made.smooth] * 2
-        + [made.model, made.product, made.others],
+        + [made.model, made.product, made.others, made.compress],
     )
     faulthandler.dump_traceback_later(30, exit=True)
     try:

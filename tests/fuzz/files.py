@@ -1,16 +1,23 @@
 """Damaged files of every format: the command reads or refuses each, with no crash or hang.
 
-Archives are also damaged inside, under a valid checksum, since that would hide all else.
+Archives and compressed arrays are also damaged inside, under a valid checksum, since that would hide all else.
 """
 
+import gzip
 import io
 import subprocess
 import tempfile
 import zipfile
 import zlib
+from functools import cache
 from pathlib import Path
 
+import h5py
+import kronreg
+import netCDF4
+import nibabel
 import numpy as np
+import tifffile
 from driver import CHECKED, main, pick
 from scipy import sparse
 from scipy.io import savemat
@@ -117,10 +124,57 @@ def csv(random):
     return pick(random, [text, text, text, damaged(random, wide)])
 
 
+@cache
+def samples():
+    """Small files of the formats that other crates parse, by their extensions."""
+    x, files = np.arange(120, dtype="f4").reshape(4, 5, 6), []
+    for version, form in (
+        ("earliest", {}),
+        ("earliest", {"compression": "gzip"}),
+        ("latest", {"chunks": (2, 2, 2)}),
+    ):
+        with h5py.File(buffer := io.BytesIO(), "w", libver=version) as file:
+            file.create_dataset("x", data=x, **form)
+        files.append(("h5", buffer.getvalue()))
+    for form in "NETCDF3_CLASSIC", "NETCDF4":
+        with netCDF4.Dataset(path := Path(FOLDER.name) / "sample.nc", "w", format=form) as file:
+            axes = [
+                file.createDimension(name, n) for name, n in zip("ijk", (None, 5, 6), strict=True)
+            ]
+            file.createVariable("x", "i2", axes, fill_value=-1)[:] = x
+        files.append(("nc", path.read_bytes()))
+    volume = nibabel.Nifti1Image(x / 7, np.eye(4), dtype="i2").to_bytes()
+    files += [("nii", volume), ("nii.gz", gzip.compress(volume))]
+    files += [
+        ("tif", written(tifffile.imwrite, x, photometric="minisblack", **form))
+        for form in ({}, {"compression": "zlib"})
+    ]
+    return [*files, ("tns", b"1 2 3 4.5\n2 1 1 -1\n"), ("tns", b"sptensor\n2\n3 4\n1\n2 2 7\n")]
+
+
+@cache
+def compressed():
+    x = np.sin(np.arange(1260).reshape(9, 10, 14) / 50)
+    holed = np.where(x > 0.9, np.nan, x)
+    arrays = [x, holed.astype("f4"), (99 * x).astype("i1"), 0 * holed, x[0, 0, :2], x.ravel()]
+    return [kronreg.compress(array, max_error=0.05) for array in arrays]
+
+
+def krz(random):
+    data = damaged(random, pick(random, compressed())[:-4], pick(random, [5, 12, 40]))
+    return data + zlib.crc32(data).to_bytes(4, "little")
+
+
+def scientific(random):
+    extension, data = pick(random, samples())
+    return extension, damaged(random, data)
+
+
 def case(random):
-    kind = pick(random, [npy, npz, model, mat, mat, csv, csv])
-    path = Path(FOLDER.name) / f"x.{kind.__name__.replace('model', 'npz')}"
-    path.write_bytes(kind(random))
+    kind = pick(random, [npy, npz, model, mat, mat, csv, csv, krz, krz, *[scientific] * 4])
+    extension, data = kind(random) if kind is scientific else (kind.__name__, kind(random))
+    path = Path(FOLDER.name) / f"x.{extension.replace('model', 'npz')}"
+    path.write_bytes(data)
     words = ["tucker", path, "--rank=1", "--max-iterations=1", "--threads=1"]
     if kind is csv:
         words += [
@@ -130,6 +184,8 @@ def case(random):
         ]
     elif kind is model:
         words = ["reconstruct", path, "-o", path.with_name("y.npy")]
+    elif kind is krz:
+        words = ["decompress", path, "--block=0:1", "-o", path.with_name("y.npy")]
     done = subprocess.run([CHECKED / "kronreg", *words], capture_output=True, timeout=20)
     assert done.returncode in (0, 1, 2), (kind.__name__, done)
     assert done.returncode == 0 or done.stderr.startswith(b"kronreg: "), (kind.__name__, done)

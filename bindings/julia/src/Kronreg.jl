@@ -25,6 +25,7 @@ include("result.jl")
 include("regression.jl")
 include("smoothing.jl")
 include("tucker.jl")
+include("codec.jl")
 include("products.jl")
 
 end

@@ -1,4 +1,4 @@
-const NUMBER, COUNT, FLAG, TEXT, LINES, ARRAY, INDICES = 1:7
+const NUMBER, COUNT, FLAG, TEXT, LINES, ARRAY, INDICES, BYTES = 1:8
 const COLUMN_MAJOR = 2
 
 function read_field(result::Opaque, name::String, kind::Int32)
@@ -29,6 +29,11 @@ function read_field(result::Opaque, name::String, kind::Int32)
             (Opaque, Cstring, Ref{Ptr{Csize_t}}, Ref{Csize_t}, Ref{Csize_t}),
             result, name, data, lines, columns))
         return index_matrix(data[], lines[], columns[])
+    elseif kind == BYTES
+        start, count = Ref{Opaque}(C_NULL), Ref{Csize_t}(0)
+        check(ccall((:kronreg_result_bytes, libkronreg), Int32, (Opaque, Cstring, Ref{Opaque}, Ref{Csize_t}),
+            result, name, start, count))
+        return copy(unsafe_wrap(Array, Ptr{UInt8}(start[]), Int(count[])))
     end
     return nothing
 end

@@ -14,6 +14,7 @@
 %   reconstruct      - The tensor of a Tucker model, or a block of it.
 %   entries          - Single entries of a Tucker model.
 %   project          - The core of new data on a model's factors.
+%   compress, decompress - An array as few bytes, and back.
 %   kron_mul         - Multiply by a Kronecker product or its transpose.
 %   mode_product     - Multiply one dimension by a matrix.
 %   leverage_scores  - Leverage scores of a Kronecker product.

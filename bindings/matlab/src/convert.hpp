@@ -183,6 +183,12 @@ inline mxArray *lines(const std::string &joined) {
     return cell;
 }
 
+inline mxArray *byte_column(std::string_view bytes) {
+    mxArray *column = mxCreateNumericMatrix(bytes.size(), 1, mxUINT8_CLASS, mxREAL);
+    std::copy(bytes.begin(), bytes.end(), static_cast<char *>(mxGetData(column)));
+    return column;
+}
+
 // A struct with every field of the result.
 inline mxArray *to_matlab(const kronreg::Result &result) {
     mxArray *fields = mxCreateStructMatrix(1, 1, 0, nullptr);
@@ -192,6 +198,7 @@ inline mxArray *to_matlab(const kronreg::Result &result) {
             case KRONREG_NUMBER:
             case KRONREG_COUNT: value = mxCreateDoubleScalar(result.number(name)); break;
             case KRONREG_FLAG: value = mxCreateLogicalScalar(result.number(name) != 0); break;
+            case KRONREG_BYTES: value = byte_column(result.bytes(name)); break;
             case KRONREG_TEXT: value = mxCreateString(result.text(name).c_str()); break;
             case KRONREG_LINES: value = lines(result.text(name)); break;
             case KRONREG_ARRAY: value = to_matlab(result.array(name)); break;

@@ -30,6 +30,11 @@ Tensors factors(const mxArray *cell) { return tensors(cell, "factor"); }
 Tensor response(const mxArray *array) { return tensor(array, "the response"); }
 Tensor rows(const mxArray *array) { return optional(array, "rows"); }
 
+std::string_view bytes(const mxArray *array) {
+    if (mxGetClassID(array) != mxUINT8_CLASS || mxIsComplex(array)) refuse("the compressed data must be uint8");
+    return {static_cast<const char *>(mxGetData(array)), mxGetNumberOfElements(array)};
+}
+
 Tucker model(Arguments a) {
     return {tensor(a[0], "the core"), factors(a[1]), sizes(a[2], "the modes", 1)};
 }
@@ -78,6 +83,9 @@ const std::map<std::string, Command> commands = {
     COMMAND(tucker, 2, tucker(tensor(a[0], "the tensor"), sizes(a[1], "the ranks"), o)),
     COMMAND(reconstruct, 5,
             model(a).reconstruct(sizes(a[3], "the block", 1), sizes(a[4], "the block"), o)),
+    COMMAND(compress, 1, compress(tensor(a[0], "the array"), o)),
+    COMMAND(describe_compressed, 1, describe_compressed(bytes(a[0]))),
+    COMMAND(decompress, 3, decompress(bytes(a[0]), sizes(a[1], "the block", 1), sizes(a[2], "the block"), o)),
     COMMAND(entries, 4, model(a).entries(tensor(a[3], "the indices"), o)),
     COMMAND(project, 4, model(a).project(tensor(a[3], "the tensor"), o)),
 };

@@ -31,3 +31,16 @@ x = randn(6, 6, 6); land = rand(6) < 0.8;
 near(kronreg.tucker(x, 'start', {core, factors}, 'fixed', 1:3), core);
 K = kron(factors{3}, kron(factors{2}, factors{1})); seen = repmat(land, [1 1 6]);
 near(kronreg.project(core, factors, x, 'mask', land), reshape(K(seen(:), :) \ x(seen), 2, 2, 2));
+
+% Compression keeps the bound, the class and the NaN.
+[i, j, k] = ndgrid(1:20, 1:15, 1:9);
+X = single(sin(i .* j / 50 + k));
+X(3, 4, 5) = NaN;
+[bytes, report] = kronreg.compress(X, 'max_error', 0.01);
+Y = kronreg.decompress(bytes);
+seen = ~isnan(X);
+assert(isa(Y, 'single') && isequal(isnan(Y), ~seen) && norm(Y(seen) - X(seen)) <= 0.01 * norm(X(seen)));
+assert(report.size == numel(bytes) && report.compression_ratio > 10);
+assert(max(max(abs(kronreg.decompress(bytes, 'block', {[2 7], ':', 2}) - Y([2 7], :, 2)))) < 1e-6);
+assert(isequal(kronreg.decompress(kronreg.compress(seen, 'max_error', 0)), seen));
+refuses('kronreg:invalidArgument', 'damaged', @() kronreg.decompress(bytes(1:end - 1)));

@@ -5,6 +5,7 @@ Options are keywords; `describe_options()` lists them.
 """
 
 from ._call import Cancelled, NumericalError, Progress
+from ._codec import compress, decompress
 from ._info import describe_options, info, version
 from ._products import RowSample, kron_mul, leverage_scores, mode_product, sample_rows
 from ._regression import Fit, Problem, ask, solve, tell
@@ -41,6 +42,8 @@ __all__ = [
     "Tucker",
     "ask",
     "bspline_basis",
+    "compress",
+    "decompress",
     "describe_options",
     "difference_matrix",
     "info",

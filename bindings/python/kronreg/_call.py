@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._arrays import TYPES, as_array, one_or_many, unwrapped, whole
-from ._library import ENTRIES_FN, PROGRESS_FN, SUM_FN, Handle, lib
+from ._library import BLOCK_FN, ENTRIES_FN, PROGRESS_FN, SUM_FN, Handle, lib
 from ._result import fields, view
+from ._stored import as_stored
 from ._tensors import Entries, Function, Observed, Slab, Sparse
 from ._wrappers import from_pyttb, is_sparse, without_repeats
 
@@ -37,6 +38,7 @@ class Progress(NamedTuple):
 
 _ERRORS = {1: ValueError, 2: ValueError, 3: MemoryError, 4: Cancelled, 6: NumericalError}
 
+_ROW_MAJOR = 1
 _NOT_ARRAYS = (Function, Observed, Slab, Sparse)
 _MASKED_ADVICE = '; to treat them as not observed, pass missing="skip"'
 
@@ -124,9 +126,17 @@ class Call:
         self._kept.append(kind(guarded))
         return self._kept[-1]
 
-    def data(self, value: Any, name: str) -> Handle:
+    def data(self, value: Any, name: str, keeps_gaps: bool = False) -> Handle:
         """The tensor to be fitted, in which a masked entry is one that was not observed."""
-        return self.tensor(value, name, self._masked_data)
+        masked = np.nan if keeps_gaps else self._masked_data
+        if (stored := as_stored(value, name, masked)) is None:
+            return self.tensor(value, name, masked)
+        handle, read = Handle(lib.kronreg_tensor_free), self._callback(BLOCK_FN, stored.reader())
+        form = TYPES[stored.dtype], _ROW_MAJOR, len(stored.shape), sizes(stored.shape)
+        chunks = stored.chunks and sizes(stored.chunks)
+        check(lib.kronreg_tensor_new_blocks(read, None, *form, chunks, False, handle.out))
+        self._kept.append(handle)
+        return handle
 
     def tensor(self, value: Any, name: str, masked: float | str = "") -> Handle:
         """`masked` is as for `as_array`."""

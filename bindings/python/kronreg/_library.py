@@ -7,6 +7,7 @@ from typing import Any
 
 ENTRIES_FN = ctypes.CFUNCTYPE(c_int32, c_void_p, c_void_p, c_size_t, c_size_t, c_void_p)
 SUM_FN = ctypes.CFUNCTYPE(c_int32, c_void_p, c_void_p, c_size_t)
+BLOCK_FN = ctypes.CFUNCTYPE(c_int32, c_void_p, c_size_t, c_void_p, c_void_p, c_void_p)
 PROGRESS_FN = ctypes.CFUNCTYPE(c_int32, c_void_p, c_size_t, c_double, c_double)
 
 # The result, a colon, and the arguments: pointer, text, size, double, int32, and the callbacks.
@@ -18,6 +19,7 @@ _LETTERS: dict[str, Any] = {
     "i": c_int32,
     "E": ENTRIES_FN,
     "S": SUM_FN,
+    "B": BLOCK_FN,
     "P": PROGRESS_FN,
     "": None,
 }
@@ -27,6 +29,7 @@ SIGNATURES = {
     "info": "i:p",
     "tensor_new": "i:pizppp",
     "tensor_new_callback": "i:Epzpp",
+    "tensor_new_blocks": "i:Bpiizppip",
     "tensor_new_compressed": "i:zzipppp",
     "tensor_new_coordinates": "i:zpppp",
     "tensor_new_observed": "i:zpppp",
@@ -44,6 +47,7 @@ SIGNATURES = {
     "result_text": "i:ptp",
     "result_array": "i:ptppp",
     "result_indices": "i:ptppp",
+    "result_bytes": "i:ptpp",
     "result_free": ":p",
     "solve": "i:pzppp",
     "ask": "i:pzpp",
@@ -64,6 +68,9 @@ SIGNATURES = {
     "tucker_reconstruct": "i:pppzppzpp",
     "tucker_entries": "i:pppzppp",
     "tucker_project": "i:pppzppp",
+    "compress": "i:ppp",
+    "describe_compressed": "i:pzp",
+    "decompress": "i:pzppzpp",
     "kron_mul": "i:pzpppp",
     "kron_mul_transpose": "i:pzpppp",
     "mode_product": "i:ppzpp",

@@ -10,7 +10,7 @@ from ._library import Handle, lib
 
 Array = NDArray[np.float64]
 
-NUMBER, COUNT, FLAG, TEXT, LINES, ARRAY, INDICES = range(1, 8)
+NUMBER, COUNT, FLAG, TEXT, LINES, ARRAY, INDICES, BYTES = range(1, 9)
 _NUMBERS = {NUMBER: float, COUNT: int, FLAG: bool}
 
 
@@ -56,4 +56,8 @@ def fields(result: Handle) -> dict[str, Any]:
             lines, columns = c_size_t(), c_size_t()
             lib.kronreg_result_indices(result, name, byref(data), byref(lines), byref(columns))
             values[key] = view(data.value, (lines.value, columns.value), np.intp, result)
+        elif kind.value == BYTES:
+            length = c_size_t()
+            lib.kronreg_result_bytes(result, name, byref(data), byref(length))
+            values[key] = view(data.value, (length.value,), np.uint8, result)
     return values

@@ -35,9 +35,17 @@ impl<T> Flags<T> {
         self.samples
     }
 
+    /// Those that are not arrays.
+    pub fn options(&self) -> &Options<'static> {
+        &self.options
+    }
+
     pub fn open(&self, reader: &Reader) -> Result<Arrays, Failure> {
         let open = |(name, paths): &(&str, Vec<PathBuf>)| match &paths[..] {
-            [path] if *name == "start" && path.extension().is_some_and(|end| end == "npz") => {
+            [path]
+                if *name == "start"
+                    && path.extension().is_some_and(|end| end == "npz" || end == "krz") =>
+            {
                 Ok(model::open_factors(path, reader)?.into_iter().map(Some).collect())
             }
             _ => paths

@@ -2,6 +2,7 @@
 //! standard error on a terminal.
 
 mod ask_tell;
+mod codec;
 mod demo;
 mod failure;
 mod files;
@@ -9,6 +10,7 @@ mod flags;
 mod progress;
 mod reconstruct;
 mod report;
+mod selection;
 mod smooth;
 mod smoothing;
 mod solve;
@@ -32,8 +34,10 @@ use team::Team;
   kronreg smooth z.csv -o fitted.csv
   kronreg tucker data.mat:X --rank 16,16,8 -o model.npz
   kronreg reconstruct model.npz -o Xhat.npy
+  kronreg compress X.npy --max-error 0.01 -o X.krz
 
-Inputs are .npy, .npz, .mat, CSV or TSV files; FILE:NAME picks one of several arrays.
+Inputs are .npy, .npz, .mat, HDF5, netCDF, NIfTI, TIFF, .tns, CSV or TSV files.
+FILE:NAME picks one of several arrays.
 Outputs are .npy, .npz, .csv or .tsv files.
 Exit status: 0 for success, 2 for bad input or usage, 1 otherwise.")]
 struct Arguments {
@@ -55,6 +59,8 @@ enum Command {
     Smooth(smooth::Smooth),
     Tucker(tucker::Tucker),
     Reconstruct(reconstruct::Reconstruct),
+    Compress(codec::Compress),
+    Decompress(codec::Decompress),
     #[command(flatten)]
     Smoothing(smoothing::Smoothing),
     Ask(ask_tell::Ask),
@@ -78,6 +84,8 @@ fn run(command: Command, json: bool, reader: &Reader, team: &Team) -> Result<(),
         Command::Tucker(tucker) => tucker.run(reader, team)?,
         _ if !team.is_first() => return Ok(()),
         Command::Reconstruct(reconstruct) => reconstruct.run(reader)?,
+        Command::Compress(compress) => compress.run(reader)?,
+        Command::Decompress(decompress) => decompress.run(reader)?,
         Command::Smooth(smooth) => smooth.run(reader)?,
         Command::Smoothing(smoothing) => smoothing.run(reader)?,
         Command::Ask(ask) => ask.run(reader)?,

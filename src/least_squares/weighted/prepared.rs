@@ -290,7 +290,10 @@ impl<'a> WeightedProblem<'a> {
                     covariance.scale_by(score.scaled_dispersion(), score.exponent);
                 }
                 scale::ensure_in_range(&ndarray::aview1(&covariance.entries), "the covariance")?;
-                scale::ensure_in_range(&ndarray::aview0(&covariance.multiple), "the variance of the noise")?;
+                scale::ensure_in_range(
+                    &ndarray::aview0(&covariance.multiple),
+                    "the variance of the noise",
+                )?;
                 solution.covariances.push(covariance);
             }
         }

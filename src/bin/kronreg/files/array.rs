@@ -9,6 +9,8 @@ use std::sync::Arc;
 use kronreg::{ElementType, Layout, Tensor};
 use memmap2::Mmap;
 
+use super::lazy::Lazy;
+
 /// The most bytes that one compressed array may unpack to.
 pub const MAX_UNPACKED: u64 = 16 << 30;
 
@@ -41,6 +43,10 @@ impl Bytes {
             return Err(io::Error::other(format!("it holds more than {limit} bytes")));
         }
         Ok(Self::whole(Storage::Owned(bytes)))
+    }
+
+    pub fn owned(bytes: Vec<u8>) -> Self {
+        Self::whole(Storage::Owned(bytes))
     }
 
     fn whole(storage: Storage) -> Self {
@@ -85,7 +91,12 @@ pub struct Encoding {
     pub big_endian: bool,
 }
 
-#[expect(clippy::large_enum_variant, reason = "there is one for each file")]
+impl Encoding {
+    pub fn native(element: ElementType) -> Self {
+        Self { element, big_endian: cfg!(target_endian = "big") }
+    }
+}
+
 pub enum Input {
     /// The bytes are exactly as many as the shape needs.
     Dense {
@@ -95,6 +106,8 @@ pub enum Input {
         layout: Layout,
     },
     Listed(Tensor<'static>),
+    /// Its format has been checked.
+    Lazy(Lazy),
 }
 
 impl Input {
@@ -123,15 +136,35 @@ impl Input {
     }
 
     pub fn numbers(numbers: Vec<f64>, shape: Vec<usize>, layout: Layout) -> Result<Self, String> {
-        let encoding =
-            Encoding { element: ElementType::F64, big_endian: cfg!(target_endian = "big") };
-        Self::dense(Bytes::whole(Storage::Numbers(numbers)), encoding, shape, layout)
+        Self::dense(
+            Bytes::whole(Storage::Numbers(numbers)),
+            Encoding::native(ElementType::F64),
+            shape,
+            layout,
+        )
     }
 
     pub fn integers(integers: &[i64], shape: Vec<usize>) -> Result<Self, String> {
         let encoding = Encoding { element: ElementType::I64, big_endian: false };
         let bytes = integers.iter().flat_map(|integer| integer.to_le_bytes()).collect();
         Self::dense(Bytes::whole(Storage::Owned(bytes)), encoding, shape, Layout::RowMajor)
+    }
+
+    /// An array in a file of this size.
+    pub fn lazy(lazy: Lazy, file_bytes: usize) -> Result<Self, String> {
+        lazy.check(file_bytes)?;
+        if lazy.is_small() { Self::Lazy(lazy).loaded() } else { Ok(Self::Lazy(lazy)) }
+    }
+
+    /// The same, but in memory if it was to be read a box at a time.
+    pub fn loaded(self) -> Result<Self, String> {
+        let Self::Lazy(lazy) = self else { return Ok(self) };
+        Self::dense(
+            Bytes::owned(lazy.load()?),
+            Encoding::native(lazy.element),
+            lazy.shape,
+            lazy.layout,
+        )
     }
 
     pub fn element(&self) -> Option<ElementType> {
@@ -162,6 +195,7 @@ impl Input {
                 view(bytes, *encoding, shape, *layout)
             }
             Self::Listed(tensor) => tensor.clone(),
+            Self::Lazy(lazy) => lazy.tensor().expect("the format was checked"),
         }
     }
 

@@ -15,9 +15,7 @@ const COMPRESSED: u32 = 15;
 const SPARSE: u32 = 5;
 
 pub fn claims(bytes: &[u8]) -> bool {
-    bytes.starts_with(b"MATLAB ")
-        || bytes.starts_with(b"\x89HDF")
-        || bytes.starts_with(b"# Created by Octave")
+    bytes.starts_with(b"MATLAB ") || bytes.starts_with(b"# Created by Octave")
 }
 
 /// The tagged elements of a file or a variable, one after another.
@@ -112,7 +110,7 @@ pub fn read(bytes: Bytes, name: Option<&str>) -> Result<Input, String> {
         Some([0, 1, b'I', b'M']) => false,
         Some([1, 0, b'M', b'I']) => true,
         None if bytes.starts_with(b"MATLAB ") => return Err(DAMAGED.into()),
-        _ => return Err("a MATLAB 7.3, HDF5 or Octave text file; save it again with save('name.mat', 'X', '-v7')".into()),
+        _ => return Err("a damaged MATLAB file, or Octave's text; save it again with save('name.mat', 'X', '-v7')".into()),
     };
     let mut file =
         Elements { rest: bytes.part(128, bytes.len() - 128).ok_or(DAMAGED)?, big_endian };

@@ -1,13 +1,14 @@
-//! Tucker models in `.npz` files.
+//! Tucker models in `.npz` files, and within `.krz` files.
 
 use std::path::Path;
 
-use kronreg::Tucker;
+use kronreg::ndarray::Array2;
+use kronreg::{Decoder, Layout, Options, Tucker};
 use zip::ZipWriter;
 
 use super::npz::Npz;
 use super::output::member;
-use super::{Input, Output, Reader};
+use super::{Bytes, Input, Output, Reader};
 use crate::failure::Failure;
 
 const FORMAT_VERSION: i64 = 1;
@@ -36,7 +37,7 @@ pub fn write(output: Output, model: &Tucker) -> Result<(), Failure> {
     })
 }
 
-pub fn open(path: &Path, reader: &Reader) -> Result<Tucker, Failure> {
+pub fn open(bytes: Bytes) -> Result<Tucker, String> {
     let read = |mut npz: Npz| {
         let factors = factors(&mut npz)?;
         let modes = npz
@@ -52,13 +53,33 @@ pub fn open(path: &Path, reader: &Reader) -> Result<Tucker, Failure> {
         )
         .map_err(|error| error.to_string())
     };
-    Npz::new(reader.bytes(path)?).and_then(read).map_err(|cause| Failure::bad_file(path, cause))
+    Npz::new(bytes).and_then(read)
+}
+
+/// Whether the file is one of `kronreg compress`.
+pub fn is_compressed(bytes: &[u8]) -> bool {
+    bytes.starts_with(b"\x89KRZ")
+}
+
+fn compressed_factors(bytes: &[u8]) -> Result<Vec<Input>, String> {
+    let model = Decoder::new(bytes, &Options::new()).and_then(|decoder| decoder.model());
+    let model = model
+        .map_err(|error| error.to_string())?
+        .ok_or("it holds its entries as they are, and no model")?;
+    let input = |factor: Array2<f64>| {
+        let shape = factor.shape().to_vec();
+        Input::numbers(factor.into_raw_vec_and_offset().0, shape, Layout::RowMajor)
+    };
+    model.into_parts().1.into_iter().map(input).collect()
 }
 
 pub fn open_factors(path: &Path, reader: &Reader) -> Result<Vec<Input>, Failure> {
-    Npz::new(reader.bytes(path)?)
-        .and_then(|mut npz| factors(&mut npz))
-        .map_err(|cause| Failure::bad_file(path, cause))
+    let bytes = reader.bytes(path)?;
+    let factors = match is_compressed(&bytes) {
+        true => compressed_factors(&bytes),
+        false => Npz::new(bytes).and_then(|mut npz| factors(&mut npz)),
+    };
+    factors.map_err(|cause| Failure::bad_file(path, cause))
 }
 
 fn factors(npz: &mut Npz) -> Result<Vec<Input>, String> {

@@ -16,8 +16,7 @@ use crate::system;
 
 /// A type that can be written.
 pub trait Entry: npyz::AutoSerialize + bytemuck::Pod + std::fmt::Debug {}
-impl Entry for f64 {}
-impl Entry for i64 {}
+impl<T: npyz::AutoSerialize + bytemuck::Pod + std::fmt::Debug> Entry for T {}
 
 /// Gives the entries of an array in C order, some at a time, to the function that it is given.
 pub type Pieces<'a, T> =
@@ -111,6 +110,15 @@ impl Output {
         self.pieces(name, array.shape(), &mut |take| {
             take(array.as_slice().expect("results are in C order"))
         })
+    }
+
+    /// Checks the path of a file of `kronreg compress`.
+    pub fn compressed(path: &Path, reader: &Reader) -> Result<Self, Failure> {
+        Self::among(path, &["krz"], reader)
+    }
+
+    pub fn bytes(self, bytes: &[u8]) -> Result<(), Failure> {
+        self.write(|file| file.write_all(bytes))
     }
 
     /// Several arrays. A `.npz` file holds them all under their names, and any other only the first.

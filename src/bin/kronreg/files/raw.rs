@@ -44,7 +44,7 @@ impl Raw {
         }
         let Some(cells) = &self.cells else {
             return if self.shape.is_empty() {
-                reader.open(path)
+                reader.open_data(path)
             } else {
                 Err(Failure::bad_input("--shape needs --dtype and --order, or --cells"))
             };

@@ -5,8 +5,11 @@ use std::sync::Mutex;
 
 use super::array::{Bytes, Input};
 use super::table::LabelRule;
-use super::{mat, npy, npz, table};
+use super::{hdf5, lazy, mat, netcdf, nifti, npy, npz, sparse_text, table, tiff};
 use crate::failure::Failure;
+
+/// The extensions of files that are never tables.
+const BINARY: [&str; 9] = ["npy", "npz", "mat", "h5", "hdf5", "nc", "nii", "tif", "tiff"];
 
 /// Opens inputs, and remembers which they were and what it had to say about them.
 #[derive(Default)]
@@ -23,6 +26,11 @@ impl Reader {
 
     /// Opens `file` or `file:name`, whose format is told by its first bytes.
     pub fn open(&self, argument: &Path) -> Result<Input, Failure> {
+        self.open_data(argument)?.loaded().map_err(|cause| Failure::bad_file(argument, cause))
+    }
+
+    /// Like [`Reader::open`], but a large array may be left in its file, to be read a box at a time.
+    pub fn open_data(&self, argument: &Path) -> Result<Input, Failure> {
         let named =
             argument.to_str().and_then(|text| text.rsplit_once(':')).filter(|_| !argument.exists());
         let (path, name) =
@@ -32,18 +40,23 @@ impl Reader {
         let input = match (&bytes[..], name) {
             ([], _) => Err("the file is empty".into()),
             ([b'P', b'K', 3 | 5, ..], _) => npz::Npz::new(bytes).and_then(|mut npz| npz.pick(name)),
+            (head, _) if netcdf::claims_classic(head) => lazy::guarded(|| netcdf::read(&bytes, name)),
+            (head, _) if !head.starts_with(b"\x93NUMPY") && hdf5::claims(head) => lazy::guarded(|| read_hdf5(&bytes, path, name)),
             (head, _) if mat::claims(head) => mat::read(bytes, name),
             (_, Some(name)) => {
-                Err(format!("only .npz and .mat files hold named arrays, so there is no `{name}`"))
+                Err(format!("only .npz, .mat, HDF5 and netCDF files hold named arrays, so there is no `{name}`"))
             }
             ([0x93, ..], None) => npy::read(bytes),
+            ([0x89, b'K', b'R', b'Z', ..], None) => Err("it is compressed; `kronreg decompress` gives the array".into()),
+            (head, None) if tiff::claims(head) => lazy::guarded(|| tiff::read(&bytes)),
+            (head, None) if nifti::claims(head) => lazy::guarded(|| nifti::read(&bytes)),
+            (head, None) if sparse_text::claims(path, head) => sparse_text::read(&bytes),
             (_, None)
                 if path
                     .extension()
-                    .is_some_and(|end| ["npy", "npz", "mat"].iter().any(|known| end == *known)) =>
+                    .is_some_and(|end| BINARY.iter().any(|known| end == *known)) =>
             {
-                Err("it does not start as its extension says; a MATLAB file must be saved with -v7"
-                    .into())
+                Err("it does not start as its extension says; a MATLAB file must be saved with -v7 or -v7.3".into())
             }
             (_, None) => table::read(&bytes, LabelRule::for_file(&self.labels, path), &mut notes),
         };
@@ -58,7 +71,7 @@ impl Reader {
         paths.iter().map(|path| self.open(path)).collect()
     }
 
-    pub(super) fn bytes(&self, path: &Path) -> Result<Bytes, Failure> {
+    pub fn bytes(&self, path: &Path) -> Result<Bytes, Failure> {
         self.opened.lock().expect("no panic").push(path.into());
         Bytes::open(path).map_err(|cause| Failure::bad_file(path, cause))
     }
@@ -70,5 +83,19 @@ impl Reader {
     /// What was passed over in reading, for the report's warnings.
     pub fn notes(&self) -> Vec<String> {
         self.notes.lock().expect("no panic").clone()
+    }
+}
+
+/// MATLAB and netCDF keep their arrays in HDF5 files, each by conventions of its own.
+fn read_hdf5(bytes: &Bytes, path: &Path, name: Option<&str>) -> Result<Input, String> {
+    let file = hdf5::open(bytes)?;
+    if bytes.starts_with(b"MATLAB ") {
+        hdf5::read_matlab(&file, name, bytes.len())
+    } else if hdf5::is_netcdf(&file)
+        || path.extension().is_some_and(|end| end == "nc" || end == "nc4")
+    {
+        netcdf::read(bytes, name)
+    } else {
+        hdf5::read(&file, name, bytes.len())
     }
 }
