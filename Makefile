@@ -9,21 +9,44 @@ CHECKED := $(foreach setting,overflow-checks=true debug-assertions=true opt-leve
   --config profile.release.package.kronreg.$(setting))
 CARGO_TEST := cargo test --release --locked --features mpi $(CHECKED)
 
+# LIBRARY is what Cargo builds, and SONAME the name under which programs load it.
+SYSTEM := $(shell uname -s)
+ifeq ($(SYSTEM),Darwin)
+  LIBRARY := libkronreg.dylib
+  SONAME := libkronreg.1.dylib
+else ifneq ($(filter MINGW% MSYS%,$(SYSTEM)),)
+  LIBRARY := kronreg.dll
+  SONAME := $(LIBRARY)
+  IMPORT_LIBRARY := libkronreg.dll.a
+  EXE := .exe
+else
+  LIBRARY := libkronreg.so
+  SONAME := libkronreg.so.1
+endif
+
 PREFIX ?= /usr/local
 LIBDIR ?= $(PREFIX)/lib
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
-FILL := sed -e 's|@PREFIX@|$(PREFIX)|' -e 's|@LIBDIR@|$(LIBDIR)|' -e 's|@VERSION@|$(VERSION)|'
+# Windows looks for a DLL beside the programs.
+LOADED := $(if $(IMPORT_LIBRARY),$(PREFIX)/bin,$(LIBDIR))/$(SONAME)
+LINKED := $(LIBDIR)/$(or $(IMPORT_LIBRARY),$(LIBRARY))
+FILL := sed $(foreach name,PREFIX LIBDIR VERSION SONAME LOADED LINKED,-e 's|@$(name)@|$($(name))|')
 TOP := $(DESTDIR)$(PREFIX)
 LIB := $(DESTDIR)$(LIBDIR)
 WARNINGS := -pedantic -Wall -Wextra -Werror -fsyntax-only -Iinclude
 
-.PHONY: install uninstall mex mpi test-outside test-huge test-openblas fuzz pin
+.PHONY: install uninstall mex mpi test-outside test-huge test-openblas fuzz pin wheel test-wheel test-platforms
 .PHONY: build demo test test-rust test-hosts lint bench header python test-packages
 
 build:
 	@scripts/setup.sh build
 	cargo build --release --locked
-	@ln -sf libkronreg.so $(RELEASE)/libkronreg.so.1
+ifeq ($(SYSTEM),Darwin)
+	install_name_tool -id @rpath/$(SONAME) $(RELEASE)/$(LIBRARY)
+endif
+ifndef IMPORT_LIBRARY
+	@ln -sf $(LIBRARY) $(RELEASE)/$(SONAME)
+endif
 
 demo: build
 	$(RELEASE)/kronreg demo
@@ -31,9 +54,9 @@ demo: build
 # Under sudo, cargo may not be on the PATH; what `make` has built is then installed as it is.
 install: $(if $(shell command -v cargo),build)
 	install -d "$(TOP)/bin" "$(TOP)/include" "$(TOP)/share/doc/kronreg" "$(LIB)/pkgconfig" "$(LIB)/cmake/kronreg"
-	install $(RELEASE)/kronreg "$(TOP)/bin"
-	install $(RELEASE)/libkronreg.so "$(LIB)/libkronreg.so.1"
-	ln -sf libkronreg.so.1 "$(LIB)/libkronreg.so"
+	install $(RELEASE)/kronreg$(EXE) "$(TOP)/bin"
+	install $(RELEASE)/$(LIBRARY) "$(DESTDIR)$(LOADED)"
+	$(if $(IMPORT_LIBRARY),cp $(RELEASE)/$(IMPORT_LIBRARY),ln -sf $(SONAME)) "$(DESTDIR)$(LINKED)"
 	install -m 644 include/kronreg.h include/kronreg.hpp "$(TOP)/include"
 	install -m 644 LICENSE-* "$(TOP)/share/doc/kronreg"
 	$(FILL) packaging/kronreg.pc.in > "$(LIB)/pkgconfig/kronreg.pc"
@@ -41,8 +64,8 @@ install: $(if $(shell command -v cargo),build)
 	$(FILL) packaging/kronreg-config-version.cmake.in > "$(LIB)/cmake/kronreg/kronreg-config-version.cmake"
 
 uninstall:
-	rm -f "$(TOP)/bin/kronreg" "$(TOP)/include/kronreg.h" "$(TOP)/include/kronreg.hpp"
-	rm -f "$(LIB)/libkronreg.so" "$(LIB)/libkronreg.so.1" "$(LIB)/pkgconfig/kronreg.pc"
+	rm -f "$(TOP)/bin/kronreg$(EXE)" "$(TOP)/include/kronreg.h" "$(TOP)/include/kronreg.hpp"
+	rm -f "$(DESTDIR)$(LOADED)" "$(DESTDIR)$(LINKED)" "$(LIB)/pkgconfig/kronreg.pc"
 	rm -rf "$(TOP)/share/doc/kronreg" "$(LIB)/cmake/kronreg"
 
 # The command for mpirun, as target/release/kronreg-mpi. The plain one is then put back.
@@ -76,7 +99,8 @@ test:
 # A SIMD level that the machine lacks falls back to the best that it has.
 test-rust: test-packages
 	$(CARGO_TEST)
-	install -D -t target/checked $(RELEASE)/kronreg $(RELEASE)/deps/libkronreg.so
+	install -d target/checked
+	install $(RELEASE)/kronreg$(EXE) $(RELEASE)/deps/$(LIBRARY) target/checked
 	$(subst cargo test,cargo run,$(CARGO_TEST)) --example compress
 	for level in avx2 scalar; do KRONREG_SIMD=$$level $(CARGO_TEST) --test suite properties || exit; done
 
@@ -87,6 +111,21 @@ test-hosts: python mex
 # Installs the last commit in every way that a user can. `make test` leaves out the ways that compile it again.
 test-outside: $(VENV)/ready build
 	scripts/outside.sh
+
+# A manylinux wheel in dist/, which needs nothing but NumPy.
+wheel: $(VENV)/ready build
+	$(PYTHON) -m pip install --quiet --disable-pip-version-check auditwheel patchelf wheel
+	PATH="$(abspath $(VENV))/bin:$$PATH" $(PYTHON) scripts/build_wheel.py
+
+# In a minimal Debian root. It needs root's rights.
+test-wheel: wheel
+	@scripts/setup.sh root
+	scripts/test-wheel.sh
+
+# aarch64 Linux under qemu, Windows under Wine, and a check for macOS. `ONLY=windows` runs one.
+test-platforms: python
+	@scripts/setup.sh platforms
+	scripts/platforms.sh $(ONLY)
 
 # The serial and the OpenMP build of OpenBLAS, beside the system's.
 test-openblas: $(VENV)/ready

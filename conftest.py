@@ -33,6 +33,8 @@ class Command:
 
     def __init__(self, folder):
         self.folder = folder
+        # The words that start another system's command instead.
+        self.launcher = []
 
     def save(self, **arrays):
         for name, array in arrays.items():
@@ -42,7 +44,7 @@ class Command:
         return np.load(self.folder / name)
 
     def run(self, line, *more, **keywords):
-        words = [self.program, *line.split(), *more]
+        words = [*(self.launcher or [self.program]), *line.split(), *more]
         return subprocess.run(
             words, cwd=self.folder, capture_output=True, text=True, timeout=120, **keywords
         )

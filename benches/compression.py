@@ -1,4 +1,4 @@
-"""`compress` against SZ3, SPERR and ZFP through hdf5plugin, and against TTHRESH's published ratios."""
+"""`compress` against SZ3, SPERR and ZFP through hdf5plugin, and against TTHRESH's ratios."""
 
 import io
 from collections.abc import Callable
@@ -38,7 +38,7 @@ def written(x: Array, peer: str, bound: float) -> io.BytesIO:
 
 
 def by_peer(x: Array, peer: str, bound: float) -> tuple[float, float]:
-    """Its error and its ratio. The peers take no NaN, so they get the mean there, and their mask is free."""
+    """Its error and its ratio. The peers take no NaN: they get the mean there, and no mask."""
     with h5py.File(written(np.nan_to_num(x, nan=np.nanmean(x)), peer, bound)) as file:
         return error(x, file["x"][()]), x.nbytes / file["x"].id.get_storage_size()
 

@@ -4,11 +4,13 @@ import json
 import os
 import resource
 import subprocess
+import time
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import h5py
 import kronreg
 import numpy as np
 from datasets import video
@@ -90,6 +92,41 @@ def beyond_memory(folder: Path) -> None:
     row("a sampled solve on the cold file", measured)
 
 
+def chunked(folder: Path) -> None:
+    """The bare reading time is h5py's, for one pass in slabs of whole chunks."""
+    shape, chunk = (700, SIDE, SIDE), (50, 100, 100)
+    random = np.random.default_rng(0)
+    first, second, third = (random.standard_normal((n, 8), np.float32) for n in shape)
+    slices = np.einsum("abc,jb,kc->ajk", random.standard_normal((8, 8, 8), "f"), second, third)
+    starts = range(0, shape[0], chunk[0])
+    for name, packing in ("plain", {}), ("gzip", {"compression": "gzip", "compression_opts": 1}):
+        with h5py.File(folder / "x.h5", "w") as file:
+            stored = file.create_dataset("x", shape, "f", chunks=chunk, **packing)
+            for at in starts:
+                stored[at : at + chunk[0]] = np.tensordot(
+                    first[at : at + chunk[0]], slices, 1
+                ).round()
+        slab = np.empty((chunk[0], *shape[1:]), np.float32)
+        reports, readings = [], []
+        for _ in range(2):
+            reports.append(command(folder, "tucker x.h5:/x --rank 8"))
+            with h5py.File(folder / "x.h5") as file:
+                began = time.perf_counter()
+                for at in starts:
+                    file["x"].read_direct(slab, np.s_[at : at + chunk[0]])
+                readings.append(time.perf_counter() - began)
+        require(reports[0]["relative_error"] < 0.02, "only the rounding is left")
+        passes = reports[0]["entries_read"] / np.prod(shape)
+        seconds, bare = min(report["seconds"] for report in reports), passes * min(readings)
+        measured = f"{seconds / bare:.2f} of h5py's time to read it {passes:.1f} times"
+        row(
+            f"2.8 GB in HDF5 chunks, {name}, decomposed under the cap",
+            f"{measured} ({seconds:.2g} s against {bare:.2g} s)",
+            "1.5",
+            seconds <= 1.5 * bare,
+        )
+
+
 def processes(folder: Path) -> None:
     np.save(folder / "video.npy", video().astype(float))
     launcher = [
@@ -133,6 +170,6 @@ def processes(folder: Path) -> None:
 def run() -> None:
     heading("Large files and several processes")
     WORK.mkdir(parents=True, exist_ok=True)
-    for case in processes, beyond_memory:
+    for case in processes, beyond_memory, chunked:
         with TemporaryDirectory(dir=WORK) as folder:
             case(Path(folder))

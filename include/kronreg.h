@@ -70,6 +70,17 @@ typedef int32_t (*kronreg_entries_fn)(void *user,
                                       double *values);
 
 /**
+ * Writes the box that has these `lengths`, from the indices `first` on, to `entries`: contiguous, and in the
+ * type and the layout of the tensor. Returns 0, or anything else to fail the call with
+ * `KRONREG_CALLBACK_FAILED`. The same box must have the same entries each time.
+ */
+typedef int32_t (*kronreg_block_fn)(void *user,
+                                    size_t ndim,
+                                    const size_t *first,
+                                    const size_t *lengths,
+                                    void *entries);
+
+/**
  * The order of a contiguous array's entries in memory.
  */
 typedef int32_t kronreg_layout;
@@ -232,6 +243,11 @@ typedef int32_t kronreg_kind;
  */
 #define KRONREG_INDICES 7
 
+/**
+ * Bytes, for `kronreg_result_bytes`.
+ */
+#define KRONREG_BYTES 8
+
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
@@ -274,6 +290,22 @@ kronreg_status kronreg_tensor_new_callback(kronreg_entries_fn entries,
                                            size_t ndim,
                                            const size_t *shape,
                                            kronreg_tensor **out);
+
+/**
+ * Makes a tensor that `read` supplies a box at a time, so that it need not fit in memory. `preferred` is the
+ * shape of the boxes that are cheapest to read, such as a file's chunks, or NULL. Unless `concurrent` is 0,
+ * `read` may run on several threads at once. `user` is passed through, and stays the caller's. Free `*out`
+ * with `kronreg_tensor_free`.
+ */
+kronreg_status kronreg_tensor_new_blocks(kronreg_block_fn read,
+                                         void *user,
+                                         kronreg_type type,
+                                         kronreg_layout layout,
+                                         size_t ndim,
+                                         const size_t *shape,
+                                         const size_t *preferred,
+                                         int32_t concurrent,
+                                         kronreg_tensor **out);
 
 /**
  * Makes a sparse matrix of `rows` by `columns`, from compressed rows (`KRONREG_ROW_MAJOR`, CSR) or
@@ -434,6 +466,14 @@ kronreg_status kronreg_result_indices(const kronreg_result *result,
                                       const size_t **data,
                                       size_t *lines,
                                       size_t *columns);
+
+/**
+ * Views bytes, which belong to the result. Either output may be NULL.
+ */
+kronreg_status kronreg_result_bytes(const kronreg_result *result,
+                                    const char *name,
+                                    const void **data,
+                                    size_t *length);
 
 /**
  * Frees the result, and with it every pointer that was read from it. NULL is allowed.
@@ -681,6 +721,37 @@ kronreg_status kronreg_tucker_project(const kronreg_tensor *core,
                                       const kronreg_tensor *x,
                                       const kronreg_options *options,
                                       kronreg_result **out);
+
+/**
+ * Compresses `x` to the option "max_error", "psnr" or "max_bytes". The bound is checked on the entries that
+ * `kronreg_decompress` will give. The result has "bytes", the contents of a .krz file; the numbers "size",
+ * "compression_ratio", "relative_error", "psnr" and "seconds"; and the array "ranks". Free `*out` with
+ * `kronreg_result_free`.
+ */
+kronreg_status kronreg_compress(const kronreg_tensor *x,
+                                const kronreg_options *options,
+                                kronreg_result **out);
+
+/**
+ * The array "shape", the kronreg_type "type" and the flag "boolean" of the `size` compressed bytes at `data`.
+ * Free `*out` with `kronreg_result_free`.
+ */
+kronreg_status kronreg_describe_compressed(const void *data,
+                                           size_t size,
+                                           kronreg_result **out);
+
+/**
+ * Decompresses the `size` bytes at `data`: all of the array if `ndim` is 0, or else only the block that has these
+ * `lengths` from the indices `first` on. The result has the entries as "bytes", row-major and in their own type,
+ * and the fields of `kronreg_describe_compressed` for them. Free `*out` with `kronreg_result_free`.
+ */
+kronreg_status kronreg_decompress(const void *data,
+                                  size_t size,
+                                  const size_t *first,
+                                  const size_t *lengths,
+                                  size_t ndim,
+                                  const kronreg_options *options,
+                                  kronreg_result **out);
 
 /**
  * Multiplies `x` by K = A_1 (x) ... (x) A_n, without forming it. `x` is shaped or flat, as the

@@ -12,10 +12,10 @@ for kind in "$@"; do
   if [ ! -d "$work/usr" ]; then
     (cd "$work" && apt-get download -qq "libopenblas-$kind-dev" "libopenblas0-$kind")
     for package in "$work"/*.deb; do dpkg --extract "$package" "$work"; done
-    sed -i "s|=/usr/|=$work/usr/|" "$work"/usr/lib/*/"openblas-$kind"/pkgconfig/*.pc
+    cp "$(pkg-config --variable libdir lapacke)/liblapacke.a" "$work"/usr/lib/*/"openblas-$kind"
   fi
-  PKG_CONFIG_PATH=$(echo "$work"/usr/lib/*/"openblas-$kind"/pkgconfig)
-  export PKG_CONFIG_PATH CARGO_TARGET_DIR=$root/target/other-openblas
+  KRONREG_OPENBLAS_DIR=$(echo "$work"/usr/lib/*/"openblas-$kind")
+  export KRONREG_OPENBLAS_DIR CARGO_TARGET_DIR=$root/target/other-openblas
 
   # As in `make test`, kronreg itself is less optimized, and has run-time checks.
   checked=()

@@ -33,6 +33,7 @@ check_python() {
   "$python" -m pip install --quiet --disable-pip-version-check --no-deps --target "$@"
   for example in "$root"/ffi-examples/python/*.py; do PYTHONPATH=$1 "$python" "$example"; done
   PYTHONPATH=$1 "$python" -c "import kronreg; assert kronreg.__file__.startswith('$1')"
+  "$1/bin/kronreg" info >/dev/null
 }
 
 step "pip install from the wheel"

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the system packages that a target needs, and says so first.
-# Usage: scripts/setup.sh build|mex|mpi|test|bench
+# Usage: scripts/setup.sh build|mex|mpi|test|bench|root|platforms
 set -euo pipefail
 
 build=(build-essential gfortran pkg-config libopenblas-dev liblapacke-dev)
@@ -13,7 +13,10 @@ case "${1:-}" in
   mpi) wanted=("${build[@]}" "${mpi[@]}") ;;
   test) wanted=("${build[@]}" "${test[@]}") ;;
   bench) wanted=(r-cran-mgcv) ;;
-  *) echo "usage: $0 build|mex|mpi|test|bench" >&2; exit 2 ;;
+  root) wanted=(debootstrap) ;;
+  platforms) wanted=(rustc-web cargo-web rust-web-src gcc-aarch64-linux-gnu libc6-dev-arm64-cross
+    libgfortran5-arm64-cross qemu-user gcc-mingw-w64-x86-64-win32 wine wine64) ;;
+  *) echo "usage: $0 build|mex|mpi|test|bench|root|platforms" >&2; exit 2 ;;
 esac
 
 if ! command -v cargo >/dev/null; then
@@ -24,7 +27,7 @@ fi
 if ! command -v apt-get >/dev/null; then
   echo "This system has no apt. kronreg needs its equivalents of these Debian packages:"
   echo "  ${wanted[*]}"
-  pkg-config --exists openblas || { echo "pkg-config does not find openblas." >&2; exit 1; }
+  echo "docs/install.md names them for Fedora, macOS and Windows."
   exit 0
 fi
 

@@ -4,8 +4,18 @@ use std::fs;
 use std::path::Path;
 
 /// The order in which a reader should meet them.
-const MODULES: [&str; 9] =
-    ["status", "tensor", "options", "result", "regression", "smoothing", "tucker", "kron", "info"];
+const MODULES: [&str; 10] = [
+    "status",
+    "tensor",
+    "options",
+    "result",
+    "regression",
+    "smoothing",
+    "tucker",
+    "codec",
+    "kron",
+    "info",
+];
 
 /// Spells the checked pointer types as the raw pointers that they are.
 fn with_raw_pointers(source: &str) -> String {

@@ -29,7 +29,7 @@ def test_the_terrain(command, data):
         "--response",
         data / "jacksboro_dem.npy",
     ]
-    assert "3.4961071428e8" in command.run("solve", *files).stdout
+    assert "loss                3.49611e8\n" in command.run("solve", *files).stdout
     report = command.report("solve -o x.npy --method sampled --epsilon 0.1", *files)
     fitted = np.load(files[0]) @ command.load("x.npy") @ np.load(files[1]).T
     assert report["method"] == "sampled"
@@ -41,6 +41,20 @@ def test_info_and_demo(command):
     runs = command.report("demo")
     assert runs["sampled"]["loss"] == pytest.approx(runs["exact"]["loss"], rel=0.15)
     assert runs["sampled"]["entries_read"] < runs["exact"]["entries_read"] / 100
+    assert runs["smooth"]["dispersion"] == pytest.approx(1 / 3, rel=0.05)
+    assert runs["compress"]["relative_error"] <= 1e-3
+
+
+def test_the_report_is_for_a_person(command):
+    x = np.zeros((200, 100, 50))
+    x[0, 0, 0], x[1, 1, 1] = 12, 5
+    command.save(x=x)
+    lines = command.run("tucker x.npy --rank 1 --method hosvd").stdout.splitlines()
+    report = {line[:20].strip(): line[20:] for line in lines}
+    # The error is 5 / 13, and 10^6 entries become 351 numbers.
+    assert (report["error"], report["ratio"], report["ranks"]) == ("38.5%", "2850×", "1 × 1 × 1")
+    assert set(report) == {"method", "loss", "entries read", "time", "error", "ranks", "ratio"}
+    assert "(estimated)" in command.run("demo").stdout
 
 
 def test_bad_input_exits_2_and_keeps_the_output(command, problem):

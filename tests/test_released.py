@@ -23,6 +23,9 @@ REPORTS = [
     "path a.npy a.npy --response b.npy --ridges 1,2",
     "tucker b.npy --rank 2 -o model.npz",
     "reconstruct model.npz -o y.npy",
+    "compress b.npy --max-error 0.1 -o b.krz",
+    "decompress b.krz -o y.npy",
+    "smooth b.npy",
     "basis v.npy --count 5 -o y.npy",
     "differences --count 5 -o y.npy",
     "predict a.npy a.npy --coefficients x.npy -o y.npy",
@@ -126,3 +129,16 @@ def test_a_model_of_format_version_1_opens(command):
     command.report(f"reconstruct {model} -o y.npy")
     assert_array_equal(command.load("y.npy").round(10), (i + j + 2 * k) ** 2)
     assert command.report(f"tucker y.npy --modes 2,0 --start {model}")["relative_error"] < 1e-13
+
+
+def test_a_compressed_file_of_format_version_1_opens(command):
+    """`kronreg compress x.npy --max-error 0.001` wrote it, from this array."""
+    i, j, k = np.ogrid[:30, :20, :12]
+    x = np.where((j < 3) & (k < 4), np.nan, np.sin(i * j / 60 + k / 5)).astype(np.float32)
+    sample = RELEASED / "sample-version-1.krz"
+    command.report(f"decompress {sample} -o y.npy")
+    y = command.load("y.npy")
+    assert y.dtype == x.dtype
+    assert_array_equal(np.isnan(y), np.isnan(x))
+    assert np.nansum((y - x) ** 2) <= 1e-6 * np.nansum(x**2)
+    assert_array_equal(kronreg.decompress(sample.read_bytes()), y)

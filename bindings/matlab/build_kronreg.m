@@ -9,11 +9,23 @@ if nargin < 1
 else
     library = fullfile(prefix, 'lib');
 end
-if ~exist(fullfile(library, 'libkronreg.so.1'), 'file')
-    error('kronreg:build', '%s has no libkronreg.so.1; run make first', library);
+if ispc
+    linked = 'libkronreg.dll.a';
+elseif ismac
+    linked = 'libkronreg.dylib';
+else
+    linked = 'libkronreg.so';
 end
-common = {['-I', fullfile(prefix, 'include')], fullfile(here, 'src', 'gateway.cpp'), ...
-    ['-L', library], '-lkronreg'};
+if ~exist(fullfile(library, linked), 'file')
+    error('kronreg:build', '%s has no %s; run make first', library, linked);
+end
+common = {['-I', fullfile(prefix, 'include')], fullfile(here, 'src', 'gateway.cpp')};
+if ispc
+    % Windows finds kronreg.dll on the PATH, and ignores the run path below.
+    common = [common, {fullfile(library, linked)}];
+else
+    common = [common, {['-L', library], '-lkronreg'}];
+end
 output = fullfile(here, '+kronreg', '+internal', 'gateway');
 if exist('OCTAVE_VERSION', 'builtin')
     [said, status] = mkoctfile('--mex', '-std=c++17', common{:}, ['-Wl,-rpath,', library], ...

@@ -221,6 +221,7 @@ fn pool(size: usize) -> Option<Arc<Pool>> {
         Some(pool) if pool.threads.current_num_threads() >= size => return Some(pool),
         _ => {}
     }
+    system::stay_loaded();
     let builder = ThreadPoolBuilder::new().num_threads(size).stack_size(STACK_BYTES);
     let threads = builder.thread_name(|_| WORKER_NAME.into()).build().ok()?;
     let pool = Arc::new(Pool { threads, process });

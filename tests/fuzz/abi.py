@@ -97,7 +97,7 @@ def sizes(values):
     return (c_size_t * len(values))(*values)
 
 
-@BLOCK_FN
+@_library.BLOCK_FN
 def boxes(_, ndim, first, lengths, out):
     shape = tuple(_result.view(lengths, (ndim,), np.intp))
     _result.view(out, shape, np.uint8)[...] = _result.view(first, (ndim,), np.intp).sum() % 7 + 1

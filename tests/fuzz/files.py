@@ -1,6 +1,7 @@
 """Damaged files of every format: the command reads or refuses each, with no crash or hang.
 
-Archives and compressed arrays are also damaged inside, under a valid checksum, since that would hide all else.
+Archives and compressed arrays are also damaged inside, under a valid checksum, since a wrong one
+would hide all else.
 """
 
 import gzip

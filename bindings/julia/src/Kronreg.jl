@@ -11,7 +11,7 @@ using LinearAlgebra: Adjoint, Transpose
 
 export KronregError, Computed, Observed, Slab, Sparse, Problem, tucker, kron_mul
 
-const libkronreg = "libkronreg.so.1"
+const libkronreg = Sys.iswindows() ? "kronreg.dll" : Sys.isapple() ? "@rpath/libkronreg.1.dylib" : "libkronreg.so.1"
 
 # Once the file is loaded, the dynamic linker finds it under its soname.
 function __init__()

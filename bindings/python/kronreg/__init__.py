@@ -1,13 +1,14 @@
-"""Kronecker regression and Tucker decomposition, exact or by leverage-score sampling.
+"""Kronecker regression, smoothing of grids, Tucker decomposition and compression.
 
 Arrays are read where they lie, in their own type and layout, and the GIL is released meanwhile.
 Options are keywords; `describe_options()` lists them.
 """
 
-from ._call import Cancelled, NumericalError, Progress
+from ._call import Cancelled, NumericalError
 from ._codec import compress, decompress
 from ._info import describe_options, info, version
 from ._products import RowSample, kron_mul, leverage_scores, mode_product, sample_rows
+from ._progress import Progress
 from ._regression import Fit, Problem, ask, solve, tell
 from ._smooth import Prediction, Smooth, smooth
 from ._smoothing import (

@@ -4,13 +4,14 @@ import sys
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from ctypes import c_size_t, c_ssize_t, c_void_p
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._arrays import TYPES, as_array, one_or_many, unwrapped, whole
 from ._library import BLOCK_FN, ENTRIES_FN, PROGRESS_FN, SUM_FN, Handle, lib
+from ._progress import Bar, Progress
 from ._result import fields, view
 from ._stored import as_stored
 from ._tensors import Entries, Function, Observed, Slab, Sparse
@@ -23,17 +24,6 @@ class Cancelled(RuntimeError):
 
 class NumericalError(ValueError, ArithmeticError):
     """The result does not fit in a float64, or LAPACK did not converge."""
-
-
-class Progress(NamedTuple):
-    """What a `progress` callback is given. It returns True to cancel the call."""
-
-    iteration: int
-    """The iterations or sweeps that are finished."""
-    fraction: float
-    """How much of the current step is done, from 0 to 1."""
-    loss: float
-    """The loss after the latest iteration, or NaN before the first."""
 
 
 _ERRORS = {1: ValueError, 2: ValueError, 3: MemoryError, 4: Cancelled, 6: NumericalError}
@@ -77,7 +67,9 @@ class Call:
         for name, value in options.items():
             if name != "progress" and value is not None:
                 self._set(name, value)
-        self._listen(options.get("progress"))
+        self._bar = Bar()
+        progress = options.get("progress")
+        self._listen(self._bar if progress is True else None if progress is False else progress)
 
     def _set(self, name: str, value: Any) -> None:
         label = f"option `{name}`"
@@ -101,7 +93,7 @@ class Call:
 
     def _listen(self, listener: Callable[[Progress], object] | None) -> None:
         if listener is not None and not callable(listener):
-            raise TypeError(f"progress must be callable, but is {listener!r}")
+            raise TypeError(f"progress must be callable or True, but is {listener!r}")
 
         # It is there even without a listener, since Python handles Ctrl-C only while it runs code.
         def tell(_: int, iteration: int, fraction: float, loss: float) -> bool:
@@ -223,6 +215,7 @@ class Call:
                 sys.unraisablehook = rescue
             status = function(*arguments, self._options, handle.out)
         finally:
+            self._bar.clear()
             if on_main_thread:
                 sys.unraisablehook = previous
         if self._raised:

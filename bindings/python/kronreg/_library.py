@@ -1,6 +1,7 @@
 """libkronreg, with the argument types of kronreg.h."""
 
 import ctypes
+import sys
 from ctypes import c_char_p, c_double, c_int32, c_size_t, c_void_p
 from pathlib import Path
 from typing import Any
@@ -93,7 +94,10 @@ def load(path: Path) -> ctypes.CDLL:
     return library
 
 
-lib = load(Path(__file__).with_name("libkronreg.so"))
+FILE_NAME = {"darwin": "libkronreg.dylib", "win32": "kronreg.dll"}.get(
+    sys.platform, "libkronreg.so"
+)
+lib = load(Path(__file__).with_name(FILE_NAME))
 
 
 class Handle:

@@ -75,7 +75,8 @@ def solve(factors: Iterable[ArrayLike], b: Data | Entries, **options: Any) -> Fi
         k values; wrap that in `Function` to give it a trailing axis. `Observed` lists known cells.
     **options
         Such as ``ridge=1e-3``, or ``epsilon=0.1`` to accept 10% more loss for a sampled solve. See
-        `describe_options`. ``progress=f`` has f called with a `Progress`.
+        `describe_options`. ``progress=True`` draws a bar, and ``progress=f`` has f called with a
+        `Progress`.
 
     Raises
     ------

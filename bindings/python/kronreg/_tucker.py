@@ -182,7 +182,7 @@ def tucker(x: Data, rank: int | Iterable[int] | None = None, **options: Any) -> 
     **options
         Such as ``ridge=0.1``, ``method="hosvd"``, ``modes=[0, 1]``, or ``start=factors`` with
         ``fixed=[2]``; ``start`` also takes a whole model. See `describe_options`. ``progress=f``
-        has f called with a `Progress`.
+        has f called with a `Progress`, and ``progress=True`` draws a bar.
     """
     if callable(x):
         raise TypeError("a function has no shape; pass kronreg.Function(f, shape)")

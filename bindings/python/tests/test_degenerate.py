@@ -5,6 +5,7 @@ from functools import reduce
 import kronreg
 import numpy as np
 import pytest
+from scipy.optimize import lsq_linear
 
 norm = np.linalg.norm
 
@@ -122,6 +123,98 @@ def test_tucker(seed):
             assert error**2 <= (least + squares) / 2 + slack, options
         answers += 1
     assert answers > 70
+
+
+def small_problem(random):
+    shapes = random.choice([1, 1, 2, 3, 5], (random.integers(1, 4), 2))
+    factors = [matrix(random, tuple(shape)) for shape in shapes]
+    return factors, reduce(np.kron, factors), matrix(random, tuple(shapes[:, 0]))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_bounds(seed):
+    random = np.random.default_rng(seed)
+    for _ in range(60):
+        factors, k, b = small_problem(random)
+        ridge, scale = random.choice([0, 0.5]), random.choice([1, 1, 1e-150, 1e150])
+        lower, upper = [(0, np.inf), (-np.inf, -1), (-0.1, 0.1), (1, 2)][random.integers(4)]
+        fit = kronreg.solve(
+            factors, scale * b, ridge=ridge, lower=scale * lower, upper=scale * upper
+        )
+        assert scale * lower <= fit.x.min() <= fit.x.max() <= scale * upper
+        stacked = np.vstack([k, np.sqrt(ridge) * np.eye(k.shape[1])])
+        right = np.r_[b.ravel(), np.zeros(k.shape[1])]
+        best = lsq_linear(stacked, right, (lower, upper), "bvls").x.clip(lower, upper)
+        ours, least = (norm(stacked @ x - right) ** 2 for x in (fit.x.ravel() / scale, best))
+        assert ours <= least + 1e-7 * (least + norm(b) ** 2 + norm(k) ** 2), (lower, upper, ridge)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_counts_and_standard_errors(seed):
+    random = np.random.default_rng(seed)
+    for _ in range(60):
+        factors, k, b = small_problem(random)
+        y = np.abs(3 * b).round().clip(0, 4)
+        family = random.choice(["gaussian", "poisson", "binomial"])
+        trials = 4 if family == "binomial" else None
+        fit = kronreg.solve(
+            factors, y, ridge=0.5, family=family, trials=trials, standard_errors=True
+        )
+        link = k @ fit.x.ravel()
+        mean, variance = link, np.ones_like(link)
+        if family == "poisson":
+            mean = variance = np.exp(link)
+        elif family == "binomial":
+            mean = 4 / (1 + np.exp(-link))
+            variance = mean * (1 - mean / 4)
+        gradient = k.T @ (y.ravel() - mean) - 0.5 * fit.x.ravel()
+        assert norm(gradient) <= 1e-5 * (1 + norm(k) * (1 + norm(y))), family
+        inverse = np.linalg.inv(k.T * variance @ k + 0.5 * np.eye(k.shape[1]))
+        expected = np.sum(k @ inverse * k, 1) * (fit.dispersion if family == "gaussian" else 1)
+        np.testing.assert_allclose(fit.standard_errors.ravel() ** 2, expected, 1e-3, 1e-12)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_smooth(seed):
+    """A constant costs nothing under the penalty, so the residuals sum to 0, and a mean is no better."""
+    random, answers = np.random.default_rng(seed), 0
+    for _ in range(40):
+        shape = tuple(random.choice([1, 2, 3, 4, 9], random.integers(1, 4)))
+        z, scale = matrix(random, shape), random.choice([1, 1, 1e-200, 1e200])
+        seen = random.random(shape) < random.choice([1, 1, 0.7])
+        criterion = random.choice(["reml", "gcv", "aic", "bic"])
+        try:
+            fit = kronreg.smooth(np.where(seen, scale * z, np.nan), criterion=criterion)
+        except ValueError as error:
+            assert not seen.all() and ("determine" in str(error) or "no cell" in str(error)), error
+            continue
+        residuals = (z - fit.values / scale)[seen]
+        assert abs(residuals.sum()) <= 1e-6 * norm(z)
+        assert norm(residuals) <= norm(z[seen] - z[seen].mean()) + 1e-6 * norm(z)
+        answers += 1
+    assert answers > 25
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_nonnegative_models_single_precision_and_compression(seed):
+    random = np.random.default_rng(seed)
+    for _ in range(60):
+        shape = tuple(random.choice([1, 1, 2, 3, 7, 30], random.integers(1, 4)))
+        x, rank = matrix(random, shape), [random.integers(1, min(n, 4) + 1) for n in shape]
+        scale, bound = random.choice([1, 1, 1e-200, 1e200]), random.choice([0.9, 0.1, 1e-6])
+
+        t = kronreg.tucker(scale * x, rank, nonnegative=True)
+        assert min(part.min() for part in (t.core, *t.factors)) >= 0
+        error = norm(t.reconstruct() / scale - x)
+        assert error == pytest.approx(t.relative_error * norm(x), abs=1e-7 * norm(x))
+        assert error <= norm(x) * (1 + 1e-9)
+
+        restored = kronreg.decompress(kronreg.compress(scale * x, max_error=bound))
+        assert norm(restored / scale - x) <= bound * norm(x)
+
+        single = (random.choice([1, 1e-35, 1e35]) * x).astype(np.float32)
+        t = kronreg.tucker(single, max_error=bound, precision="single")
+        assert norm(t.reconstruct() - single) <= bound * norm(single.astype(float))
 
 
 def test_absurd_sizes_that_fuzzing_found(random):

@@ -261,6 +261,15 @@ def test_a_warm_start_computes_the_core(x):
     )
 
 
+def test_the_progress_bar_is_drawn_and_cleared(x, capsys):
+    t = kronreg.tucker(x, 2, progress=True)
+    *_, last, blank, end = capsys.readouterr().err.split("\r")
+    assert f"iteration {t.iterations}, loss {t.loss:.6g}" in last
+    assert (blank.strip(), end) == ("", "")
+    kronreg.tucker(x, 2, progress=False)
+    assert capsys.readouterr().err == ""
+
+
 def test_progress_cancellation_and_the_limit(x):
     seen = []
     t = kronreg.tucker(x, 3, tolerance=0, max_iterations=2, progress=seen.append)

@@ -8,6 +8,7 @@ mod failure;
 mod files;
 mod flags;
 mod progress;
+mod readable;
 mod reconstruct;
 mod report;
 mod selection;
@@ -26,7 +27,7 @@ use failure::Failure;
 use files::{LabelRule, Reader};
 use team::Team;
 
-/// Kronecker regression and Tucker decomposition, exact or by leverage-score sampling.
+/// Kronecker regression, smoothing of grids, Tucker decomposition and compression.
 #[derive(Parser)]
 #[command(name = "kronreg", version, max_term_width = 100)]
 #[command(after_help = "Examples:
@@ -67,7 +68,7 @@ enum Command {
     Tell(ask_tell::Tell),
     /// Show the versions, the OpenBLAS kernel, the SIMD level and the number of threads
     Info,
-    /// Solve generated problems, and show the loss, the entries read and the time
+    /// Show regression, smoothing, Tucker decomposition and compression on generated data
     Demo,
     /// Print a script that completes kronreg's arguments in a shell
     #[command(after_help = "Example:\n  source <(kronreg completions bash)")]

@@ -6,28 +6,12 @@ use kronreg::Value;
 use serde_json::json;
 
 use crate::failure::Failure;
+use crate::readable;
 
 pub type Fields = Vec<(&'static str, Value)>;
 
 pub fn print(fields: Fields, json: bool) -> Result<(), Failure> {
-    if json {
-        return say(&to_json(fields).to_string());
-    }
-    let mut lines = Vec::new();
-    for (name, value) in fields {
-        let texts = match value {
-            Value::Number(0.0) => vec!["0".into()],
-            Value::Number(number) if name == "seconds" => vec![format!("{number:.4}")],
-            Value::Number(number) => vec![format!("{number:.10e}")],
-            Value::Text(text) => vec![text],
-            Value::Texts(texts) => texts,
-            // Histories are too long for a line.
-            Value::Numbers(_) if name.ends_with("history") => Vec::new(),
-            other => vec![json_value(other).to_string()],
-        };
-        lines.extend(texts.into_iter().map(|text| format!("{name:<20}{text}")));
-    }
-    say(&lines.join("\n"))
+    say(&if json { to_json(fields).to_string() } else { readable::lines(&fields).join("\n") })
 }
 
 pub fn to_json(fields: Fields) -> serde_json::Value {

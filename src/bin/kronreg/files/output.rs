@@ -63,9 +63,7 @@ impl Output {
             return refuse(&format!("the output's name must end in .{}", extensions.join(" or .")));
         }
         if let Ok(existing) = fs::metadata(path) {
-            if reader.has_opened(|input| {
-                fs::metadata(input).is_ok_and(|input| system::is_same_file(&input, &existing))
-            }) {
+            if reader.has_opened(|input| system::is_same_file(input, path)) {
                 return refuse("the output would overwrite an input");
             } else if !existing.is_file() || existing.permissions().readonly() {
                 return refuse("the output exists, and is read-only or not a regular file");
@@ -83,9 +81,12 @@ impl Output {
     fn temporary(&self) -> io::Result<NamedTempFile> {
         let folder =
             self.path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
-        let permissions = fs::metadata(&self.path)
-            .map_or(system::new_file_permissions(), |old| old.permissions());
-        tempfile::Builder::new().prefix(".kronreg-").permissions(permissions).tempfile_in(folder)
+        let kept = fs::metadata(&self.path).ok().map(|old| old.permissions());
+        let mut builder = tempfile::Builder::new();
+        if let Some(permissions) = kept.or_else(system::new_file_permissions) {
+            builder.permissions(permissions);
+        }
+        builder.prefix(".kronreg-").tempfile_in(folder)
     }
 
     /// Fills a temporary file, and renames it once it is safely on disk.

@@ -7,6 +7,7 @@ use super::array::{Bytes, Input};
 use super::table::LabelRule;
 use super::{hdf5, lazy, mat, netcdf, nifti, npy, npz, sparse_text, table, tiff};
 use crate::failure::Failure;
+use crate::system;
 
 /// The extensions of files that are never tables.
 const BINARY: [&str; 9] = ["npy", "npz", "mat", "h5", "hdf5", "nc", "nii", "tif", "tiff"];
@@ -31,10 +32,8 @@ impl Reader {
 
     /// Like [`Reader::open`], but a large array may be left in its file, to be read a box at a time.
     pub fn open_data(&self, argument: &Path) -> Result<Input, Failure> {
-        let named =
-            argument.to_str().and_then(|text| text.rsplit_once(':')).filter(|_| !argument.exists());
-        let (path, name) =
-            named.map_or((argument, None), |(path, name)| (Path::new(path), Some(name)));
+        let named = system::split_at_name(argument).filter(|_| !argument.exists());
+        let (path, name) = named.map_or((argument, None), |(path, name)| (path, Some(name)));
         let bytes = self.bytes(path)?;
         let mut notes = Vec::new();
         let input = match (&bytes[..], name) {

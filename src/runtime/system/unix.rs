@@ -1,18 +1,12 @@
-//! Everything that the library asks of the operating system, which is Linux: memory limits, huge
-//! pages, `fork`, and the OpenMP runtime. A port changes this file, and the command's `system.rs`.
-#![allow(unsafe_code)]
+//! Linux and macOS. The files under `/proc` and `/sys` are Linux's; without them, the machine's memory is the limit.
 
-use std::ffi::{c_int, c_void};
+use std::ffi::{CStr, c_void};
 use std::fs::read_to_string;
-use std::mem::transmute;
 use std::path::Path;
-use std::sync::OnceLock;
-
-const HUGE_PAGE: usize = 2 << 20;
 
 /// The machine's memory, or a container's or a batch job's share of it, less what the process
 /// holds that no file backs.
-pub(super) fn available_memory() -> f64 {
+pub fn available_memory() -> f64 {
     // SAFETY: `sysconf` has no preconditions.
     let ask = |name| unsafe { libc::sysconf(name) } as f64;
     let pages = ask(libc::_SC_PHYS_PAGES);
@@ -47,21 +41,26 @@ fn group_limit(root: &Path, groups: &str) -> f64 {
 }
 
 /// Filling a fresh buffer through 4 KiB page faults costs more than most of what is done with it.
-pub(super) fn advise_huge_pages<T>(data: &mut [T]) {
+#[cfg(target_os = "linux")]
+pub fn advise_huge_pages<T>(data: &mut [T]) {
+    const HUGE_PAGE: usize = 2 << 20;
     let start = data.as_mut_ptr().cast::<u8>();
     let skipped = start.align_offset(HUGE_PAGE);
     let length = size_of_val(data).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
     if length > 0 {
         // SAFETY: the range lies inside `data`, and the advice does not change its contents.
-        #[cfg(target_os = "linux")]
-        unsafe {
-            libc::madvise(start.add(skipped).cast(), length, libc::MADV_HUGEPAGE)
-        };
+        unsafe { libc::madvise(start.add(skipped).cast(), length, libc::MADV_HUGEPAGE) };
     }
 }
 
+#[cfg(not(target_os = "linux"))]
+pub fn advise_huge_pages<T>(_: &mut [T]) {}
+
+/// On Linux the library is linked `nodelete`, and macOS unloads none that has thread-local variables.
+pub fn stay_loaded() {}
+
 /// Whether `ulimit -v` or `ulimit -d` is in force.
-pub(crate) fn mappings_are_limited() -> bool {
+pub fn mappings_are_limited() -> bool {
     [libc::RLIMIT_AS, libc::RLIMIT_DATA].into_iter().any(|resource| {
         let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: 0 };
         // SAFETY: `limit` is a valid place to write.
@@ -71,7 +70,7 @@ pub(crate) fn mappings_are_limited() -> bool {
 }
 
 /// Whether so many bytes could be mapped now.
-pub(crate) fn can_map(bytes: usize) -> bool {
+pub fn can_map(bytes: usize) -> bool {
     let access = libc::PROT_READ | libc::PROT_WRITE;
     let kind = libc::MAP_PRIVATE | libc::MAP_ANON;
     // SAFETY: a fresh anonymous mapping is made and removed; nothing else is touched.
@@ -81,36 +80,21 @@ pub(crate) fn can_map(bytes: usize) -> bool {
     }
 }
 
-/// Changes in the child of a `fork`, where the parent's other threads do not exist.
-pub(super) fn process_id() -> u32 {
-    std::process::id()
-}
-
 /// Has `handler` run in the child of every later `fork`. It must not lock or allocate.
-pub(crate) fn run_in_child_of_fork(handler: extern "C" fn()) {
+pub fn run_in_child_of_fork(handler: extern "C" fn()) {
     // SAFETY: the library is never unloaded, so the handler stays valid.
     unsafe { libc::pthread_atfork(None, None, Some(handler)) };
 }
 
-/// The functions that get and set the calling thread's OpenMP thread count.
-pub(crate) struct OpenMp {
-    pub get: extern "C" fn() -> c_int,
-    pub set: extern "C" fn(c_int),
-}
-
-/// They are looked up at run time, since only one kind of OpenBLAS brings an OpenMP runtime.
-pub(crate) fn open_mp() -> Option<&'static OpenMp> {
-    static FOUND: OnceLock<Option<OpenMp>> = OnceLock::new();
-    // SAFETY: the OpenMP standard gives these names these signatures, and a null address is `None`.
-    let find = || unsafe {
-        let get = libc::dlsym(libc::RTLD_DEFAULT, c"omp_get_max_threads".as_ptr());
-        let set = libc::dlsym(libc::RTLD_DEFAULT, c"omp_set_num_threads".as_ptr());
-        Some(OpenMp {
-            get: transmute::<*mut c_void, Option<extern "C" fn() -> c_int>>(get)?,
-            set: transmute::<*mut c_void, Option<extern "C" fn(c_int)>>(set)?,
-        })
-    };
-    FOUND.get_or_init(find).as_ref()
+/// Null if no library that ours can see has it.
+pub fn open_mp_symbol(name: &CStr) -> *mut c_void {
+    // On macOS, the default scope leaves out what was loaded privately, as Python loads us.
+    #[cfg(target_os = "macos")]
+    let scope = libc::RTLD_SELF;
+    #[cfg(not(target_os = "macos"))]
+    let scope = libc::RTLD_DEFAULT;
+    // SAFETY: `name` ends in a null.
+    unsafe { libc::dlsym(scope, name.as_ptr()) }
 }
 
 #[cfg(all(test, feature = "cli"))]
