@@ -14,10 +14,10 @@ from matplotlib.figure import Figure
 from measure import Array, heading, race, require, row
 from plots import save
 
-# Each takes the largest error of an entry.
+# Each takes the largest error of an entry. SPERR must be told that the last axis runs fastest.
 PEERS: dict[str, Callable[[float], Any]] = {
     "SZ3": lambda bound: hdf5plugin.SZ3(absolute=bound),
-    "SPERR": lambda bound: hdf5plugin.Sperr(absolute=bound),
+    "SPERR": lambda bound: hdf5plugin.Sperr(absolute=bound, swap=True),
     "ZFP": lambda bound: hdf5plugin.Zfp(accuracy=bound),
 }
 
@@ -77,7 +77,7 @@ def against_targets(name: str, x: Array, bound: float, tthresh: float, slowest: 
 
 
 def plot(arrays: dict[str, tuple[Array, list[float]]]) -> None:
-    figure = Figure(figsize=(10, 3), layout="constrained")
+    figure = Figure(figsize=(11, 3), layout="constrained")
     for number, (name, (x, bounds)) in enumerate(arrays.items(), 1):
         axes = figure.add_subplot(1, len(arrays), number, title=name, xlabel="relative error")
         packed = [kronreg.compress(x, max_error=bound) for bound in bounds]
@@ -108,8 +108,11 @@ def run() -> None:
     against_targets("the fronts", field, 1.09e-4, 817, 0.7)
     arrays["the fronts"] = field, [1e-2, 1e-3, 1e-4, 1e-5]
     arrays["Levitus"] = levitus().astype(np.float32), [3e-2, 1e-2, 2e-3, 3e-4]
-    arrays["the video, 60 grey frames"] = (
+    arrays["60 grey video frames"] = (
         video()[:60].mean(3, np.float32),
         [0.1, 0.04, 0.015, 0.005],
     )
+    centre = np.hypot(np.hypot(*np.ogrid[-1:1:120j, -1:1:120j])[..., None], np.linspace(-1, 1, 120))
+    labels = np.digitize(centre + 0.2 * np.sin(9 * field[:120, :120, :120]), [0.3, 0.5, 0.7, 0.9])
+    arrays["labelled regions"] = (4 - labels).astype(np.float32), [0.1, 0.03, 0.01, 0.003]
     plot(arrays)

@@ -52,7 +52,7 @@ def test_the_report_is_for_a_person(command):
     lines = command.run("tucker x.npy --rank 1 --method hosvd").stdout.splitlines()
     report = {line[:20].strip(): line[20:] for line in lines}
     # The error is 5 / 13, and 10^6 entries become 351 numbers.
-    assert (report["error"], report["ratio"], report["ranks"]) == ("38.5%", "2850×", "1 × 1 × 1")
+    assert (report["error"], report["ratio"], report["ranks"]) == ("38.5%", "2849×", "1 × 1 × 1")
     assert set(report) == {"method", "loss", "entries read", "time", "error", "ranks", "ratio"}
     assert "(estimated)" in command.run("demo").stdout
 

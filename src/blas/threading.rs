@@ -109,6 +109,7 @@ static MEMORY_CAP: AtomicUsize = AtomicUsize::new(UNKNOWN);
 const UNKNOWN: usize = 2;
 static CALLS: AtomicUsize = AtomicUsize::new(0);
 static MOST_CALLS: AtomicUsize = AtomicUsize::new(0);
+static IS_TRYING_TO_MAP: AtomicBool = AtomicBool::new(false);
 
 /// The right to be inside OpenBLAS, on this thread alone.
 pub(super) struct Permit {
@@ -122,6 +123,7 @@ pub(super) struct Permit {
 fn forget_calls_after_fork() {
     extern "C" fn in_child() {
         CALLS.store(0, SeqCst);
+        IS_TRYING_TO_MAP.store(false, SeqCst);
     }
     static REGISTERED: AtomicBool = AtomicBool::new(false);
     if !REGISTERED.load(SeqCst) && !REGISTERED.swap(true, SeqCst) {
@@ -152,7 +154,13 @@ impl Permit {
         // OpenBLAS retries a failed mapping for ever, so see first that one would succeed.
         if memory_is_capped() {
             let bytes = calls.saturating_sub(MOST_CALLS.load(SeqCst)).max(1) * BUFFER_BYTES;
-            if !system::can_map(bytes) {
+            // Two trials at once could fail where each alone would not.
+            while IS_TRYING_TO_MAP.swap(true, SeqCst) {
+                std::thread::yield_now();
+            }
+            let has_room = system::can_map(bytes);
+            IS_TRYING_TO_MAP.store(false, SeqCst);
+            if !has_room {
                 return Err(memory::exhausted(bytes as f64));
             }
         }

@@ -15,7 +15,7 @@ use crate::source::{ElementType, MAX_ORDER, Source, Tensor};
 use crate::tucker::tucker;
 
 /// Truncation may make this share of the error. Quantization spends the rest far better, but a lighter one takes longer.
-const TRUNCATED_SHARE: f64 = 0.35;
+const TRUNCATED_SHARE: f64 = 0.5;
 /// Under a budget, the model has up to this many numbers for each byte. Most of them become zeros.
 const NUMBERS_PER_BYTE: usize = 24;
 /// The sweeps that fill in gaps. They only make the array cheaper to code.
@@ -27,7 +27,10 @@ const MARGIN: f64 = 1e-5;
 /// A result is taken if it uses this share of the squared error or of the bytes. Otherwise there are a few more attempts.
 const WELL_USED: f64 = 0.97;
 const MOST_ATTEMPTS: usize = 12;
-const ATTEMPTS_TO_IMPROVE: usize = 4;
+/// Once attempts have checked this many cells in all, the lesser share will do. The rest is worth a few percent of the bytes.
+const COSTLY_CELLS: f64 = 4e6;
+const USED_ENOUGH: f64 = 0.8;
+const ATTEMPTS_TO_IMPROVE: usize = 8;
 
 /// The result of [`compress`].
 #[derive(Clone, Debug)]
@@ -257,14 +260,16 @@ impl Compression<'_> {
             let (model, predicted) = quantizer.quantize(call, search.guess)?;
             let error = original.squared_error(call, &model.decode(call)?)?;
             let is_within = error <= bound;
-            if is_within {
+            if is_within && best.as_ref().is_none_or(|(_, other)| error > *other) {
                 best = Some((model, error));
             }
+            let is_costly = attempt as f64 * summary.cells >= COSTLY_CELLS;
+            let enough = if is_costly { USED_ENOUGH } else { WELL_USED };
             let cannot_grow = is_within && predicted < search.guess / 2.0;
             if best.is_some()
                 && (attempt >= ATTEMPTS_TO_IMPROVE
                     || cannot_grow
-                    || (WELL_USED * bound..=bound).contains(&error))
+                    || (enough * bound..=bound).contains(&error))
             {
                 break;
             }

@@ -7,10 +7,10 @@ use super::factor::{QuantizedFactor, cosine_transform};
 use super::quantized::{CORE_SMOOTHING, MOST_LEVEL, QuantizedModel};
 use crate::blas;
 use crate::error::Result;
+use crate::pass::contract_by_axes;
 use crate::pass::kernel::squared_norm;
 use crate::runtime::memory;
 use crate::runtime::threads::Context;
-use crate::source::{Dims, Source, standard};
 use crate::tucker::Tucker;
 
 /// The squared error, in squared steps, that one bit is worth. At high rates it is ln 2 / 6.
@@ -19,10 +19,12 @@ const BIT_WORTH: f64 = 0.12;
 const ROUGH_THRESHOLD: f64 = 0.75;
 /// That guess looks at about this many entries.
 const SAMPLE: usize = 1 << 14;
+/// It finds the binary logarithm of the step to this, which is well within `NEAR`.
+const STEP_RESOLUTION: f64 = 0.001;
 /// A slice is dropped if what it explains is worth fewer bits than this for each number of its column.
 const BITS_PER_NUMBER: f64 = 1.0;
 /// The step is adjusted until the squared error is this near below what is allowed, at most so often.
-const NEAR: f64 = 0.995;
+const NEAR: f64 = 0.98;
 const MOST_ADJUSTMENTS: usize = 8;
 /// No entry is more than 2 to this power of steps, since its rounding error would then be a step.
 const MOST_DIGITS: f64 = 52.0;
@@ -64,12 +66,11 @@ impl Quantizer {
         })?;
 
         // The best core for the rounded factors takes back their error within their span.
-        let views: Dims<_> = overlaps.iter().map(|overlap| Some(overlap.view())).collect();
-        let core = standard(Source::of(self.core.view()).contract(cx, &views)?)?;
+        let views: Vec<_> = overlaps.iter().map(|overlap| overlap.view()).collect();
+        let core = contract_by_axes(cx, self.core.view(), &views)?;
         let lost = self.lost_to_factors(&core, &factors, step);
         let mut model = QuantizedModel { step, factors, core: memory::buffer(core.shape())? };
         let left = (allowed - lost).max(allowed / 4.0);
-        model.step = rough_step(core.as_slice().expect("C order"), left, largest);
         let error = adjust_step(cx, &mut model, core.view(), left, largest)?;
         Ok((model, lost + error))
     }
@@ -117,7 +118,7 @@ fn rough_step(entries: &[f64], allowed: f64, largest: f64) -> f64 {
     };
     let mut step = 2.0 * largest;
     let mut digits = (MOST_DIGITS + 1.0) / 2.0;
-    while digits > 0.01 {
+    while digits > STEP_RESOLUTION {
         if error_at(step / digits.exp2()) > allowed {
             step /= digits.exp2();
         }
@@ -136,19 +137,16 @@ fn adjust_step(
 ) -> Result<f64> {
     let entries = core.as_slice().expect("C order");
     let aim = (1.0 + NEAR) / 2.0 * allowed;
-    let mut error = round_core(cx, model, entries)?;
-    // The error grows as this power of the step: 2 where few entries are 0, and less otherwise.
-    let mut power = 1.5;
+    // Plain rounding has another error, but one that changes with the step in much the same way.
+    let mut plain_error = aim;
+    let mut error = 0.0;
     for _ in 0..MOST_ADJUSTMENTS {
+        model.step = rough_step(entries, plain_error, largest);
+        error = round_core(cx, model, entries)?;
         if (NEAR * allowed..=allowed).contains(&error) || error == 0.0 {
             break;
         }
-        let (last_step, last_error) = (model.step, error);
-        let multiple = (aim / error).powf(f64::recip(power)).clamp(0.5, 2.0);
-        model.step = (last_step * multiple).clamp(largest / MOST_DIGITS.exp2(), 2.0 * largest);
-        error = round_core(cx, model, entries)?;
-        let measured = (error / last_error).ln() / (model.step / last_step).ln();
-        power = if measured.is_finite() { measured.clamp(0.5, 2.5) } else { power };
+        plain_error *= aim / error;
     }
     Ok(error)
 }

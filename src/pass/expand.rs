@@ -1,9 +1,10 @@
 //! From a small core to a large tensor, `core ×₁ A₁ … ×ₙ Aₙ`, block by block.
 
-use ndarray::{ArrayD, ArrayViewD};
+use ndarray::{ArrayD, ArrayView2, ArrayViewD};
 
 use super::chain::{Chain, rows_of};
 use super::matrix::{Matrix, Operand};
+use super::square_product::contract_by_axes;
 use super::tiny::{by_loops, is_tiny};
 use crate::error::Result;
 use crate::runtime::memory;
@@ -14,6 +15,8 @@ use crate::source::{Block, Dims, Layout, Source, Strided, Tiling, axis_order, ch
 const BLOCK_PER_CORE: usize = 8;
 /// Otherwise it has this many entries, which stay in the L2 cache.
 const BLOCK: usize = 1 << 16;
+/// With fewer blocks than this, whole GEMMs keep the threads busier.
+const FEWEST_BLOCKS: usize = 4;
 /// The operations for each entry of the product, roughly, for deciding whether threads are worth waking.
 const WORK_PER_ENTRY: f64 = 20.0;
 
@@ -66,6 +69,31 @@ fn expanded_shape(ranks: &[usize], factors: &[Option<Matrix<'_>>]) -> Dims {
     ranks.iter().zip(factors).map(|(&rank, a)| a.map_or(rank, |a| a.nrows())).collect()
 }
 
+/// The matrices, if they are all dense, and the core is so large that the product would be too few blocks to
+/// share among threads. No intermediate may be larger than both.
+fn for_large_core<'m>(
+    ranks: &[usize],
+    transposes: &[Option<Matrix<'m>>],
+) -> Option<Vec<ArrayView2<'m, f64>>> {
+    let core = memory::volume(ranks);
+    if core < (BLOCK / BLOCK_PER_CORE) as f64 {
+        return None;
+    }
+    let dense = |matrix: &Option<Matrix<'m>>| match *matrix {
+        Some(Matrix::Dense(dense)) if !dense.is_empty() => Some(dense),
+        _ => None,
+    };
+    let matrices = transposes.iter().map(dense).collect::<Option<Vec<_>>>()?;
+    let mut size = core;
+    let mut largest = core;
+    for matrix in &matrices {
+        size = size / matrix.nrows() as f64 * matrix.ncols() as f64;
+        largest = largest.max(size);
+    }
+    let is_few_blocks = size < (FEWEST_BLOCKS * BLOCK_PER_CORE) as f64 * core;
+    (is_few_blocks && largest <= size.max(core)).then_some(matrices)
+}
+
 /// The whole product, in C order. Each factor has one row for each index of the result.
 pub(crate) fn expand<'a>(
     cx: &Context,
@@ -80,6 +108,9 @@ pub(crate) fn expand<'a>(
     let transposes: Dims<_> = Operand::all(factors).iter().map(|a| a.map(Matrix::t)).collect();
     if let Some(product) = Source::of(core.view()).contract_if_square(cx, &transposes)? {
         return Ok(product);
+    }
+    if let Some(dense) = for_large_core(core.shape(), &transposes) {
+        return contract_by_axes(cx, core, &dense);
     }
     let mut out = memory::zeros(&expanded_shape(core.shape(), &Operand::all(factors))[..])?;
     let order = axis_order(core.ndim(), Layout::RowMajor);

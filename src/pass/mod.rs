@@ -30,4 +30,5 @@ pub(crate) use kron_row::{prepend_row, prepend_sparse_row};
 pub(crate) use marginals::{EMPTY_SLICES, ValueSummary, WeightMarginals};
 pub(crate) use matrix::{Matrices, Matrix, Operand};
 pub(crate) use single::{SINGLE_FLOOR, SINGLE_ROUNDING};
+pub(crate) use square_product::contract_by_axes;
 pub(crate) use weighted_grid::Grid;

@@ -1,10 +1,10 @@
-//! The product with factors that are nearly square, one whole GEMM for each.
+//! The product with factors that change the size little, one whole GEMM for each.
 //!
 //! A pass cuts the data into blocks, which pays only if little comes out of each. Here the tensor is a
 //! matrix whose rows are its first axis. Each product moves that axis to the end, so after the last, all
 //! are back in order.
 
-use ndarray::{Array2, ArrayD, ArrayView2, Axis, CowArray, Ix2};
+use ndarray::{Array2, ArrayD, ArrayView2, ArrayViewD, Axis, CowArray, Ix2};
 
 use super::matrix::Matrix;
 use crate::error::Result;
@@ -49,6 +49,19 @@ impl Source<'_> {
             matrices.iter().map(|matrix| matrix.map_or(1, |matrix| matrix.ncols())).collect();
         Ok(Some(ArrayD::from_shape_vec(&shape[..], entries).expect("the size is the shape's")))
     }
+}
+
+/// `core` times the transpose of a matrix along every axis, in C order.
+pub(crate) fn contract_by_axes(
+    cx: &Context,
+    core: ArrayViewD<'_, f64>,
+    matrices: &[ArrayView2<'_, f64>],
+) -> Result<ArrayD<f64>> {
+    let copy = core.as_slice().is_none().then(|| memory::copy(core.view())).transpose()?;
+    let entries = copy.as_ref().map_or(core.as_slice(), |copy| copy.as_slice()).expect("C order");
+    let shape: Dims = matrices.iter().map(|matrix| matrix.ncols()).collect();
+    Ok(ArrayD::from_shape_vec(&shape[..], rotating_products(cx, entries, matrices)?)
+        .expect("the size is the shape's"))
 }
 
 fn square_factors<'m>(

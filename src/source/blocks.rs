@@ -254,6 +254,7 @@ impl<'a> Blocks<'a> {
         pieces.sort_unstable_by_key(|piece| (piece.0, piece.1));
         let groups: Vec<_> = pieces.chunk_by(|a, b| a.0 == b.0).collect();
 
+        let longest_piece = length.min(boxes.extents[mode]);
         let part_of = |(_, number, along): &(usize, usize, Range<usize>)| {
             let mut part = run(*number);
             part.origin[mode] = along.start;
@@ -267,11 +268,10 @@ impl<'a> Blocks<'a> {
                 .map(part_of)
                 .reduce(|a, b| a.joined(&b))
                 .expect("a group is not empty");
-            let mut found = memory::buffer(&[pieces.len(), outer.extents[mode]])?;
+            let mut found = memory::buffer(&[pieces.len(), longest_piece])?;
             grid.with_box(read, name, &outer, |view| {
                 let axes = axis_order(order, grid.layout);
-                for (piece, found) in pieces.iter().zip(found.chunks_exact_mut(outer.extents[mode]))
-                {
+                for (piece, found) in pieces.iter().zip(found.chunks_exact_mut(longest_piece)) {
                     view.block(&part_of(piece).relative_to(&outer))
                         .read(&axes, &mut found[..piece.2.len()]);
                 }
@@ -283,7 +283,7 @@ impl<'a> Blocks<'a> {
         let mut store = |(group, outer, found): (usize, Block, Vec<f64>)| {
             entries_read += outer.len() as f64;
             for ((_, number, along), found) in
-                groups[group].iter().zip(found.chunks_exact(outer.extents[mode]))
+                groups[group].iter().zip(found.chunks_exact(longest_piece))
             {
                 let first = number * length + along.start - starts[number * order + mode];
                 values[first..][..along.len()].copy_from_slice(&found[..along.len()]);

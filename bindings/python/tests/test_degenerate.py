@@ -176,7 +176,7 @@ def test_counts_and_standard_errors(seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_smooth(seed):
-    """A constant costs nothing under the penalty, so the residuals sum to 0, and a mean is no better."""
+    """A constant is not penalized, so the residuals sum to 0, and the mean fits no better."""
     random, answers = np.random.default_rng(seed), 0
     for _ in range(40):
         shape = tuple(random.choice([1, 2, 3, 4, 9], random.integers(1, 4)))

@@ -46,6 +46,7 @@ fn texts(name: &str, value: &Value) -> Vec<String> {
         (_, Value::Texts(texts)) => return texts.clone(),
         _ if !applies(name, value) => return Vec::new(),
         ("relative_error" | "estimated_excess", Value::Number(share)) => percentage(*share),
+        ("compression_ratio", Value::Number(ratio)) if *ratio >= 100.0 => format!("{ratio:.0}×"),
         ("compression_ratio", Value::Number(ratio)) => {
             format!("{}×", rounded(*ratio, ROUGH_DIGITS))
         }

@@ -1,4 +1,4 @@
-//! HDF5 files, as h5py reads them, and MATLAB's of version 7.3, which are HDF5 with the axes reversed.
+//! HDF5 files, as h5py reads them.
 
 use std::collections::HashSet;
 use std::ops::Range;
@@ -7,7 +7,7 @@ use hdf5_reader::group::Group;
 use hdf5_reader::{
     ByteOrder, Dataset, Datatype, H5Type, Hdf5File, OpenOptions, SliceInfo, SliceInfoElem,
 };
-use kronreg::{ElementType, Layout, Tensor};
+use kronreg::{ElementType, Layout};
 
 use super::array::{Bytes, Input};
 use super::lazy::{Lazy, MAX_CHUNK, deliver};
@@ -99,64 +99,7 @@ fn dataset_paths(root: Group) -> Result<Vec<String>, String> {
     Ok(paths)
 }
 
-pub fn read_matlab(
-    file: &Hdf5File,
-    name: Option<&str>,
-    file_bytes: usize,
-) -> Result<Input, String> {
-    let (groups, datasets) =
-        file.root_group().and_then(|root| root.member_names()).map_err(describe)?;
-    let names: Vec<String> =
-        datasets.into_iter().chain(groups).filter(|name| !name.starts_with('#')).collect();
-    // A field of a struct is named as in MATLAB.
-    let path = match name.filter(|name| name.contains(['.', '/'])) {
-        Some(field) => field.replace('.', "/"),
-        None => names[choose(&names, name)?].clone(),
-    };
-    let Ok(dataset) = file.dataset(&path) else {
-        return matlab_sparse(&file.group(&path).map_err(describe)?, file_bytes);
-    };
-    let class =
-        dataset.attribute("MATLAB_class").and_then(|class| class.read_string()).unwrap_or_default();
-    if !(class.contains("int") || ["double", "single", "logical", ""].contains(&class.as_str())) {
-        return Err(format!("`{path}` is of class {class}, and not numeric"));
-    } else if dataset.attribute("MATLAB_empty").is_ok() {
-        return Err(format!("`{path}` is empty"));
-    }
-    let Lazy { mut shape, mut chunk, element, read, .. } = lazy(dataset)?;
-    shape.reverse();
-    chunk.reverse();
-    let read = Box::new(move |ranges: &[Range<usize>], bytes: &mut [u8]| {
-        read(&ranges.iter().rev().cloned().collect::<Vec<_>>(), bytes)
-    });
-    Input::lazy(Lazy { shape, chunk, element, layout: Layout::ColumnMajor, read }, file_bytes)
-}
-
-/// Compressed columns. A matrix of zeros has no rows or values.
-fn matlab_sparse(group: &Group, file_bytes: usize) -> Result<Input, String> {
-    let rows = group.attribute("MATLAB_sparse").and_then(|rows| rows.read_as_f64());
-    let rows = rows.map_err(|_| {
-        format!("`{0}` is not an array; name a field, as in {0}.field", group.name())
-    })?;
-    let part = |name: &str| match group.dataset(name) {
-        Ok(dataset) => Input::lazy(lazy(dataset)?, file_bytes)?.loaded(),
-        Err(_) => Input::integers(&[], vec![0]),
-    };
-    let starts = part("jc")?;
-    let columns = starts.tensor().shape().iter().product::<usize>().saturating_sub(1);
-    let shape = [rows as usize, columns];
-    Tensor::from_compressed(
-        shape,
-        Layout::ColumnMajor,
-        starts.tensor(),
-        part("ir")?.tensor(),
-        part("data")?.tensor(),
-    )
-    .map(Input::Listed)
-    .map_err(describe)
-}
-
-fn lazy(dataset: Dataset) -> Result<Lazy, String> {
+pub fn lazy(dataset: Dataset) -> Result<Lazy, String> {
     let element = element_type(dataset.dtype())?;
     let read_entries = match element.size() {
         1 => read_entries::<1>,

@@ -5,6 +5,7 @@ mod cell;
 mod hdf5;
 mod lazy;
 mod mat;
+mod mat_hdf5;
 pub mod model;
 mod names;
 mod netcdf;

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 
 use super::array::{Bytes, Input};
 use super::table::LabelRule;
-use super::{hdf5, lazy, mat, netcdf, nifti, npy, npz, sparse_text, table, tiff};
+use super::{hdf5, lazy, mat, mat_hdf5, netcdf, nifti, npy, npz, sparse_text, table, tiff};
 use crate::failure::Failure;
 use crate::system;
 
@@ -87,12 +87,11 @@ impl Reader {
 
 /// MATLAB and netCDF keep their arrays in HDF5 files, each by conventions of its own.
 fn read_hdf5(bytes: &Bytes, path: &Path, name: Option<&str>) -> Result<Input, String> {
-    let file = hdf5::open(bytes)?;
     if bytes.starts_with(b"MATLAB ") {
-        hdf5::read_matlab(&file, name, bytes.len())
-    } else if hdf5::is_netcdf(&file)
-        || path.extension().is_some_and(|end| end == "nc" || end == "nc4")
-    {
+        return mat_hdf5::read(bytes, name);
+    }
+    let file = hdf5::open(bytes)?;
+    if hdf5::is_netcdf(&file) || path.extension().is_some_and(|end| end == "nc" || end == "nc4") {
         netcdf::read(bytes, name)
     } else {
         hdf5::read(&file, name, bytes.len())
