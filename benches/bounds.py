@@ -38,10 +38,11 @@ def memory(name: str, data: Callable[[], Array], cells: int, bound: float) -> No
 
 def run() -> None:
     heading("Tucker to an error bound")
-    for name, data, targets in [
+    cases: list[tuple[str, Callable[[], Array], dict[float, float]]] = [
         ("the fronts", fronts, {1e-2: 4, 1e-4: 2.5, 1e-6: 1.3}),
         ("the video", video, {0.3: 4, 0.15: 2}),
-    ]:
+    ]
+    for name, data, targets in cases:
         x = data().astype(float)
         for bound, target in targets.items():
             against_numpy(name, x, bound, target)

@@ -39,7 +39,7 @@ def written(x: Array, peer: str, bound: float) -> io.BytesIO:
 
 def by_peer(x: Array, peer: str, bound: float) -> tuple[float, float]:
     """Its error and its ratio. The peers take no NaN: they get the mean there, and no mask."""
-    with h5py.File(written(np.nan_to_num(x, nan=np.nanmean(x)), peer, bound)) as file:
+    with h5py.File(written(np.nan_to_num(x, nan=float(np.nanmean(x))), peer, bound)) as file:
         return error(x, file["x"][()]), x.nbytes / file["x"].id.get_storage_size()
 
 
@@ -52,7 +52,7 @@ def against_targets(name: str, x: Array, bound: float, tthresh: float, slowest: 
     for _ in range(4):
         pointwise *= bound / by_peer(x, "SZ3", pointwise)[0]
     data = kronreg.compress(x, max_error=bound)
-    entrants = {
+    entrants: dict[str, Callable[[], Any]] = {
         "ours": partial(kronreg.compress, x, max_error=bound),
         "back": partial(kronreg.decompress, data),
         "SZ3": partial(written, x, "SZ3", pointwise),

@@ -64,7 +64,7 @@ def mortality() -> None:
 def terrain_problem(zoom: float) -> Callable[[], kronreg.Smooth]:
     z = holed_terrain()
     assert z is not None
-    heights = ndimage.zoom(np.nan_to_num(z, nan=np.nanmean(z)), zoom)
+    heights = ndimage.zoom(np.nan_to_num(z, nan=float(np.nanmean(z))), zoom)
     return partial(
         kronreg.smooth, np.where(ndimage.zoom(np.isnan(z), zoom, order=0), np.nan, heights)
     )
@@ -74,7 +74,7 @@ def terrain() -> None:
     if (z := holed_terrain()) is None:
         return
     bases = [kronreg.bspline_basis(np.arange(n), 100) for n in z.shape]
-    entrants = {
+    entrants: dict[str, Callable[[], Any]] = {
         "ours": partial(kronreg.smooth, z),
         "peer": partial(by_scipy, bases, z, kronreg.difference_matrix(100), "COLAMD"),
         "large": terrain_problem(10**0.5),

@@ -1,6 +1,8 @@
 """Passes in 32 bits, against careful NumPy in float32."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import kronreg
 import numpy as np
@@ -16,7 +18,7 @@ def regression() -> None:
     b = random.random((N, N), np.float32)
     for columns, target in (8, 1.5), (64, 1.3):
         factors = [random.random((N, columns), np.float32) for _ in range(2)]
-        entrants = {
+        entrants: dict[str, Callable[[], Any]] = {
             "ours": partial(kronreg.solve, factors, b, ridge=1.0, precision="single"),
             "left": partial(careful_numpy, factors, b, 1.0, True),
             "right": partial(careful_numpy, factors, b, 1.0, False),

@@ -80,7 +80,8 @@ windows() {
 # Nothing can be linked. A mock of Homebrew's folders shows what build.rs would ask the linker for.
 macos() {
   target=aarch64-apple-darwin
-  export HOMEBREW_PREFIX=$work/homebrew
+  # One dependency has a file of assembly.
+  export CC_aarch64_apple_darwin=clang HOMEBREW_PREFIX=$work/homebrew
   mkdir -p "$HOMEBREW_PREFIX"/opt/{openblas/lib,libomp/lib,gcc/lib/gcc/current}
   echo ___kmpc_fork_call >"$HOMEBREW_PREFIX/opt/openblas/lib/libopenblas.a"
   cross check --message-format json-render-diagnostics >"$work/macos.json"

@@ -15,7 +15,7 @@ case "${1:-}" in
   bench) wanted=(r-cran-mgcv) ;;
   root) wanted=(debootstrap) ;;
   platforms) wanted=(rustc-web cargo-web rust-web-src gcc-aarch64-linux-gnu libc6-dev-arm64-cross
-    libgfortran5-arm64-cross qemu-user gcc-mingw-w64-x86-64-win32 wine wine64) ;;
+    libgfortran5-arm64-cross qemu-user gcc-mingw-w64-x86-64-win32 wine wine64 clang) ;;
   *) echo "usage: $0 build|mex|mpi|test|bench|root|platforms" >&2; exit 2 ;;
 esac
 

@@ -169,3 +169,18 @@ def test_loose_and_equal_bounds_and_several_responses(random):
 def test_impossible_bounds_are_refused(options, words):
     with pytest.raises(ValueError, match=words):
         kronreg.solve([np.eye(3)], np.ones(3), **options)
+
+
+@pytest.mark.parametrize("strength", [1e2, 1e6, 1e8])
+def test_monotony_against_the_data_under_a_strong_penalty(random, strength):
+    """The reference solves for the first row and for non-negative increments."""
+    bases = [kronreg.bspline_basis(np.arange(n), 9) for n in (24, 20)]
+    y = random.normal(size=(24, 20)) - np.arange(24)[:, None] / 5
+    p, eye = np.sqrt(strength) * kronreg.difference_matrix(9), np.eye(9)
+    fit = kronreg.solve(bases, y, penalties=[p, p], monotone=[1, 0])
+    stacked = np.vstack([np.kron(*bases), np.kron(p, eye), np.kron(eye, p)])
+    right = np.r_[y.ravel(), np.zeros(126)]
+    lower = np.repeat([-np.inf, 0], [9, 72])
+    best = optimize.lsq_linear(stacked @ np.kron(np.tri(9), eye), right, (lower, np.inf), "bvls")
+    assert fit.converged and np.diff(fit.x, axis=0).min() >= 0
+    assert np.sum((stacked @ fit.x.ravel() - right) ** 2) <= 2 * best.cost * (1 + 1e-8)

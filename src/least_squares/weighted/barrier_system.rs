@@ -25,6 +25,9 @@ const CHEAP_BESIDE_MULTIGRID: f64 = 2e10;
 const FIRST_SHIFT: f64 = 1e-15;
 const SHIFT_GROWTH: f64 = 10.0;
 const LAST_SHIFT: f64 = 1e-6;
+/// `D` is at first at most this many times the diagonal of `H`, so that adding it leaves `H` six digits. Under a strong
+/// penalty the data needs more, so the limit falls as the shift grows. That damps the steps of the multipliers, but does not move the solution.
+const STIFFEST: f64 = 1e10;
 /// An iteration lowers its decrement by this factor, which leaves each slack's step good to a percent of the slack.
 const REDUCTION: f64 = 1e-10;
 const MOST_ITERATIONS: usize = 300;
@@ -53,7 +56,9 @@ enum Solver {
 /// The system of one step.
 pub(super) struct Factorized<'s, 'h> {
     system: &'s mut BarrierSystem<'h>,
-    added: Added<'s>,
+    inequalities: &'s [Inequality],
+    /// `D`.
+    pub stiffness: Vec<f64>,
     solver: Solver,
 }
 
@@ -102,19 +107,27 @@ impl<'h> BarrierSystem<'h> {
         Ok(Self { hessian, diagonal, shift: FIRST_SHIFT, stored })
     }
 
+    /// `stiffness` gives `D` under a limit on its ratio to the diagonal of `H`.
     pub fn factorize<'s>(
         &'s mut self,
         inequalities: &'s [Inequality],
-        stiffness: &'s [f64],
+        stiffness: impl Fn(f64) -> Result<Vec<f64>>,
     ) -> Result<Factorized<'s, 'h>> {
-        let added = Added { inequalities, stiffness };
-        Ok(Factorized { solver: self.solver(added)?, system: self, added })
+        let (solver, stiffness) = self.solver(inequalities, stiffness)?;
+        Ok(Factorized { system: self, inequalities, stiffness, solver })
     }
 
-    fn solver(&mut self, added: Added<'_>) -> Result<Solver> {
+    fn solver(
+        &mut self,
+        inequalities: &[Inequality],
+        stiffness: impl Fn(f64) -> Result<Vec<f64>>,
+    ) -> Result<(Solver, Vec<f64>)> {
         while self.shift <= LAST_SHIFT {
-            if let Some(solver) = self.solver_if_definite(added)? {
-                return Ok(solver);
+            let stiffness = stiffness(STIFFEST * FIRST_SHIFT / self.shift)?;
+            if let Some(solver) =
+                self.solver_if_definite(Added { inequalities, stiffness: &stiffness })?
+            {
+                return Ok((solver, stiffness));
             }
             self.shift *= SHIFT_GROWTH;
         }
@@ -182,7 +195,8 @@ impl Factorized<'_, '_> {
         // An inexact step is still a step, where nothing better fits in memory.
         let Some(Ok(band)) = (!converged).then(|| hessian.band()) else { return Ok(x) };
         self.system.stored = Stored::Band(band);
-        self.solver = self.system.solver(self.added)?;
+        let unchanged = |_| memory::collect(self.stiffness.iter().copied());
+        self.solver = self.system.solver(self.inequalities, unchanged)?.0;
         self.apply_solver(right_side)
     }
 
@@ -204,7 +218,7 @@ struct Iteration<'i, 's, 'h> {
 
 impl Quadratic for Iteration<'_, '_, '_> {
     fn hessian_product(&mut self, direction: &[f64]) -> Result<Vec<f64>> {
-        let Factorized { system, added, solver } = self.of;
+        let Factorized { system, inequalities, stiffness, solver } = self.of;
         if let Solver::Multigrid(multigrid) = solver {
             return multigrid.stencil().times(system.hessian.equations.cx, direction);
         }
@@ -213,7 +227,7 @@ impl Quadratic for Iteration<'_, '_, '_> {
         {
             *entry += system.shift * diagonal * own;
         }
-        for (inequality, stiffness) in added.inequalities.iter().zip(added.stiffness) {
+        for (inequality, stiffness) in inequalities.iter().zip(stiffness) {
             inequality.add_row(stiffness * inequality.times(direction), &mut image);
         }
         Ok(image)

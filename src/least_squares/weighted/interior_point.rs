@@ -16,9 +16,6 @@ use crate::scale;
 
 /// A step goes this share of the way to where a slack or a multiplier would reach zero.
 const STEP_SHARE: f64 = 0.995;
-/// `D` is at most this many times the diagonal of `H`, so that adding it leaves `H` six digits. That damps the
-/// steps of the multipliers, but does not move the solution.
-const STIFFEST: f64 = 1e10;
 /// A bound that is this many typical coefficients away stands for none.
 const FAR_AWAY: f64 = 1e50;
 
@@ -128,9 +125,8 @@ impl Method {
     /// Raises the slacks and multipliers to the sizes that a full step would give them. From too small a
     /// start the steps are short (Nocedal and Wright, Numerical Optimization, section 16.6).
     fn balance_start(&mut self, system: &mut BarrierSystem<'_>, at: &Evaluation) -> Result<()> {
-        let stiffness = self.stiffness()?;
-        let mut factorized = system.factorize(&self.inequalities, &stiffness)?;
-        let (step, _) = self.newton_step(&mut factorized, &stiffness, at, |_| 0.0)?;
+        let mut factorized = system.factorize(&self.inequalities, |most| self.stiffness(most))?;
+        let (step, _) = self.newton_step(&mut factorized, at, |_| 0.0)?;
         let Point { slacks, multipliers, .. } = &mut self.point;
         for (values, changes) in [(slacks, step.slacks), (multipliers, step.multipliers)] {
             values
@@ -141,27 +137,26 @@ impl Method {
         Ok(())
     }
 
-    /// `D`.
-    fn stiffness(&self) -> Result<Vec<f64>> {
+    /// `D`, which is at most `stiffest` times the diagonal of `H`.
+    fn stiffness(&self, stiffest: f64) -> Result<Vec<f64>> {
         let Point { slacks, multipliers, .. } = &self.point;
         let own = |k: usize| {
-            (slacks[k] / multipliers[k] + (STIFFEST * self.curvatures[k]).recip()).recip()
+            (slacks[k] / multipliers[k] + (stiffest * self.curvatures[k]).recip()).recip()
         };
         memory::collect((0..slacks.len()).map(own))
     }
 
     /// Takes one step. Returns how far above the least the loss was before it, or `None` if rounding has made the step useless.
     fn step(&mut self, system: &mut BarrierSystem<'_>, at: &Evaluation) -> Result<Option<f64>> {
-        let stiffness = self.stiffness()?;
-        let mut factorized = system.factorize(&self.inequalities, &stiffness)?;
-        let (predictor, decrement) = self.newton_step(&mut factorized, &stiffness, at, |_| 0.0)?;
+        let mut factorized = system.factorize(&self.inequalities, |most| self.stiffness(most))?;
+        let (predictor, decrement) = self.newton_step(&mut factorized, at, |_| 0.0)?;
 
         // The better the predictor does, the less the corrector is held towards the centre.
         let gap = self.gap_after(&predictor, 0.0);
         let predicted_gap = self.gap_after(&predictor, self.longest(&predictor).min(1.0));
-        let centre = (predicted_gap / gap).min(1.0).powi(3) * gap / stiffness.len() as f64;
+        let centre = (predicted_gap / gap).min(1.0).powi(3) * gap / self.inequalities.len() as f64;
         let target = |k: usize| centre - predictor.slacks[k] * predictor.multipliers[k];
-        let (corrector, _) = self.newton_step(&mut factorized, &stiffness, at, target)?;
+        let (corrector, _) = self.newton_step(&mut factorized, at, target)?;
 
         let parts = [&corrector.x, &corrector.slacks, &corrector.multipliers];
         if !parts.into_iter().all(|part| scale::largest(part).is_finite()) {
@@ -178,7 +173,6 @@ impl Method {
     fn newton_step(
         &self,
         factorized: &mut Factorized<'_, '_>,
-        stiffness: &[f64],
         at: &Evaluation,
         target: impl Fn(usize) -> f64,
     ) -> Result<(Point, f64)> {
@@ -189,12 +183,12 @@ impl Method {
             memory::collect(each().map(|(k, own)| target(k) / multipliers[k] - own.slack(x)))?;
         let mut right_side = memory::collect(at.negative_gradient.iter().copied())?;
         each().for_each(|(k, own)| {
-            own.add_row(multipliers[k] + stiffness[k] * shortfalls[k], &mut right_side)
+            own.add_row(multipliers[k] + factorized.stiffness[k] * shortfalls[k], &mut right_side)
         });
         let x_step = factorized.solve(&right_side)?;
 
         let multiplier_steps = memory::collect(
-            each().map(|(k, own)| stiffness[k] * (shortfalls[k] - own.times(&x_step))),
+            each().map(|(k, own)| factorized.stiffness[k] * (shortfalls[k] - own.times(&x_step))),
         )?;
         let slack_step =
             |k: usize| (target(k) - slacks[k] * multiplier_steps[k]) / multipliers[k] - slacks[k];
