@@ -2,7 +2,7 @@
 
 import kronreg
 import numpy as np
-from datasets import holed_terrain, load, sweden
+from datasets import holed_terrain, levitus, load, sweden
 from matplotlib.figure import Figure
 from measure import Array
 from plots import save
@@ -38,6 +38,45 @@ def mortality(table: dict[str, Array]) -> None:
     save(figure, "mortality")
 
 
+def overview(terrain: Array, holed: Array, pines: Array) -> None:
+    """For each of the four jobs, what goes in and what comes out."""
+    random = np.random.default_rng(0)
+    blurs = [np.exp(-(np.subtract.outer(*[np.arange(n)] * 2) ** 2) / 98) for n in terrain.shape]
+    blurs = [blur / blur.sum(axis=1, keepdims=True) for blur in blurs]
+    blurred = kronreg.kron_mul(blurs, terrain) + random.normal(0, 0.01, terrain.shape)
+    noisy = holed + random.normal(0, 100, holed.shape)
+    sparse = np.where(random.random(pines.shape) < 0.1, pines, np.nan)
+    completed = kronreg.tucker(sparse, (50, 50, 6), missing="skip")
+    ocean = levitus().astype(np.float32)
+    packed = kronreg.compress(ocean, max_error=0.01)
+    jobs = {
+        "Regression": ("blurred", blurred, "solved", kronreg.solve(blurs, blurred, tune="ridge").x),
+        "Smoothing": ("noise and a hole", noisy, "smoothed", kronreg.smooth(noisy).values),
+        "Tucker decomposition": (
+            "90% missing",
+            sparse[:, :, 30],
+            "completed",
+            completed.reconstruct(np.s_[:, :, 30]),
+        ),
+        "Compression": (
+            f"{ocean.nbytes / 1e3:,.0f} kB",
+            ocean[0, ::-1],
+            f"{len(packed) / 1e3:.0f} kB, at an error of 1%",
+            kronreg.decompress(packed, 0)[::-1],
+        ),
+    }
+    figure = Figure(figsize=(9, 4), layout="constrained")
+    for column, (job, (given, before, found, after)) in zip(
+        figure.subplots(2, 4).T, jobs.items(), strict=True
+    ):
+        column[0].set_title(job)
+        low, high = np.nanpercentile(after, [0.5, 99.5])
+        for axes, label, image in zip(column, (given, found), (before, after), strict=True):
+            axes.imshow(image, vmin=low, vmax=high, aspect="auto", interpolation="nearest")
+            axes.set(xlabel=label, xticks=[], yticks=[])
+    save(figure, "overview")
+
+
 def run() -> None:
     if (table := sweden()) is not None:
         mortality(table)
@@ -52,3 +91,5 @@ def run() -> None:
     if (z := holed_terrain()) is not None and (whole := load("jacksboro_dem.npy")) is not None:
         images = {"the terrain": whole, "with a hole": z, "smoothed": kronreg.smooth(z).values}
         side_by_side("terrain", images, clim=(whole.min(), whole.max()), cmap="terrain")
+        if x is not None:
+            overview(whole, z, x)

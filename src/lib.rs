@@ -1,5 +1,6 @@
 //! Kronecker regression, `min ‖(A₁ ⊗ … ⊗ Aₙ) x − b‖² + λ‖x‖²`, exact or by leverage-score sampling
-//! ([`solve`]), smoothing ([`smooth`]), and regularized Tucker decomposition ([`tucker`]).
+//! ([`solve`]), smoothing ([`smooth`]), regularized Tucker decomposition ([`tucker`]), and compression
+//! ([`compress`]).
 //!
 //! It implements Fahrbach, Fu and Ghadiri, "Subquadratic Kronecker Regression with Applications to
 //! Tensor Decomposition" (NeurIPS 2022). The Kronecker product is never formed, and `b` is borrowed

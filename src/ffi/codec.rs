@@ -3,7 +3,7 @@
 use std::ffi::c_void;
 
 use super::options::kronreg_options;
-use super::pointers::{In, Out, create};
+use super::pointers::{In, Out, create, ranges};
 use super::result::kronreg_result;
 use super::status::kronreg_status;
 use super::tensor::{KRONREG_F16, KRONREG_F64, element_type, kronreg_tensor};
@@ -78,11 +78,7 @@ pub extern "C" fn kronreg_decompress(
         let decoder = Decoder::new(bytes(&data, size)?, options)?;
         let ranges: Vec<_> = match ndim {
             0 => decoder.shape().iter().map(|&length| 0..length).collect(),
-            _ => {
-                let pairs =
-                    first.per_axis("first", ndim)?.iter().zip(lengths.per_axis("lengths", ndim)?);
-                pairs.map(|(&first, &length)| first..first.saturating_add(length)).collect()
-            }
+            _ => ranges(&first, &lengths, ndim)?,
         };
         let block = decoder.block(&ranges, options)?;
         Ok(description(&block.shape, block.element, decoder.is_boolean())

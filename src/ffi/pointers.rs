@@ -2,6 +2,7 @@
 
 use std::ffi::{CStr, c_char};
 use std::mem::MaybeUninit;
+use std::ops::Range;
 
 use super::status::{guard, kronreg_status};
 use crate::error::{Result, ensure, invalid};
@@ -91,4 +92,14 @@ pub(super) fn create<T>(mut out: Out<*mut T>, make: impl FnOnce() -> Result<T>) 
         place.write(Box::into_raw(Box::new(make()?)));
         Ok(())
     })
+}
+
+/// A block, from its first index and its length along each axis.
+pub(super) fn ranges(
+    first: &In<usize>,
+    lengths: &In<usize>,
+    ndim: usize,
+) -> Result<Vec<Range<usize>>> {
+    let pairs = first.per_axis("first", ndim)?.iter().zip(lengths.per_axis("lengths", ndim)?);
+    Ok(pairs.map(|(&first, &length)| first..first.saturating_add(length)).collect())
 }

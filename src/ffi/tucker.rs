@@ -3,7 +3,7 @@
 use ndarray::Array2;
 
 use super::options::kronreg_options;
-use super::pointers::{In, Out, create};
+use super::pointers::{In, Out, create, ranges};
 use super::result::kronreg_result;
 use super::status::kronreg_status;
 use super::tensor::kronreg_tensor;
@@ -70,9 +70,7 @@ pub extern "C" fn kronreg_tucker_reconstruct(
     create(out, || {
         let model = model(&core, &factors, &modes, count)?;
         let options = options.or_defaults();
-        let block = first.per_axis("first", ndim)?.iter().zip(lengths.per_axis("lengths", ndim)?);
-        let ranges: Vec<_> =
-            block.map(|(&first, &length)| first..first.saturating_add(length)).collect();
+        let ranges = ranges(&first, &lengths, ndim)?;
         let y =
             if ndim == 0 { model.reconstruct(&options) } else { model.block(&ranges, &options) };
         Ok(kronreg_result::default().array("y", y?))

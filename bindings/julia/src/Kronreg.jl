@@ -1,5 +1,5 @@
 """
-Kronecker regression and Tucker decomposition, over `libkronreg`.
+Kronecker regression, smoothing, Tucker decomposition and compression, over `libkronreg`.
 
 Arrays are read where they lie, and indices count from 1. Options are keywords: see
 [`describe_options`](@ref). Results are named tuples.

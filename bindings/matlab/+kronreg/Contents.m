@@ -1,4 +1,4 @@
-% kronreg: Kronecker regression and Tucker decomposition.
+% kronreg: Kronecker regression, smoothing, Tucker decomposition and compression.
 %
 %   solve            - Kronecker regression, exact or sampled.
 %   Problem          - Factors that are decomposed once, for many solves.
