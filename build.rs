@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 /// The environment variable that names OpenBLAS's folder.
 const FOLDER_VARIABLE: &str = "KRONREG_OPENBLAS_DIR";
-/// The best first. Fedora and RHEL give the pthread build the first name, and the serial build the second.
+/// In order of preference. On Fedora and RHEL, `openblasp` is the pthread build, and `openblas` the serial one.
 const NAMES: [&str; 2] = ["openblasp", "openblas"];
 
 fn main() {

@@ -76,7 +76,7 @@ impl Cells<'_> {
         }
         // An array of the grid's own shape, or a flat one, is shared by all right-hand sides.
         let data_shape: Dims = self.grid.iter().copied().chain(self.right_hand_sides).collect();
-        let from_front = options.broadcasts_from_front;
+        let from_front = options.is_one_based;
         let on_grid = |source: Source<'a>| source.broadcast(&data_shape, true);
         let fitted = source.shaped_as(self.grid).and_then(on_grid);
         let fitted =

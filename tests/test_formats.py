@@ -94,6 +94,49 @@ def test_netcdf(command, x, form):
     command.refuses("tucker x.nc:packed --rank 1", "`missing` to `skip`")
 
 
+@pytest.mark.filterwarnings("ignore:WARNING. valid_range not used")
+@pytest.mark.parametrize("form", ["NETCDF3_64BIT_DATA", "NETCDF4"])
+def test_netcdf_integers_that_are_unwritten_or_have_unpacked_limits(command, x, form):
+    types = ["i2", "u2", "i4", "i8"]
+    with netCDF4.Dataset(command.folder / "x.nc", "w", format=form) as file:
+        axes = [file.createDimension(name, n) for name, n in zip("tyx", SHAPE, strict=True)]
+        for name in types:
+            file.createVariable(name, name, axes)[:3] = x[:3].astype(int)
+        packed = file.createVariable("packed", "i2", axes)
+        packed.setncatts({"scale_factor": 0.01, "valid_range": np.float32([0.5, 100.5])})
+        packed[:] = x
+    with netCDF4.Dataset(command.folder / "x.nc") as file:
+        for name in *types, "packed":
+            assert_allclose(
+                read(command, f"x.nc:{name}"), file[name][:].astype(float).filled(np.nan)
+            )
+
+
+def test_every_index_of_chunks_is_read_rightly_or_refused(command, random):
+    answers = 0
+    for _ in range(60):
+        shape = random.integers(1, 14, random.integers(1, 4))
+        largest = [[n, n, n + 9, None][random.integers(4)] for n in shape]
+        with h5py.File(
+            command.folder / "x.h5", "w", libver=random.choice(["earliest", "latest"]).item()
+        ) as file:
+            stored = file.create_dataset(
+                "x",
+                tuple(shape),
+                "f4",
+                maxshape=largest,
+                chunks=tuple(random.integers(1, shape + 1)),
+                compression=[None, "gzip"][random.integers(2)],
+                fillvalue=-1,
+            )
+            stored[shape[0] // 3 :] = random.random(shape)[shape[0] // 3 :]
+            expected = stored[()]
+        if "maxshape" not in command.run("compress x.h5 --max-error 0").stderr:
+            assert_array_equal(read(command, "x.h5"), expected)
+            answers += 1
+    assert 45 < answers < 60
+
+
 def test_the_matlab_file_in_scipy(command):
     folder = Path(scipy.io.__file__).parent / "matlab/tests/data"
     expected = scipy.io.loadmat(folder / "testdouble_7.4_GLNX86.mat")["testdouble"]
@@ -160,7 +203,20 @@ def test_tiff(command, random, shape, dtype, options):
     )
 
 
+def test_a_tiff_with_an_overview_and_a_no_data_value(command, x):
+    with tifffile.TiffWriter(command.folder / "x.tif") as file:
+        file.write(x[0], metadata=None, extratags=[(42113, "s", 0, "-9999")])
+        file.write(x[0, ::2, ::2], metadata=None, subfiletype=1)
+    assert_array_equal(read(command, "x.tif"), x[0])
+    assert "-9999" in command.report("tucker x.tif --rank 1")["warnings"][0]
+
+
 def test_tiffs_that_are_refused(command):
+    tifffile.imwrite(command.folder / "one.tif", np.ones(SHAPE), truncate=True)
+    command.refuses("tucker one.tif --rank 1", "more images")
+    planes = {"photometric": "rgb", "planarconfig": "separate", "tile": (16, 16)}
+    tifffile.imwrite(command.folder / "tiled.tif", np.ones((3, 20, 18), "u2"), **planes)
+    command.refuses("tucker tiled.tif --rank 1", "overhang")
     tifffile.imwrite(command.folder / "bits.tif", np.ones((9, 9), bool))
     command.refuses("tucker bits.tif --rank 1", "1 bits")
     for width in 9, 8:

@@ -14,7 +14,8 @@ use crate::runtime::memory::volume;
 use crate::source::{ElementType, MAX_ORDER, Source, Tensor};
 use crate::tucker::tucker;
 
-/// Truncation may make this share of the error. Quantization spends the rest far better, but a lighter one takes longer.
+/// Truncation may make this share of the error's norm, and so a quarter of its square. Quantization spends the error
+/// better, but truncating less leaves a larger core, which takes longer.
 const TRUNCATED_SHARE: f64 = 0.5;
 /// Under a budget, the model has up to this many numbers for each byte. Most of them become zeros.
 const NUMBERS_PER_BYTE: usize = 24;
@@ -27,9 +28,11 @@ const MARGIN: f64 = 1e-5;
 /// A result is taken if it uses this share of the squared error or of the bytes. Otherwise there are a few more attempts.
 const WELL_USED: f64 = 0.97;
 const MOST_ATTEMPTS: usize = 12;
-/// Once attempts have checked this many cells in all, the lesser share will do. The rest is worth a few percent of the bytes.
+/// Once attempts have checked this many cells in all, `USED_ENOUGH` takes the place of `WELL_USED`. The
+/// difference is worth a few percent of the bytes.
 const COSTLY_CELLS: f64 = 4e6;
 const USED_ENOUGH: f64 = 0.8;
+/// After this many attempts, any result within the bound is taken.
 const ATTEMPTS_TO_IMPROVE: usize = 8;
 
 /// The result of [`compress`].
@@ -286,7 +289,7 @@ impl Compression<'_> {
         best.map(candidate).transpose()
     }
 
-    /// The smallest file that it finds, if none is within the budget.
+    /// A file that nearly fills the budget. If none is within it, the smallest that was found.
     fn within_bytes(&self, budget: usize) -> Result<Candidate> {
         let Self { call, original, .. } = *self;
         let least_size = 1 + original.header.shape.iter().sum::<usize>();

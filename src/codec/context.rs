@@ -9,9 +9,11 @@ use crate::runtime::memory;
 use crate::runtime::threads::Context;
 use crate::source::{Block, Dims};
 
-/// Means have this many binary digits after the point, and stay below 2 to the second power. Ratios have the third many.
+/// Means are fixed-point numbers, with this many binary digits after the point.
 const FRACTION: u32 = 12;
+/// They stay below this, so that their weighted sums cannot overflow.
 const MOST_MEAN: u64 = 1 << 40;
+/// The binary digits after the point of a ratio.
 const RATIO_FRACTION: u32 = 8;
 /// A slice's level is four times the binary logarithm of its norm. The ratio of neighbours is trusted within these differences.
 const LEVEL_DIFFERENCES: (i64, i64) = (-24, 4);

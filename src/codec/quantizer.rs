@@ -23,11 +23,12 @@ const SAMPLE: usize = 1 << 14;
 const STEP_RESOLUTION: f64 = 0.001;
 /// A slice is dropped if what it explains is worth fewer bits than this for each number of its column.
 const BITS_PER_NUMBER: f64 = 1.0;
-/// The step is adjusted until the squared error is this near below what is allowed, at most so often.
+/// The step is adjusted until the squared error is between this share and all of what is allowed.
 const NEAR: f64 = 0.98;
+/// Two or three adjustments are usual; the error of a tiny core may never settle.
 const MOST_ADJUSTMENTS: usize = 8;
-/// No entry is more than 2 to this power of steps, since its rounding error would then be a step.
-const MOST_DIGITS: f64 = 52.0;
+/// The step is at least the largest entry over 2 to this power. A finer one would be below the precision of an `f64`.
+const FLOAT_DIGITS: f64 = 52.0;
 
 pub(super) struct Quantizer {
     core: ArrayD<f64>,
@@ -65,7 +66,7 @@ impl Quantizer {
             factors.push(factor);
         })?;
 
-        // The best core for the rounded factors takes back their error within their span.
+        // Projecting the model on the rounded factors gives the best core for them.
         let views: Vec<_> = overlaps.iter().map(|overlap| overlap.view()).collect();
         let core = contract_by_axes(cx, self.core.view(), &views)?;
         let lost = self.lost_to_factors(&core, &factors, step);
@@ -75,7 +76,8 @@ impl Quantizer {
         Ok((model, lost + error))
     }
 
-    /// By Pythagoras, or where that has cancelled from the steps of the columns.
+    /// The squared error that rounding the factors has made: ‖G‖² − ‖G′‖² for the projected core G′. If that difference
+    /// has cancelled, it is estimated as step² / 12 for each number.
     fn lost_to_factors(&self, core: &ArrayD<f64>, factors: &[QuantizedFactor], step: f64) -> f64 {
         const CANCELLED: f64 = 1e-13;
         let squares = squared_norm(&self.core);
@@ -117,12 +119,13 @@ fn rough_step(entries: &[f64], allowed: f64, largest: f64) -> f64 {
         stride as f64 * entries.iter().step_by(stride).map(own).sum::<f64>()
     };
     let mut step = 2.0 * largest;
-    let mut digits = (MOST_DIGITS + 1.0) / 2.0;
-    while digits > STEP_RESOLUTION {
-        if error_at(step / digits.exp2()) > allowed {
-            step /= digits.exp2();
+    // A bisection on the binary logarithm of the step.
+    let mut interval = (FLOAT_DIGITS + 1.0) / 2.0;
+    while interval > STEP_RESOLUTION {
+        if error_at(step / interval.exp2()) > allowed {
+            step /= interval.exp2();
         }
-        digits /= 2.0;
+        interval /= 2.0;
     }
     step
 }

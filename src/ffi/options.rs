@@ -37,12 +37,13 @@ pub extern "C" fn kronreg_options_new(out: Out<*mut kronreg_options>) -> kronreg
 }
 
 /// Like `kronreg_options_new`, but for hosts such as MATLAB, Julia and Fortran: the values of options that
-/// name modes, such as "modes" and "fixed", count from 1. Arguments and results still count from 0.
+/// name modes, such as "modes" and "fixed", count from 1, as do the default coordinates of
+/// `kronreg_smooth`. Arguments and results still count from 0.
 /// A "mask" or "weights" with fewer axes than the data is repeated along the last axes, as in those
 /// languages, and not along the first.
 #[unsafe(no_mangle)]
 pub extern "C" fn kronreg_options_new_one_based(out: Out<*mut kronreg_options>) -> kronreg_status {
-    let options = Options { broadcasts_from_front: true, ..Options::new() };
+    let options = Options { is_one_based: true, ..Options::new() };
     create(out, || Ok(kronreg_options { options, base: 1 }))
 }
 

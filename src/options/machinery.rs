@@ -130,15 +130,15 @@ macro_rules! options {
             $(pub(crate) $name: $type,)*
             $(pub(crate) $array: Vec<OptionArray<'a>>,)*
             pub(crate) progress: Option<Listener>,
-            /// Whether a mask or weights with fewer axes than the data lack the last ones, as in
-            /// MATLAB and Julia, and not the first, as in NumPy.
-            pub(crate) broadcasts_from_front: bool,
+            /// Whether the conventions are those of MATLAB and Julia. Default coordinates then count from 1, and
+            /// a mask or weights with fewer axes than the data lack the last ones, not the first as in NumPy.
+            pub(crate) is_one_based: bool,
         }
 
         impl<'a> Options<'a> {
             /// The defaults.
             pub fn new() -> Self {
-                Self { $($name: $default,)* $($array: Vec::new(),)* progress: None, broadcasts_from_front: false }
+                Self { $($name: $default,)* $($array: Vec::new(),)* progress: None, is_one_based: false }
             }
 
             $($(#[doc = $doc])+

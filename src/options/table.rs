@@ -43,8 +43,9 @@ options! {
     precision(Precision): Precision = Precision::Double, Rule::ANY, [Regression, Tucker];
     /// After a sampled solve or a 32-bit pass, read all the data to report the exact loss.
     exact_loss(bool): bool = false, Rule::ANY, [Regression, Tucker];
-    /// What NaN in the data means: an error, or a cell that was not observed.
-    missing(Missing): Missing = Missing::Reject, Rule::ANY, [Regression, Path, Tucker, Projection, Smoothing];
+    /// What NaN in the data means: an error, or a cell that was not observed. Smoothing and
+    /// compression always take it as a gap.
+    missing(Missing): Missing = Missing::Reject, Rule::ANY, [Regression, Path, Tucker, Projection, Smoothing, Compression];
     /// Which strengths to choose from the data, by `criterion`.
     tune(Tune): Tune = Tune::None, Rule::ANY, [Regression];
     /// What the chosen strengths minimize. `auto` is `gcv` in a regression, and `reml` in smoothing.
@@ -75,7 +76,7 @@ options! {
     psnr(f64): Option<f64> = None => "none", POSITIVE, [Compression];
     /// Compress to at most this many bytes, with as little error as that allows.
     max_bytes(usize): Option<usize> = None => "none", COUNT, [Compression];
-    /// Record that the bytes to be compressed are booleans, so that they come back as such.
+    /// Record that the bytes to be compressed are booleans, which Python, MATLAB and Julia then restore.
     boolean(bool): bool = false, Rule::ANY, [Compression];
     /// Choose the ranks so that the core and the factors hold at most this many numbers.
     max_size(usize): Option<usize> = None => "none", COUNT, [Tucker];
@@ -110,7 +111,7 @@ options! {
     lower: NumberOrArray, [Regression, Smoothing];
     /// The most that each coefficient may be. It broadcasts to x.
     upper: NumberOrArray, [Regression, Smoothing];
-    /// The coordinates along each axis, in any order; 0, 1, 2 and so on by default. For scattered
+    /// The coordinates along each axis, in any order; by default, the indices. For scattered
     /// points, each has one entry for each value.
     coordinates: Arrays, [Smoothing];
     /// A matrix P for each axis. It adds the squared norm of x times P along that axis to the loss.

@@ -37,7 +37,7 @@ pub(super) fn check_determined(
     let mut plain = Options::new().missing(Missing::Skip).standard_errors(true);
     plain.weights = options.weights.clone();
     plain.mask = options.mask.clone();
-    plain.broadcasts_from_front = options.broadcasts_from_front;
+    plain.is_one_based = options.is_one_based;
     let fit = fit_regression(call, Design::Fresh(factors), response, &plain, Growth::Adaptive)?;
     ensure!(
         fit.report.statistics.is_some_and(|statistics| statistics.degrees_of_freedom == wanted),

@@ -139,13 +139,14 @@ impl<'a> Located<'a> {
             given.len(),
             tuple(&shape)
         );
+        let first = usize::from(options.is_one_based);
         let mut given = given.into_iter();
         let mut coordinates = Vec::new();
         for (axis, &length) in lengths.iter().enumerate() {
             let own = given
                 .next()
                 .flatten()
-                .map_or_else(|| memory::collect((0..length).map(|i| i as f64)), Ok)?;
+                .map_or_else(|| memory::collect((first..first + length).map(|i| i as f64)), Ok)?;
             ensure!(
                 own.len() == length,
                 "{} has {} entries, but the axis has {length}",

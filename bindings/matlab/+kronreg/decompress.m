@@ -6,8 +6,8 @@ first = [];
 lengths = [];
 if ~isempty(block)
     described = kronreg.internal.call('describe_compressed', {}, bytes);
-    if numel(block) ~= numel(described.shape)
-        error('kronreg:invalidArgument', 'the block must have %d subscripts', numel(described.shape));
+    if ~iscell(block) || numel(block) ~= numel(described.shape) || any(cellfun(@isempty, block))
+        error('kronreg:invalidArgument', '`block` must be a cell array of %d index lists', numel(described.shape));
     end
     for n = 1:numel(block)
         if isequal(block{n}, ':')

@@ -3,8 +3,9 @@ function [values, fit] = smooth(data, varargin)
 %   [VALUES, FIT] = kronreg.smooth(DATA) takes NaN as a gap. FIT has the field standard_errors and
 %   the report, and is what kronreg.predict_smooth takes. One series must be a column.
 %
-%   'coordinates', {C1, ..., Cn} gives one vector for each dimension. If DATA is a vector and they
-%   are all as long, they are scattered points. Other options are 'splines', 'periodic', 'weights',
+%   'coordinates', {C1, ..., Cn} gives one vector for each dimension, in place of 1, 2, 3, ...
+%   If DATA is a vector and they are all as long, they are scattered points.
+%   Other options are 'splines', 'periodic', 'weights',
 %   'monotone', and 'family' with 'exposure' or 'trials'. With a family, VALUES are log rates or
 %   logits, and FIT.means are the rates or probabilities.
 %

@@ -34,6 +34,8 @@ assert(max(abs(values(:) - 2 * i(:) + j(:))) < 0.05 && isequal(fit.splines(:), [
 [again, errors] = kronreg.predict_smooth(fit, {1:30, 1:25});
 assert(max(abs([again(:) - values(:); errors(:) - fit.standard_errors(:)])) < 1e-10);
 assert(abs(kronreg.predict_smooth(fit, {11, 9}, 'derivative', [1 0]) - 2) < 0.01);
+[values, fit] = kronreg.smooth(z(:, 1));
+assert(abs(kronreg.predict_smooth(fit, 7) - values(7)) < 1e-10);
 [values, ~] = kronreg.smooth(z(:, 1), 'coordinates', 1:30, 'monotone', 1, 'lower', 5);
 assert(isequal(size(values), [30 1]) && min(values) > 5 - 1e-12);
 

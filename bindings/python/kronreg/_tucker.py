@@ -15,6 +15,7 @@ from ._call import Call, sizes
 from ._library import lib
 from ._report import Report
 from ._result import Array
+from ._selection import Selection
 from ._tensors import Data
 from ._wrappers import from_pyttb
 
@@ -63,20 +64,14 @@ class Tucker:
 
         For example ``t.reconstruct(np.s_[10, :, 5:8])``.
         """
-        shape = self.shape
-        picks = _picks(block if isinstance(block, tuple) else (block,), shape)
-        spans = [pick if isinstance(pick, range) else range(pick, pick + 1) for pick in picks]
-        if not all(spans):
-            return np.zeros([len(pick) for pick in picks if isinstance(pick, range)])
-        first = sizes([min(span[0], span[-1]) for span in spans])
-        lengths = sizes([abs(span[-1] - span[0]) + 1 for span in spans])
+        selection = Selection.of(block, self.shape)
+        if selection.is_empty():
+            return np.zeros(selection.shape())
         call = Call(options)
         y: Array = call.run(
-            lib.kronreg_tucker_reconstruct, *self._operands(call), first, lengths, len(shape)
+            lib.kronreg_tucker_reconstruct, *self._operands(call), *selection.box()
         )["y"]
-        return y[
-            tuple(slice(None, None, pick.step) if isinstance(pick, range) else 0 for pick in picks)
-        ]
+        return y[selection.within_box()]
 
     def entries(self, indices: ArrayLike, **options: Any) -> Array:
         """The entries at `indices`, which has one line for each, and one column for each axis."""
@@ -96,22 +91,6 @@ class Tucker:
             lib.kronreg_tucker_project, *self._operands(call), call.data(x, "the tensor")
         )["core"]
         return core
-
-
-def _picks(keys: tuple[Any, ...], shape: tuple[int, ...]) -> list[Any]:
-    """The range or the one index that `keys` takes of each axis."""
-    gap = next((place for place, key in enumerate(keys) if key is Ellipsis), len(keys))
-    before, after = keys[:gap], keys[gap + 1 :]
-    if (given := len(before) + len(after)) > len(shape):
-        raise ValueError(f"the block has {given} indices, but the model has {len(shape)} axes")
-    picks = []
-    for axis, key in enumerate((*before, *[slice(None)] * (len(shape) - given), *after)):
-        try:
-            picks.append(range(shape[axis])[key])
-        except (IndexError, TypeError) as error:
-            wanted = f"a slice or one index into its {shape[axis]} entries"
-            raise type(error)(f"axis {axis} takes {wanted}, but got {key!r}") from None
-    return picks
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

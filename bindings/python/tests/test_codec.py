@@ -120,6 +120,8 @@ def test_blocks(bound):
         assert_allclose(decompress(data, block=block), whole[block], atol=1e-13, strict=True)
     with pytest.raises(IndexError):
         decompress(data, block=(30,))
+    with pytest.raises(TypeError, match="axis 0 takes a slice"):
+        decompress(data, block=[1, 2, 3])
 
 
 def test_the_threads_do_not_change_the_bytes():
@@ -160,6 +162,15 @@ def test_zarr_takes_the_codec_by_its_name(tmp_path, order):
     stored[...] = x
     assert error(x, zarr.open_array(path)[...]) <= 0.01
     assert sum(file.stat().st_size for file in path.iterdir()) < x.nbytes / 10
+
+
+def test_the_codec_keeps_a_fill_value_apart():
+    x, codec = field().astype("f4"), Kronreg(max_error=0.01, fill_value=-9999.9)
+    x[:, :5, :4] = np.nan
+    found = codec.decode(codec.encode(np.nan_to_num(x, nan=-9999.9))).reshape(x.shape)
+    assert error(x, np.where(found == np.float32(-9999.9), np.nan, found)) <= 0.01
+    with pytest.raises(TypeError, match="needs floats"):
+        codec.encode(np.ones(9, "i2"))
 
 
 def test_indian_pines(data):

@@ -4,6 +4,8 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 use hdf5_reader::group::Group;
+use hdf5_reader::messages::HdfMessage;
+use hdf5_reader::messages::layout::{ChunkIndexing, DataLayout};
 use hdf5_reader::{
     ByteOrder, Dataset, Datatype, H5Type, Hdf5File, OpenOptions, SliceInfo, SliceInfoElem,
 };
@@ -43,6 +45,9 @@ pub fn describe(error: impl ToString) -> String {
     let filter = OTHER_FILTERS.iter().find(|(number, _)| numbers().next_back() == Some(*number));
     match filter.filter(|_| text.contains("unsupported filter")) {
         Some((_, name)) => format!("{text}, which is {name}; write the file with gzip"),
+        None if text.contains("layout class 3") => {
+            "it is a virtual dataset, which cannot be read".into()
+        }
         None => text,
     }
 }
@@ -78,7 +83,40 @@ pub fn read(file: &Hdf5File, name: Option<&str>, file_bytes: usize) -> Result<In
             file.dataset(&names[choose(&names, path.as_deref())?]).map_err(describe)?
         }
     };
+    check_layout(file, &dataset)?;
     Input::lazy(lazy(dataset)?, file_bytes)
+}
+
+/// `hdf5-reader` 0.12 numbers the chunks in an index of fixed size by the array's shape, where HDF5 numbers them
+/// by its largest shape. If those differ, it would take some chunks as unwritten.
+fn check_layout(file: &Hdf5File, dataset: &Dataset) -> Result<(), String> {
+    let header = file.get_or_parse_header(dataset.address()).map_err(describe)?;
+    let has_fixed_index = |message: &HdfMessage| match message {
+        HdfMessage::DataLayout(message) => matches!(
+            message.layout,
+            DataLayout::Chunked {
+                chunk_indexing: Some(ChunkIndexing::FixedArray { .. } | ChunkIndexing::Implicit),
+                ..
+            }
+        ),
+        _ => false,
+    };
+    let chunk = chunk_of(dataset);
+    let counts = |shape: &[u64]| -> Vec<u64> {
+        let axes = shape.iter().zip(&chunk).skip(1);
+        axes.map(|(length, &chunk)| length.div_ceil(chunk.max(1) as u64)).collect()
+    };
+    match dataset.max_dims() {
+        Some(largest)
+            if counts(largest) != counts(dataset.shape())
+                && header.messages.iter().any(has_fixed_index) =>
+        {
+            Err(format!(
+                "it may grow to shape {largest:?}, and such an index of chunks cannot be read; write it without `maxshape`"
+            ))
+        }
+        _ => Ok(()),
+    }
 }
 
 /// Links may lead in a circle, so each group is entered once.

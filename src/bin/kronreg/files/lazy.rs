@@ -71,17 +71,43 @@ impl Lazy {
 
     /// All the entries.
     pub fn load(&self) -> Result<Vec<u8>, String> {
-        let length = self.bytes() as usize;
+        self.read_box(&self.whole())
+    }
+
+    fn whole(&self) -> Vec<Range<usize>> {
+        self.shape.iter().map(|&length| 0..length).collect()
+    }
+
+    fn read_box(&self, ranges: &[Range<usize>]) -> Result<Vec<u8>, String> {
+        let length = ranges.iter().map(Range::len).fold(self.element.size(), usize::saturating_mul);
         let mut bytes = Vec::new();
         bytes
             .try_reserve_exact(length)
             .map_err(|_| format!("there is no memory for its {length} bytes"))?;
         bytes.resize(length, 0);
         if length > 0 {
-            let whole: Vec<_> = self.shape.iter().map(|&length| 0..length).collect();
-            guarded(|| (self.read)(&whole, &mut bytes))?;
+            guarded(|| (self.read)(ranges, &mut bytes))?;
         }
         Ok(bytes)
+    }
+
+    /// Whether any entry has these bytes. It reads slabs of whole chunks along the first axis.
+    pub fn contains(&self, entry: &[u8]) -> Result<bool, String> {
+        let Some(&length) = self.shape.first().filter(|_| self.bytes() > 0.0) else {
+            return Ok(false);
+        };
+        let slice_bytes = self.bytes() as usize / length;
+        let step = (LOADED_BYTES as usize / slice_bytes)
+            .max(1)
+            .next_multiple_of(*self.chunk.first().unwrap_or(&1));
+        let mut ranges = self.whole();
+        for first in (0..length).step_by(step) {
+            ranges[0] = first..length.min(first + step);
+            if self.read_box(&ranges)?.chunks_exact(entry.len()).any(|own| own == entry) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     pub fn tensor(&self) -> kronreg::Result<Tensor<'_>> {

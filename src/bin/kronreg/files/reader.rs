@@ -47,7 +47,7 @@ impl Reader {
             }
             ([0x93, ..], None) => npy::read(bytes),
             ([0x89, b'K', b'R', b'Z', ..], None) => Err("it is compressed; `kronreg decompress` gives the array".into()),
-            (head, None) if tiff::claims(head) => lazy::guarded(|| tiff::read(&bytes)),
+            (head, None) if tiff::claims(head) => lazy::guarded(|| tiff::read(&bytes, &mut notes)),
             (head, None) if nifti::claims(head) => lazy::guarded(|| nifti::read(&bytes)),
             (head, None) if sparse_text::claims(path, head) => sparse_text::read(&bytes),
             (_, None)

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use kronreg::ndarray::{ArrayViewD, ArrayViewMutD, Dimension, Slice};
 use kronreg::{ElementType, Layout};
-use tiff::decoder::{Decoder, DecodingSampleType, Limits};
+use tiff::decoder::{ChunkType, Decoder, DecodingSampleType, Limits};
 use tiff::tags::Tag;
 
 use super::array::{Bytes, Input};
@@ -13,6 +13,9 @@ use super::lazy::{Lazy, MAX_CHUNK};
 
 /// The values of the tag for photometric interpretation at which the crate changes the numbers.
 const WHITE_IS_ZERO: u16 = 0;
+
+/// The bit that marks a page as a smaller copy of another.
+const OVERVIEW: u32 = 1;
 
 type Pages = Decoder<Cursor<Bytes>>;
 
@@ -61,6 +64,11 @@ impl Page {
             return Err(format!("a page has shape {shape:?}, and the limit is {MAX_CHUNK} bytes"));
         } else if bytes != layout.complete_len as f64 {
             return Err("its pages have extra or subsampled channels, which cannot be read".into());
+        } else if layout.planes > 1
+            && pages.get_chunk_type() == ChunkType::Tile
+            && !height.is_multiple_of(pages.chunk_dimensions().1)
+        {
+            return Err("its channels are separate planes whose tiles overhang the last row, which cannot be read".into());
         } else if is_inverted && layout.sample_format != tiff::tags::SampleFormat::Uint {
             return Err("its samples are signed, and white is zero, which cannot be read".into());
         }
@@ -84,25 +92,35 @@ fn element_type(sample: DecodingSampleType) -> ElementType {
     }
 }
 
-pub fn read(bytes: &Bytes) -> Result<Input, String> {
+pub fn read(bytes: &Bytes, notes: &mut Vec<String>) -> Result<Input, String> {
     let mut pages = open(bytes)?;
     let page = Page::current(&mut pages)?;
     let description = pages.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default();
-    let mut count = 1;
+    if let Ok(value) = pages.get_tag_ascii_string(Tag::GdalNodata)
+        && !value.eq_ignore_ascii_case("nan")
+    {
+        notes.push(format!("its no-data value, {value}, is taken as data"));
+    }
+    let mut numbers = vec![0];
+    let mut number = 0;
     while pages.more_images() {
         pages.next_image().map_err(describe)?;
-        count += 1;
-        if Page::current(&mut pages)? != page {
-            return Err(format!("page {count} differs from the first in its shape or type"));
+        number += 1;
+        let kind = pages.find_tag_unsigned::<u32>(Tag::NewSubfileType).map_err(describe)?;
+        if kind.is_some_and(|kind| kind & OVERVIEW != 0) {
+            continue;
+        } else if Page::current(&mut pages)? != page {
+            return Err(format!("page {} differs from the first in its shape or type", number + 1));
         }
+        numbers.push(number);
     }
-    let stack = stack_shape(&description, count, &page.shape)?;
+    let stack = stack_shape(&description, numbers.len(), &page.shape)?;
     let shape = [&stack[..], &page.shape].concat();
     let chunk = [&vec![1; stack.len()][..], &page.shape].concat();
     let element = page.element;
     let file = bytes.clone();
     let read = Box::new(move |ranges: &[Range<usize>], out: &mut [u8]| {
-        read_box(&file, &stack, &page, ranges, out)
+        read_box(&file, &stack, &numbers, &page, ranges, out)
     });
     Input::lazy(Lazy { shape, chunk, element, layout: Layout::RowMajor, read }, bytes.len())
 }
@@ -115,11 +133,14 @@ fn stack_shape(description: &str, count: usize, page: &[usize]) -> Result<Vec<us
     let of_imagej = |key: &str| {
         description.lines().find_map(|line| line.strip_prefix(key)?.parse::<usize>().ok())
     };
-    if let Some(images) =
-        of_imagej("images=").filter(|&images| images > count * page.get(2).unwrap_or(&1))
+    let volume = |shape: &[usize]| shape.iter().map(|&length| length as f64).product::<f64>();
+    let samples = if page.len() > 2 { page[0].min(page[2]) } else { 1 };
+    if of_imagej("images=").is_some_and(|images| images > count * samples)
+        || shaped.as_ref().is_some_and(|shape| volume(shape) > count as f64 * volume(page))
     {
         return Err(format!(
-            "it describes {images} images, but has {count} pages; ImageJ writes files over 4 GB so"
+            "it describes more images than its {count} pages hold. A stack without a page for each \
+             image, which ImageJ writes above 4 GB, cannot be read"
         ));
     }
     let hyperstack = ["frames=", "slices=", "channels="]
@@ -129,8 +150,7 @@ fn stack_shape(description: &str, count: usize, page: &[usize]) -> Result<Vec<us
     let described = shaped
         .and_then(|shape| Some(shape.strip_suffix(page)?.to_vec()))
         .unwrap_or_else(|| hyperstack.collect());
-    let covers_the_pages =
-        described.iter().map(|&length| length as f64).product::<f64>() == count as f64;
+    let covers_the_pages = volume(&described) == count as f64;
     Ok(if covers_the_pages {
         described
     } else {
@@ -141,6 +161,7 @@ fn stack_shape(description: &str, count: usize, page: &[usize]) -> Result<Vec<us
 fn read_box(
     file: &Bytes,
     stack: &[usize],
+    page_numbers: &[usize],
     page: &Page,
     ranges: &[Range<usize>],
     out: &mut [u8],
@@ -160,9 +181,8 @@ fn read_box(
     let indices = kronreg::ndarray::indices(of_stack.iter().map(Range::len).collect::<Vec<_>>());
     for (index, out) in indices.into_iter().zip(out.chunks_exact_mut(part_shape.iter().product())) {
         let places = index.slice().iter().zip(of_stack).map(|(at, range)| range.start + at);
-        pages
-            .seek_to_image(places.zip(stack).fold(0, |number, (at, length)| number * length + at))
-            .map_err(describe)?;
+        let place = places.zip(stack).fold(0, |place, (at, length)| place * length + at);
+        pages.seek_to_image(page_numbers[place]).map_err(describe)?;
         pages.read_image_bytes(&mut whole).map_err(describe)?;
         let view = ArrayViewD::from_shape(&whole_shape[..], &whole).expect("it has that size");
         let part = view.slice_each_axis(|axis| {
