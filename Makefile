@@ -140,6 +140,7 @@ fuzz:
 	$(MAKE) test-rust
 	$(MAKE) python
 	$(PYTHON) tests/fuzz/files.py $(FUZZ)
+	$(PYTHON) tests/fuzz/decoder.py $(FUZZ)
 	$(PYTHON) tests/fuzz/abi.py $(FUZZ)
 
 # Before a release: adds what is new to the interface that later releases must keep.

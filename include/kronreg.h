@@ -369,7 +369,8 @@ kronreg_status kronreg_options_new(kronreg_options **out);
 
 /**
  * Like `kronreg_options_new`, but for hosts such as MATLAB, Julia and Fortran: the values of options that
- * name modes, such as "modes" and "fixed", count from 1. Arguments and results still count from 0.
+ * name modes, such as "modes" and "fixed", count from 1, as do the default coordinates of
+ * `kronreg_smooth`. Arguments and results still count from 0.
  * A "mask" or "weights" with fewer axes than the data is repeated along the last axes, as in those
  * languages, and not along the first.
  */

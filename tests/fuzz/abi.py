@@ -286,7 +286,7 @@ class Case:
         self.result("predict_smooth", *at, model, self.options(["derivative", "scattered"]))
 
     def compress(self, shape, _):
-        options = self.options(["boolean", "threads"], most=1)
+        options = self.options(["boolean", "threads", "missing", "seed"], most=1)
         name, text = pick(
             self.random,
             [

@@ -142,13 +142,20 @@ def samples():
             axes = [
                 file.createDimension(name, n) for name, n in zip("ijk", (None, 5, 6), strict=True)
             ]
-            file.createVariable("x", "i2", axes, fill_value=-1)[:] = x
+            file.createVariable("x", "i2", axes, fill_value=-1 if form == "NETCDF4" else None)[
+                :
+            ] = x
         files.append(("nc", path.read_bytes()))
+    with h5py.File(buffer := io.BytesIO(), "w", userblock_size=512) as file:
+        file.create_dataset("x", data=x, chunks=(2, 5, 3)).attrs["MATLAB_class"] = np.bytes_(
+            "single"
+        )
+    files.append(("mat", b"MATLAB 7.3".ljust(512) + buffer.getvalue()[512:]))
     volume = nibabel.Nifti1Image(x / 7, np.eye(4), dtype="i2").to_bytes()
     files += [("nii", volume), ("nii.gz", gzip.compress(volume))]
     files += [
         ("tif", written(tifffile.imwrite, x, photometric="minisblack", **form))
-        for form in ({}, {"compression": "zlib"})
+        for form in ({}, {"compression": "zlib"}, {"tile": (16, 16), "bigtiff": True})
     ]
     return [*files, ("tns", b"1 2 3 4.5\n2 1 1 -1\n"), ("tns", b"sptensor\n2\n3 4\n1\n2 2 7\n")]
 
