@@ -102,8 +102,11 @@ def test_an_output_is_replaced_whole_or_not_at_all(other, field):
 
 
 def test_a_file_too_large_to_load_is_mapped(other, random):
-    """It is a hole of 80 GB on disk, but for its last entry."""
-    side = 100_000
+    """A hole on disk, just above the 16 GiB that the command would load.
+
+    qemu maps no file that is larger than the machine's memory and swap.
+    """
+    side = 47_000
     np.lib.format.open_memmap(other.folder / "b.npy", "w+", float, (side, side))[-1, -1] = 7
     other.save(a=random.random((side, 2)))
     report = other.report("solve a.npy a.npy --response b.npy --samples 1000")

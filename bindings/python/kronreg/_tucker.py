@@ -70,8 +70,8 @@ class Tucker:
         call = Call(options)
         y: Array = call.run(
             lib.kronreg_tucker_reconstruct, *self._operands(call), *selection.box()
-        )["y"]
-        return y[selection.within_box()]
+        )["y"][selection.within_box()]
+        return y
 
     def entries(self, indices: ArrayLike, **options: Any) -> Array:
         """The entries at `indices`, which has one line for each, and one column for each axis."""
