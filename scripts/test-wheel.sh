@@ -22,7 +22,8 @@ version=$("${as_root[@]}" chroot "$root" /usr/bin/python3 -c 'import platform; p
 target/venv/bin/python -m pip download --quiet --disable-pip-version-check --only-binary :all: \
   --python-version "$version" --dest "$given" numpy
 
-"${as_root[@]}" chroot "$root" /usr/bin/env -i PATH=/tmp/venv/bin:/usr/bin bash -ec '
+# The loader finds a program's own folder through /proc, which is mounted for these commands alone.
+"${as_root[@]}" unshare --fork --pid --mount-proc="$root/proc" chroot "$root" /usr/bin/env -i PATH=/tmp/venv/bin:/usr/bin bash -ec '
   cd /tmp/given
   python3 -m venv /tmp/venv && hash -r
   pip install --quiet --no-index --find-links . kronreg
