@@ -1,4 +1,4 @@
-//! The command's file calls that differ between systems. The library's are in `runtime/system`.
+//! The command's calls that differ between systems. The library's are in `runtime/system`.
 
 use std::fs::Permissions;
 use std::path::{Component, Path};
@@ -33,4 +33,16 @@ pub fn stop_reading_ahead(map: &Mmap) {
     #[cfg(unix)]
     let _ = map.advise(memmap2::Advice::Random);
     let _ = map;
+}
+
+/// A pass over a chunked file allocates and frees some tens of megabytes for each box. glibc would return them to the
+/// system each time, and the page faults would take a third of the pass.
+#[allow(unsafe_code)]
+pub fn keep_freed_memory() {
+    // SAFETY: these only set thresholds, for the command's own process.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 32 << 20);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 64 << 20);
+    }
 }

@@ -153,7 +153,11 @@ impl Input {
     /// An array in a file of this size.
     pub fn lazy(lazy: Lazy, file_bytes: usize) -> Result<Self, String> {
         lazy.check(file_bytes)?;
-        if lazy.is_small() { Self::Lazy(lazy).loaded() } else { Ok(Self::Lazy(lazy)) }
+        if lazy.is_small() {
+            return Self::Lazy(lazy).loaded();
+        }
+        crate::system::keep_freed_memory();
+        Ok(Self::Lazy(lazy))
     }
 
     /// The same, but in memory if it was to be read a box at a time.
