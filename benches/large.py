@@ -155,7 +155,8 @@ def processes(folder: Path) -> None:
 
     runs = [(run(1, 5), run(2, 5)) for _ in range(4)]
     one, two = (min(pair[side]["seconds"] for pair in runs) for side in (0, 1))
-    require(np.isclose(runs[0][0]["loss"], runs[0][1]["loss"], 1e-10), "the losses agree")
+    # Slabs take other passes, so the two meet only once the sweeps have converged.
+    require(np.isclose(run(1, 30)["loss"], run(2, 30)["loss"], 1e-10), "the losses agree")
     measured = f"{one / two:.2f}× ({two:.2g} s against {one:.2g} s)"
     row(
         "five sweeps on the video: two processes of one thread against one",
