@@ -91,8 +91,9 @@ $(VENV)/ready: scripts/requirements.txt | test-packages
 python: $(VENV)/ready build
 	$(PYTHON) -m pip install --quiet --disable-pip-version-check --no-build-isolation --no-deps --force-reinstall .
 
-test:
-	$(MAKE) test-rust
+# The Python tools are installed while Rust compiles.
+test: test-packages
+	$(MAKE) $(VENV)/ready & $(MAKE) test-rust && wait
 	$(MAKE) test-hosts
 	scripts/outside.sh quick
 
