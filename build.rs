@@ -96,8 +96,10 @@ fn folders(package: &str, os: &str) -> Vec<PathBuf> {
     if let Some(given) = env::var_os(FOLDER_VARIABLE).map(PathBuf::from) {
         return vec![given.clone(), given.join("lib"), given.join("lib64")];
     }
-    let mut folders =
-        Vec::from_iter(pkg_config::get_variable(package, "libdir").ok().map(PathBuf::from));
+    // In a cross build, `pkg-config` would name the host's libraries.
+    let is_native = env::var_os("TARGET") == env::var_os("HOST");
+    let configured = pkg_config::get_variable(package, "libdir").ok().filter(|_| is_native);
+    let mut folders = Vec::from_iter(configured.map(PathBuf::from));
     let architecture = env::var("CARGO_CFG_TARGET_ARCH").expect("Cargo sets it");
     match os {
         // Homebrew keeps OpenBLAS out of its common folders, since macOS has a BLAS of its own.
@@ -109,7 +111,7 @@ fn folders(package: &str, os: &str) -> Vec<PathBuf> {
         }
         _ => {
             folders.push(format!("/usr/lib/{architecture}-linux-gnu").into());
-            if env::var_os("TARGET") == env::var_os("HOST") {
+            if is_native {
                 folders.extend(["/usr/lib64", "/usr/lib", "/usr/local/lib"].map(PathBuf::from));
             }
         }
