@@ -106,11 +106,7 @@ pub fn compress<'a>(x: impl Into<Tensor<'a>>, options: &Options) -> Result<Compr
     let shape = tensor.shape();
     if shape.is_empty() || (shape.contains(&0) && shape.len() <= MAX_ORDER) {
         let bytes = without_source(&tensor, options.boolean)?;
-        ensure!(
-            bytes.len() <= budget,
-            "`max_bytes` is {budget}, but this array takes at least {}",
-            bytes.len()
-        );
+        check_budget(&bytes, budget)?;
         let seconds = call.seconds();
         return Ok(Compressed {
             bytes,
@@ -138,11 +134,7 @@ pub fn compress<'a>(x: impl Into<Tensor<'a>>, options: &Options) -> Result<Compr
             Some(coded) => coded,
             None => Candidate::exact(original.stored(&call)?),
         };
-    ensure!(
-        bytes.len() <= budget,
-        "`max_bytes` is {budget}, but this array takes at least {}",
-        bytes.len()
-    );
+    check_budget(&bytes, budget)?;
 
     let summary = original.summary;
     Ok(Compressed {
@@ -157,6 +149,15 @@ pub fn compress<'a>(x: impl Into<Tensor<'a>>, options: &Options) -> Result<Compr
         ranks,
         seconds: call.seconds(),
     })
+}
+
+fn check_budget(bytes: &[u8], budget: usize) -> Result<()> {
+    ensure!(
+        bytes.len() <= budget,
+        "`max_bytes` is {budget}, but this array takes at least {}",
+        bytes.len()
+    );
+    Ok(())
 }
 
 /// The file of an array that has no axes or no entries.

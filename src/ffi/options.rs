@@ -13,13 +13,16 @@ use crate::{Options, Progress};
 /// while nobody sets it.
 pub struct kronreg_options {
     options: Options<'static>,
-    /// What the caller calls the first mode.
-    base: usize,
 }
 
 impl kronreg_options {
+    /// What the caller calls the first mode.
+    fn base(&self) -> usize {
+        usize::from(self.options.is_one_based)
+    }
+
     fn set(&mut self, name: &str, value: &str) -> crate::Result<()> {
-        self.options.set_counting_from(self.base, name, value)
+        self.options.set_counting_from(self.base(), name, value)
     }
 }
 
@@ -33,7 +36,7 @@ pub type kronreg_progress_fn = Option<
 /// Makes options with every default. Free `*out` with `kronreg_options_free`.
 #[unsafe(no_mangle)]
 pub extern "C" fn kronreg_options_new(out: Out<*mut kronreg_options>) -> kronreg_status {
-    create(out, || Ok(kronreg_options { options: Options::new(), base: 0 }))
+    create(out, || Ok(kronreg_options { options: Options::new() }))
 }
 
 /// Like `kronreg_options_new`, but for hosts such as MATLAB, Julia and Fortran: the values of options that
@@ -44,7 +47,7 @@ pub extern "C" fn kronreg_options_new(out: Out<*mut kronreg_options>) -> kronreg
 #[unsafe(no_mangle)]
 pub extern "C" fn kronreg_options_new_one_based(out: Out<*mut kronreg_options>) -> kronreg_status {
     let options = Options { is_one_based: true, ..Options::new() };
-    create(out, || Ok(kronreg_options { options, base: 1 }))
+    create(out, || Ok(kronreg_options { options }))
 }
 
 /// Sets any option from text, such as "method" to "sampled", "ridge" to "1e-3" or "modes" to
@@ -89,7 +92,7 @@ pub extern "C" fn kronreg_options_set_arrays(
         let arrays = arrays.per_axis("arrays", count)?;
         let arrays =
             arrays.iter().map(|array| array.optional().map(|array| &array.0).into()).collect();
-        handle.options.set_arrays_counting_from(handle.base, name.text("name")?, arrays)
+        handle.options.set_arrays_counting_from(handle.base(), name.text("name")?, arrays)
     })
 }
 

@@ -70,12 +70,13 @@ fn expanded_shape(ranks: &[usize], factors: &[Option<Matrix<'_>>]) -> Dims {
 }
 
 /// The matrices, if they are all dense, and the core is so large that the product would be too few blocks to
-/// share among threads. No intermediate may be larger than both.
+/// share among threads. No intermediate product may be larger than both the core and the result.
 fn for_large_core<'m>(
     ranks: &[usize],
     transposes: &[Option<Matrix<'m>>],
 ) -> Option<Vec<ArrayView2<'m, f64>>> {
     let core = memory::volume(ranks);
+    // A smaller core does not enlarge the blocks, which then stay in cache.
     if core < (BLOCK / BLOCK_PER_CORE) as f64 {
         return None;
     }

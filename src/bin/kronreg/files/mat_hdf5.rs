@@ -91,7 +91,9 @@ fn layout_version_at(bytes: &[u8], header: usize) -> Option<usize> {
     const LAYOUT: usize = 8;
     let number =
         |at: usize| Some(usize::from(u16::from_le_bytes(*bytes.get(at..)?.first_chunk()?)));
-    (number(header)? == 1).then_some(())?;
+    if number(header)? != 1 {
+        return None;
+    }
     let first = header + 16;
     let end = bytes.len().min(first + number(header + 8)?);
     let messages = std::iter::successors(Some(first), |&at| Some(at + 8 + number(at + 2)?));

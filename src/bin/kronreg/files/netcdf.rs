@@ -61,7 +61,7 @@ pub fn read(bytes: &Bytes, name: Option<&str>) -> Result<Input, String> {
     let variable = without_unusable_limits(file.variable(&path).map_err(describe)?.clone());
     let (stored, default_fill) = stored_type(&variable)?;
     let is_plain = !ENCODING.iter().any(|name| variable.attribute(name).is_some());
-    let has_double_scale = ENCODING[..2]
+    let has_double_scale = ["scale_factor", "add_offset"]
         .iter()
         .filter_map(|name| variable.attribute(name))
         .any(|own| !matches!(own.value, NcAttrValue::Floats(_)));

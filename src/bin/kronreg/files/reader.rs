@@ -5,7 +5,7 @@ use std::sync::Mutex;
 
 use super::array::{Bytes, Input};
 use super::table::LabelRule;
-use super::{hdf5, lazy, mat, mat_hdf5, netcdf, nifti, npy, npz, sparse_text, table, tiff};
+use super::{hdf5, lazy, mat, mat_hdf5, model, netcdf, nifti, npy, npz, sparse_text, table, tiff};
 use crate::failure::Failure;
 use crate::system;
 
@@ -46,7 +46,7 @@ impl Reader {
                 Err(format!("only .npz, .mat, HDF5 and netCDF files hold named arrays, so there is no `{name}`"))
             }
             ([0x93, ..], None) => npy::read(bytes),
-            ([0x89, b'K', b'R', b'Z', ..], None) => Err("it is compressed; `kronreg decompress` gives the array".into()),
+            (head, None) if model::is_compressed(head) => Err("it is compressed; `kronreg decompress` gives the array".into()),
             (head, None) if tiff::claims(head) => lazy::guarded(|| tiff::read(&bytes, &mut notes)),
             (head, None) if nifti::claims(head) => lazy::guarded(|| nifti::read(&bytes)),
             (head, None) if sparse_text::claims(path, head) => sparse_text::read(&bytes),
