@@ -1,8 +1,12 @@
-//! Finds OpenBLAS and LAPACKE, and links a private, static copy of them where there is one.
+//! Keeps the OpenBLAS that `openblas-src` links private to this library, and adds LAPACKE.
 //!
 //! On Linux, a host such as MATLAB exports its own `dgemm_`, with 64-bit integers, and would capture the
 //! inner calls of a dynamically linked OpenBLAS. A static copy cannot be captured. Nor can a DLL on Windows, where
-//! each import names its library.
+//! each import names its library. `openblas-src` never links statically from the system's folders, so this
+//! script puts the archive that lies beside its library first on the linker's command line.
+//!
+//! It searches for OpenBLAS itself only where `openblas-src` cannot find one: see [`folders_to_search`].
+#![cfg_attr(feature = "vendored", allow(dead_code))]
 
 use std::env;
 use std::path::{Path, PathBuf};
@@ -21,11 +25,8 @@ fn main() {
     let os = env::var("CARGO_CFG_TARGET_OS").expect("Cargo sets it");
     let is_static = if env::var_os("DOCS_RS").is_some() {
         false
-    } else if env::var_os("CARGO_FEATURE_VENDORED").is_some() {
-        link_fortran(&os);
-        true
     } else {
-        link_installed(&os)
+        link_openblas(&os)
     };
     println!("cargo:rustc-env=KRONREG_LINKAGE={}", if is_static { "static" } else { "dynamic" });
     if os == "linux" {
@@ -98,8 +99,16 @@ fn folders(package: &str, os: &str) -> Vec<PathBuf> {
     }
     // In a cross build, `pkg-config` would name the host's libraries.
     let is_native = env::var_os("TARGET") == env::var_os("HOST");
-    let configured = pkg_config::get_variable(package, "libdir").ok().filter(|_| is_native);
-    let mut folders = Vec::from_iter(configured.map(PathBuf::from));
+    match pkg_config::get_variable(package, "libdir") {
+        // This is where `openblas-src` has found it.
+        Ok(folder) if is_native && !folder.is_empty() => vec![folder.into()],
+        _ => folders_to_search(os, is_native),
+    }
+}
+
+/// The usual folders, for a cross build and for an OpenBLAS that `pkg-config` does not know.
+fn folders_to_search(os: &str, is_native: bool) -> Vec<PathBuf> {
+    let mut folders = Vec::new();
     let architecture = env::var("CARGO_CFG_TARGET_ARCH").expect("Cargo sets it");
     match os {
         // Homebrew keeps OpenBLAS out of its common folders, since macOS has a BLAS of its own.
@@ -123,8 +132,29 @@ fn find(package: &str, names: &[&'static str], os: &str) -> Option<Library> {
     folders(package, os).iter().find_map(|folder| Library::in_folder(folder, names, os))
 }
 
+/// Downloads and builds OpenBLAS, and links it statically.
+#[cfg(feature = "vendored")]
+fn link_openblas(os: &str) -> bool {
+    let target = env::var("OPENBLAS_TARGET").ok();
+    let configuration = openblas_build::Configure {
+        no_shared: true,
+        use_thread: true,
+        dynamic_arch: env::var_os("OPENBLAS_DYNAMIC_ARCH").is_some(),
+        target: target.map(|name| name.parse().expect("OPENBLAS_TARGET should name a processor")),
+        ..Default::default()
+    };
+    let output = PathBuf::from(env::var_os("OUT_DIR").expect("Cargo sets it"));
+    let source = openblas_build::download(&output).expect("OpenBLAS should download");
+    configuration.build(&source).expect("OpenBLAS should build");
+    search(&source);
+    println!("cargo:rustc-link-lib=static=openblas");
+    link_fortran(os);
+    true
+}
+
 /// Returns whether OpenBLAS is linked statically.
-fn link_installed(os: &str) -> bool {
+#[cfg(not(feature = "vendored"))]
+fn link_openblas(os: &str) -> bool {
     let Some(openblas) = find("openblas", &NAMES, os) else {
         println!(
             "cargo::error=OpenBLAS was not found in {:?}. Install it with its development files, or \

@@ -16,9 +16,8 @@ mod svd;
 mod symmetric;
 mod threading;
 
-// This crate holds no code; naming it puts the OpenBLAS that it has built on the linker's command line.
-#[cfg(feature = "vendored")]
-use openblas_src as _;
+// These crates hold no code; naming them puts OpenBLAS on the linker's command line.
+use {blas_src as _, lapack_src as _, openblas_src as _};
 
 pub(crate) use banded::{Band, BandFactor};
 pub(crate) use centrosymmetric::eigenvectors;
