@@ -23,11 +23,7 @@ fn main() {
         println!("cargo:rerun-if-env-changed={variable}");
     }
     let os = env::var("CARGO_CFG_TARGET_OS").expect("Cargo sets it");
-    let is_static = if env::var_os("DOCS_RS").is_some() {
-        false
-    } else {
-        link_openblas(&os)
-    };
+    let is_static = if env::var_os("DOCS_RS").is_some() { false } else { link_openblas(&os) };
     println!("cargo:rustc-env=KRONREG_LINKAGE={}", if is_static { "static" } else { "dynamic" });
     if os == "linux" {
         // Not `rustc-link-arg-cdylib`, which Cargo also applies to dependents' libraries.

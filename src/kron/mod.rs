@@ -4,8 +4,6 @@
 //! the same entries with the last index running fastest.
 
 mod cells;
-mod factor_leverage;
-mod factor_svd;
 mod factors;
 mod form;
 mod group;
@@ -14,13 +12,11 @@ mod pairs;
 mod places;
 mod sampled_rows;
 mod sparse_rows;
-mod spectrum;
 mod split;
-mod tall_svd;
+mod svd;
 mod tuples;
 
 pub(crate) use cells::SortedCells;
-pub(crate) use factor_svd::FactorSvd;
 pub(crate) use factors::{Factor, Factors};
 pub(crate) use form::{Form, into_matrix};
 pub use multiply::{
@@ -30,6 +26,7 @@ pub use multiply::{
 pub(crate) use pairs::Pairs;
 pub(crate) use places::Places;
 pub(crate) use sampled_rows::SampledRows;
-pub(crate) use spectrum::{Direction, RidgeFilter, Spectrum};
 pub(crate) use split::Split;
+pub(crate) use svd::factor::FactorSvd;
+pub(crate) use svd::spectrum::{Direction, RidgeFilter, Spectrum};
 pub(crate) use tuples::Tuples;

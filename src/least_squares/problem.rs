@@ -3,7 +3,7 @@
 use super::dense_terms::DenseTerms;
 use super::design::Design;
 use super::response::{Response, ResponseCells};
-use super::sample_size::Growth;
+use super::sampled::sample_size::Growth;
 use super::solution::{Query, Solution};
 use super::spectral::SpectralProblem;
 use super::weighted::{Observations, WeightedProblem};

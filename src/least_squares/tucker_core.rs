@@ -3,9 +3,9 @@
 use ndarray::{ArrayD, IxDyn, aview1};
 
 use super::iteration::IterationPlan;
-use super::sample_size::{Growth, SamplingPlan};
-use super::sampled::fast_kronecker_regression;
-use super::sketched::Sample;
+use super::sampled::regression::fast_kronecker_regression;
+use super::sampled::sample_size::{Growth, SamplingPlan};
+use super::sampled::sketched::Sample;
 use super::spectral::{Projection, modes_first};
 use super::whitening::{RidgeWhitening, WhitenedProblem};
 use crate::error::Result;

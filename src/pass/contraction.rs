@@ -2,14 +2,14 @@
 
 use ndarray::ArrayD;
 
-use super::block_shape::{READ_WORK, contraction_tiling, copied_tiling};
-use super::chain::{Chain, rows_of};
 use super::distance::Sum;
 use super::kernel;
 use super::matrix::{Matrices, Matrix, Operand};
-use super::output::Output;
-use super::single::{SINGLE_RANGE, single_pays};
-use super::tiny::{by_loops, is_tiny};
+use super::product::block_shape::{READ_WORK, contraction_tiling, copied_tiling};
+use super::product::chain::{Chain, rows_of};
+use super::product::output::Output;
+use super::product::single::{SINGLE_RANGE, single_pays};
+use super::product::tiny::{by_loops, is_tiny};
 use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;

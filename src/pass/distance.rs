@@ -2,10 +2,10 @@
 
 use ndarray::ArrayViewD;
 
-use super::block_shape::{READ_WORK, SMALLEST_BLOCK};
 use super::expand::Expansion;
 use super::kernel;
 use super::matrix::Operand;
+use super::product::block_shape::{READ_WORK, SMALLEST_BLOCK};
 use crate::error::Result;
 use crate::runtime::memory;
 use crate::runtime::threads::Context;

@@ -2,10 +2,10 @@
 
 use ndarray::{ArrayD, ArrayView2, ArrayViewD};
 
-use super::chain::{Chain, rows_of};
 use super::matrix::{Matrix, Operand};
-use super::square_product::contract_by_axes;
-use super::tiny::{by_loops, is_tiny};
+use super::product::chain::{Chain, rows_of};
+use super::product::square::contract_by_axes;
+use super::product::tiny::{by_loops, is_tiny};
 use crate::error::Result;
 use crate::runtime::memory;
 use crate::runtime::threads::Context;

@@ -3,9 +3,9 @@
 
 use ndarray::{Array2, ArrayView2, ArrayViewD, Axis, s};
 
-use super::block_shape::{READ_WORK, SMALLEST_BLOCK};
-use super::chain::Chain;
 use super::contraction::IN_RANGE;
+use super::product::block_shape::{READ_WORK, SMALLEST_BLOCK};
+use super::product::chain::Chain;
 use crate::blas::{self, Qr};
 use crate::error::Result;
 use crate::runtime::memory::{self, volume};

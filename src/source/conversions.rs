@@ -5,10 +5,10 @@ use std::sync::Arc;
 use ndarray::ArrayD;
 
 use super::checked::Source;
-use super::list::List;
-use super::sparse::{Sparse, check_cells};
 use super::store::Store;
-use super::strided::Layout;
+use super::stores::list::List;
+use super::stores::sparse::{Sparse, check_cells};
+use super::stores::strided::Layout;
 use super::tensor::Tensor;
 use crate::error::{Index, Name, Result, ensure, invalid, tuple};
 use crate::runtime::memory;

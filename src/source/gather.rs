@@ -5,7 +5,7 @@ use ndarray::{Array2, aview_mut1};
 use super::checked::Source;
 use super::dims::Dims;
 use super::store::Store;
-use super::strided::{Layout, Strided, axis_order};
+use super::stores::strided::{Layout, Strided, axis_order};
 use super::tiling::Block;
 use crate::error::{Result, invalid, tuple};
 use crate::runtime::memory;

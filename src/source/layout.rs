@@ -3,7 +3,7 @@
 use ndarray::{ArrayD, IxDyn};
 
 use super::dims::Dims;
-use super::strided::{Layout, Strided, axis_order};
+use super::stores::strided::{Layout, Strided, axis_order};
 use crate::error::Result;
 
 /// The array whose entries are contiguous with the axes in `order`, slowest first.

@@ -4,41 +4,34 @@
 //! visit every block of entries, on which `pass` builds, and gather chosen entries. A solver may ask
 //! a source what these cost, and never what kind it is.
 
-mod blocks;
-mod callback;
 mod checked;
 mod conversions;
 mod cost;
 mod dims;
-mod element;
 mod filling;
 mod gather;
 mod layout;
-mod list;
 mod option_array;
-mod panels;
 mod scales;
-mod slab;
-mod sparse;
 mod store;
-mod strided;
+mod stores;
 mod tensor;
 mod tiling;
 mod visit;
 
-pub use blocks::BlockFormat;
 pub(crate) use checked::Source;
 pub(crate) use dims::{Dims, MAX_ORDER};
-pub use element::{Element, ElementType};
 pub(crate) use filling::Filling;
 pub(crate) use layout::{laid_out, standard};
-pub(crate) use list::{List, WeightedList};
 pub(crate) use option_array::OptionArray;
-pub(crate) use panels::Fibres;
 pub(crate) use scales::{AxisScales, scale_block};
-pub(crate) use slab::Slab;
-pub(crate) use sparse::Sparse;
-pub use strided::Layout;
-pub(crate) use strided::{Strided, axis_order};
+pub use stores::blocks::BlockFormat;
+pub use stores::element::{Element, ElementType};
+pub(crate) use stores::list::{List, WeightedList};
+pub(crate) use stores::panels::Fibres;
+pub(crate) use stores::slab::Slab;
+pub(crate) use stores::sparse::Sparse;
+pub use stores::strided::Layout;
+pub(crate) use stores::strided::{Strided, axis_order};
 pub use tensor::Tensor;
 pub(crate) use tiling::{Block, Tiling, chunks};

@@ -4,9 +4,9 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::checked::Source;
-use super::sparse::Sparse;
 use super::store::Store;
-use super::strided::Strided;
+use super::stores::sparse::Sparse;
+use super::stores::strided::Strided;
 use super::tensor::Tensor;
 use crate::error::{Name, Result, invalid};
 

@@ -3,12 +3,12 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::blocks::Blocks;
-use super::callback::Callback;
-use super::list::List;
-use super::slab::Slab;
-use super::sparse::Sparse;
-use super::strided::Strided;
+use super::stores::blocks::Blocks;
+use super::stores::callback::Callback;
+use super::stores::list::List;
+use super::stores::slab::Slab;
+use super::stores::sparse::Sparse;
+use super::stores::strided::Strided;
 
 #[derive(Clone)]
 pub(super) enum Store<'a> {

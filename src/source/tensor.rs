@@ -6,13 +6,13 @@ use std::sync::Arc;
 
 use ndarray::{ArrayBase, ArrayView, ArrayView1, ArrayView2, Data, Dimension};
 
-use super::blocks::{BlockFormat, BlockReader, Blocks};
-use super::callback::Callback;
-use super::element::{Element, ElementType};
-use super::list::List;
-use super::slab::Slab;
 use super::store::Store;
-use super::strided::{Layout, Strided};
+use super::stores::blocks::{BlockFormat, BlockReader, Blocks};
+use super::stores::callback::Callback;
+use super::stores::element::{Element, ElementType};
+use super::stores::list::List;
+use super::stores::slab::Slab;
+use super::stores::strided::{Layout, Strided};
 use crate::error::{CallbackError, Result, invalid};
 
 /// Input: a borrowed array of any [`Element`] type and any strides, a function that computes

@@ -5,7 +5,7 @@ use ndarray::aview_mut1;
 use super::checked::Source;
 use super::scales::scale_block;
 use super::store::Store;
-use super::strided::Strided;
+use super::stores::strided::Strided;
 use super::tiling::{Block, Tiling};
 use crate::error::Result;
 use crate::runtime::memory::{self, volume};

@@ -6,7 +6,7 @@ use super::bases::{Bases, Basis};
 use super::model::Tucker;
 use super::products::{contract, only};
 use super::request::Request;
-use super::singular_vectors;
+use super::subspace::exact;
 use crate::error::Result;
 use crate::kron::{Factors, Spectrum};
 use crate::least_squares::solve_core;
@@ -27,8 +27,7 @@ pub(super) fn rotate(
     for &axis in axes {
         let mut rotation = Basis::from(Array2::eye(1));
         if core.shape()[axis] > 1 {
-            rotation =
-                singular_vectors::direct(cx, &Source::of(core.view()), axis, core.shape()[axis])?;
+            rotation = exact::direct(cx, &Source::of(core.view()), axis, core.shape()[axis])?;
             core = contract(cx, &core, &only(core.ndim(), axis, rotation.view()))?;
         }
         bases.0[axis] = Some(match &bases.0[axis] {

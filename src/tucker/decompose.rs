@@ -1,8 +1,11 @@
 //! [`tucker`]: validate the input, choose the method, and write the report.
 
+use super::completion::gaps;
+use super::exact;
 use super::model::Tucker;
+use super::ranks::size;
 use super::request::{Coverage, Request};
-use super::{exact, gaps, ranks, sampled};
+use super::sampled::solver;
 use crate::call::Call;
 use crate::error::Result;
 use crate::options::{Feature, Method, Options, Task, conflicts};
@@ -64,7 +67,7 @@ fn decompose(x: Tensor<'_>, ranks: &[usize], options: &Options) -> Result<Decomp
     ])?;
     let mut request = Request::new(call, &x, ranks, options, coverage)?;
     if let (Some(max_size), Coverage::Complete) = (options.max_size, coverage) {
-        ranks::for_size(call, &x, &mut request, max_size, options.seed)?;
+        size::for_size(call, &x, &mut request, max_size, options.seed)?;
     }
 
     let mut report = Report::new(request.method, 0.0);
@@ -76,7 +79,7 @@ fn decompose(x: Tensor<'_>, ranks: &[usize], options: &Options) -> Result<Decomp
     } else if coverage != Coverage::Complete {
         gaps::decompose_grid(call, &x, &weights, request, options, &mut report)?
     } else if request.method == Method::Sampled {
-        sampled::decompose(call, &x, request, options, &mut report)?
+        solver::decompose(call, &x, request, options, &mut report)?
     } else {
         exact::decompose(call, &x, request, options, &mut report)?
     };

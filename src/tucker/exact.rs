@@ -1,18 +1,18 @@
 //! The methods that read all of a complete tensor: HOSVD, HOOI and ALS, which may be non-negative.
 
-use super::als::Als;
 use super::canonical;
-use super::compression::Compression;
-use super::error_bound::{self, ErrorBound};
-use super::excess;
-use super::hooi::Hooi;
 use super::model::Tucker;
-use super::nonnegative_start;
-use super::pass_updates::{PassUpdates, Rule};
+use super::ranks::error_bound::{self, ErrorBound};
+use super::ranks::sketch::Compression;
 use super::request::Request;
-use super::schedule::Schedule;
+use super::sampled::excess;
 use super::start::Start;
 use super::sweep::{self, CANCELLED, Misfit, Updates};
+use super::updates::als::Als;
+use super::updates::hooi::Hooi;
+use super::updates::nonnegative_start;
+use super::updates::passes::{PassUpdates, Rule};
+use super::updates::schedule::Schedule;
 use crate::error::Result;
 use crate::options::{Init, Method, Options, Precision, defaults};
 use crate::report::Report;

@@ -5,11 +5,11 @@ use ndarray::{ArrayD, ArrayView2, s};
 
 use super::bases::{Bases, Basis};
 use super::products::only;
-use super::range_finder::RangeFinder;
 use super::request::Mode;
-use super::singular_vectors::{
+use super::subspace::exact::{
     self, EIGENVALUE_ROUNDING, IterationLimits, LONGEST_SQUARED, SquaredSvd,
 };
+use super::subspace::sampled::RangeFinder;
 use crate::blas;
 use crate::error::Result;
 use crate::options::{Options, defaults};
@@ -92,7 +92,7 @@ fn iteration_cost(shape: &[usize], mode: &Mode) -> f64 {
             if volume(shape) >= LEAST_ITERATED
                 && RangeFinder::sampling_pays(shape, mode.axis, rank) =>
         {
-            let width = singular_vectors::width(rank) as f64;
+            let width = exact::width(rank) as f64;
             let length = shape[mode.axis] as f64;
             COST_PER_VECTOR * width
                 + SAMPLE_COST_PER_LENGTH * length
@@ -139,7 +139,7 @@ impl Truncation {
                 max_steps: MAX_STEPS,
                 negligible: FULL_ACCURACY * known,
             };
-            singular_vectors::iterate(cx, x, axis, rank, None, limits)?
+            exact::iterate(cx, x, axis, rank, None, limits)?
         };
         Self::with_basis(cx, x, axis, basis, squares)
     }
@@ -173,13 +173,12 @@ impl Truncation {
     ) -> Result<Self> {
         let axis = mode.axis;
         let rank = mode.rank();
-        let width = singular_vectors::width(rank);
+        let width = exact::width(rank);
         let limits = IterationLimits { seed, max_steps: STEPS_ON_SAMPLE, negligible: 0.0 };
         let range = RangeFinder::new(cx, x, axis, rank, SAMPLED_SHARE, limits)?;
         // The last vector is left random, to find what the sample has missed altogether.
         let start = range.basis.vectors.slice(s![.., ..range.basis.vectors.ncols().min(width - 1)]);
-        let vectors =
-            singular_vectors::first_vectors(cx, (x.shape()[axis], width), axis, Some(start), seed)?;
+        let vectors = exact::first_vectors(cx, (x.shape()[axis], width), axis, Some(start), seed)?;
         let mut wide = Self::with_basis(cx, x, axis, vectors.into(), squares)?;
         let squares = Some(wide.squares);
         let negligible = tolerance * range.predicted_error(x);
@@ -189,7 +188,7 @@ impl Truncation {
             let small = Source::of(wide.projected.view());
             let SquaredSvd { eigenvalues, vectors: rotation } =
                 SquaredSvd::for_truncation(cx, &small, axis, small.gram(cx, axis)?, rank, width)?;
-            if singular_vectors::needs_precise_svd(x, axis, &eigenvalues[..rank]) {
+            if exact::needs_precise_svd(x, axis, &eigenvalues[..rank]) {
                 break;
             }
             let remaining = remaining_increase(&eigenvalues, &previous_eigenvalues, rank);

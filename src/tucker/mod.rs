@@ -5,40 +5,22 @@
 //!
 //! `decompose` chooses among `exact`, `sampled` and `gaps`. All of them iterate in `sweep`.
 
-mod als;
 mod bases;
-mod block_updates;
 mod canonical;
 mod completion;
-mod compression;
 mod decompose;
-mod error_bound;
 mod exact;
-mod excess;
-mod factor_update;
-mod filled;
-mod filled_updates;
-mod gaps;
-mod growing_range;
-mod hooi;
 mod hosvd;
 mod model;
-mod momentum;
-mod nonnegative;
-mod nonnegative_start;
-mod pass_updates;
 mod products;
-mod range_finder;
 mod ranks;
 mod request;
-mod row_regressions;
-mod row_update;
 mod sampled;
-mod schedule;
-mod singular_vectors;
 mod start;
+mod subspace;
 mod sweep;
 mod unfolded;
+mod updates;
 
 pub use decompose::{Decomposition, tucker};
 pub use model::Tucker;

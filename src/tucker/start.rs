@@ -3,13 +3,13 @@
 use ndarray::ArrayD;
 
 use super::bases::{Bases, Basis};
-use super::compression::{self, Compression};
 use super::hosvd::{self, Truncation};
 use super::products::contract;
-use super::range_finder::RangeFinder;
+use super::ranks::sketch::{self, Compression};
 use super::request::{Mode, Request};
-use super::schedule::Schedule;
+use super::subspace::sampled::RangeFinder;
 use super::sweep::CANCELLED;
+use super::updates::schedule::Schedule;
 use crate::blas;
 use crate::error::Result;
 use crate::kron::{Factors, Spectrum};
@@ -161,7 +161,7 @@ impl<'a> Start<'a> {
         // What the caller's own factors miss says nothing about the sample.
         let all_sampled = lacking.len() == bases.0.iter().flatten().count();
         let error = squares - squared_norm(&projected);
-        let has_misled = all_sampled && compression::has_misled(x, error, predicted_error, squares);
+        let has_misled = all_sampled && sketch::has_misled(x, error, predicted_error, squares);
         let first_pass = Some(first_pass);
         Ok((!has_misled).then(|| Self { first_pass, ..Self::of(bases, squares, projected) }))
     }

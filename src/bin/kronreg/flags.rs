@@ -8,7 +8,7 @@ use kronreg::{OptionInfo, OptionKind, Options, Task};
 
 use crate::failure::Failure;
 use crate::files::{Input, Reader, model};
-use crate::progress::with_bar;
+use crate::output::progress::with_bar;
 
 /// Names the options that a subcommand takes.
 pub trait HasTask {

@@ -1,30 +1,23 @@
 //! The `kronreg` command. Results go to files, the report to standard output, and progress to
 //! standard error on a terminal.
 
-mod ask_tell;
-mod codec;
-mod demo;
+mod commands;
 mod failure;
 mod files;
 mod flags;
-mod progress;
-mod readable;
-mod reconstruct;
-mod report;
+mod output;
 mod selection;
-mod smooth;
-mod smoothing;
-mod solve;
 mod system;
 mod team;
-mod tucker;
 
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
+use commands::{ask_tell, codec, demo, reconstruct, smooth, solve, splines, tucker};
 use failure::Failure;
 use files::{LabelRule, Reader};
+use output::report;
 use team::Team;
 
 /// Kronecker regression, smoothing of grids, Tucker decomposition and compression.
@@ -63,7 +56,7 @@ enum Command {
     Compress(codec::Compress),
     Decompress(codec::Decompress),
     #[command(flatten)]
-    Smoothing(smoothing::Smoothing),
+    Smoothing(splines::Smoothing),
     Ask(ask_tell::Ask),
     Tell(ask_tell::Tell),
     /// Show the versions, the OpenBLAS kernel, the SIMD level and the number of threads

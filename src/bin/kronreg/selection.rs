@@ -7,8 +7,8 @@ use kronreg::Value;
 
 use crate::failure::Failure;
 use crate::files::{Entry, Output};
-use crate::progress::bar;
-use crate::report::Fields;
+use crate::output::progress::bar;
+use crate::output::report::Fields;
 
 /// The most entries that are computed at a time.
 const PIECE: usize = 1 << 23;

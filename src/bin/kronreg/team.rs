@@ -6,7 +6,7 @@ use kronreg::{Tensor, Value};
 
 use crate::failure::Failure;
 use crate::files::Input;
-use crate::report::Fields;
+use crate::output::report::Fields;
 
 /// What Open MPI, MPICH and Slurm set in the processes that they start.
 const LAUNCHED: [&str; 3] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK"];

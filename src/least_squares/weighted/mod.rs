@@ -13,30 +13,11 @@
 //! `M`, step 2 inverts the small matrix `MᵀHM`. Traces and variances come from the same inverse (`posterior`).
 //! Under bounds, an `interior_point` method takes the place of all three steps.
 
-mod axis;
-mod barrier_system;
-mod choice;
-mod costs;
-mod data_term;
-mod diagonals;
-mod difference_penalties;
-mod direct;
-mod inequalities;
-mod interior_point;
+mod bounds;
 mod inverse;
-mod leading_part;
-mod line_smoother;
-mod multigrid;
-mod normal;
-mod observations;
-mod posterior;
 mod prepared;
-mod prior;
-mod refinement;
-mod scaled_terms;
-mod separable;
-mod stencil;
-mod subdivision;
+mod statistics;
+mod system;
 
-pub(crate) use observations::Observations;
 pub(crate) use prepared::{WeightedProblem, penalties};
+pub(crate) use system::observations::Observations;

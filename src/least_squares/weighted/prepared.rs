@@ -5,15 +5,15 @@ use std::rc::Rc;
 
 use ndarray::Array2;
 
-use super::axis::Axis;
-use super::choice::{Chosen, PSEUDOINVERSE_LIMIT};
-use super::interior_point;
-use super::inverse::{Factorization, Inverse};
-use super::normal::NormalEquations;
-use super::observations::Observations;
-use super::posterior::{Posterior, bearable_factor_work};
-use super::refinement::Refined;
-use super::scaled_terms::ScaledTerms;
+use super::bounds::interior_point;
+use super::inverse::approximate::{Factorization, Inverse};
+use super::inverse::choice::{Chosen, PSEUDOINVERSE_LIMIT};
+use super::inverse::refinement::Refined;
+use super::statistics::posterior::{Posterior, bearable_factor_work};
+use super::system::axis::Axis;
+use super::system::normal::NormalEquations;
+use super::system::observations::Observations;
+use super::system::scaled_terms::ScaledTerms;
 use crate::error::{Index, Name, Result, ensure, invalid, tuple};
 use crate::kron::{Factor, Factors};
 use crate::least_squares::bounds::Bounds;

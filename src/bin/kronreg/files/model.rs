@@ -6,7 +6,7 @@ use kronreg::ndarray::Array2;
 use kronreg::{Decoder, Layout, Options, Tucker};
 use zip::ZipWriter;
 
-use super::npz::Npz;
+use super::binary::npz::Npz;
 use super::output::member;
 use super::{Bytes, Input, Output, Reader};
 use crate::failure::Failure;

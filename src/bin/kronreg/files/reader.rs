@@ -4,8 +4,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use super::array::{Bytes, Input};
-use super::table::LabelRule;
-use super::{hdf5, lazy, mat, mat_hdf5, model, netcdf, nifti, npy, npz, sparse_text, table, tiff};
+use super::binary::{hdf5, mat, mat_hdf5, netcdf, nifti, npy, npz, tiff};
+use super::text::table::LabelRule;
+use super::text::{sparse, table};
+use super::{lazy, model};
 use crate::failure::Failure;
 use crate::system;
 
@@ -49,7 +51,7 @@ impl Reader {
             (head, None) if model::is_compressed(head) => Err("it is compressed; `kronreg decompress` gives the array".into()),
             (head, None) if tiff::claims(head) => lazy::guarded(|| tiff::read(&bytes, &mut notes)),
             (head, None) if nifti::claims(head) => lazy::guarded(|| nifti::read(&bytes)),
-            (head, None) if sparse_text::claims(path, head) => sparse_text::read(&bytes),
+            (head, None) if sparse::claims(path, head) => sparse::read(&bytes),
             (_, None)
                 if path
                     .extension()

@@ -1,0 +1,147 @@
+//! One factor's SVD, cut to its numerical rank.
+
+use ndarray::{Array2, ArrayView2, s};
+
+use super::tall::{sign_embedding, sketch_pays, svd_of_sparse};
+use crate::blas::{self, Svd};
+use crate::error::Result;
+use crate::kron::factors::Factor;
+use crate::pass::Matrix;
+use crate::runtime::memory;
+use crate::runtime::threads::Context;
+use crate::scale;
+
+/// The factor is `2ᵉ U diag(sigma) vᵀ`, with `sigma` below 1. A zero factor keeps one direction,
+/// whose `U` and `sigma` are zero.
+pub(crate) struct FactorSvd {
+    /// `U` itself, or with `coefficients` the factor, where a dense `U` would cost too much.
+    pub left_basis: Factor,
+    /// `U = left_basis × coefficients`.
+    pub coefficients: Option<Array2<f64>>,
+    pub sigma: Vec<f64>,
+    pub v: Array2<f64>,
+    pub exponent: i32,
+    /// The power of two that was taken out of the factor before its SVD.
+    outer: i32,
+    /// Whether `U` is only roughly orthonormal.
+    pub approximate: bool,
+    /// The factor, if `U` is approximate and `left_basis` is `U` itself.
+    original: Option<Factor>,
+}
+
+/// What a decomposition that only has to serve a sampled solve may do to save time.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Shortcuts {
+    /// Decompose a sketch, drawn from this seed.
+    pub sketch: Option<u64>,
+    /// Decompose the Gram matrix.
+    pub gram: bool,
+}
+
+/// A direction below the usual cut-off is kept if it is this far above its own rounding error.
+const CLEAR_OF_ROUNDING: f64 = 1e3;
+/// NumPy's cut-off grows with the long side. Rounding does not go on growing, so ours stops at this.
+const LONGEST_SIDE_COUNTED: usize = 4096;
+/// The Gram matrix saves time for a factor of this many rows for each column, and this many entries.
+const TALL_FOR_GRAM: usize = 16;
+pub(crate) const LARGE_FACTOR: usize = 1 << 17;
+
+impl FactorSvd {
+    /// A shortcut is taken only where it is much cheaper.
+    pub(crate) fn new(cx: &Context, mut factor: Factor, shortcuts: Shortcuts) -> Result<Self> {
+        let outer = factor.normalize()?;
+        let (rows, columns) = factor.matrix().dim();
+        let seed = shortcuts.sketch.filter(|_| sketch_pays(factor.matrix()));
+        let through_gram =
+            shortcuts.gram && rows >= TALL_FOR_GRAM * columns && rows * columns >= LARGE_FACTOR;
+        let mut approximate = seed.is_some();
+        let Svd { u, mut sigma, mut v } = match (&factor, seed) {
+            (_, Some(seed)) => Svd::new(cx, sign_embedding(cx, factor.matrix(), seed)?.view())?,
+            (Factor::Dense(dense), None) => {
+                let quick = if through_gram { Svd::approximate(cx, dense.view())? } else { None };
+                approximate = quick.is_some();
+                quick.map_or_else(|| Svd::new(cx, dense.view()), Ok)?
+            }
+            (Factor::Sparse(sparse), None) if rows < 2 * columns => {
+                Svd::new(cx, sparse.dense_rows(0..rows)?.view())?
+            }
+            (Factor::Sparse(sparse), None) => svd_of_sparse(cx, sparse)?,
+        };
+        let short = sigma.len();
+        let rank = numerical_rank(factor.matrix(), &sigma, &v).max(1);
+        v.slice_collapse(s![.., ..rank]);
+        sigma.truncate(rank);
+
+        let mut coefficients = None;
+        let mut original = None;
+        let left_basis = if u.nrows() == rows && seed.is_none() {
+            let is_as_wanted = rank == short && u.is_standard_layout();
+            let mut u = if is_as_wanted { u } else { memory::copy(u.slice(s![.., ..rank]))? };
+            if sigma[0] == 0.0 {
+                u.fill(0.0);
+            }
+            original = approximate.then_some(factor);
+            Factor::Dense(u)
+        } else {
+            let inverse: ndarray::Array1<f64> =
+                sigma.iter().map(|&x| if x > 0.0 { x.recip() } else { 0.0 }).collect();
+            coefficients = Some(memory::copy(v.view())? * inverse);
+            factor
+        };
+        let inner = scale::exponent(sigma[0]);
+        sigma.iter_mut().for_each(|value| *value = scale::shift(*value, -inner));
+        Ok(Self {
+            left_basis,
+            coefficients,
+            sigma,
+            v,
+            exponent: outer + inner,
+            outer,
+            approximate,
+            original,
+        })
+    }
+
+    /// Without a shortcut.
+    pub fn exact(cx: &Context, factor: Factor) -> Result<Self> {
+        Self::new(cx, factor, Shortcuts::default())
+    }
+
+    /// `U`, which must be explicit, as it is for a dense factor without a sketch.
+    pub fn basis(&self) -> ArrayView2<'_, f64> {
+        match (&self.left_basis, &self.coefficients) {
+            (Factor::Dense(basis), None) => basis.view(),
+            _ => unreachable!("the basis is explicit"),
+        }
+    }
+
+    /// The same factor without a shortcut.
+    pub fn into_exact(self, cx: &Context) -> Result<Self> {
+        if !self.approximate {
+            return Ok(self);
+        }
+        let exact = Self::exact(cx, self.original.unwrap_or(self.left_basis))?;
+        Ok(Self { exponent: exact.exponent + self.outer, ..exact })
+    }
+}
+
+/// The number of leading singular values that are not rounding error.
+fn numerical_rank(factor: Matrix<'_>, sigma: &[f64], v: &Array2<f64>) -> usize {
+    let (rows, columns) = factor.dim();
+    let rounding =
+        f64::EPSILON * rows.max(columns).min(LONGEST_SIDE_COUNTED).max(sigma.len()) as f64;
+    let rank = sigma.partition_point(|&value| value > rounding * sigma[0]);
+    if rank == sigma.len() || rows < columns || columns > blas::JACOBI_COLUMNS {
+        return rank;
+    }
+    // A singular value may also be small only because the columns have unequal scales, as an
+    // intercept has beside timestamps. Jacobi's method finds it to full accuracy. Its own rounding
+    // error is in proportion to the columns that it combines.
+    let norms = factor.column_norms();
+    let is_genuine = |&direction: &usize| {
+        let combined = (&norms * &v.column(direction)).pow2().sum().sqrt();
+        // A column that is rounding error beside the others, such as sin(kπ), stays out.
+        combined > rounding * sigma[0] && sigma[direction] > CLEAR_OF_ROUNDING * rounding * combined
+    };
+    rank + (rank..sigma.len()).take_while(is_genuine).count()
+}

@@ -1,0 +1,362 @@
+//! The SVD of a Kronecker product, `K = (⊗Uₙ)(⊗Σₙ)(⊗Vₙ)ᵀ`, from those of its factors.
+
+use ndarray::{Array, Array2, ArrayView2, Dimension};
+
+use super::factor::{FactorSvd, LARGE_FACTOR, Shortcuts};
+use crate::error::Result;
+use crate::kron::factors::{Factor, Factors};
+use crate::kron::form::{Form, into_matrix};
+use crate::pass::kernel::dot;
+use crate::pass::{Matrix, expand};
+use crate::runtime::memory;
+use crate::runtime::threads::Context;
+use crate::scale;
+use crate::source::Dims;
+
+/// A large factor with this many rows for each column is decomposed by all the threads together.
+/// Otherwise each thread takes a factor.
+const TALL_FOR_THREADS: usize = 64;
+/// So does one that is this share of all the work, if that is this many operations: tens of milliseconds.
+const DOMINANT_SHARE: f64 = 0.6;
+const SHARED_WORK: f64 = 1e9;
+/// The square of a number above this does not underflow.
+const SAFE_TO_SQUARE: f64 = 1e-150;
+
+/// The rank cut-off is applied to each factor, so the condition numbers do not multiply into it.
+///
+/// Small quantities are matrices in C order: flat, with one column for each right-hand side.
+pub(crate) struct Spectrum(Vec<FactorSvd>);
+
+impl Spectrum {
+    pub fn new(cx: &Context, factors: Factors) -> Result<Self> {
+        Self::approximate(cx, factors, None)
+    }
+
+    /// With a `seed`, the bases may be only roughly orthonormal. That serves as a preconditioner,
+    /// and for sampling.
+    pub fn approximate(cx: &Context, factors: Factors, seed: Option<u64>) -> Result<Self> {
+        // A single factor that is read whole leaves nothing for a sample to save.
+        let shortcuts = Shortcuts { sketch: seed, gram: seed.is_some() && factors.0.len() > 1 };
+        let mut modes = Vec::with_capacity(factors.0.len());
+        let dims: Dims<_> = factors.views().iter().map(Matrix::dim).collect();
+        if dims.iter().any(|&(rows, columns)| {
+            rows >= TALL_FOR_THREADS * columns && rows * columns >= LARGE_FACTOR
+        }) {
+            for factor in factors.0 {
+                modes.push(FactorSvd::new(cx, factor, shortcuts)?);
+            }
+        } else {
+            let works: Dims<f64> = dims
+                .iter()
+                .map(|&(rows, columns)| 8.0 * rows as f64 * (columns as f64).powi(2))
+                .collect();
+            let work: f64 = works.iter().sum();
+            // The threads that have finished the other factors can help with one that outlasts them.
+            let dominant =
+                works.iter().position(|&own| own > DOMINANT_SHARE * work && own > SHARED_WORK);
+            let mut tasks: Vec<_> = factors.0.into_iter().enumerate().collect();
+            tasks.rotate_left(dominant.unwrap_or(0));
+            let threads = cx.threads();
+            let decompose = |(mode, factor)| {
+                let threads = if Some(mode) == dominant { threads } else { 1 };
+                FactorSvd::new(&Context::new(Some(threads), None), factor, shortcuts)
+            };
+            cx.fold(work, tasks.into_iter(), decompose, |mode| modes.push(mode))?;
+            modes.rotate_right(dominant.unwrap_or(0));
+        }
+        Ok(Self(modes))
+    }
+
+    /// Decomposes again each factor whose SVD is approximate.
+    pub fn make_exact(&mut self, cx: &Context) -> Result<()> {
+        let modes = std::mem::take(&mut self.0).into_iter();
+        self.0 = modes.map(|mode| mode.into_exact(cx)).collect::<Result<_>>()?;
+        Ok(())
+    }
+
+    /// Decomposes one factor anew, and keeps the others.
+    pub fn replace(&mut self, cx: &Context, mode: usize, factor: Array2<f64>) -> Result<()> {
+        self.0[mode] = FactorSvd::exact(cx, Factor::Dense(factor))?;
+        Ok(())
+    }
+
+    /// Whether each `Uₙ` is stored explicitly, as it is for dense factors without a sketch.
+    pub fn is_explicit(&self) -> bool {
+        self.implicit_condition().is_none()
+    }
+
+    /// The largest condition number of a factor whose basis is not explicit.
+    pub fn implicit_condition(&self) -> Option<f64> {
+        let implicit = self.0.iter().filter(|mode| mode.coefficients.is_some());
+        implicit.map(|mode| mode.sigma[0] / mode.sigma[mode.sigma.len() - 1]).reduce(f64::max)
+    }
+
+    /// The orthonormal bases `Uₙ` of an explicit spectrum, in C order.
+    pub fn bases(&self) -> Dims<ArrayView2<'_, f64>> {
+        self.0.iter().map(FactorSvd::basis).collect()
+    }
+
+    /// Each `Uₙ` with its entries squared.
+    pub fn squared_bases(&self, cx: &Context) -> Result<Factors> {
+        self.0.iter().map(|mode| mode.squared_basis(cx)).collect::<Result<_>>().map(Factors::dense)
+    }
+
+    /// A bound, at most 1, on any row's ridge leverage score over its plain one. That ratio is the
+    /// mean of the filter factors, weighted by the row's squared entries, and those fall along every axis.
+    pub fn largest_ridge_leverage_share(&self, cx: &Context, filter: &RidgeFilter) -> Result<f64> {
+        let mut filter_factors = memory::collect(filter.filter_factors())?;
+        if !self.is_explicit() {
+            return Ok(filter_factors[0]);
+        }
+        for mode in self.0.iter().rev() {
+            let shares = mode.most_leading_shares(cx)?;
+            filter_factors = memory::collect(
+                filter_factors.chunks_exact(shares.len()).map(|line| dot(line, &shares)),
+            )?;
+        }
+        Ok(filter_factors[0].min(1.0))
+    }
+
+    /// The leverage scores of each factor. With a `seed`, they may be estimates.
+    pub fn leverage(&self, cx: &Context, seed: Option<u64>) -> Result<Vec<Vec<f64>>> {
+        self.0.iter().map(|mode| mode.leverage(cx, seed)).collect()
+    }
+
+    /// The stored bases: `Uₙ`, or where that is implicit the factor itself. `U c` is their Kronecker product
+    /// times `to_stored_bases(c)`.
+    pub fn left_bases(&self) -> Dims<Matrix<'_>> {
+        self.0.iter().map(|mode| mode.left_basis.matrix()).collect()
+    }
+
+    pub fn to_stored_bases(&self, cx: &Context, c: Array2<f64>) -> Result<Array2<f64>> {
+        self.multiply(cx, c, |mode| {
+            mode.coefficients.as_ref().map(|coefficients| coefficients.view())
+        })
+    }
+
+    /// The transpose of [`Spectrum::to_stored_bases`].
+    pub fn to_singular_vectors(&self, cx: &Context, c: Array2<f64>) -> Result<Array2<f64>> {
+        self.multiply(cx, c, |mode| mode.coefficients.as_ref().map(|coefficients| coefficients.t()))
+    }
+
+    /// The product with a Kronecker product, in which a missing matrix is the identity on the rank.
+    fn multiply(
+        &self,
+        cx: &Context,
+        c: Array2<f64>,
+        matrix: impl Fn(&FactorSvd) -> Option<ArrayView2<'_, f64>>,
+    ) -> Result<Array2<f64>> {
+        if c.is_empty() || self.0.iter().all(|mode| matrix(mode).is_none()) {
+            let rows = self
+                .0
+                .iter()
+                .map(|mode| matrix(mode).map_or(mode.sigma.len(), |matrix| matrix.nrows()));
+            return Ok(if c.is_empty() { Array2::zeros((rows.product(), 0)) } else { c });
+        }
+        let right_hand_sides = c.ncols();
+        let form = Form::with_right_hand_sides(c.ncols());
+        let c = form.shaped(
+            c,
+            self.0
+                .iter()
+                .map(|mode| matrix(mode).map_or(mode.sigma.len(), |matrix| matrix.ncols())),
+        );
+        let matrices: Dims<_> =
+            self.0.iter().map(&matrix).chain(form.right_hand_sides.map(|_| None)).collect();
+        into_matrix(expand(cx, c.view(), &matrices)?, right_hand_sides)
+    }
+
+    pub fn rows(&self) -> Dims {
+        self.left_bases().iter().map(Matrix::nrows).collect()
+    }
+
+    pub fn columns(&self) -> Dims {
+        self.0.iter().map(|mode| mode.v.nrows()).collect()
+    }
+
+    /// The number of directions kept for each factor, at least 1.
+    pub fn ranks(&self) -> Dims {
+        self.0.iter().map(|mode| mode.sigma.len()).collect()
+    }
+
+    /// The numerical rank of each factor, which may be 0.
+    pub fn numerical_ranks(&self) -> Dims {
+        self.0.iter().map(|mode| if mode.sigma[0] > 0.0 { mode.sigma.len() } else { 0 }).collect()
+    }
+
+    /// The mean of the squared singular values.
+    pub fn mean_squared_singular_value(&self) -> f64 {
+        let mean = |mode: &FactorSvd| {
+            mode.sigma.iter().map(|sigma| sigma * sigma).sum::<f64>() / mode.sigma.len() as f64
+        };
+        scale::shift(
+            self.0.iter().map(mean).product(),
+            2 * self.0.iter().map(|mode| mode.exponent).sum::<i32>(),
+        )
+    }
+
+    pub fn filter(&self, ridge: f64) -> Result<RidgeFilter> {
+        let own: i32 = self.0.iter().map(|mode| mode.exponent).sum();
+        let exponent = if ridge > 0.0 { own.max(scale::exponent(ridge.sqrt())) } else { own };
+        let root = scale::shift(ridge.sqrt(), -exponent);
+        let mut sigma = memory::buffer::<f64>(&self.ranks())?;
+        sigma[0] = scale::shift(1.0, own - exponent);
+        let mut filled = 1;
+        for mode in self.0.iter().rev() {
+            for position in (0..filled * mode.sigma.len()).rev() {
+                sigma[position] = sigma[position % filled] * mode.sigma[position / filled];
+            }
+            filled *= mode.sigma.len();
+        }
+        // Both are at most 1, so only their squares' underflow needs the slow function.
+        let length = |sigma: f64| {
+            if sigma.max(root) > SAFE_TO_SQUARE {
+                (sigma * sigma + root * root).sqrt()
+            } else {
+                sigma.hypot(root)
+            }
+        };
+        let direction = |&sigma: &f64| match length(sigma) {
+            0.0 => Direction { fit: 0.0, penalty: 1.0, inverse: 0.0 },
+            length => {
+                Direction { fit: sigma / length, penalty: root / length, inverse: length.recip() }
+            }
+        };
+        Ok(RidgeFilter { directions: memory::collect(sigma.iter().map(direction))?, exponent })
+    }
+
+    /// For a single factor: the ridge solution for each line of `projections`, which holds `Uᵀb`.
+    pub fn solve_rows(
+        &self,
+        cx: &Context,
+        projections: Array2<f64>,
+        ridge: f64,
+    ) -> Result<Array2<f64>> {
+        memory::copy(self.solve(cx, memory::copy(projections.t())?, ridge)?.t())
+    }
+
+    /// The ridge solution, from `Uᵀb`.
+    pub fn solve(
+        &self,
+        cx: &Context,
+        mut projection: Array2<f64>,
+        ridge: f64,
+    ) -> Result<Array2<f64>> {
+        let filter = self.filter(ridge)?;
+        filter.multiply(&mut projection, |direction| direction.fit);
+        self.solution(cx, &filter, projection)
+    }
+
+    /// `x` from its whitened form `z`.
+    pub fn solution(
+        &self,
+        cx: &Context,
+        filter: &RidgeFilter,
+        mut z: Array2<f64>,
+    ) -> Result<Array2<f64>> {
+        filter.multiply(&mut z, |direction| direction.inverse);
+        let mut x = self.multiply(cx, z, |mode| Some(mode.v.view()))?;
+        scale::shift_all(&mut x, -filter.exponent);
+        scale::ensure_in_range(&x, "the solution")?;
+        Ok(x)
+    }
+
+    /// The transpose of [`Spectrum::solution`].
+    pub fn unwhiten_transpose(
+        &self,
+        cx: &Context,
+        filter: &RidgeFilter,
+        x: ArrayView2<'_, f64>,
+    ) -> Result<Array2<f64>> {
+        self.rotated(cx, filter, x, |direction| direction.inverse, -filter.exponent)
+    }
+
+    /// `z` from `x`.
+    pub fn whiten(
+        &self,
+        cx: &Context,
+        filter: &RidgeFilter,
+        x: ArrayView2<'_, f64>,
+    ) -> Result<Array2<f64>> {
+        self.rotated(
+            cx,
+            filter,
+            x,
+            |d| if d.inverse > 0.0 { d.inverse.recip() } else { 0.0 },
+            filter.exponent,
+        )
+    }
+
+    /// The part of `x` that no `z` gives.
+    pub fn null_part(
+        &self,
+        cx: &Context,
+        filter: &RidgeFilter,
+        x: Array2<f64>,
+    ) -> Result<Array2<f64>> {
+        let kept =
+            self.rotated(cx, filter, x.view(), |direction| f64::from(direction.inverse > 0.0), 0)?;
+        Ok(x - self.multiply(cx, kept, |mode| Some(mode.v.view()))?)
+    }
+
+    /// `2ᵉ by ∘ Vᵀx`.
+    fn rotated(
+        &self,
+        cx: &Context,
+        filter: &RidgeFilter,
+        x: ArrayView2<'_, f64>,
+        by: impl Fn(&Direction) -> f64,
+        exponent: i32,
+    ) -> Result<Array2<f64>> {
+        let mut z = self.multiply(cx, memory::copy(x)?, |mode| Some(mode.v.t()))?;
+        filter.multiply(&mut z, by);
+        scale::shift_all(&mut z, exponent);
+        scale::ensure_in_range(&z, "a dense term, on the scale of the factors,")?;
+        Ok(z)
+    }
+}
+
+/// One singular direction under a ridge λ, with `h = √(σ² + λ)`.
+pub(crate) struct Direction {
+    /// σ / h.
+    pub fit: f64,
+    /// √λ / h.
+    pub penalty: f64,
+    /// 2ᵉ / h.
+    inverse: f64,
+}
+
+/// The change of variables `z = h ∘ Vᵀx`, which turns the loss into
+/// `‖U (fit ∘ z) − b‖² + ‖penalty ∘ z‖²`, whose Hessian is the identity. Working in `z` is the
+/// paper's preconditioning by `(KᵀK + λI)⁺`, without squaring any condition number.
+pub(crate) struct RidgeFilter {
+    /// In C order over the ranks.
+    pub directions: Vec<Direction>,
+    exponent: i32,
+}
+
+impl RidgeFilter {
+    /// Scales an array in C order that is shaped by the ranks, with or without a trailing axis.
+    pub fn multiply<D: Dimension>(
+        &self,
+        array: &mut Array<f64, D>,
+        by: impl Fn(&Direction) -> f64,
+    ) {
+        let right_hand_sides = (array.len() / self.directions.len()).max(1);
+        let entries = array.as_slice_mut().expect("the array is in C order");
+        for (entries, direction) in entries.chunks_exact_mut(right_hand_sides).zip(&self.directions)
+        {
+            entries.iter_mut().for_each(|entry| *entry *= by(direction));
+        }
+    }
+
+    /// The size of an `x` whose `z` is near 1.
+    pub fn unit(&self) -> f64 {
+        scale::shift(1.0, -self.exponent)
+    }
+
+    /// The eigenvalues of the hat matrix, `σ² / (σ² + λ)`.
+    pub fn filter_factors(&self) -> impl ExactSizeIterator<Item = f64> {
+        self.directions.iter().map(|direction| direction.fit * direction.fit)
+    }
+}

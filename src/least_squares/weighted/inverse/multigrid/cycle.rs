@@ -1,0 +1,123 @@
+//! A multigrid cycle on the stencil of `H`, as the preconditioner of conjugate gradients.
+//!
+//! Its coarse matrices are Galerkin's, so they see every hole in the data, and the number of iterations
+//! hardly depends on the holes, the strengths or the size.
+
+use ndarray::Array2;
+
+use super::line_smoother::{LineSmoother, SweepOrder};
+use super::subdivision::Subdivision;
+use crate::blas;
+use crate::error::Result;
+use crate::least_squares::weighted::system::diagonals::Diagonals;
+use crate::least_squares::weighted::system::stencil::Stencil;
+use crate::pass::kernel::add_multiple;
+use crate::runtime::threads::Context;
+
+/// A grid of up to this many coefficients is solved directly, which then costs less than another level.
+const COARSEST: usize = 300;
+/// Halving a shorter axis would hardly shorten it.
+pub(crate) const SHORTEST_HALVED: usize = 5;
+
+/// A level this many times smaller than the finest is visited twice, at little cost. With one visit to
+/// each, the iterations would grow with the size of a hole: from 17 to 23 for ten times the cells.
+const REPEATED_BELOW: usize = 25;
+
+struct Level {
+    stencil: Stencil,
+    smoother: LineSmoother,
+    /// To the next level, one axis after another.
+    subdivisions: Vec<Subdivision>,
+}
+
+pub(crate) struct Multigrid {
+    /// The finest first.
+    levels: Vec<Level>,
+    /// The Cholesky factor of the coarsest matrix, if the grid could be made small enough for one.
+    coarsest: Option<Array2<f64>>,
+}
+
+impl Multigrid {
+    /// `None` where `H` is seen to be singular.
+    pub fn new(cx: &Context, mut diagonals: Diagonals) -> Result<Option<Self>> {
+        let mut levels = Vec::new();
+        loop {
+            cx.poll(0.0)?;
+            let stencil = Stencil::new(&diagonals)?;
+            if stencil.size <= COARSEST && !levels.is_empty() {
+                return Ok(blas::cholesky(stencil.to_dense()?)?
+                    .map(|factor| Self { levels, coarsest: Some(factor) }));
+            }
+            let Some(smoother) = LineSmoother::new(&diagonals, &stencil)? else { return Ok(None) };
+            let mut subdivisions = Vec::new();
+            for axis in 0..diagonals.shape.len() {
+                // Nothing is smooth along an axis whose indices are not coupled.
+                if diagonals.shape[axis] >= SHORTEST_HALVED && diagonals.band(axis) > 0 {
+                    let subdivision = Subdivision::new(&diagonals.shape, axis);
+                    diagonals = subdivision.coarsen(&diagonals)?;
+                    subdivisions.push(subdivision);
+                }
+            }
+            let is_last = subdivisions.is_empty();
+            levels.push(Level { stencil, smoother, subdivisions });
+            if is_last {
+                return Ok(Some(Self { levels, coarsest: None }));
+            }
+        }
+    }
+
+    /// `H` itself.
+    pub fn stencil(&self) -> &Stencil {
+        &self.levels[0].stencil
+    }
+
+    /// Roughly `H⁻¹ right_side`. As a matrix, it is symmetric and positive definite.
+    pub fn solve(&self, cx: &Context, right_side: &[f64]) -> Result<Vec<f64>> {
+        self.cycle(cx, &self.levels, right_side)
+    }
+
+    /// Two visits make a W-cycle. They must cost less than one visit to the `finer` level.
+    fn is_visited_twice(&self, level: &Level, finer: &Stencil) -> bool {
+        let size = level.stencil.size;
+        REPEATED_BELOW * size <= self.stencil().size && 3 * size <= finer.size
+    }
+
+    fn cycle(&self, cx: &Context, levels: &[Level], right_side: &[f64]) -> Result<Vec<f64>> {
+        let Some((Level { stencil, smoother, subdivisions }, coarser)) = levels.split_first()
+        else {
+            let mut x = right_side.to_vec();
+            blas::solve_cholesky(
+                self.coarsest.as_ref().expect("the last subdivisions lead to it"),
+                &mut x,
+            );
+            return Ok(x);
+        };
+        let mut x = stencil.zeros()?;
+        smoother.sweep(cx, stencil, right_side, &mut x, SweepOrder::Forward)?;
+        if !subdivisions.is_empty() {
+            let mut residual = stencil.times_padded(cx, &x)?;
+            residual
+                .iter_mut()
+                .zip(right_side)
+                .for_each(|(product, wanted)| *product = wanted - *product);
+            let mut coarse_residual =
+                subdivisions.iter().try_fold(residual, |fine, step| step.restrict(&fine))?;
+            let mut coarse_error = self.cycle(cx, coarser, &coarse_residual)?;
+            if let Some(next) = coarser.first().filter(|next| self.is_visited_twice(next, stencil))
+            {
+                let image = next.stencil.times(cx, &coarse_error)?;
+                add_multiple(&mut coarse_residual, -1.0, &image);
+                add_multiple(&mut coarse_error, 1.0, &self.cycle(cx, coarser, &coarse_residual)?);
+            }
+            let error = subdivisions
+                .iter()
+                .rev()
+                .try_fold(coarse_error, |coarse, step| step.prolong(&coarse))?;
+            add_multiple(&mut x[stencil.inner()], 1.0, &error);
+        }
+        smoother.sweep(cx, stencil, right_side, &mut x, SweepOrder::Backward)?;
+        x.copy_within(stencil.inner(), 0);
+        x.truncate(stencil.size);
+        Ok(x)
+    }
+}

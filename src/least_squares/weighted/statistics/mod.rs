@@ -1,0 +1,4 @@
+//! Degrees of freedom, the traces that REML needs, and the covariance of x.
+
+pub(crate) mod posterior;
+pub(crate) mod prior;

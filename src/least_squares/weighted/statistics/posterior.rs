@@ -1,0 +1,256 @@
+//! What the statistics need of `H⁻¹`: its traces with the regularizers, and the covariance of x.
+//!
+//! They are exact where `H` has been factorized or diagonalized. After an iteration they are estimated from
+//! random vectors.
+
+use super::prior::Prior;
+use crate::blas::{self, Band};
+use crate::error::Result;
+use crate::kron::Pairs;
+use crate::least_squares::covariance::{Covariance, CovarianceAxis, DRAWS, Storage};
+use crate::least_squares::solution::{Scoring, TermScore};
+use crate::least_squares::weighted::inverse::approximate::{
+    DECREMENT_ROUNDING, Factorization, Inverse,
+};
+use crate::least_squares::weighted::system::normal::{NormalEquations, transposed_times};
+use crate::least_squares::weighted::system::separable::{Diagonalized, Term, kron_times};
+use crate::pass::kernel::{add_multiple, dot, sum_of_squares};
+use crate::runtime::memory::{self, volume};
+use crate::runtime::random::{self, Use};
+use crate::source::Dims;
+
+/// The random vectors that estimate a trace.
+const PROBES: usize = 16;
+/// A search takes only as many as have this many entries in all, since the estimate's relative error
+/// falls with their length as it does with their number.
+const SEARCH_PROBE_ENTRIES: usize = 32_000;
+/// A solve for a random vector stops at this share of its first decrement, far below the estimate's noise.
+const PROBE_REDUCTION: f64 = 1e-9;
+
+/// The multiply-adds of a Cholesky factor that are worth spending on exact results: milliseconds for each of
+/// a search's dozens of solves, a tenth of a second for REML's ten, and some seconds for standard errors.
+pub(crate) fn bearable_factor_work(scoring: Scoring, wants_covariance: bool) -> f64 {
+    match scoring {
+        Scoring::None => 0.0,
+        Scoring::ForSearch => 2e8,
+        Scoring::Full if wants_covariance => 2e11,
+        Scoring::ForReml | Scoring::Full => 1e10,
+    }
+}
+
+pub(crate) struct Posterior<'p, 'e> {
+    inverse: &'p Inverse<'e>,
+    entries: Entries<'p>,
+    seed: u64,
+}
+
+/// What is known of `H⁻¹`.
+enum Entries<'p> {
+    /// Those within the band of `H`.
+    Selected(Band),
+    Diagonalized(&'p Diagonalized),
+    /// None, so traces are estimated from this many vectors.
+    Probed(usize),
+}
+
+impl<'p, 'e> Posterior<'p, 'e> {
+    pub fn new(inverse: &'p Inverse<'e>, scoring: Scoring, seed: u64) -> Result<Self> {
+        let NormalEquations { cx, ordering, .. } = inverse.hessian.equations;
+        // The selected inverse would treble the time of a search's solve.
+        let is_too_slow =
+            scoring == Scoring::ForSearch && ordering.work() > bearable_factor_work(scoring, false);
+        let entries = match &inverse.factorization {
+            Factorization::Cholesky(factor) if !is_too_slow => {
+                Entries::Selected(factor.selected_inverse(cx)?)
+            }
+            Factorization::Pseudo(_) => Entries::Selected(selected_by_solves(inverse)?),
+            Factorization::Diagonalized(exact) if exact.is_exact => Entries::Diagonalized(exact),
+            _ if scoring == Scoring::Full => Entries::Probed(PROBES),
+            _ => {
+                let size = inverse.hessian.equations.size();
+                Entries::Probed(SEARCH_PROBE_ENTRIES.div_ceil(size).min(PROBES))
+            }
+        };
+        Ok(Self { inverse, entries, seed })
+    }
+
+    pub fn is_exact(&self) -> bool {
+        !matches!(self.entries, Entries::Probed(_))
+    }
+
+    /// What the caller should know of the estimates.
+    pub fn warning(&self, has_covariance: bool) -> Option<String> {
+        let Entries::Probed(probes) = self.entries else { return None };
+        let mut warning =
+            format!("the degrees of freedom are estimated from {probes} random vectors");
+        if has_covariance {
+            let accuracy = 100.0 / (2.0 * DRAWS as f64).sqrt();
+            warning += &format!(", and each standard error from {DRAWS}, to about {accuracy:.0}%");
+        }
+        Some(warning)
+    }
+
+    /// `tr(H⁺ KᵀWK)`, as the rank less `tr(H⁺ S)`.
+    pub fn degrees_of_freedom(&mut self) -> Result<f64> {
+        let trace = self.trace_with(self.inverse.hessian.regularizers(), None)?;
+        Ok((self.inverse.rank() as f64 - trace).max(0.0))
+    }
+
+    /// The degrees of freedom, and what REML needs of each regularizer at the solution `x`.
+    pub fn term_scores(&mut self, x: &[f64]) -> Result<(f64, Vec<TermScore>)> {
+        let hessian = &self.inverse.hessian;
+        let NormalEquations { cx, shape, axes, prior, .. } = hessian.equations;
+        if prior.get().is_none() {
+            let new = Prior::new(axes)?;
+            prior.get_or_init(|| new);
+        }
+        let prior = prior.get().expect("it is there now");
+        let terms = hessian.regularizers();
+        let mut degrees_of_freedom = self.inverse.rank() as f64;
+        let mut scores = vec![TermScore::default(); axes.len() + 1];
+        for (term, prior_trace) in terms.iter().zip(prior.traces(terms)?) {
+            let trace = self.trace_with(std::slice::from_ref(term), Some(prior))?;
+            let penalized = kron_times(cx, shape, &hessian.roots(term), x)?;
+            degrees_of_freedom -= trace;
+            scores[term.number()] = TermScore {
+                rank: prior_trace,
+                degrees_of_freedom: prior_trace - trace,
+                scaled_penalty: term.strength * sum_of_squares(&penalized),
+            };
+        }
+        Ok((degrees_of_freedom.max(0.0), scores))
+    }
+
+    /// The trace of `H⁺` times a sum of terms.
+    fn trace_with(&mut self, terms: &[Term<'_>], prior: Option<&Prior>) -> Result<f64> {
+        let NormalEquations { cx, shape, ordering, .. } = self.inverse.hessian.equations;
+        let mut trace = 0.0;
+        match &mut self.entries {
+            _ if terms.is_empty() => {}
+            Entries::Diagonalized(exact) => trace = exact.trace_with(terms)?,
+            Entries::Selected(selected) => {
+                for term in terms {
+                    ordering.visit_term(term, |i, j, value| {
+                        trace += triangles(i, j) * value * *selected.at(i, j);
+                    });
+                }
+            }
+            // Hutchinson's estimator. With signs in the prior's eigenvectors it is exact for `tr(S⁺ Sⱼ)`, so
+            // REML's difference of the two traces has little noise.
+            Entries::Probed(probes) => {
+                for number in 0..*probes {
+                    let mut random = random::stream(self.seed, Use::Probes, 1 + number as u64);
+                    let mut probe = memory::buffer(shape)?;
+                    probe.fill_with(|| random::sign(&mut random));
+                    if let Some(prior) = prior {
+                        probe = prior.combine(cx, &probe)?;
+                    }
+                    let mut image = memory::buffer(shape)?;
+                    for term in terms {
+                        term.add_product(cx, shape, &probe, &mut image)?;
+                    }
+                    trace += dot(&probe, &solve(self.inverse, &image, PROBE_REDUCTION)?)
+                        / *probes as f64;
+                }
+            }
+        }
+        Ok(trace)
+    }
+
+    /// `H⁻¹` in the caller's units.
+    pub fn covariance(&mut self) -> Result<Covariance> {
+        let hessian = &self.inverse.hessian;
+        let equations = hessian.equations;
+        let mut axes = Vec::new();
+        for axis in &equations.axes {
+            let rotation = axis.rotation.as_ref().map(|v| memory::copy(v.view())).transpose()?;
+            axes.push(CovarianceAxis { rotation, pairs: axis.pairs() });
+        }
+        let (storage, entries) = match &mut self.entries {
+            Entries::Selected(selected) => {
+                let counts: Dims = axes.iter().map(|axis| axis.pairs.count()).collect();
+                let mut table = memory::buffer::<f64>(&counts)?;
+                equations.ordering.visit_table(&equations.axes, |i, j, place| {
+                    table[place] += triangles(i, j) * *selected.at(i, j);
+                });
+                (Storage::Band, table)
+            }
+            Entries::Diagonalized(exact) => {
+                for (axis, basis) in axes.iter_mut().zip(&exact.bases) {
+                    axis.pairs = Pairs { band: 0, ..axis.pairs };
+                    let Some(basis) = basis else { continue };
+                    axis.rotation = Some(match &axis.rotation {
+                        Some(rotation) => blas::product(rotation.view(), basis.view())?,
+                        None => memory::copy(basis.view())?,
+                    });
+                }
+                (Storage::Diagonal, memory::collect(exact.inverse.iter().copied())?)
+            }
+            Entries::Probed(_) => (Storage::Draws, self.draws()?),
+        };
+        // The power of two is kept as one of four, so an odd one leaves a half.
+        let squared_exponent = equations.observations.weight_exponent + hessian.weakened_by;
+        Ok(Covariance {
+            axes,
+            storage,
+            entries,
+            multiple: if squared_exponent % 2 == 0 { 1.0 } else { 0.5 },
+            exponent: -squared_exponent.div_euclid(2) - equations.factor_exponent(),
+        })
+    }
+
+    /// Vectors of covariance `H⁻¹`, one after another. Each is `H⁻¹` times one of covariance `H`.
+    fn draws(&self) -> Result<Vec<f64>> {
+        let hessian = &self.inverse.hessian;
+        let NormalEquations { cx, shape, data_term, .. } = hessian.equations;
+        let size = hessian.equations.size();
+        memory::check_available(2.0 * 8.0 * volume(&[DRAWS, size]))?;
+        let mut draws = memory::with_capacity(DRAWS * size)?;
+        for draw in 0..DRAWS as u64 {
+            let mut noise = data_term.noise(self.seed, draw)?;
+            let mut random = random::stream(self.seed ^ draw, Use::Posterior, 0);
+            for term in hessian.regularizers() {
+                let roots = hessian.roots(term);
+                let rows: Dims =
+                    (0..shape.len()).map(|n| roots[n].map_or(shape[n], |p| p.nrows())).collect();
+                let mut signs = memory::buffer(&rows)?;
+                signs.fill_with(|| random::sign(&mut random));
+                add_multiple(
+                    &mut noise,
+                    term.strength.sqrt(),
+                    &transposed_times(cx, shape, &roots, &signs)?,
+                );
+            }
+            draws.extend(solve(self.inverse, &noise, PROBE_REDUCTION)?);
+        }
+        Ok(draws)
+    }
+}
+
+/// The number of a symmetric matrix's entries that this one of its lower triangle stands for.
+fn triangles(i: usize, j: usize) -> f64 {
+    if i == j { 1.0 } else { 2.0 }
+}
+
+fn solve(inverse: &Inverse<'_>, right_side: &[f64], reduction: f64) -> Result<Vec<f64>> {
+    inverse.hessian.equations.cx.poll(0.0)?;
+    Ok(inverse.solve(right_side, None, reduction, inverse.limits.max_iterations)?.x)
+}
+
+/// The band of the inverse, a column at a time. Outside the range of a singular `H` the solves are not
+/// symmetric, so the two triangles are averaged.
+fn selected_by_solves(inverse: &Inverse<'_>) -> Result<Band> {
+    let ordering = &inverse.hessian.equations.ordering;
+    let places = ordering.places()?;
+    let mut selected = Band::zeros(places.len(), ordering.width)?;
+    for (number, &j) in places.iter().enumerate() {
+        let mut unit = memory::buffer(&[places.len()])?;
+        unit[number] = 1.0;
+        for (entry, &i) in solve(inverse, &unit, DECREMENT_ROUNDING)?.into_iter().zip(&places) {
+            if i.abs_diff(j) <= ordering.width {
+                *selected.at(i.max(j), i.min(j)) += entry / triangles(i, j);
+            }
+        }
+    }
+    Ok(selected)
+}

@@ -1,0 +1,64 @@
+//! Mode products by plain loops, for tensors so small that planning would be most of the work.
+
+use std::borrow::Cow;
+
+use ndarray::{ArrayD, ArrayView2, IxDyn};
+
+use crate::pass::matrix::Matrix;
+use crate::runtime::memory::volume;
+
+/// The most multiply-adds for which loops are quicker. On the shapes of `benches/tiny.py` they win at
+/// 2300, and lose at 4900.
+const MOST_WORK: f64 = 3000.0;
+
+/// The matrix that multiplies from the left, if it is dense.
+fn left_matrix<'m>(matrix: Matrix<'m>, transposed: bool) -> Option<ArrayView2<'m, f64>> {
+    let Matrix::Dense(matrix) = matrix else { return None };
+    Some(if transposed { matrix.reversed_axes() } else { matrix })
+}
+
+/// Whether [`by_loops`] takes these arguments, and is the quicker way.
+pub(crate) fn is_tiny(shape: &[usize], matrices: &[Option<Matrix<'_>>], transposed: bool) -> bool {
+    let mut entries = volume(shape);
+    let mut work = entries;
+    for &matrix in matrices.iter().flatten() {
+        let Some(matrix) = left_matrix(matrix, transposed) else { return false };
+        work += entries * matrix.nrows() as f64;
+        entries *= matrix.nrows() as f64 / matrix.ncols() as f64;
+    }
+    work <= MOST_WORK
+}
+
+/// A tensor in C order times each matrix, or its transpose.
+pub(crate) fn by_loops(
+    entries: &[f64],
+    shape: &[usize],
+    matrices: &[Option<Matrix<'_>>],
+    transposed: bool,
+) -> ArrayD<f64> {
+    let mut shape = IxDyn(shape);
+    let mut inner = entries.len();
+    let mut entries = Cow::Borrowed(entries);
+    for (axis, matrix) in matrices.iter().enumerate() {
+        inner /= shape[axis];
+        let Some(matrix) = matrix.and_then(|matrix| left_matrix(matrix, transposed)) else {
+            continue;
+        };
+        let (rows, columns) = matrix.dim();
+        let mut product = Vec::with_capacity(entries.len() / columns * rows);
+        for slab in entries.chunks_exact(columns * inner) {
+            for row in 0..rows {
+                for place in 0..inner {
+                    let mut sum = 0.0;
+                    for k in 0..columns {
+                        sum += matrix[[row, k]] * slab[k * inner + place];
+                    }
+                    product.push(sum);
+                }
+            }
+        }
+        shape[axis] = rows;
+        entries = Cow::Owned(product);
+    }
+    ArrayD::from_shape_vec(shape, entries.into_owned()).expect("the size is the shape's")
+}

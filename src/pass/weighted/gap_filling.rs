@@ -1,0 +1,180 @@
+//! Filling the gaps of a grid from a Tucker model, a block at a time, as a pass reads it.
+//!
+//! A cell with a share `w` of the heaviest weight is a gap in part: it is seen as `w x + (1 − w) model`.
+
+use std::sync::RwLock;
+
+use ndarray::{Array2, ArrayD, Slice};
+
+use super::grid::{Grid, dense_weights};
+use super::marginals::WeightMarginals;
+use crate::error::Result;
+use crate::pass::expand::Expansion;
+use crate::pass::matrix::Matrix;
+use crate::pass::product::block_shape::SMALLEST_BLOCK;
+use crate::pass::product::chain::rows_of;
+use crate::runtime::memory::{self, volume};
+use crate::runtime::simd;
+use crate::source::{AxisScales, Block, Dims, Filling, Strided, Tiling, scale_block};
+
+/// `core ×₁ A₁ … ×ₙ Aₙ`. An axis without a factor is whole in the core.
+pub(crate) struct FillingModel {
+    pub core: ArrayD<f64>,
+    pub factors: Vec<Option<Array2<f64>>>,
+}
+
+pub(crate) struct GapFilling<'a> {
+    mask: Option<&'a Strided<'a>>,
+    cell_weights: Option<&'a Strided<'a>>,
+    axis_weights: &'a AxisScales,
+    heaviest: f64,
+    skips_nan: bool,
+    /// For each axis and index, how many of the slices before it have a gap.
+    incomplete_before: Vec<Vec<usize>>,
+    /// What fills the gaps until there is a model.
+    mean: f64,
+    model: RwLock<Option<FillingModel>>,
+}
+
+impl<'a> GapFilling<'a> {
+    /// `marginals` are the grid's own.
+    pub fn new(grid: &Grid<'a>, marginals: &WeightMarginals) -> Result<Self> {
+        let cells = volume(grid.data.shape());
+        let running_count = |marginal: &Vec<f64>| {
+            let mut counts = memory::buffer::<usize>(&[marginal.len() + 1])?;
+            for (slice, &observed) in marginal.iter().enumerate() {
+                counts[slice + 1] = counts[slice]
+                    + usize::from(observed < marginals.heaviest * cells / marginal.len() as f64);
+            }
+            Ok(counts)
+        };
+        Ok(Self {
+            mask: dense_weights(grid.mask)?,
+            cell_weights: dense_weights(grid.cell_weights)?,
+            axis_weights: grid.axis_weights,
+            heaviest: marginals.heaviest,
+            skips_nan: grid.skip,
+            incomplete_before: marginals
+                .of_axes
+                .iter()
+                .map(running_count)
+                .collect::<Result<_>>()?,
+            mean: marginals.values.sum / marginals.values.cells,
+            model: RwLock::new(None),
+        })
+    }
+
+    pub fn set_model(&self, model: FillingModel) {
+        *self.model.write().expect("nothing panics under this lock") = Some(model);
+    }
+
+    /// Moves each value towards its `fill`, the more the lighter its cell is.
+    fn blend(
+        &self,
+        block: &Block,
+        order: &[usize],
+        values: &mut [f64],
+        fill: &[f64],
+    ) -> Result<()> {
+        let mut weights = match self.cell_weights {
+            Some(weights) => weights.block(block).widened(order)?,
+            None => memory::collect(fill.iter().map(|_| 1.0))?,
+        };
+        scale_block(self.axis_weights, block, order, &mut weights);
+        let unit = self.heaviest.recip();
+        simd::vectorized(
+            #[inline(always)]
+            || {
+                for ((value, &fill), &weight) in values.iter_mut().zip(fill).zip(&weights) {
+                    *value =
+                        if weight > 0.0 { fill + unit * weight * (*value - fill) } else { fill };
+                }
+            },
+        );
+        Ok(())
+    }
+
+    /// Replaces the gaps among the `values` of a block by those entries of `fill`.
+    fn replace_gaps(
+        &self,
+        block: &Block,
+        order: &[usize],
+        values: &mut [f64],
+        fill: &[f64],
+    ) -> Result<()> {
+        if self.cell_weights.is_some() || !self.axis_weights.is_empty() {
+            self.blend(block, order, values, fill)?;
+        }
+        let flags = self.mask.map(|mask| mask.block(block).widened(order)).transpose()?;
+        simd::vectorized(
+            #[inline(always)]
+            || {
+                if self.skips_nan {
+                    for (value, &fill) in values.iter_mut().zip(fill) {
+                        *value = if value.is_nan() { fill } else { *value };
+                    }
+                }
+                for ((value, &fill), &flag) in
+                    values.iter_mut().zip(fill).zip(flags.as_deref().unwrap_or(&[]))
+                {
+                    *value = if flag == 0.0 { fill } else { *value };
+                }
+            },
+        );
+        Ok(())
+    }
+}
+
+impl FillingModel {
+    /// The model's part within a block, as a tensor of its own.
+    fn within(&self, block: &Block, order: &[usize]) -> Result<Expansion<'_>> {
+        let core = self.core.slice_each_axis(|axis| match self.factors[axis.axis.index()] {
+            Some(_) => Slice::from(..),
+            None => Slice::from(block.range(axis.axis.index())),
+        });
+        let factors: Dims<_> = self
+            .factors
+            .iter()
+            .map(|factor| factor.as_ref().map(|factor| Matrix::from(factor.view())))
+            .collect();
+        Expansion::new(core, &rows_of(&factors, block), order)
+    }
+}
+
+impl Filling for GapFilling<'_> {
+    fn may_touch(&self, block: &Block) -> bool {
+        let has_incomplete_slice = |(axis, before): (usize, &Vec<usize>)| {
+            let range = block.range(axis);
+            before[range.start] < before[range.end]
+        };
+        self.incomplete_before.iter().enumerate().all(has_incomplete_slice)
+    }
+
+    /// The model is evaluated in pieces that stay in cache, and only where there may be a gap.
+    fn fill(&self, block: &Block, order: &[usize], mut values: &mut [f64]) -> Result<()> {
+        let model = self.model.read().expect("nothing panics under this lock");
+        let expansion = model.as_ref().map(|model| model.within(block, order)).transpose()?;
+        let for_mean = Tiling::contiguous(&block.extents, order, SMALLEST_BLOCK);
+        let tiling = expansion.as_ref().map_or(&for_mean, |expansion| &expansion.tiling);
+        let mut scratch = memory::buffer(&tiling.extents)?;
+        for piece in tiling.blocks() {
+            let values = values.split_off_mut(..piece.len()).expect("the pieces cover the block");
+            let origin = block
+                .origin
+                .iter()
+                .zip(&piece.origin)
+                .map(|(outer, inner)| outer + inner)
+                .collect();
+            let in_grid = Block { origin, extents: piece.extents.clone() };
+            if self.may_touch(&in_grid) {
+                let fill = &mut scratch[..piece.len()];
+                match &expansion {
+                    Some(expansion) => expansion.block(&piece, fill)?,
+                    None => fill.fill(self.mean),
+                }
+                self.replace_gaps(&in_grid, order, values, fill)?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,182 @@
+//! Completion from the observed cells only: the paper's `TuckerALS` on a list of them.
+
+use ndarray::{Array2, ArrayView2, Axis};
+
+use super::row_regressions::best_rows;
+use crate::blas;
+use crate::error::{Result, ensure};
+use crate::kron::{SortedCells, Split};
+use crate::least_squares::improve_core_on_cells;
+use crate::options::{Init, Method, Options, defaults};
+use crate::pass::kernel;
+use crate::report::Report;
+use crate::runtime::memory::{self, volume};
+use crate::runtime::threads::Context;
+use crate::source::{Dims, Source, Tensor, WeightedList};
+use crate::tucker::bases::Basis;
+use crate::tucker::model::Tucker;
+use crate::tucker::request::{Coverage, Request};
+use crate::tucker::sweep::{self, Extent, Misfit, Step};
+use crate::tucker::updates::als::Als;
+use crate::tucker::updates::blocks::{AlsModel, BlockSolver, NewCore, TuckerAls};
+use crate::tucker::{canonical, exact, start};
+
+/// The total weight must be in this range, so that the normal equations neither overflow nor vanish.
+const TOTAL_WEIGHTS: std::ops::Range<f64> = 1e-100..1e100;
+/// The sweeps of HOOI that find the start. It is rough in any case, having zeros for the gaps.
+const START_SWEEPS: usize = 3;
+
+/// `x` is not read. It gives the shape, and holds the scale of the values.
+pub(crate) fn decompose(
+    cx: &Context,
+    x: &Source<'_>,
+    cells: WeightedList,
+    request: Request,
+    options: &Options,
+    report: &mut Report,
+) -> Result<Tucker> {
+    if options.init == Init::Hosvd {
+        report.warnings.extend(options.ignored(&["init"], "where the observed cells are listed"));
+    }
+    let total_weight: f64 = cells.weights.iter().sum();
+    ensure!(
+        TOTAL_WEIGHTS.contains(&total_weight),
+        "the weights add up to {total_weight:.0e}; scale them nearer to 1"
+    );
+
+    let mut zero_filled = None;
+    let mut bases = start::first_bases(cx, x, &request, options, |mode| {
+        if zero_filled.is_none() {
+            zero_filled = Some(ZeroFilledModel::new(cx, &cells, &request, options.seed)?);
+        }
+        zero_filled.as_ref().expect("it was just made").basis(cx, mode.axis)
+    })?;
+    let als = Als::new(cx, x, &request, &mut bases, options.ridge)?;
+    let model = AlsModel { bases, als };
+    let solver = ListedBlocks::new(cx, cells, &model, &request)?;
+    let mut updates =
+        TuckerAls::new(cx, model, solver, &request, total_weight / volume(x.shape()))?;
+    sweep::run(cx, x, &mut updates, options.limits(defaults::COMPLETION), report)?;
+
+    let model = updates.model;
+    if options.ridge > 0.0 {
+        return model.als.into_model(request, &model.bases);
+    }
+    let core = model.core_on_bases(cx)?;
+    canonical::orthogonal(cx, x, request, model.bases, core)
+}
+
+/// A rough model of the weighted values less their mean, with zeros in the other cells.
+struct ZeroFilledModel {
+    model: Tucker,
+    /// The sum of squares that the mean would add to that tensor.
+    mean_squares: f64,
+}
+
+impl ZeroFilledModel {
+    fn new(cx: &Context, cells: &WeightedList, request: &Request, seed: u64) -> Result<Self> {
+        let WeightedList { list, weights } = cells;
+        let total_weight: f64 = weights.iter().sum();
+        let mean = kernel::dot(weights, &list.values) / total_weight;
+        let centred = list
+            .values
+            .iter()
+            .zip(weights)
+            .map(|(value, weight)| (value - mean) * weight / total_weight);
+        let centred = memory::collect(centred)?;
+        let indices = memory::collect(list.indices.iter().map(|&index| index as u32))?;
+        let indices = ArrayView2::from_shape((centred.len(), list.shape.len()), &indices)
+            .expect("one tuple for each value");
+        let x =
+            Source::data(Tensor::from_coordinates(&list.shape, indices, &centred)?, "the tensor")?;
+
+        let mut ranks = list.shape.clone();
+        request.modes.iter().for_each(|mode| ranks[mode.axis] = mode.rank());
+        let options = Options::new()
+            .seed(seed)
+            .init(Init::Random)
+            .tolerance(0.0)
+            .max_iterations(START_SWEEPS);
+        let cx = cx.quiet();
+        let request = Request::new(&cx, &x, &ranks, &options, Coverage::Complete)?;
+        let model =
+            exact::decompose(&cx, &x, request, &options, &mut Report::new(Method::Hooi, 0.0))?;
+        Ok(Self { model, mean_squares: mean * mean / volume(&list.shape) })
+    }
+
+    /// The model's factor. The constant vector replaces its weakest column if the mean explains more.
+    fn basis(&self, cx: &Context, axis: usize) -> Result<Basis> {
+        let mut vectors = memory::copy(self.model.factors()[axis].view())?;
+        let weakest = vectors.ncols() - 1;
+        let explained =
+            self.model.core().index_axis(Axis(axis), weakest).fold(0.0, |sum, x| sum + x * x);
+        if self.mean_squares > explained {
+            vectors.column_mut(weakest).fill(1.0);
+        }
+        Ok(blas::span(cx, vectors)?.into())
+    }
+}
+
+struct ListedBlocks<'a> {
+    cx: &'a Context,
+    /// The cells, sorted for products with the whole model.
+    split: Split,
+    cells: SortedCells,
+    /// For each free axis: an order of the modes that starts with it, and the cells sorted by that.
+    by_axis: Vec<(Dims, SortedCells)>,
+    squares: f64,
+    loss: f64,
+}
+
+impl<'a> ListedBlocks<'a> {
+    fn new(
+        cx: &'a Context,
+        list: WeightedList,
+        model: &AlsModel,
+        request: &Request,
+    ) -> Result<Self> {
+        let (shape, ranks): (Dims, Dims) = model.views().iter().map(ArrayView2::dim).unzip();
+        let split = Split::cheapest(&shape, &ranks, list.weights.len() as f64);
+        let cells = SortedCells::new(&list, &split.modes())?;
+        let sorted_for = |axis: usize| {
+            // Modes that are short for their rank come next, so that neighbouring cells share the most work.
+            let mut modes: Dims = (0..shape.len()).collect();
+            modes.sort_by(|&a, &b| {
+                (a != axis)
+                    .cmp(&(b != axis))
+                    .then((shape[a] * ranks[b]).cmp(&(shape[b] * ranks[a])))
+            });
+            SortedCells::new(&list, &modes).map(|cells| (modes, cells))
+        };
+        let by_axis = request.free_axes().into_iter().map(sorted_for).collect::<Result<_>>()?;
+        Ok(Self { cx, split, squares: cells.squares(), cells, by_axis, loss: f64::NAN })
+    }
+}
+
+impl BlockSolver for ListedBlocks<'_> {
+    fn best_factor(&mut self, model: &AlsModel, axis: usize) -> Result<Array2<f64>> {
+        let (modes, cells) =
+            self.by_axis.iter().find(|(modes, _)| modes[0] == axis).expect("the axis is free");
+        let design = model.als.expanded(self.cx, |other| other != axis)?;
+        best_rows(self.cx, cells, modes, &model.views(), design, model.als.ridge())
+    }
+
+    fn best_core(&mut self, model: &AlsModel, ridge: f64) -> Result<NewCore> {
+        let spectrum = model.spectrum(self.cx)?;
+        let start = model.als.core_if_any();
+        improve_core_on_cells(&self.cx.quiet(), &spectrum, &self.split, &self.cells, ridge, start)
+            .map(NewCore::Solved)
+    }
+
+    fn begin(&mut self, model: &AlsModel) -> Result<()> {
+        self.measure(model).map(drop)
+    }
+
+    fn measure(&mut self, model: &AlsModel) -> Result<Step> {
+        let core = model.core_on_bases(self.cx)?;
+        let error = self.cells.squared_error(self.cx, &self.split, &model.views(), &core)?;
+        let misfit = Misfit { squares: self.squares, error, penalty: model.als.whole_penalty() };
+        let previous_loss = std::mem::replace(&mut self.loss, misfit.loss());
+        Ok(Step { misfit, previous_loss, extent: Extent::WholeSweep })
+    }
+}

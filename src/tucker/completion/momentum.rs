@@ -1,0 +1,64 @@
+//! Nesterov's extrapolation of a sequence of Tucker models, which keeps their ranks.
+
+use ndarray::{ArrayD, s};
+
+use crate::blas;
+use crate::error::Result;
+use crate::runtime::memory;
+use crate::runtime::threads::Context;
+use crate::tucker::bases::Bases;
+use crate::tucker::products::{contract, only};
+
+/// A model whose factors are orthonormal bases.
+#[derive(Clone)]
+pub(crate) struct OrthogonalModel {
+    pub bases: Bases,
+    pub core: ArrayD<f64>,
+}
+
+#[derive(Default)]
+pub(crate) struct Momentum {
+    previous: Option<OrthogonalModel>,
+    /// The steps since the start or the last restart.
+    steps: f64,
+}
+
+impl Momentum {
+    /// Takes the next model of the sequence, and returns one that lies beyond it.
+    pub fn extrapolate(
+        &mut self,
+        cx: &Context,
+        model: &OrthogonalModel,
+    ) -> Result<Option<OrthogonalModel>> {
+        let Some(previous) = self.previous.replace(model.clone()) else { return Ok(None) };
+        self.steps += 1.0;
+        let weight = self.steps / (self.steps + 3.0);
+
+        // A basis is only determined up to a rotation, so the previous model is first written in the
+        // coordinates of the present one.
+        let order = model.core.ndim();
+        let mut bases = model.bases.clone();
+        let mut previous_core = previous.core;
+        let mut corrections = Vec::new();
+        for (axis, (basis, old)) in bases.0.iter_mut().zip(&previous.bases.0).enumerate() {
+            let (Some(basis), Some(old)) = (basis, old) else { continue };
+            let overlap = blas::product(old.view().t(), basis.view())?;
+            previous_core = contract(cx, &previous_core, &only(order, axis, overlap.view()))?;
+            let mut factor = memory::copy(basis.view())? * (1.0 + weight);
+            blas::gemm(-weight, old.view(), overlap.view(), 1.0, factor.view_mut())?;
+            basis.vectors.slice_mut(s![.., ..basis.rank]).assign(&factor);
+            basis.vectors = blas::orthonormal(cx, basis.vectors.view())?;
+            corrections.push((axis, blas::product(factor.t(), basis.view())?));
+        }
+        let mut core = &model.core * (1.0 + weight) - previous_core * weight;
+        for (axis, correction) in corrections {
+            core = contract(cx, &core, &only(order, axis, correction.view()))?;
+        }
+        Ok(Some(OrthogonalModel { bases, core }))
+    }
+
+    /// After an extrapolation that has overshot.
+    pub fn restart(&mut self) {
+        self.steps = 0.0;
+    }
+}

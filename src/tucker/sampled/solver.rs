@@ -1,0 +1,258 @@
+//! The paper's sublinear `TuckerALS`: each block's ridge regression is solved from a sample.
+
+use ndarray::{Array2, ArrayD};
+
+use super::factor_update::FactorRegression;
+use crate::error::Result;
+use crate::kron::{SortedCells, Split};
+use crate::least_squares::solve_core_from_sample;
+use crate::options::{CoreUpdate, FactorUpdate, Options, defaults};
+use crate::report::Report;
+use crate::runtime::memory::{self, volume};
+use crate::runtime::random::{self, Use};
+use crate::runtime::threads::Context;
+use crate::sampling::{Draws, ProductDistribution, Sketch};
+use crate::scale;
+use crate::source::{Dims, Source};
+use crate::tucker::model::Tucker;
+use crate::tucker::request::Request;
+use crate::tucker::start;
+use crate::tucker::subspace::sampled::RangeFinder;
+use crate::tucker::sweep::{self, Extent, Misfit, ROUNDING, Step};
+use crate::tucker::updates::als::Als;
+use crate::tucker::updates::blocks::{AlsModel, BlockSolver, NewCore, TuckerAls};
+
+/// The entries on which the error is estimated after each sweep, which gives it to about 1%.
+const CHECKED_ENTRIES: usize = 20_000;
+/// Half of those follow the leverage scores. The uniform half finds error that the model is blind to.
+const CHECK_UNIFORM_SHARE: f64 = 0.5;
+/// The entries from which the scale of the data is judged.
+const SCALE_ENTRIES: usize = 1024;
+/// A looser `epsilon` would leave fewer samples than unknowns.
+const LOOSEST_EPSILON: f64 = 4.0;
+/// This share of `epsilon` goes to the noise of the samples, and the rest to stopping early.
+const NOISE_SHARE: f64 = 0.25;
+/// `s` rows leave an excess near `R / (s − R − 1)` for R unknowns, so a small core needs a few more.
+const SPARE_CORE_UNKNOWNS: f64 = 10.0;
+/// Short fibres are cheap, so more of them are taken: up to this many times as many.
+const MOST_EXTRA_FIBRES: usize = 8;
+/// The loss and its excess are both estimates, so on a very small sample the excess can come out the
+/// larger. The least loss is then taken as this share of the loss.
+const LEAST_LOSS_SHARE: f64 = 0.01;
+
+pub(crate) fn decompose(
+    cx: &Context,
+    x: &Source<'_>,
+    request: Request,
+    options: &Options,
+    report: &mut Report,
+) -> Result<Tucker> {
+    let mut random = random::stream(options.seed, Use::Start, u32::MAX.into());
+    let indices = random::tuples(&mut random, x.shape(), SCALE_ENTRIES)?;
+    x.rescale_if_extreme(scale::largest(&x.gather(cx, &indices)?));
+    let mut bases = start::first_bases(cx, x, &request, options, |mode| {
+        Ok(RangeFinder::quick(cx, x, mode.axis, mode.rank(), 0.0, options.seed)?.basis)
+    })?;
+    let als = Als::new(cx, x, &request, &mut bases, options.ridge)?;
+
+    let epsilon = options.sampling_epsilon().min(LOOSEST_EPSILON);
+    let blocks = request.modes.len() + 1;
+    let solver = SampledBlocks::new(cx, x, options, NOISE_SHARE * epsilon / blocks as f64);
+    let mut updates = TuckerAls::new(cx, AlsModel { bases, als }, solver, &request, 1.0)?;
+    sweep::run(cx, x, &mut updates, options.limits(defaults::sampled_tucker(epsilon)), report)?;
+
+    let TuckerAls { model, solver, .. } = updates;
+    solver.write_report(&model, report)?;
+    model.als.into_model(request, &model.bases)
+}
+
+struct SampledBlocks<'a> {
+    cx: &'a Context,
+    x: &'a Source<'a>,
+    options: &'a Options<'a>,
+    /// The excess that each block's update may have, as a share of the loss.
+    block_epsilon: f64,
+    /// The number of samples so far, which gives each its own seed.
+    samples_taken: u64,
+    core_draws: usize,
+    /// The loss that sampling is expected to have added so far in this sweep.
+    excess_loss: f64,
+    /// The same for the last whole sweep, over the least loss.
+    relative_excess: f64,
+    saw_only_zeros: bool,
+    /// The model before this sweep.
+    previous: Option<Snapshot>,
+}
+
+/// A copy of a model, with orthonormal factors.
+struct Snapshot {
+    bases: Vec<Array2<f64>>,
+    core: ArrayD<f64>,
+    penalty: f64,
+}
+
+impl Snapshot {
+    fn new(cx: &Context, model: &AlsModel) -> Result<Self> {
+        let bases = model.views().into_iter().map(memory::copy).collect::<Result<_>>()?;
+        Ok(Self { bases, core: model.core_on_bases(cx)?, penalty: model.als.whole_penalty() })
+    }
+
+    fn squared_error(&self, cx: &Context, split: &Split, cells: &SortedCells) -> Result<f64> {
+        let bases: Dims<_> = self.bases.iter().map(|matrix| matrix.view()).collect();
+        cells.squared_error(cx, split, &bases, &self.core)
+    }
+}
+
+impl<'a> SampledBlocks<'a> {
+    fn new(
+        cx: &'a Context,
+        x: &'a Source<'a>,
+        options: &'a Options<'a>,
+        block_epsilon: f64,
+    ) -> Self {
+        Self {
+            cx,
+            x,
+            options,
+            block_epsilon,
+            samples_taken: 0,
+            core_draws: 0,
+            excess_loss: 0.0,
+            relative_excess: 0.0,
+            saw_only_zeros: false,
+            previous: None,
+        }
+    }
+
+    fn next_seed(&mut self) -> u64 {
+        self.samples_taken += 1;
+        rand::Rng::next_u64(&mut random::stream(
+            self.options.seed,
+            Use::Updates,
+            self.samples_taken,
+        ))
+    }
+
+    /// The rows to sample for the core. `None` for an exact update, as where they would exceed the data.
+    fn core_samples(&self, model: &AlsModel) -> Option<usize> {
+        let unknowns: f64 = model.views().iter().map(|basis| basis.ncols() as f64).product();
+        let enough = ((unknowns + SPARE_CORE_UNKNOWNS) / self.block_epsilon) as usize;
+        let pays = (enough as f64) < volume(self.x.shape());
+        let draws = self.options.samples.or(pays.then_some(enough));
+        draws.filter(|_| self.options.core_update == CoreUpdate::Sampled)
+    }
+
+    /// The same for the fibres of a factor of this rank.
+    fn factor_samples(&self, axis: usize, rank: usize) -> Option<usize> {
+        let shape = self.x.shape();
+        let longest = shape.iter().max().copied().unwrap_or(1);
+        let extra = (longest / shape[axis]).min(MOST_EXTRA_FIBRES);
+        let enough = (((rank + 1) as f64 / self.block_epsilon).floor() * extra as f64) as usize;
+        let pays = (enough as f64) < volume(shape) / shape[axis] as f64;
+        self.options.fibres.or(pays.then_some(enough)).filter(|_| shape.len() > 1)
+    }
+
+    fn write_report(&self, model: &AlsModel, report: &mut Report) -> Result<()> {
+        let Self { cx, x, .. } = *self;
+        report.samples = self.core_draws;
+        report.estimated_excess = self.relative_excess;
+        report.loss_is_exact = self.options.exact_loss;
+        if self.saw_only_zeros {
+            report.warnings.insert(
+                0,
+                "every sampled entry is zero; if the tensor is not, use an exact method".into(),
+            );
+        }
+        if self.options.exact_loss {
+            let error = x.squared_distance(
+                cx,
+                model.core_on_bases(cx)?.view(),
+                &model.bases.matrices(|_| true),
+            )?;
+            let (_, squares) = x.contract_and_measure(cx, &x.zero_matrices())?;
+            Misfit { squares, error, penalty: model.als.whole_penalty() }.correct(report, x);
+        }
+        Ok(())
+    }
+}
+
+impl BlockSolver for SampledBlocks<'_> {
+    fn best_factor(&mut self, model: &AlsModel, axis: usize) -> Result<Array2<f64>> {
+        let Self { cx, x, options, .. } = *self;
+        let regression = FactorRegression {
+            cx,
+            x,
+            axis,
+            bases: &model.views(),
+            design: &model.als.expanded(cx, |other| other != axis)?,
+            current: &model.factor(axis)?,
+            ridge: model.als.ridge(),
+            seed: self.next_seed(),
+            options,
+        };
+        let updated =
+            match (options.factor_update, self.factor_samples(axis, regression.current.ncols())) {
+                (FactorUpdate::Fibres, Some(fibres)) => {
+                    regression.solve_from_shared_fibres(fibres)?
+                }
+                (FactorUpdate::Rows, Some(_)) => {
+                    regression.fast_factor_matrix_update(self.block_epsilon)?
+                }
+                _ => {
+                    let (projected, _) =
+                        x.contract_and_measure(cx, &model.bases.matrices(|other| other != axis))?;
+                    return model.als.best_factor(cx, &Source::of(projected.view()), axis);
+                }
+            };
+        self.excess_loss += updated.excess_loss;
+        Ok(updated.factor)
+    }
+
+    fn best_core(&mut self, model: &AlsModel, ridge: f64) -> Result<NewCore> {
+        let Self { cx, x, .. } = *self;
+        let Some(draws) = self.core_samples(model) else {
+            let (projected, _) = x.contract_and_measure(cx, &model.bases.matrices(|_| true))?;
+            return Ok(NewCore::Projection(projected));
+        };
+        let options = self.options.clone().seed(self.next_seed()).samples(draws).ridge(ridge);
+        let sampled = solve_core_from_sample(&cx.quiet(), &model.spectrum(cx)?, x, &options)?;
+        self.core_draws += draws;
+        self.excess_loss += sampled.excess_loss;
+        Ok(NewCore::Solved(sampled.core))
+    }
+
+    fn begin(&mut self, model: &AlsModel) -> Result<()> {
+        self.previous = Some(Snapshot::new(self.cx, model)?);
+        self.excess_loss = 0.0;
+        Ok(())
+    }
+
+    /// Both the old and the new model are measured on one fresh sample, so that the difference of
+    /// their losses is far more exact than either.
+    fn measure(&mut self, model: &AlsModel) -> Result<Step> {
+        let Self { cx, x, .. } = *self;
+        let current = Snapshot::new(cx, model)?;
+        let distribution = ProductDistribution::of_bases(cx, &model.views(), CHECK_UNIFORM_SHARE)?;
+        let split = Split::cheapest(x.shape(), current.core.shape(), CHECKED_ENTRIES as f64);
+        let mut sketch =
+            Sketch::new(&distribution, Draws::Independent, self.next_seed(), split.modes());
+        sketch.grow(cx, CHECKED_ENTRIES)?;
+        let values = x.gather(cx, &sketch.tuples.indices)?;
+        let cells = SortedCells { values, weights: sketch.weights()?, tuples: sketch.tuples };
+
+        let misfit = Misfit {
+            squares: cells.squares(),
+            error: current.squared_error(cx, &split, &cells)?,
+            penalty: current.penalty,
+        };
+        let previous = self.previous.replace(current).expect("`begin` has been called");
+        let previous_loss = previous.squared_error(cx, &split, &cells)? + previous.penalty;
+
+        let excess = std::mem::take(&mut self.excess_loss);
+        let least_loss = (misfit.loss() - excess).max(LEAST_LOSS_SHARE * misfit.loss());
+        self.relative_excess =
+            if misfit.loss() > ROUNDING * misfit.squares { excess / least_loss } else { 0.0 };
+        self.saw_only_zeros = misfit.squares == 0.0;
+        Ok(Step { misfit, previous_loss, extent: Extent::WholeSweep })
+    }
+}

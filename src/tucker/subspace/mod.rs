@@ -1,0 +1,7 @@
+//! Finding one mode's basis: the leading left singular vectors of its unfolding.
+//!
+//! `exact` reads every fibre, and `sampled` a sample of them. Both use the subspace `iteration`.
+
+pub(crate) mod exact;
+pub(crate) mod growing_range;
+pub(crate) mod sampled;

@@ -1,0 +1,43 @@
+//! Higher-order orthogonal iteration: each basis becomes the leading singular vectors of the data
+//! projected on the others.
+
+use ndarray::ArrayD;
+
+use super::passes::{LossWithinBases, Rule};
+use crate::error::Result;
+use crate::runtime::memory;
+use crate::runtime::threads::Context;
+use crate::source::Source;
+use crate::tucker::bases::Basis;
+use crate::tucker::subspace::exact::{self, IterationLimits};
+
+/// Steps of subspace iteration for one basis. The next sweep goes on from where they end.
+const MAX_STEPS: usize = 4;
+
+pub(crate) struct Hooi {
+    pub seed: u64,
+}
+
+impl Rule for Hooi {
+    fn update_basis(
+        &mut self,
+        cx: &Context,
+        projected: &Source<'_>,
+        axis: usize,
+        old: Option<&Basis>,
+        negligible: f64,
+    ) -> Result<Basis> {
+        let old = old.expect("HOOI updates only the modes that have a basis");
+        let limits = IterationLimits { seed: self.seed, max_steps: MAX_STEPS, negligible };
+        exact::iterate(cx, projected, axis, old.rank, Some(old.vectors.view()), limits)
+    }
+
+    fn update_core(&mut self, _: &Context, _: &ArrayD<f64>) -> Result<LossWithinBases> {
+        // The core is the projection itself.
+        Ok(LossWithinBases::default())
+    }
+
+    fn core_on_bases(&self, _: &Context, projected: &ArrayD<f64>) -> Result<ArrayD<f64>> {
+        memory::copy(projected.view())
+    }
+}

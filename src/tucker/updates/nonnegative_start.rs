@@ -1,0 +1,150 @@
+//! The start of non-negative Tucker: a fit to the unconstrained model, which stands in for the data.
+//!
+//! That model is small, so the many sweeps that the constraints need take no pass (Zhou, Cichocki, Zhao and Xie, 2015).
+
+use ndarray::{Array2, ArrayD, ArrayView2, Axis};
+
+use super::hooi::Hooi;
+use super::nonnegative::Nonnegative;
+use super::passes::{PassUpdates, Rule};
+use super::schedule::Schedule;
+use crate::blas;
+use crate::error::Result;
+use crate::options::{Method, Options, defaults};
+use crate::pass::kernel::squared_norm;
+use crate::runtime::memory;
+use crate::runtime::threads::Context;
+use crate::source::{Dims, Source};
+use crate::tucker::bases::Bases;
+use crate::tucker::products::contract;
+use crate::tucker::request::{Mode, Request};
+use crate::tucker::start::Start;
+use crate::tucker::sweep::{CANCELLED, Updates};
+
+/// The steps of HOOI that make the unconstrained model: one sweep.
+const HOOI_STEPS: usize = 2;
+/// The most sweeps on that model. They end sooner by the rule of the passes.
+const MOST_SWEEPS: usize = 1000;
+/// Each round of pivoting raises the volume of the chosen rows. After these, little is left to gain.
+const PIVOTING_ROUNDS: usize = 3;
+
+/// `ridge` is in the caller's units.
+pub(crate) fn start<'a>(
+    cx: &'a Context,
+    x: &'a Source<'a>,
+    request: &Request,
+    options: &Options,
+    ridge: f64,
+) -> Result<(Start<'a>, Nonnegative)> {
+    let given = |mode: &Mode| mode.start.as_ref().map(|start| memory::copy(start.view()));
+    if let Some(factors) = request.modes.iter().map(given).collect::<Option<Result<Vec<_>>>>() {
+        // The first pass sets the scale of the data, which the rule must know.
+        x.squares_in_range(cx)?;
+        let (mut rule, bases) = Nonnegative::new(cx, x, request, factors?, ridge)?;
+        let start = Start::on_bases(cx, x, bases)?;
+        rule.fit_first_core(cx, &start.projected)?;
+        return Ok((start, rule));
+    }
+
+    let model = unconstrained(cx, x, request, options)?;
+    let mut factors = Vec::new();
+    for mode in &request.modes {
+        factors.push(match (given(mode), &model.bases.0[mode.axis]) {
+            (Some(given), _) => given?,
+            (None, Some(basis)) => interpolating(memory::copy(basis.view().t())?)?,
+            (None, None) => memory::identity(mode.rank())?,
+        });
+    }
+    let (mut rule, mut bases) = Nonnegative::new(cx, x, request, factors, ridge)?;
+    rule.fit_first_core(cx, &project(cx, &model, &bases, None)?)?;
+
+    let mut previous_loss = f64::INFINITY;
+    for _ in 0..MOST_SWEEPS {
+        cx.poll(0.0)?;
+        for axis in request.free_axes() {
+            let projected = project(cx, &model, &bases, Some(axis))?;
+            bases.0[axis] =
+                Some(rule.update_basis(cx, &Source::of(projected.view()), axis, None, 0.0)?);
+        }
+        let projected = project(cx, &model, &bases, None)?;
+        let within = rule.update_core(cx, &projected)?;
+        let loss = model.squares - squared_norm(&projected) + within.error + within.penalty;
+        if previous_loss - loss
+            <= defaults::NONNEGATIVE.tolerance * loss.max(CANCELLED * model.squares)
+        {
+            break;
+        }
+        previous_loss = loss;
+    }
+    Ok((Start::on_bases(cx, x, bases)?, rule))
+}
+
+fn unconstrained<'a>(
+    cx: &'a Context,
+    x: &'a Source<'a>,
+    request: &Request,
+    options: &Options,
+) -> Result<Start<'a>> {
+    let request = Request { method: Method::Hooi, ..request.clone() };
+    let allows_single = x.allows_single();
+    let start = Start::new(cx, x, &request, options)?;
+    let schedule = Schedule::new(x, &request);
+    let steps = if schedule.free().is_empty() { 0 } else { HOOI_STEPS };
+    let mut updates = PassUpdates::new(
+        cx,
+        x,
+        start,
+        schedule,
+        Hooi { seed: options.seed },
+        defaults::HOOI.tolerance,
+    )?;
+    (0..steps).try_for_each(|_| updates.step().map(drop))?;
+    x.use_double();
+    x.allow_single(allows_single);
+    Ok(updates.state)
+}
+
+/// The model's tensor, projected on the bases of all axes but `whole`.
+fn project(
+    cx: &Context,
+    model: &Start<'_>,
+    bases: &Bases,
+    whole: Option<usize>,
+) -> Result<ArrayD<f64>> {
+    let own = model.bases.matrices(|_| true);
+    let overlap = |(own, basis): (&Option<ArrayView2<'_, f64>>, Option<ArrayView2<'_, f64>>)| match (
+        own, basis,
+    ) {
+        (Some(own), Some(basis)) => Some(blas::product(own.t(), basis)),
+        (Some(own), None) => Some(memory::copy(own.t())),
+        (None, basis) => basis.map(memory::copy),
+    };
+    let overlaps = own.iter().zip(bases.matrices(|axis| Some(axis) != whole)).map(overlap);
+    let overlaps = overlaps.map(Option::transpose).collect::<Result<Vec<_>>>()?;
+    contract(
+        cx,
+        &model.projected,
+        &overlaps.iter().map(|own| own.as_ref().map(|matrix| matrix.view())).collect::<Dims<_>>(),
+    )
+}
+
+/// A non-negative factor near the span of the `rows`, which are orthonormal.
+///
+/// Gauss-Jordan elimination gives the basis in which each vector is 1 at a pivot of its own, and 0 at the others'.
+/// Its negative entries are small, and are dropped. The core is then roughly the data at the pivots.
+fn interpolating(mut rows: Array2<f64>) -> Result<Array2<f64>> {
+    let rank = rows.nrows();
+    for number in (0..PIVOTING_ROUNDS).flat_map(|_| 0..rank) {
+        let row = rows.row(number);
+        let pivot = (0..row.len())
+            .max_by(|&a, &b| row[a].abs().total_cmp(&row[b].abs()))
+            .expect("it is not empty");
+        let scaled = &row / row[pivot];
+        for mut other in rows.axis_iter_mut(Axis(0)) {
+            let multiple = other[pivot];
+            other.scaled_add(-multiple, &scaled);
+        }
+        rows.row_mut(number).assign(&scaled);
+    }
+    Ok(memory::copy(rows.t())?.mapv_into(|entry| entry.max(0.0)))
+}

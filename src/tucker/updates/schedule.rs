@@ -1,0 +1,118 @@
+//! Which modes each pass over the data contracts, and which it then updates.
+//!
+//! A pass contracts a few modes with their bases, which leaves a small tensor. Every other mode is
+//! updated from that, so at low ranks a sweep takes two passes, whatever the order. The choice depends on the shape alone,
+//! so that every layout of the same values gets the same result.
+
+use crate::options::Method;
+use crate::runtime::memory::volume;
+use crate::source::{Dims, Source};
+use crate::tucker::request::{Mode, Request};
+
+/// What a pass leaves may be at most this share of the numbers that it reads, unless no further mode
+/// can be contracted.
+const LARGEST_SHARE_LEFT: f64 = 0.25;
+/// And at most this many numbers (256 MB), which bounds the memory for a huge file, and what processes
+/// exchange.
+const MOST_ENTRIES_LEFT: f64 = 33_554_432.0;
+/// If it is at most this share, the updates may be repeated this often at little cost.
+const SMALL_SHARE_LEFT: f64 = 0.05;
+const ROUNDS_IF_SMALL: usize = 3;
+/// In multiply-adds: reading an entry, which bounds a pass of low rank, and all the updates' work on
+/// an entry that the pass leaves.
+const READ_COST: usize = 4;
+const UPDATE_COST: f64 = 100.0;
+
+pub(crate) struct Pass {
+    pub contracted_modes: Dims,
+    pub updated_modes: Dims,
+    /// How often the updates may be repeated on what the pass leaves.
+    pub rounds: usize,
+}
+
+/// A mode that has a basis, and so can be contracted.
+struct Contractible {
+    axis: usize,
+    /// Its rank over its length.
+    share_left: f64,
+    /// For each entry of the data.
+    cost: f64,
+}
+
+pub(crate) struct Schedule {
+    /// The cheapest first.
+    contractible: Vec<Contractible>,
+    /// The modes to update, the longest unchanged first.
+    queue: Dims,
+    /// The shares of all cells that a pass may leave, and that count as small.
+    largest_share: f64,
+    small_share: f64,
+}
+
+impl Schedule {
+    /// ALS also updates the factors of full rank, since the ridge changes them.
+    pub fn new(x: &Source<'_>, request: &Request) -> Self {
+        let is_updated = |mode: &Mode| {
+            mode.needs_basis(x.shape()) || (!mode.fixed && request.method == Method::Als)
+        };
+        let contractible = |mode: &Mode| {
+            let share_left = mode.rank() as f64 / x.shape()[mode.axis] as f64;
+            let cost = mode.rank().max(READ_COST) as f64 + UPDATE_COST * share_left;
+            Contractible { axis: mode.axis, share_left, cost }
+        };
+        let with_basis = request.modes.iter().filter(|mode| mode.fixed || is_updated(mode));
+        let mut contractible: Vec<_> = with_basis.map(contractible).collect();
+        contractible.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+        let queue = contractible
+            .iter()
+            .rev()
+            .map(|mode| mode.axis)
+            .filter(|&axis| is_updated(request.mode(axis)))
+            .collect();
+        let cells = volume(x.shape());
+        let read = x.cost().pass;
+        Self {
+            contractible,
+            queue,
+            largest_share: (LARGEST_SHARE_LEFT * read).min(MOST_ENTRIES_LEFT) / cells,
+            small_share: SMALL_SHARE_LEFT * read / cells,
+        }
+    }
+
+    /// The next pass. If no mode is to be updated, it contracts none.
+    pub fn peek(&self) -> Pass {
+        let mut contracted_modes = Dims::new();
+        let mut share_left = 1.0;
+        for mode in self
+            .contractible
+            .iter()
+            .filter(|mode| self.queue.first().is_some_and(|&next| mode.axis != next))
+        {
+            if share_left > self.largest_share {
+                contracted_modes.push(mode.axis);
+                share_left *= mode.share_left;
+            }
+        }
+        let mut updated_modes: Dims =
+            self.queue.iter().copied().filter(|axis| !contracted_modes.contains(axis)).collect();
+        // The mode that the next pass will contract goes last, so that its basis is the freshest.
+        if let Some(next) = self.contractible.iter().find(|mode| updated_modes.contains(&mode.axis))
+        {
+            updated_modes.sort_by_key(|&axis| axis == next.axis);
+        }
+        let repeats = share_left <= self.small_share && updated_modes.len() > 1;
+        Pass { contracted_modes, updated_modes, rounds: if repeats { ROUNDS_IF_SMALL } else { 1 } }
+    }
+
+    pub fn advance(&mut self) -> Pass {
+        let pass = self.peek();
+        self.queue.retain(|axis| !pass.updated_modes.contains(axis));
+        self.queue.extend_from_slice(&pass.updated_modes);
+        pass
+    }
+
+    /// All the modes that get updated.
+    pub fn free(&self) -> &[usize] {
+        &self.queue
+    }
+}
