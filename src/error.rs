@@ -1,4 +1,4 @@
-//! The one error type, and the helpers that word its messages.
+//! The one error type, warnings, and the helpers that word their messages.
 
 use std::fmt::{self, Display};
 
@@ -35,11 +35,13 @@ pub struct Error {
     source: Option<CallbackError>,
     /// Whether every process that shares the data has this error.
     shared: bool,
+    /// Whether the normal equations are singular at the strengths that were tried. Others may do.
+    singular: bool,
 }
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, text: impl Into<String>) -> Self {
-        Self { kind, text: text.into(), source: None, shared: false }
+        Self { kind, text: text.into(), source: None, shared: false, singular: false }
     }
 
     pub(crate) fn callback(name: impl Display, source: CallbackError) -> Self {
@@ -50,7 +52,15 @@ impl Error {
             Err(source) => source,
         };
         let text = format!("the callback of {name} failed: {source}");
-        Self { kind: ErrorKind::Callback, text, source: Some(source), shared: false }
+        Self { source: Some(source), ..Self::new(ErrorKind::Callback, text) }
+    }
+
+    pub(crate) fn singular(text: impl Into<String>) -> Self {
+        Self { singular: true, ..Self::new(ErrorKind::InvalidArgument, text) }
+    }
+
+    pub(crate) fn is_singular(&self) -> bool {
+        self.singular
     }
 
     pub(crate) fn shared(self) -> Self {
@@ -84,6 +94,39 @@ impl Error {
 impl fmt::Debug for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{:?}: {self}", self.kind)
+    }
+}
+
+/// What the caller should know of a result. One that code reacts to has a variant of its own.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Warning {
+    /// Nothing is observed in `empty` of the `length` slices along an axis.
+    EmptySlices {
+        axis: usize,
+        empty: usize,
+        length: usize,
+    },
+    Other(String),
+}
+
+impl<T: Into<String>> From<T> for Warning {
+    fn from(text: T) -> Self {
+        Self::Other(text.into())
+    }
+}
+
+impl Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::EmptySlices { axis, empty, length } => {
+                let place = ordinal(*axis);
+                write!(
+                    f,
+                    "nothing is observed in {empty} of the {length} slices along the {place} axis"
+                )
+            }
+            Self::Other(text) => f.write_str(text),
+        }
     }
 }
 

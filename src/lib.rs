@@ -23,6 +23,7 @@
 //! # Ok::<(), kronreg::Error>(())
 //! ```
 
+mod agreement;
 mod blas;
 mod call;
 mod codec;
@@ -35,12 +36,14 @@ mod options;
 mod pass;
 mod regression;
 mod report;
+mod route;
 mod runtime;
 mod sampling;
 mod scale;
 mod smoothing;
 mod source;
 mod tucker;
+mod tuning;
 mod weights;
 
 pub use ndarray;
@@ -68,6 +71,12 @@ pub use smoothing::{
 };
 pub use source::{BlockFormat, Element, ElementType, Layout, Tensor};
 pub use tucker::{Decomposition, Tucker, tucker};
+
+/// What kronreg's own tests need in order to force a route. It may change in any release.
+#[doc(hidden)]
+pub mod internals {
+    pub use crate::{route::STEPS, tuning::Tuning};
+}
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/rust.md")]

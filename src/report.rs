@@ -1,6 +1,8 @@
 //! What a solver says about its result.
 
+use crate::error::Warning;
 use crate::options::Method;
+use crate::route;
 
 /// How a result was reached, and how good it is.
 #[derive(Clone, Debug)]
@@ -8,6 +10,8 @@ use crate::options::Method;
 pub struct Report {
     /// The method that produced the result; never `auto`.
     pub method: Method,
+    /// The algorithms that ran, in their order, and any fallback. It is for a person: its wording may change.
+    pub route: String,
     /// The squared residual or the deviance, plus the penalty, summed over all right-hand sides.
     pub loss: f64,
     /// Whether `loss` was computed from all the data, and not estimated from a sample.
@@ -38,6 +42,8 @@ pub struct Report {
     pub tuned: Option<Tuned>,
     /// With `tune`, `standard_errors` or a `family`: how well the model fits.
     pub statistics: Option<Statistics>,
+    /// The warnings so far. [`Report::finish`] words them.
+    pub(crate) pending_warnings: Vec<Warning>,
 }
 
 /// How well a regression fits.
@@ -94,6 +100,7 @@ impl Report {
     pub(crate) fn new(method: Method, loss: f64) -> Self {
         Self {
             method,
+            route: String::new(),
             loss,
             loss_is_exact: true,
             loss_uncertainty: 0.0,
@@ -109,16 +116,52 @@ impl Report {
             loss_history: Vec::new(),
             tuned: None,
             statistics: None,
+            pending_warnings: Vec::new(),
         }
     }
 
-    pub(crate) fn finish(&mut self, entries_read: u64, seconds: f64) {
-        if self.loss.is_infinite() {
-            self.warnings.push(
-                "the loss is beyond the range of 64-bit floats, though the result is not".into(),
-            );
+    /// Adds a step to the route.
+    pub(crate) fn took(&mut self, step: impl AsRef<str>) {
+        route::add_step(&mut self.route, step);
+    }
+
+    /// Adds a step that came before all the others.
+    pub(crate) fn took_first(&mut self, step: impl AsRef<str>) {
+        let later = std::mem::take(&mut self.route);
+        self.took(step);
+        self.took(later);
+    }
+
+    /// Adds a warning, unless the report has it already.
+    pub(crate) fn warn(&mut self, warning: impl Into<Warning>) {
+        let warning = warning.into();
+        if !self.pending_warnings.contains(&warning) {
+            self.pending_warnings.push(warning);
         }
-        self.entries_read = entries_read;
+    }
+
+    pub(crate) fn warn_of(&mut self, warnings: impl IntoIterator<Item: Into<Warning>>) {
+        warnings.into_iter().for_each(|warning| self.warn(warning));
+    }
+
+    /// Adds one of several solves. A route that many of them take is named once.
+    pub(crate) fn include(&mut self, part: Self) {
+        if !self.route.contains(&part.route) {
+            self.took(part.route);
+        }
+        self.warn_of(part.pending_warnings);
+        self.loss += part.loss;
+        self.iterations += part.iterations;
+        self.converged &= part.converged;
+    }
+
+    /// The last step before a report goes to the caller.
+    pub(crate) fn finish(&mut self, seconds: f64) {
+        if self.loss.is_infinite() {
+            self.warn("the loss is beyond the range of 64-bit floats, though the result is not");
+        }
+        self.warnings =
+            self.pending_warnings.drain(..).map(|warning| warning.to_string()).collect();
         self.seconds = seconds;
     }
 
@@ -126,6 +169,7 @@ impl Report {
     pub fn fields(&self) -> Vec<(&'static str, Value)> {
         let mut fields = vec![
             ("method", Value::Text(self.method.as_str().into())),
+            ("route", Value::Text(self.route.clone())),
             ("loss", Value::Number(self.loss)),
             ("loss_is_exact", Value::Flag(self.loss_is_exact)),
             ("loss_uncertainty", Value::Number(self.loss_uncertainty)),

@@ -9,9 +9,11 @@ mod container;
 mod context;
 mod decoder;
 mod elements;
+mod encoder;
 mod factor;
 mod gaps;
 mod original;
+mod plan;
 mod quantized;
 mod quantizer;
 

@@ -1,14 +1,13 @@
 //! Observed cells, sorted so that neighbours in the list share rows of the factors.
 
-use ndarray::{ArrayD, ArrayView2};
-
 use super::sampled_rows::SampledRows;
 use super::split::Split;
 use super::tuples::Tuples;
 use crate::error::Result;
+use crate::pass::OrthonormalModel;
 use crate::runtime::memory;
 use crate::runtime::threads::Context;
-use crate::source::WeightedList;
+use crate::source::{Dims, WeightedList};
 
 pub(crate) struct SortedCells {
     pub tuples: Tuples,
@@ -32,15 +31,16 @@ impl SortedCells {
         self.values.iter().zip(&self.weights).map(|(value, weight)| weight * value * value).sum()
     }
 
-    /// The weighted sum of squared residuals of a Tucker model. The cells are sorted for `split`.
+    /// The weighted sum of squared residuals of a Tucker model. Every axis has a basis, and the cells are
+    /// sorted for `split`.
     pub fn squared_error(
         &self,
         cx: &Context,
         split: &Split,
-        factors: &[ArrayView2<'_, f64>],
-        core: &ArrayD<f64>,
+        OrthonormalModel { bases, core }: &OrthonormalModel,
     ) -> Result<f64> {
-        let rows = SampledRows::new(factors, split, &self.tuples)?;
+        let factors: Dims<_> = bases.all().into_iter().flatten().collect();
+        let rows = SampledRows::new(&factors, split, &self.tuples)?;
         let fitted = rows.apply(cx, core.as_slice().expect("the core is in C order"))?;
         let square =
             |(cell, fit): (usize, f64)| self.weights[cell] * (self.values[cell] - fit).powi(2);

@@ -11,7 +11,7 @@ use crate::runtime::threads::Context;
 use crate::scale;
 use crate::source::{AxisScales, Dims, MAX_ORDER, Source, Sparse, Tensor};
 
-/// A sparse factor with up to this many cells is taken as dense, which is more accurate.
+/// A matrix that we build ourselves is stored dense up to this many cells (2 MB), where its products are as quick.
 const SMALL: f64 = 262_144.0;
 /// A nonzero of a sparse product takes as long as this many entries of a dense one.
 const COLUMNS_PER_NONZERO: usize = 32;
@@ -27,7 +27,10 @@ pub(crate) enum Factor {
 impl Factor {
     pub fn new(cx: &Context, source: &Source<'_>) -> Result<Self> {
         match source.sparse() {
-            Some(sparse) if sparse.shape.len() == 2 && volume(&sparse.shape) > SMALL => {
+            Some(sparse)
+                if sparse.shape.len() == 2
+                    && volume(&sparse.shape) > cx.tuning.factors.largest_made_dense =>
+            {
                 Ok(Self::Sparse(sparse.clone()))
             }
             _ => source.to_matrix(cx).map(Self::Dense),
@@ -227,6 +230,14 @@ impl Factors {
 
     pub fn try_clone(&self) -> Result<Self> {
         self.0.iter().map(Factor::try_clone).collect::<Result<_>>().map(Self)
+    }
+
+    pub fn tensors(&self) -> Vec<Tensor<'_>> {
+        let tensor = |factor| match factor {
+            &Factor::Dense(ref dense) => dense.into(),
+            Factor::Sparse(sparse) => Tensor::from_sparse(sparse.clone()),
+        };
+        self.0.iter().map(tensor).collect()
     }
 
     pub fn views(&self) -> Dims<Matrix<'_>> {

@@ -28,5 +28,6 @@ pub(crate) use places::Places;
 pub(crate) use sampled_rows::SampledRows;
 pub(crate) use split::Split;
 pub(crate) use svd::factor::FactorSvd;
+pub(crate) use svd::plan::Purpose;
 pub(crate) use svd::spectrum::{Direction, RidgeFilter, Spectrum};
 pub(crate) use tuples::Tuples;

@@ -7,6 +7,7 @@ use super::form::Form;
 use super::sampled_rows::SampledRows;
 use super::split::Split;
 use super::tuples::Tuples;
+use crate::agreement::Checksum;
 use crate::call::Call;
 use crate::error::{Index, Name, Result, ensure, tuple};
 use crate::options::{Options, Task};
@@ -33,11 +34,12 @@ pub fn kron_mul<'a, 'b>(
     x: impl Into<Tensor<'b>>,
     options: &Options,
 ) -> Result<ArrayD<f64>> {
-    x.into().on_all_processes(|x| {
-        let cx = Call::begin(options, Task::Product)?;
-        let factors = Factors::new(&cx, factors)?;
+    let factors: Vec<Tensor<'_>> = factors.into_iter().map(Into::into).collect();
+    let arguments = || Checksum::of("kron_mul").and_tensors(&factors);
+    Call::on_all_processes(x.into(), options, Task::Product, arguments, |cx, x| {
+        let factors = Factors::new(cx, &factors)?;
         let (x, form) = Form::of(Source::new(x, X)?, &factors.columns(), "columns")?;
-        form.restore(multiply(&cx, &x, &form.matrices(factors.views().into_iter().map(Matrix::t)))?)
+        form.restore(multiply(cx, &x, &form.matrices(factors.views().into_iter().map(Matrix::t)))?)
     })
 }
 
@@ -47,11 +49,12 @@ pub fn kron_mul_transpose<'a, 'b>(
     x: impl Into<Tensor<'b>>,
     options: &Options,
 ) -> Result<ArrayD<f64>> {
-    x.into().on_all_processes(|x| {
-        let cx = Call::begin(options, Task::Product)?;
-        let factors = Factors::new(&cx, factors)?;
+    let factors: Vec<Tensor<'_>> = factors.into_iter().map(Into::into).collect();
+    let arguments = || Checksum::of("kron_mul_transpose").and_tensors(&factors);
+    Call::on_all_processes(x.into(), options, Task::Product, arguments, |cx, x| {
+        let factors = Factors::new(cx, &factors)?;
         let (x, form) = Form::of(Source::new(x, X)?, &factors.rows(), "rows")?;
-        form.restore(multiply(&cx, &x, &form.matrices(factors.views()))?)
+        form.restore(multiply(cx, &x, &form.matrices(factors.views()))?)
     })
 }
 
@@ -62,10 +65,11 @@ pub fn mode_product<'a, 'b>(
     mode: usize,
     options: &Options,
 ) -> Result<ArrayD<f64>> {
-    x.into().on_all_processes(|x| {
-        let cx = Call::begin(options, Task::Product)?;
+    let matrix = [matrix.into()];
+    let arguments = || Checksum::of(("mode_product", mode)).and_tensors(&matrix);
+    Call::on_all_processes(x.into(), options, Task::Product, arguments, |cx, x| {
         let x = Source::new(x, X)?;
-        let factor = Factor::new(&cx, &Source::new(matrix.into(), Name::Plain("the matrix"))?)?;
+        let factor = Factor::new(cx, &Source::new(matrix[0].clone(), Name::Plain("the matrix"))?)?;
         let matrix = factor.matrix();
         let shape = x.shape();
         let columns = matrix.ncols();
@@ -83,7 +87,7 @@ pub fn mode_product<'a, 'b>(
         );
         let matrices: Dims<_> =
             (0..shape.len()).map(|axis| (axis == mode).then(|| matrix.t())).collect();
-        standard(multiply(&cx, &x, &matrices)?)
+        standard(multiply(cx, &x, &matrices)?)
     })
 }
 
@@ -123,15 +127,16 @@ pub fn kron_mul_rows<'a, 'b>(
     rows: ArrayView2<'_, usize>,
     options: &Options,
 ) -> Result<ArrayD<f64>> {
-    x.into().on_all_processes(|x| {
-        let cx = Call::begin(options, Task::Product)?;
-        let factors = Factors::new(&cx, factors)?;
+    let factors: Vec<Tensor<'_>> = factors.into_iter().map(Into::into).collect();
+    let arguments = || Checksum::of(("kron_mul_rows", Vec::from_iter(rows))).and_tensors(&factors);
+    Call::on_all_processes(x.into(), options, Task::Product, arguments, |cx, x| {
+        let factors = Factors::new(cx, &factors)?;
         let (x, form) = Form::of(Source::new(x, X)?, &factors.columns(), "columns")?;
-        let x = by_right_hand_side(&cx, &x, form.right_hand_sides)?;
+        let x = by_right_hand_side(cx, &x, form.right_hand_sides)?;
         let mut result = memory::zeros((rows.nrows(), x.nrows()))?;
         for (x, mut result) in x.outer_iter().zip(result.axis_iter_mut(Axis(1))) {
             let x = x.as_slice().expect("each side is contiguous");
-            result.assign(&ndarray::aview1(&SampledRows::entries(&cx, &factors.views(), x, rows)?));
+            result.assign(&ndarray::aview1(&SampledRows::entries(cx, &factors.views(), x, rows)?));
         }
         scale::ensure_in_range(&result, "the product")?;
         Ok(if form.right_hand_sides.is_some() {
@@ -151,9 +156,11 @@ pub fn kron_mul_transpose_rows<'a, 'b>(
     rows: ArrayView2<'_, usize>,
     options: &Options,
 ) -> Result<ArrayD<f64>> {
-    values.into().on_all_processes(|values| {
-        let cx = Call::begin(options, Task::Product)?;
-        let factors = Factors::new(&cx, factors)?;
+    let factors: Vec<Tensor<'_>> = factors.into_iter().map(Into::into).collect();
+    let arguments =
+        || Checksum::of(("kron_mul_transpose_rows", Vec::from_iter(rows))).and_tensors(&factors);
+    Call::on_all_processes(values.into(), options, Task::Product, arguments, |cx, values| {
+        let factors = Factors::new(cx, &factors)?;
         let values = Source::new(values, Name::Plain("the array of values"))?;
         let shape = values.shape();
         let count = rows.nrows();
@@ -163,7 +170,7 @@ pub fn kron_mul_transpose_rows<'a, 'b>(
             tuple(shape)
         );
         let right_hand_sides = shape.get(1).copied();
-        let values = by_right_hand_side(&cx, &values, right_hand_sides)?;
+        let values = by_right_hand_side(cx, &values, right_hand_sides)?;
 
         let split = Split::cheapest(&factors.rows(), &factors.columns(), count as f64);
         let (tuples, origins) =
@@ -172,7 +179,7 @@ pub fn kron_mul_transpose_rows<'a, 'b>(
         let shape: Dims = factors.columns().into_iter().chain(right_hand_sides).collect();
         let mut result = memory::zeros(&shape[..])?;
         for (side, values) in values.outer_iter().enumerate() {
-            let sum = operator.transpose(&cx, |row| values[origins[row]])?;
+            let sum = operator.transpose(cx, |row| values[origins[row]])?;
             let places = result.iter_mut().skip(side).step_by(right_hand_sides.unwrap_or(1));
             places.zip(sum).for_each(|(to, from)| *to = from);
         }

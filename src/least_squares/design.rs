@@ -3,7 +3,7 @@
 use std::ops::Deref;
 
 use crate::error::Result;
-use crate::kron::{Factors, Spectrum};
+use crate::kron::{Factors, Purpose, Spectrum};
 use crate::runtime::threads::Context;
 
 /// Factors with their SVDs, for many problems. Threads may share them.
@@ -49,15 +49,14 @@ impl<'a> Design<'a> {
         }
     }
 
-    /// With a `sketch_seed`, a fresh decomposition may be only as accurate as sampling needs.
     pub(super) fn into_spectrum(
         self,
         cx: &Context,
-        sketch_seed: Option<u64>,
+        purpose: Purpose,
     ) -> Result<DesignSpectrum<'a>> {
         Ok(match self {
             Self::Fresh(factors) => {
-                DesignSpectrum::Own(Spectrum::approximate(cx, factors, sketch_seed)?)
+                DesignSpectrum::Own(Spectrum::for_purpose(cx, factors, purpose)?)
             }
             Self::Prepared(prepared) => DesignSpectrum::Prepared(&prepared.spectrum),
         })

@@ -2,14 +2,15 @@
 
 use super::dense_terms::DenseTerms;
 use super::design::Design;
+use super::plan::{Growth, plan};
 use super::response::{Response, ResponseCells};
-use super::sampled::sample_size::Growth;
 use super::solution::{Query, Solution};
 use super::spectral::SpectralProblem;
 use super::weighted::{Observations, WeightedProblem};
 use crate::error::Result;
-use crate::kron::Factors;
+use crate::kron::{Factors, Purpose};
 use crate::options::Options;
+use crate::route::{Attempt, RegressionRoute};
 use crate::runtime::threads::Context;
 use crate::source::{Dims, Source};
 use crate::weights::Weights;
@@ -19,6 +20,8 @@ use crate::weights::Weights;
 /// It is solved for any strengths, from any start. For new weights, make another from the same
 /// factors, such as [`Design::Prepared`]. A start is in the caller's coefficients, so it carries over.
 pub(crate) struct LeastSquares<'a> {
+    pub route: RegressionRoute,
+    growth: Growth,
     solver: Solver<'a>,
     /// For each axis, whether it has a penalty.
     is_penalized: Dims<bool>,
@@ -32,14 +35,15 @@ enum Solver<'a> {
 }
 
 impl<'a> LeastSquares<'a> {
-    /// `may_sample` allows a quicker decomposition of the factors, which an exact solve must repeat.
+    /// A sampled route decomposes the factors only roughly, so an exact solve after it does that again.
     pub fn new(
         cx: &'a Context,
         mut design: Design<'a>,
         response: &'a Response<'a>,
         options: &'a Options<'a>,
-        may_sample: bool,
+        growth: Growth,
     ) -> Result<Self> {
+        let route = plan(response, options, growth);
         let columns = design.factors().columns();
         let terms = DenseTerms::new(cx, options, &columns, response.form.count())?;
         let weighted =
@@ -52,8 +56,11 @@ impl<'a> LeastSquares<'a> {
                 if root_weights.iter().any(Option::is_some) {
                     design = Design::Fresh(design.into_factors()?.with_scaled_rows(root_weights)?);
                 }
-                let sketch_seed = (may_sample && terms.is_none()).then_some(options.seed);
-                let spectrum = design.into_spectrum(cx, sketch_seed)?;
+                let purpose = match route.is_sampled() && terms.is_none() {
+                    true => Purpose::Sampling { seed: options.seed },
+                    false => Purpose::ExactSolve,
+                };
+                let spectrum = design.into_spectrum(cx, purpose)?;
                 Solver::Spectral(SpectralProblem::new(
                     cx,
                     spectrum,
@@ -81,7 +88,7 @@ impl<'a> LeastSquares<'a> {
             Solver::Spectral(_) => Dims::from_elem(false, columns.len()),
             Solver::Weighted(problems) => problems[0].is_penalized(),
         };
-        Ok(Self { solver, is_penalized })
+        Ok(Self { route, growth, solver, is_penalized })
     }
 
     /// The strengths of the loss as the caller stated it: this ridge, and each penalty as it is.
@@ -115,12 +122,13 @@ impl<'a> LeastSquares<'a> {
         }
     }
 
-    /// A solution within the options' `epsilon`, from a sample of rows. `None` where the exact solve
-    /// is cheaper, or the only one that this problem allows.
-    pub fn solve_from_sample(&self, growth: Growth) -> Result<Option<Solution>> {
+    /// A solution within the options' `epsilon`, from a sample of rows. `None` where the route is not a sampled one.
+    pub fn solve_from_sample(&self) -> Result<Option<Attempt<Solution>>> {
         match &self.solver {
-            Solver::Spectral(problem) => problem.solve_from_sample(growth),
-            Solver::Weighted(_) => Ok(None),
+            Solver::Spectral(problem) if self.route.is_sampled() => {
+                problem.solve_from_sample(self.route, self.growth).map(Some)
+            }
+            _ => Ok(None),
         }
     }
 }

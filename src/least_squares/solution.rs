@@ -194,14 +194,9 @@ impl Solution {
         let mut covariances = Vec::new();
         let mut report = Report::new(parts[0].report.method, 0.0);
         for part in parts {
-            report.loss += part.report.loss;
-            report.iterations += part.report.iterations;
-            report.converged &= part.report.converged;
-            report.warnings.extend(part.report.warnings);
+            report.include(part.report);
             covariances.extend(part.covariances);
         }
-        report.warnings.sort();
-        report.warnings.dedup();
         Ok(Self { x, y, score: scores.map(|scores| Score::combined(&scores)), covariances, report })
     }
 }

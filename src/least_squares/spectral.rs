@@ -7,16 +7,18 @@ use ndarray::{Array2, IxDyn};
 use super::correction::Correction;
 use super::dense_terms::{Coefficients, DenseTerms};
 use super::design::DesignSpectrum;
+use super::plan::Growth;
 use super::sampled::regression::fast_kronecker_regression;
-use super::sampled::sample_size::{Growth, SamplingPlan};
+use super::sampled::sample_size::SamplingPlan;
 use super::solution::{Query, Score, Scoring, Solution};
 use super::whitening::{Parts, RidgeWhitening, WhitenedProblem};
 use crate::error::{Result, tuple};
 use crate::kron::{Form, Spectrum, into_matrix};
 use crate::options::{Method, Options, Precision};
-use crate::pass::SINGLE_FLOOR;
 use crate::pass::kernel::squared_norm;
+use crate::pass::{Measure, PassOptions, Reduced, SINGLE_FLOOR};
 use crate::report::Report;
+use crate::route::{Attempt, Fallback, RegressionRoute, Stage};
 use crate::runtime::memory;
 use crate::runtime::threads::Context;
 use crate::scale;
@@ -43,30 +45,27 @@ pub(super) struct Projection {
 }
 
 impl Projection {
-    /// There is one factor for each of `modes`. The other axes of `data` hold right-hand sides. With
-    /// `in_range`, data of an extreme scale is rescaled, so that its squares can be compared.
+    /// There is one factor for each of `modes`. The other axes of `data` hold right-hand sides.
     pub fn new(
         cx: &Context,
         spectrum: &Spectrum,
         modes: &[usize],
         data: &Source<'_>,
-        in_range: bool,
+        pass: PassOptions,
     ) -> Result<Self> {
         let mut bases = Dims::from_elem(None, data.shape().len());
         modes
             .iter()
             .zip(spectrum.left_bases())
             .for_each(|(&mode, basis)| bases[mode] = Some(basis));
-        let (product, squares) = match in_range {
-            true => data.contract_in_range(cx, &bases)?,
-            false => data.contract_and_measure(cx, &bases)?,
-        };
+        let Reduced { array: product, source_squares: squares, rounding, .. } =
+            data.reduce(cx, &bases, pass)?;
         let axes = modes_first(modes, bases.len());
         let right_hand_sides = axes[modes.len()..].iter().map(|&axis| data.shape()[axis]).product();
         let product = into_matrix(product.permuted_axes(IxDyn(&axes)), right_hand_sides)?;
         let coefficients = spectrum.to_singular_vectors(cx, product)?;
         scale::ensure_in_range(&coefficients, data.name())?;
-        Ok(Self { coefficients, squares, rounding: data.rounding(), outside: None })
+        Ok(Self { coefficients, squares, rounding, outside: None })
     }
 
     /// The minimizer in the whitened variable, whose Hessian is the identity: `fit ∘ Uᵀb`.
@@ -136,11 +135,11 @@ impl<'a> SpectralProblem<'a> {
                 let is_single = self.options.precision == Precision::Single
                     && !is_scored
                     && self.spectrum.is_explicit();
-                self.response.allow_single(is_single);
-                let projection =
-                    Projection::new(self.cx, &self.spectrum, &modes, self.response, is_scored);
-                self.response.use_double();
-                projection?
+                let precision = if is_single { Precision::Single } else { Precision::Double };
+                // Scores are compared with each other, so their squares must be in range.
+                let measure = if is_scored { Measure::SquaresInRange } else { Measure::Squares };
+                let pass = PassOptions::whole(measure, precision);
+                Projection::new(self.cx, &self.spectrum, &modes, self.response, pass)?
             }
         };
         let solution = self.with_whitening(query.strengths[0], |problem| {
@@ -185,6 +184,13 @@ impl<'a> SpectralProblem<'a> {
         let scaled_residual = projection.outside() + inside;
         let mut report =
             Report::new(Method::Exact, scale::shift(scaled_residual + penalty, 2 * exponent));
+        self.describe(RegressionRoute::Spectral, &mut report);
+        if is_rounded {
+            report.took(Stage::SinglePrecision);
+        }
+        if projection.outside.is_some() {
+            report.took(Stage::ResidualPass);
+        }
         report.loss_is_exact = has_digits || projection.outside.is_some();
         if is_rounded && projection.outside.is_none() {
             report.loss_uncertainty = projection.rounding * projection.squares;
@@ -192,7 +198,7 @@ impl<'a> SpectralProblem<'a> {
         if let Some(condition) =
             self.spectrum.implicit_condition().filter(|&c| c > WORST_SPARSE_CONDITION)
         {
-            report.warnings.push(format!("a sparse factor has condition {condition:.0e}, so x may have lost {:.0} digits; a dense one would lose half as many", 2.0 * condition.log10()));
+            report.warn(format!("a sparse factor has condition {condition:.0e}, so x may have lost {:.0} digits; a dense one would lose half as many", 2.0 * condition.log10()));
         }
         let degrees_of_freedom = problem.whitening.degrees_of_freedom();
         let score = Score::new(scaled_residual, exponent, degrees_of_freedom, self.observed);
@@ -200,24 +206,44 @@ impl<'a> SpectralProblem<'a> {
         Ok(Solution { score: is_scored.then_some(score), ..solution })
     }
 
-    pub fn solve_from_sample(&self, growth: Growth) -> Result<Option<Solution>> {
+    /// `route` is a sampled one.
+    pub fn solve_from_sample(
+        &self,
+        route: RegressionRoute,
+        growth: Growth,
+    ) -> Result<Attempt<Solution>> {
         let ridge = self.options.ridge;
         self.with_whitening(ridge, |problem| {
             let Some(plan) = SamplingPlan::new(problem, self.options, growth)? else {
-                return Ok(None);
+                return Ok(Attempt::GaveWay(Fallback::PassIsCheaper));
             };
             let sampled = fast_kronecker_regression(problem, &plan)?;
             if sampled.has_outgrown(&plan) && self.response.cost().allows_pass() {
-                return Ok(None);
+                return Ok(Attempt::GaveWay(match sampled.lacked_memory {
+                    true => Fallback::OutOfMemory,
+                    false => Fallback::SampleOutgrown,
+                }));
             }
             let mut report = sampled.report(&plan);
+            self.describe(route, &mut report);
+            if sampled.lacked_memory {
+                report.took(Fallback::OutOfMemory);
+            }
             if self.options.exact_loss {
                 let Parts { fitted, penalty } = problem.whitening.parts(&sampled.z)?;
                 report.loss = problem.residual(fitted)? + penalty;
                 report.loss_is_exact = true;
             }
-            self.unwhiten(problem, &sampled.z, ridge, report).map(Some)
+            self.unwhiten(problem, &sampled.z, ridge, report).map(Attempt::Done)
         })
+    }
+
+    fn describe(&self, route: RegressionRoute, report: &mut Report) {
+        self.spectrum.describe(report);
+        if self.terms.is_some() {
+            report.took(Stage::DenseTerms);
+        }
+        report.took(route);
     }
 
     /// Calls `then` with the problem in the variable that whitens it under this ridge.
@@ -251,7 +277,7 @@ impl<'a> SpectralProblem<'a> {
         let ranks = self.spectrum.numerical_ranks();
         let columns = self.spectrum.columns();
         if ranks != columns && ridge == 0.0 && self.terms.is_none() {
-            report.warnings.insert(0, format!(
+            report.warn(format!(
                 "the factors have {} columns but ranks {}, so this is the solution of least norm",
                 tuple(columns),
                 tuple(ranks)

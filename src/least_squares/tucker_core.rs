@@ -3,14 +3,16 @@
 use ndarray::{ArrayD, IxDyn, aview1};
 
 use super::iteration::IterationPlan;
+use super::plan::Growth;
 use super::sampled::regression::fast_kronecker_regression;
-use super::sampled::sample_size::{Growth, SamplingPlan};
+use super::sampled::sample_size::SamplingPlan;
 use super::sampled::sketched::Sample;
 use super::spectral::{Projection, modes_first};
 use super::whitening::{RidgeWhitening, WhitenedProblem};
 use crate::error::Result;
 use crate::kron::{Form, SampledRows, SortedCells, Spectrum, Split, into_matrix};
-use crate::options::Options;
+use crate::options::{Options, Precision};
+use crate::pass::{Measure, PassOptions};
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
 use crate::scale;
@@ -36,7 +38,8 @@ pub(crate) fn solve_core(
 ) -> Result<ArrayD<f64>> {
     let whitening =
         RidgeWhitening { cx, spectrum, filter: &spectrum.filter(ridge)?, correction: None };
-    let z = Projection::new(cx, spectrum, modes, data, false)?.whitened_solution(&whitening)?;
+    let pass = PassOptions::whole(Measure::Squares, Precision::Double);
+    let z = Projection::new(cx, spectrum, modes, data, pass)?.whitened_solution(&whitening)?;
     let x = whitening.coefficients(&z)?.x;
 
     let axes = modes_first(modes, data.shape().len());

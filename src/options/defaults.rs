@@ -1,7 +1,7 @@
 //! What `auto` stands for in `tolerance` and `max_iterations`, for each solver.
 
 use super::table::Options;
-use super::value::{Criterion, Tune};
+use super::value::{CoreUpdate, Criterion, FactorUpdate, Method, Tune};
 
 /// The `epsilon` of a sampled method that was asked for without one.
 const EPSILON: f64 = 0.1;
@@ -77,6 +77,18 @@ impl Options<'_> {
 
     pub(crate) fn fixes_sample_size(&self) -> bool {
         self.samples.is_some() || self.bound_scale.is_some()
+    }
+
+    /// `epsilon` alone only allows a sample.
+    pub(crate) fn asks_for_sample(&self) -> bool {
+        self.method != Method::Exact && (self.method != Method::Auto || self.fixes_sample_size())
+    }
+
+    pub(crate) fn has_tucker_sampling_options(&self) -> bool {
+        self.samples.is_some()
+            || self.fibres.is_some()
+            || self.core_update != CoreUpdate::Sampled
+            || self.factor_update != FactorUpdate::Fibres
     }
 
     pub(crate) fn sampling_epsilon(&self) -> f64 {

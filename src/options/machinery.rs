@@ -115,6 +115,7 @@ macro_rules! options {
         use crate::error::{Name, Result, ensure};
         use crate::runtime::progress::{Listener, Progress};
         use crate::source::{OptionArray, Tensor};
+        use crate::tuning::Tuning;
         use value::Setting;
 
         /// The settings of a call. Values are checked when they are used, and an option that does
@@ -133,12 +134,19 @@ macro_rules! options {
             /// Whether the conventions are those of MATLAB and Julia. Default coordinates then count from 1, and
             /// a mask or weights with fewer axes than the data lack the last ones, not the first as in NumPy.
             pub(crate) is_one_based: bool,
+            pub(crate) tuning: &'static Tuning,
         }
 
         impl<'a> Options<'a> {
             /// The defaults.
             pub fn new() -> Self {
-                Self { $($name: $default,)* $($array: Vec::new(),)* progress: None, is_one_based: false }
+                Self {
+                    $($name: $default,)*
+                    $($array: Vec::new(),)*
+                    progress: None,
+                    is_one_based: false,
+                    tuning: &Tuning::MEASURED,
+                }
             }
 
             $($(#[doc = $doc])+
@@ -160,6 +168,13 @@ macro_rules! options {
             ) -> Self {
                 self.progress = Some(Listener(std::sync::Arc::new(listener)));
                 self
+            }
+
+            /// For kronreg's own tests, which force a route with it.
+            #[doc(hidden)]
+            #[must_use]
+            pub fn tuning(self, tuning: &'static Tuning) -> Self {
+                Self { tuning, ..self }
             }
 
             /// Sets an option by name, from text. A failure changes nothing.
@@ -221,6 +236,15 @@ macro_rules! options {
                         tasks: &[$(Task::$use),+],
                     },)*
                 ]
+            }
+
+            /// Each option that is not an array, with its value as text.
+            pub(crate) fn texts(&self) -> Vec<(&'static str, String)> {
+                vec![$((stringify!($name), self.$name.show()),)*]
+            }
+
+            pub(crate) fn arrays(&self) -> Vec<(&'static str, &[OptionArray<'a>])> {
+                vec![$((stringify!($array), &self.$array[..]),)*]
             }
 
             /// A warning for each of these options that is set, although it has no effect.

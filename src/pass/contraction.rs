@@ -4,39 +4,69 @@ use ndarray::ArrayD;
 
 use super::distance::Sum;
 use super::kernel;
-use super::matrix::{Matrices, Matrix, Operand};
+use super::matrix::{Matrix, Operand};
 use super::product::block_shape::{READ_WORK, contraction_tiling, copied_tiling};
 use super::product::chain::{Chain, rows_of};
 use super::product::output::Output;
-use super::product::single::{SINGLE_RANGE, single_pays};
+use super::product::single::{SINGLE_RANGE, SINGLE_ROUNDING, single_pays};
 use super::product::tiny::{by_loops, is_tiny};
 use crate::error::{Error, ErrorKind, Result};
+use crate::options::Precision;
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
 use crate::scale;
 use crate::source::{Block, Dims, Slab, Source, Strided, laid_out};
 
-/// In multiply-adds: scattering one nonzero besides its products, and filling in one cell of a sparse
-/// tensor for a dense pass.
-const NONZERO_COST: f64 = 30.0;
-const FILLED_CELL_COST: f64 = 20.0;
 /// The sums of squares that can be squared in turn.
 pub(super) const IN_RANGE: std::ops::Range<f64> = 1e-60..1e60;
 
-/// The result of a pass. Where processes share an axis that was not contracted, they still do.
-pub(crate) struct Reduced<'a> {
-    array: ArrayD<f64>,
-    /// The slab that it came from, and its own axes, slowest first.
-    shared: Option<(Slab<'a>, Dims)>,
+/// What a contraction does besides its products.
+#[derive(Clone, Copy)]
+pub(crate) struct PassOptions {
+    pub measure: Measure,
+    /// With `Single` the pass may multiply in 32 bits. Its matrices must then be orthonormal.
+    pub precision: Precision,
+    /// Whether each process may keep only its own part of the result.
+    pub may_stay_distributed: bool,
 }
 
-impl From<ArrayD<f64>> for Reduced<'_> {
-    fn from(array: ArrayD<f64>) -> Self {
-        Self { array, shared: None }
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Measure {
+    Nothing,
+    /// The source's sum of squares, which may overflow. The pass fails if an entry is not finite.
+    Squares,
+    /// The same, but if the sum is too large or small to be squared in turn, the source is rescaled for the
+    /// rest of the call, and read again.
+    SquaresInRange,
+}
+
+impl PassOptions {
+    /// Every process gets the whole result.
+    pub fn whole(measure: Measure, precision: Precision) -> Self {
+        Self { measure, precision, may_stay_distributed: false }
+    }
+
+    pub fn distributed(measure: Measure, precision: Precision) -> Self {
+        Self { measure, precision, may_stay_distributed: true }
     }
 }
 
+/// The result of a pass. Where processes share an axis that was not contracted, they may still do.
+pub(crate) struct Reduced<'a> {
+    pub array: ArrayD<f64>,
+    /// The slab that it came from, and its own axes, slowest first.
+    shared: Option<(Slab<'a>, Dims)>,
+    /// The sum of the squares of the source that the pass read, if it was measured.
+    pub source_squares: f64,
+    /// The fraction of those by which 32-bit products may have changed a loss; 0 after a 64-bit pass.
+    pub rounding: f64,
+}
+
 impl Reduced<'_> {
+    pub fn whole(array: ArrayD<f64>, source_squares: f64) -> Self {
+        Self { array, shared: None, source_squares, rounding: 0.0 }
+    }
+
     pub fn source(&self) -> Source<'_> {
         match &self.shared {
             Some((slab, order)) => Source::of_share(self.array.view(), slab, order),
@@ -57,7 +87,9 @@ impl<'a> Source<'a> {
         cx: &Context,
         matrices: &[Option<impl Operand<'m>>],
     ) -> Result<ArrayD<f64>> {
-        Ok(self.run_contraction(cx, &Operand::all(matrices), false, false)?.0.array)
+        Ok(self
+            .reduce(cx, matrices, PassOptions::whole(Measure::Nothing, Precision::Double))?
+            .array)
     }
 
     /// Every entry, in whatever layout is quickest.
@@ -65,63 +97,44 @@ impl<'a> Source<'a> {
         self.contract(cx, &self.no_matrices())
     }
 
-    /// The product of [`Source::contract`], and the sum of the source's squares from the same pass. Fails if
-    /// an entry is not finite; the sum may still overflow.
+    /// The product of [`Source::contract`], and [`Measure::Squares`] from the same pass.
     pub fn contract_and_measure<'m>(
         &self,
         cx: &Context,
         matrices: &[Option<impl Operand<'m>>],
     ) -> Result<(ArrayD<f64>, f64)> {
-        let (result, squares) = self.run_contraction(cx, &Operand::all(matrices), true, false)?;
-        if !squares.is_finite() {
-            self.largest(cx)?;
-        }
-        Ok((result.array, squares))
+        let result =
+            self.reduce(cx, matrices, PassOptions::whole(Measure::Squares, Precision::Double))?;
+        Ok((result.array, result.source_squares))
     }
 
-    /// Like [`Source::contract_and_measure`], but if the sum is too large or small to be squared in
-    /// turn, the source is rescaled for the rest of the call, and read again.
-    pub fn contract_in_range<'m>(
+    /// [`Measure::SquaresInRange`] alone.
+    pub fn squares_in_range(&self, cx: &Context) -> Result<f64> {
+        let options = PassOptions::whole(Measure::SquaresInRange, Precision::Double);
+        Ok(self.reduce(cx, &self.zero_matrices(), options)?.source_squares)
+    }
+
+    /// [`Source::contract`], with all that a pass can do besides.
+    pub fn reduce<'m>(
         &self,
         cx: &Context,
         matrices: &[Option<impl Operand<'m>>],
-    ) -> Result<(ArrayD<f64>, f64)> {
-        self.in_range(cx, &Operand::all(matrices), false)
-            .map(|(result, squares)| (result.array, squares))
-    }
-
-    /// Like [`Source::contract`], but each process may keep only its own share of the result.
-    pub fn reduce(&self, cx: &Context, matrices: &Matrices<'_>) -> Result<Reduced<'a>> {
-        Ok(self.run_contraction(cx, &Operand::all(matrices), false, true)?.0)
-    }
-
-    /// Like [`Source::contract_in_range`], but each process may keep only its own share of the result.
-    pub fn reduce_in_range(
-        &self,
-        cx: &Context,
-        matrices: &Matrices<'_>,
-    ) -> Result<(Reduced<'a>, f64)> {
-        self.in_range(cx, &Operand::all(matrices), true)
-    }
-
-    fn in_range(
-        &self,
-        cx: &Context,
-        matrices: &[Option<Matrix<'_>>],
-        may_share: bool,
-    ) -> Result<(Reduced<'a>, f64)> {
-        let (result, squares) = self.run_contraction(cx, matrices, true, may_share)?;
-        if IN_RANGE.contains(&squares) {
-            return Ok((result, squares));
+        options: PassOptions,
+    ) -> Result<Reduced<'a>> {
+        let matrices = &Operand::all(matrices);
+        let result = self.run_contraction(cx, matrices, options)?;
+        match options.measure {
+            // Finding the largest entry names one that is not finite.
+            Measure::Squares if !result.source_squares.is_finite() => {
+                self.largest(cx).map(|_| result)
+            }
+            Measure::SquaresInRange if !IN_RANGE.contains(&result.source_squares) => {
+                drop(result);
+                self.rescale(self.largest(cx)?);
+                self.run_contraction(cx, matrices, options)
+            }
+            _ => Ok(result),
         }
-        drop(result);
-        self.rescale(self.largest(cx)?);
-        self.run_contraction(cx, matrices, true, may_share)
-    }
-
-    /// The sum of squares alone, as [`Source::contract_in_range`] gives it.
-    pub fn squares_in_range(&self, cx: &Context) -> Result<f64> {
-        Ok(self.contract_in_range(cx, &self.zero_matrices())?.1)
     }
 
     /// Whether some entry is NaN, or for a callback not finite. It takes at most one quick pass.
@@ -169,40 +182,34 @@ impl<'a> Source<'a> {
         &self,
         cx: &Context,
         matrices: &[Option<Matrix<'_>>],
-        squares: bool,
-        may_share: bool,
-    ) -> Result<(Reduced<'a>, f64)> {
-        if let Some((array, squares)) = self.scatter(cx, matrices)? {
-            return Ok((Reduced { array, shared: None }, squares));
+        options: PassOptions,
+    ) -> Result<Reduced<'a>> {
+        if let Some(result) = self.scatter(cx, matrices)? {
+            return Ok(result);
         }
-        if let Some((array, squares)) = self.contract_by_loops(matrices) {
-            return Ok((Reduced { array, shared: None }, squares));
+        if let Some(result) = self.contract_by_loops(cx, matrices) {
+            return Ok(result);
         }
-        if self.allows_single() {
-            let was_rounded = self.was_rounded();
-            let (result, squares) = self.contract_blocks(cx, matrices, true, may_share, true)?;
-            if !self.was_rounded() || SINGLE_RANGE.contains(&(squares / volume(self.shape()))) {
-                return Ok((result, squares));
-            }
-            self.allow_single(false);
-            self.set_rounded(was_rounded);
+        let result = self.contract_blocks(cx, matrices, options)?;
+        let mean_square = result.source_squares / volume(self.shape());
+        if result.rounding == 0.0 || SINGLE_RANGE.contains(&mean_square) {
+            return Ok(result);
         }
-        self.contract_blocks(cx, matrices, squares, may_share, false)
+        self.contract_blocks(cx, matrices, PassOptions { precision: Precision::Double, ..options })
     }
 
     fn contract_blocks(
         &self,
         cx: &Context,
         matrices: &[Option<Matrix<'_>>],
-        squares: bool,
-        may_share: bool,
-        may_round: bool,
-    ) -> Result<(Reduced<'a>, f64)> {
+        options: PassOptions,
+    ) -> Result<Reduced<'a>> {
         let order = self.begin_pass()?;
         let ranks: Dims<_> = matrices.iter().map(|a| a.map(|a| a.ncols())).collect();
         let mut shape: Dims =
             ranks.iter().zip(self.shape()).map(|(r, &n)| r.unwrap_or(n)).collect();
-        let slab = self.slab().filter(|slab| may_share && ranks[slab.axis].is_none());
+        let slab =
+            self.slab().filter(|slab| options.may_stay_distributed && ranks[slab.axis].is_none());
         let cut = slab.map_or(0, |slab| slab.axis);
         let first = slab.map_or(0, |slab| slab.first);
         slab.inspect(|slab| shape[cut] = slab.count());
@@ -215,11 +222,13 @@ impl<'a> Source<'a> {
         chain.is_single = match (chain.first_mode().and_then(|mode| matrices[mode]), self.element())
         {
             (Some(Matrix::Dense(first)), Some(element)) => {
-                may_round && single_pays(element, first.ncols())
+                options.precision == Precision::Single
+                    && single_pays(element, first.ncols(), &cx.tuning.products)
             }
             _ => false,
         };
-        self.set_rounded(self.was_rounded() || chain.is_single);
+        // Only the sum of squares shows whether 32 bits had the range.
+        let squares = options.measure != Measure::Nothing || chain.is_single;
         let cost = READ_WORK + 2.0 * *ranks.iter().flatten().min().unwrap_or(&0) as f64;
         let mut sum = Sum::default();
         let target = |block: &Block| {
@@ -253,22 +262,29 @@ impl<'a> Source<'a> {
         if slab.is_none() {
             self.sum_over_processes(&mut entries)?;
         }
-        let array = laid_out(entries, &shape, &chain.order);
-        let shared = slab.map(|slab| (slab.clone(), chain.order.clone()));
-        Ok((
-            Reduced { array, shared },
-            if squares { self.total_over_processes(sum.total())? } else { 0.0 },
-        ))
+        Ok(Reduced {
+            array: laid_out(entries, &shape, &chain.order),
+            shared: slab.map(|slab| (slab.clone(), chain.order.clone())),
+            source_squares: if squares { self.total_over_processes(sum.total())? } else { 0.0 },
+            rounding: if chain.is_single { SINGLE_ROUNDING } else { 0.0 },
+        })
     }
 
     /// The contraction of a tiny array that is seen as it is.
-    fn contract_by_loops(&self, matrices: &[Option<Matrix<'_>>]) -> Option<(ArrayD<f64>, f64)> {
+    fn contract_by_loops(
+        &self,
+        cx: &Context,
+        matrices: &[Option<Matrix<'_>>],
+    ) -> Option<Reduced<'a>> {
         let is_plain = self.exponent() == 0 && self.is_as_stored();
-        let view = self.array().filter(|_| is_plain && is_tiny(self.shape(), matrices, true))?;
+        let view = self
+            .array()
+            .filter(|_| is_plain && is_tiny(self.shape(), matrices, true, &cx.tuning.products))?;
         let mut entries = vec![0.0; volume(self.shape()) as usize];
         view.read(&(0..self.shape().len()).collect::<Dims>(), &mut entries);
         self.count(entries.len() as f64);
-        Some((by_loops(&entries, self.shape(), matrices, true), kernel::dot(&entries, &entries)))
+        let product = by_loops(&entries, self.shape(), matrices, true);
+        Some(Reduced::whole(product, kernel::dot(&entries, &entries)))
     }
 
     /// The contraction of a sparse source by dense matrices, where its entries are few enough.
@@ -276,7 +292,7 @@ impl<'a> Source<'a> {
         &self,
         cx: &Context,
         matrices: &[Option<Matrix<'_>>],
-    ) -> Result<Option<(ArrayD<f64>, f64)>> {
+    ) -> Result<Option<Reduced<'a>>> {
         let dense = |matrix: &Option<Matrix<'_>>| !matches!(matrix, Some(Matrix::Sparse { .. }));
         let Some(sparse) = self.sparse().filter(|_| matrices.iter().all(dense)) else {
             return Ok(None);
@@ -291,9 +307,9 @@ impl<'a> Source<'a> {
             std::mem::swap(&mut first[0], &mut rest[0]);
         }
         let width: f64 = first.iter().flatten().map(|a| a.ncols() as f64).product();
-        if self.cost().allows_dense_pass()
-            && self.cost().pass * (width + NONZERO_COST) > FILLED_CELL_COST * volume(self.shape())
-        {
+        let scatter_cost = self.cost().pass * (width + cx.tuning.products.nonzero_cost);
+        let dense_cost = volume(self.shape()) * cx.tuning.products.filled_cell_cost;
+        if self.cost().allows_dense_pass() && scatter_cost > dense_cost {
             return Ok(None);
         }
         self.count(self.cost().pass);
@@ -306,6 +322,6 @@ impl<'a> Source<'a> {
             let partial = result;
             result = Source::of(partial.view()).contract(cx, &rest)?;
         }
-        Ok(Some((result, kernel::sum_of_squares(&sparse.values))))
+        Ok(Some(Reduced::whole(result, kernel::sum_of_squares(&sparse.values))))
     }
 }

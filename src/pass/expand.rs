@@ -102,7 +102,7 @@ pub(crate) fn expand<'a>(
     factors: &[Option<impl Operand<'a>>],
 ) -> Result<ArrayD<f64>> {
     if let Some(entries) = core.as_slice()
-        && is_tiny(core.shape(), &Operand::all(factors), false)
+        && is_tiny(core.shape(), &Operand::all(factors), false, &cx.tuning.products)
     {
         return Ok(by_loops(entries, core.shape(), &Operand::all(factors), false));
     }

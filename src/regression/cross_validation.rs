@@ -3,13 +3,15 @@
 use ndarray::{Array2, ArrayD, Axis};
 
 use super::fit::solve;
+use crate::agreement::Checksum;
 use crate::call::Call;
 use crate::error::{Error, ErrorKind, Index, Result, ensure, tuple};
 use crate::kron::{Factors, Form, kron_mul};
-use crate::least_squares::{Design, LeastSquares, Query, Response, Scoring, Solution};
-use crate::options::{Options, Task};
-use crate::report::Value;
+use crate::least_squares::{Design, Growth, LeastSquares, Query, Response, Scoring, Solution};
+use crate::options::{Method, Options, Task};
+use crate::report::{Report, Value};
 use crate::runtime::memory;
+use crate::runtime::threads::Context;
 use crate::sampling::leverage_scores;
 use crate::scale;
 use crate::source::{Dims, Source, Tensor, standard};
@@ -34,6 +36,8 @@ pub struct RidgePath {
     /// The generalized cross-validation score, `n residual / (n − degrees of freedom)²` for n
     /// observed cells. The least is the best.
     pub gcv: Vec<f64>,
+    /// The algorithms that the solves took, as in [`Report::route`].
+    pub route: String,
     /// False where any solve stopped at a limit.
     pub converged: bool,
     /// The number of entries of the data that were read, counting every pass.
@@ -53,6 +57,7 @@ impl RidgePath {
             ("gcv", &self.gcv),
         ];
         let rest = [
+            ("route", Value::Text(self.route.clone())),
             ("converged", Value::Flag(self.converged)),
             ("entries_read", Value::Count(self.entries_read)),
             ("warnings", Value::Texts(self.warnings.clone())),
@@ -73,18 +78,20 @@ pub fn ridge_path<'a, 'b>(
     ridges: &[f64],
     options: &Options,
 ) -> Result<RidgePath> {
-    response.into().on_all_processes(|response| {
-        path(factors.into_iter().map(Into::into).collect(), response, ridges, options)
+    let factors: Vec<Tensor<'_>> = factors.into_iter().map(Into::into).collect();
+    let arguments = || Checksum::of(ridges).and_tensors(&factors);
+    Call::on_all_processes(response.into(), options, Task::Path, arguments, |call, response| {
+        path(call, &factors, response, ridges, options)
     })
 }
 
 fn path(
-    factors: Vec<Tensor<'_>>,
+    cx: &Call,
+    factors: &[Tensor<'_>],
     response: Tensor<'_>,
     ridges: &[f64],
     options: &Options,
 ) -> Result<RidgePath> {
-    let cx = Call::begin(options, Task::Path)?;
     ensure!(!ridges.is_empty(), "there are no ridges");
     for (number, ridge) in ridges.iter().enumerate() {
         ensure!(
@@ -93,18 +100,16 @@ fn path(
             Index(number)
         );
     }
-    let factors = Factors::new(&cx, factors)?;
-    let response = Response::new(&cx, &factors.rows(), response, options)?;
+    let factors = Factors::new(cx, factors)?;
+    let response = Response::new(cx, &factors.rows(), response, options)?;
     let shape: Dims =
         [ridges.len()].into_iter().chain(response.form.restored(&factors.columns())).collect();
-    let mut path = RidgePath {
-        ridges: ridges.into(),
-        x: memory::zeros(&shape[..])?,
-        converged: true,
-        ..RidgePath::default()
-    };
+    let mut path =
+        RidgePath { ridges: ridges.into(), x: memory::zeros(&shape[..])?, ..RidgePath::default() };
 
-    let mut problem = LeastSquares::new(&cx, Design::Fresh(factors), &response, options, false)?;
+    let mut problem =
+        LeastSquares::new(cx, Design::Fresh(factors), &response, options, Growth::Adaptive)?;
+    let mut all_solves = Report::new(Method::Exact, 0.0);
     let mut previous_x: Option<Array2<f64>> = None;
     for (number, &ridge) in ridges.iter().enumerate() {
         cx.poll(number as f64 / ridges.len() as f64)?;
@@ -122,13 +127,12 @@ fn path(
         path.loss.push(report.loss);
         path.residual.push(score.residual());
         path.degrees_of_freedom.push(score.degrees_of_freedom);
-        path.converged &= report.converged;
-        path.warnings.extend(report.warnings);
+        all_solves.include(report);
         previous_x = Some(x);
     }
-    path.warnings.sort();
-    path.warnings.dedup();
-    Ok(RidgePath { entries_read: response.entries_read(), ..path })
+    all_solves.finish(cx.seconds());
+    let Report { route, converged, warnings, .. } = all_solves;
+    Ok(RidgePath { route, converged, warnings, entries_read: response.entries_read(), ..path })
 }
 
 /// For each cell of the response, its value less the prediction of a fit to all the others, under
@@ -138,21 +142,24 @@ pub fn leave_one_out<'a, 'b>(
     response: impl Into<Tensor<'b>>,
     options: &Options,
 ) -> Result<ArrayD<f64>> {
-    let factors = factors.into_iter().map(Into::into).collect();
-    response.into().on_all_processes(|response| left_out_residuals(factors, response, options))
+    let factors: Vec<Tensor<'_>> = factors.into_iter().map(Into::into).collect();
+    let arguments = || Checksum::default().and_tensors(&factors);
+    Call::on_all_processes(response.into(), options, Task::Leverage, arguments, |call, response| {
+        left_out_residuals(call, &factors, response, options)
+    })
 }
 
 fn left_out_residuals(
-    factors: Vec<Tensor<'_>>,
+    cx: &Context,
+    factors: &[Tensor<'_>],
     response: Tensor<'_>,
     options: &Options,
 ) -> Result<ArrayD<f64>> {
-    let cx = Call::begin(options, Task::Leverage)?;
-    let scores = leverage_scores(&factors, options)?;
+    let scores = leverage_scores(factors, options)?;
     let (source, form) =
         Form::of(Source::data(response.clone(), "the response")?, scores.shape(), "rows")?;
     let fitted =
-        kron_mul(&factors, &solve(&factors, response, options)?.x, &options.clone().ridge(0.0))?;
+        kron_mul(factors, &solve(factors, response, options)?.x, &options.clone().ridge(0.0))?;
     if let Some((index, _)) = scores.indexed_iter().find(|(_, score)| **score > FULL_LEVERAGE) {
         let cell = tuple(ndarray::Dimension::slice(&index).iter().copied().map(Index));
         return Err(Error::new(
@@ -162,7 +169,7 @@ fn left_out_residuals(
             ),
         ));
     }
-    let mut residuals = standard(source.copy(&cx)?)?;
+    let mut residuals = standard(source.copy(cx)?)?;
     let spare = scores.iter().flat_map(|score| std::iter::repeat_n(1.0 - score, form.count()));
     residuals
         .iter_mut()

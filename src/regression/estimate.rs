@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::least_squares::{Bounds, Query, Score, Scoring, Solution};
 use crate::options::{Criterion, Family, Options, Tune};
 use crate::report::{Statistics, Tuned};
+use crate::route::{Fallback, Stage};
 use crate::scale;
 
 /// With degrees of freedom above this share of the cells, AIC and BIC have run off to interpolation.
@@ -20,10 +21,8 @@ pub(super) fn estimate(
     bounds: &[Bounds],
 ) -> Result<Solution> {
     let is_tuned = options.tune != Tune::None;
-    let Choice { strengths, x, warning } = match is_tuned {
-        false => {
-            Choice { strengths: problem.given_strengths(options.ridge), x: None, warning: None }
-        }
+    let Choice { strengths, x, warning, met_singular } = match is_tuned {
+        false => Choice::new(problem.given_strengths(options.ridge), None),
         true if options.tunes_by_reml() => reml::search(problem, options)?,
         true => tune::search(problem, options)?,
     };
@@ -47,34 +46,42 @@ pub(super) fn estimate(
             is_exact,
             ..bounded.score.expect("bounds give the residual")
         };
+        let unbounded_route = solution.report.route;
         solution = Solution { x: bounded.x, report: bounded.report, ..solution };
+        solution.report.took_first(unbounded_route);
         let note = "the degrees of freedom, and any chosen strengths or standard errors, are those of the fit without bounds";
-        solution.report.warnings.push(note.into());
+        solution.report.warn(note);
     }
 
     let report = &mut solution.report;
-    report.warnings.extend(warning);
+    report.warn_of(warning);
+    if met_singular {
+        report.took_first(Fallback::SingularStrengths);
+    }
+    if is_tuned {
+        report.took_first(if options.tunes_by_reml() {
+            Stage::FellnerSchall
+        } else {
+            Stage::CoordinateSearch
+        });
+    }
     let dispersion =
         scale::shift(score.scaled_dispersion(), 2 * score.exponent) / solution.x.ncols() as f64;
     if dispersion.is_nan() && options.standard_errors && options.family == Family::Gaussian {
-        report.warnings.push(
-            "no cell is left to estimate the noise from, so the standard errors are NaN".into(),
-        );
+        report.warn("no cell is left to estimate the noise from, so the standard errors are NaN");
     }
     if is_tuned
         && matches!(options.criterion, Criterion::Aic | Criterion::Bic)
         && score.degrees_of_freedom > INTERPOLATING * score.cells
     {
-        report
-            .warnings
-            .push("the fit nearly interpolates the data; `reml` or `gcv` would smooth it".into());
+        report.warn("the fit nearly interpolates the data; `reml` or `gcv` would smooth it");
     }
     // One rare event can make Pearson's statistic large, so the deviance must agree.
     let mean_deviance = score.residual() / (score.cells * solution.x.ncols() as f64);
     let relies_on_dispersion =
         options.family != Family::Gaussian && (is_tuned || options.standard_errors);
     if relies_on_dispersion && dispersion > OVERDISPERSED && mean_deviance > 1.0 {
-        report.warnings.push(format!(
+        report.warn(format!(
             "the dispersion is {dispersion:.1}, but the strengths and standard errors take it to be 1; divide `weights` by it"
         ));
     }

@@ -1,14 +1,15 @@
-//! [`solve`] and [`Problem`]: validate the input, choose how to solve, and write the report.
+//! [`solve`] and [`Problem`]: validate the input, run the planned route, and write the report.
 
 use std::fmt;
 
 use ndarray::{Array2, ArrayD, Axis};
 
+use super::checks::{check_options, check_response, ignored_options};
 use super::counts::Counts;
 use super::estimate::estimate;
 use super::posterior::Posterior;
 use super::reweighting::Reweighting;
-use super::route::{Route, check_options};
+use crate::agreement::Checksum;
 use crate::call::Call;
 use crate::error::Result;
 use crate::kron::{Factors, Form, Places};
@@ -17,6 +18,7 @@ use crate::least_squares::{
 };
 use crate::options::{Family, Options, Task};
 use crate::report::Report;
+use crate::route::{Attempt, RegressionRoute};
 use crate::source::Tensor;
 
 /// The solution of a regression.
@@ -58,11 +60,18 @@ pub fn solve<'a, 'b>(
     response: impl Into<Tensor<'b>>,
     options: &Options,
 ) -> Result<Fit> {
-    response.into().on_all_processes(|response| {
-        let call = Call::begin(options, Task::Regression)?;
-        let design = Design::Fresh(Factors::new(&call, factors)?);
-        fit_regression(&call, design, response, options, Growth::Adaptive)
-    })
+    let factors: Vec<Tensor<'_>> = factors.into_iter().map(Into::into).collect();
+    let arguments = || Checksum::default().and_tensors(&factors);
+    Call::on_all_processes(
+        response.into(),
+        options,
+        Task::Regression,
+        arguments,
+        |call, response| {
+            let design = Design::Fresh(Factors::new(call, &factors)?);
+            fit_regression(call, design, response, options, Growth::Adaptive)
+        },
+    )
 }
 
 /// Factors that are decomposed once, to be solved for many responses and options. It holds no
@@ -82,10 +91,16 @@ impl Problem {
     /// Like [`solve`], with every option. Weights, gaps and penalties change the matrix that must be
     /// factorized, so with those the preparation saves no time.
     pub fn solve<'b>(&self, response: impl Into<Tensor<'b>>, options: &Options) -> Result<Fit> {
-        response.into().on_all_processes(|response| {
-            let call = Call::begin(options, Task::Regression)?;
-            fit_regression(&call, Design::Prepared(&self.0), response, options, Growth::Adaptive)
-        })
+        let arguments = || Checksum::of("prepared").and_tensors(&self.0.factors().tensors());
+        Call::on_all_processes(
+            response.into(),
+            options,
+            Task::Regression,
+            arguments,
+            |call, response| {
+                fit_regression(call, Design::Prepared(&self.0), response, options, Growth::Adaptive)
+            },
+        )
     }
 }
 
@@ -107,6 +122,19 @@ pub(crate) fn fit_regression(
     options: &Options,
     growth: Growth,
 ) -> Result<Fit> {
+    let mut fit = fit_with_open_report(call, design, response, options, growth)?;
+    fit.report.finish(call.seconds());
+    Ok(fit)
+}
+
+/// The same, for a job that adds to the report, and then finishes it.
+pub(crate) fn fit_with_open_report(
+    call: &Call,
+    design: Design<'_>,
+    response: Tensor<'_>,
+    options: &Options,
+    growth: Growth,
+) -> Result<Fit> {
     check_options(options, growth)?;
     let rows = design.factors().rows();
     let columns = design.factors().columns();
@@ -116,19 +144,25 @@ pub(crate) fn fit_regression(
 
     let (solution, form, route, entries_read) = if options.family == Family::Gaussian {
         let response = Response::new(call, &rows, response, options)?;
-        let route = Route::choose(&response, options, growth)?;
+        check_response(&response, options, growth)?;
         let bounds = bounds(response.form)?;
-        let mut problem =
-            LeastSquares::new(call, design, &response, options, route == Route::Sampled)?;
-        let sampled =
-            if route == Route::Sampled { problem.solve_from_sample(growth)? } else { None };
-        let solution = sampled.map_or_else(|| estimate(&mut problem, options, &bounds), Ok)?;
-        (solution, response.form, route, response.entries_read())
+        let mut problem = LeastSquares::new(call, design, &response, options, growth)?;
+        let solution = match problem.solve_from_sample()? {
+            Some(Attempt::Done(solution)) => solution,
+            Some(Attempt::GaveWay(fallback)) => {
+                let mut solution = estimate(&mut problem, options, &bounds)?;
+                solution.report.took_first(fallback);
+                solution
+            }
+            None => estimate(&mut problem, options, &bounds)?,
+        };
+        (solution, response.form, problem.route, response.entries_read())
     } else {
         let counts = Counts::new(call, &rows, response, options)?;
         let bounds = bounds(counts.form)?;
         let mut problem = Reweighting::new(call, design.factors(), &counts, options)?;
-        (estimate(&mut problem, options, &bounds)?, counts.form, Route::Exact, counts.len() as u64)
+        let solution = estimate(&mut problem, options, &bounds)?;
+        (solution, counts.form, RegressionRoute::Weighted, counts.len() as u64)
     };
 
     let Solution { x, y, covariances, mut report, .. } = solution;
@@ -140,8 +174,8 @@ pub(crate) fn fit_regression(
         standard_errors = Some(form.restore(own.standard_errors(call, &factors, places)?)?);
         posterior = Some(own.pack()?);
     }
-    report.warnings.extend(route.ignored_options(options));
-    report.finish(entries_read, call.seconds());
+    report.warn_of(ignored_options(route, options));
+    report.entries_read = entries_read;
     let shaped_y = |y: Array2<f64>| match form.right_hand_sides {
         Some(_) => y.into_dyn(),
         None => y.remove_axis(Axis(1)).into_dyn(),

@@ -6,8 +6,8 @@
 
 use ndarray::{Array1, Array2, Axis};
 
-use super::estimator::{Choice, Estimator};
-use crate::error::{ErrorKind, Result};
+use super::estimator::{Choice, Estimator, STOPPED_AT_SINGULAR};
+use crate::error::Result;
 use crate::least_squares::{Query, Scoring, Solution, TermScore};
 use crate::options::{Family, Options};
 use crate::scale;
@@ -22,6 +22,8 @@ const LONGEST_STEP: f64 = 3.0;
 const SHORTEST_STEP: f64 = 5e-3;
 /// Fewer degrees of freedom than this make no difference to a fit.
 const NEGLIGIBLE: f64 = 5e-3;
+/// A stronger penalty changes a fit noticeably only while the data has this many degrees of freedom in its term.
+const NOTICEABLE: f64 = 0.5;
 /// The logarithm of a second start, at which the penalty hardly damps the most rapid signal that a basis can follow.
 const WEAK: f64 = -7.0;
 /// It is tried if it lowers the cross-validation score to this share. Noise alone does not do that.
@@ -52,13 +54,17 @@ pub(super) fn search(problem: &mut dyn Estimator, options: &Options) -> Result<C
             let second = search.climb(WEAK)?;
             Ok(if second.gcv < clearly_better { second.choice } else { first.choice })
         }
-        Err(error) if error.kind() != ErrorKind::InvalidArgument => Err(error),
-        _ => Ok(first.choice),
+        Err(error) if error.is_singular() => Ok(Choice { met_singular: true, ..first.choice }),
+        other => other.map(|_| first.choice),
     }
 }
 
 fn gcv(solution: &Solution) -> f64 {
     solution.score.as_ref().expect("the query was scored").scaled_gcv()
+}
+
+fn degrees_of_freedom(solution: &Solution, term: usize) -> f64 {
+    solution.score.as_ref().expect("the query was scored").terms[term].degrees_of_freedom
 }
 
 /// It works in the logarithms of the `tuned` strengths over their `balanced` ones.
@@ -87,8 +93,9 @@ impl Search<'_> {
 
     fn climb(&mut self, first_logarithm: f64) -> Result<Maximum> {
         let mut logarithms = Array1::from_elem(self.tuned.len(), first_logarithm);
-        let choice = Choice { strengths: self.strengths_at(&logarithms), x: None, warning: None };
+        let choice = Choice::new(self.strengths_at(&logarithms), None);
         let mut last = Maximum { choice, gcv: f64::INFINITY };
+        let mut could_change_fit = false;
         let mut broyden = Broyden::new(self.tuned.len());
         for _ in 0..MOST_STEPS {
             let strengths = self.strengths_at(&logarithms);
@@ -99,7 +106,9 @@ impl Search<'_> {
                 ..Query::at(&strengths)
             }) {
                 // Only the strengths have changed since the last solve, so they have gone as far as rounding allows.
-                Err(error) if error.kind() == ErrorKind::InvalidArgument && start.is_some() => {
+                Err(error) if error.is_singular() && start.is_some() => {
+                    last.choice.met_singular = true;
+                    last.choice.warning = could_change_fit.then_some(STOPPED_AT_SINGULAR);
                     return Ok(last);
                 }
                 other => other?,
@@ -107,10 +116,11 @@ impl Search<'_> {
             let update =
                 |(&term, &logarithm)| fellner_schall(&solution, term, logarithm, self.family);
             let updates: Array1<f64> = self.tuned.iter().zip(&logarithms).map(update).collect();
-            last = Maximum {
-                gcv: gcv(&solution),
-                choice: Choice { strengths, x: Some(solution.x), warning: None },
-            };
+            could_change_fit = self.tuned.iter().zip(&updates).any(|(&term, &update)| {
+                update < 0.0 || (update > 0.0 && degrees_of_freedom(&solution, term) > NOTICEABLE)
+            });
+            last =
+                Maximum { gcv: gcv(&solution), choice: Choice::new(strengths, Some(solution.x)) };
 
             let step = broyden.step(&logarithms, updates);
             logarithms = (logarithms + &step)
@@ -122,7 +132,7 @@ impl Search<'_> {
         }
         let warning =
             "the search for the strengths stopped before it converged; try another `criterion`";
-        last.choice.warning = Some(warning.into());
+        last.choice.warning = Some(warning);
         Ok(last)
     }
 }

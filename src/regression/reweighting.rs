@@ -11,9 +11,12 @@ use super::family::Count;
 use super::posterior::{interleaved, standard_errors};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kron::{Factor, Factors};
-use crate::least_squares::{Design, LeastSquares, Query, Response, Scoring, Solution, penalties};
+use crate::least_squares::{
+    Design, Growth, LeastSquares, Query, Response, Scoring, Solution, penalties,
+};
 use crate::options::{Missing, Options, defaults};
 use crate::pass::expand;
+use crate::route::Stage;
 use crate::runtime::memory;
 use crate::runtime::threads::Context;
 use crate::scale;
@@ -152,7 +155,7 @@ impl<'a> Reweighting<'a> {
             Design::Fresh(self.factors.try_clone()?),
             &response,
             &options,
-            false,
+            Growth::Adaptive,
         )?)
     }
 
@@ -353,6 +356,7 @@ impl Estimator for Reweighting<'_> {
         let report = &mut solution.report;
         report.loss = deviance + self.penalty(last.x.view(), query.strengths)?;
         report.iterations = steps;
+        report.took_first(Stage::Reweighting);
         let warning = match outcome {
             Outcome::Converged => return Ok(solution),
             Outcome::Separated => {
@@ -363,7 +367,7 @@ impl Estimator for Reweighting<'_> {
             }
         };
         report.converged = false;
-        report.warnings.push(warning.into());
+        report.warn(warning);
         Ok(solution)
     }
 

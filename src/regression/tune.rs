@@ -5,8 +5,8 @@
 
 use ndarray::Array2;
 
-use super::estimator::{Choice, Estimator};
-use crate::error::{ErrorKind, Result};
+use super::estimator::{Choice, Estimator, STOPPED_AT_SINGULAR};
+use crate::error::Result;
 use crate::least_squares::{Query, Scoring, Solution};
 use crate::options::{Criterion, Family, Options, Tune};
 use crate::scale;
@@ -39,7 +39,16 @@ pub(super) fn search(problem: &mut dyn Estimator, options: &Options) -> Result<C
         step /= 2.0;
     }
 
-    Ok(Choice { strengths: search.strengths(&search.best_powers), x: search.best_x, warning: None })
+    let last_step = 2.0 * step;
+    let is_beside_best = |powers: &Vec<f64>| {
+        powers.iter().zip(&search.best_powers).all(|(own, best)| (own - best).abs() <= last_step)
+    };
+    Ok(Choice {
+        strengths: search.strengths(&search.best_powers),
+        warning: search.singular.iter().any(is_beside_best).then_some(STOPPED_AT_SINGULAR),
+        met_singular: !search.singular.is_empty(),
+        x: search.best_x,
+    })
 }
 
 struct Search<'s, 'a> {
@@ -50,6 +59,8 @@ struct Search<'s, 'a> {
     /// The numbers of the strengths that are searched for. The ridge is 0.
     tuned: Vec<usize>,
     tried: Vec<Vec<f64>>,
+    /// Those of them at which the normal equations were singular.
+    singular: Vec<Vec<f64>>,
     best_powers: Vec<f64>,
     best_score: f64,
     /// The start of the next solve.
@@ -65,6 +76,7 @@ impl<'s, 'a> Search<'s, 'a> {
             problem,
             options,
             tried: Vec::new(),
+            singular: Vec::new(),
             best_powers: vec![0.0; tuned.len()],
             tuned,
             best_score: f64::INFINITY,
@@ -118,7 +130,10 @@ impl<'s, 'a> Search<'s, 'a> {
             ..Query::at(strengths)
         }) {
             // A strength that leaves x undetermined is merely a bad one.
-            Err(error) if error.kind() == ErrorKind::InvalidArgument => return Ok(false),
+            Err(error) if error.is_singular() => {
+                self.singular.push(powers);
+                return Ok(false);
+            }
             other => other?,
         };
         let score = self.score(&solution);

@@ -29,6 +29,11 @@ pub(crate) fn stream(seed: u64, purpose: Use, number: u64) -> ChaCha8Rng {
     random
 }
 
+/// The seed of one of several draws for the same purpose. No two seeds of the caller share one.
+pub(crate) fn derived_seed(seed: u64, purpose: Use, number: u64) -> u64 {
+    stream(seed, purpose, number).random()
+}
+
 /// A matrix with entries from −1 to 1.
 pub(crate) fn matrix(random: &mut ChaCha8Rng, rows: usize, columns: usize) -> Result<Array2<f64>> {
     Ok(memory::zeros((rows, columns))?.mapv_into(|_| random.random_range(-1.0..1.0)))

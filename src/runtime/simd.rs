@@ -1,11 +1,18 @@
 //! The choice of instruction set, which is made at run time.
 
+use std::cell::Cell;
 use std::sync::OnceLock;
 
 use pulp::{Arch, Simd, WithSimd};
 
-/// The instruction sets of this machine under their names, best first.
-pub(crate) fn available() -> Vec<(&'static str, Arch)> {
+/// An instruction set under its name.
+pub(crate) type Level = (&'static str, Arch);
+
+/// The name of every instruction set, on any machine.
+pub(crate) const NAMES: [&str; 4] = ["avx512", "avx2", "neon", "scalar"];
+
+/// The instruction sets of this machine, best first.
+pub(crate) fn available() -> Vec<Level> {
     let mut levels = Vec::new();
     #[cfg(target_arch = "x86_64")]
     {
@@ -18,14 +25,41 @@ pub(crate) fn available() -> Vec<(&'static str, Arch)> {
     levels
 }
 
-/// The one that `KRONREG_SIMD` names if the machine has it, or else the best.
-fn chosen() -> (&'static str, Arch) {
-    static CHOSEN: OnceLock<(&str, Arch)> = OnceLock::new();
-    *CHOSEN.get_or_init(|| {
-        let levels = available();
+/// The instruction sets that this process may use, best first: from the one that `KRONREG_SIMD` names if the machine
+/// has it, or else all.
+pub(crate) fn allowed() -> &'static [Level] {
+    static ALLOWED: OnceLock<Vec<Level>> = OnceLock::new();
+    ALLOWED.get_or_init(|| {
+        let mut levels = available();
         let wanted = std::env::var("KRONREG_SIMD").unwrap_or_default();
-        *levels.iter().find(|level| level.0 == wanted).unwrap_or(&levels[0])
+        levels.split_off(levels.iter().position(|level| level.0 == wanted).unwrap_or(0))
     })
+}
+
+thread_local! {
+/// The place in [`allowed`] of the instruction set that this thread uses.
+static PLACE: Cell<usize> = const { Cell::new(0) };
+}
+
+pub(crate) fn place() -> usize {
+    PLACE.get()
+}
+
+/// Runs `work` with the instruction set at this place in [`allowed`]. Processes that share a tensor must all use
+/// the same, since it decides the rounding of a pass and the layout of its result.
+pub(crate) fn at_place<T>(place: usize, work: impl FnOnce() -> T) -> T {
+    struct Restore(usize);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            PLACE.set(self.0);
+        }
+    }
+    let _restore = Restore(PLACE.replace(place));
+    work()
+}
+
+fn chosen() -> Level {
+    allowed()[place()]
 }
 
 /// The name of the instruction set in use.

@@ -4,16 +4,18 @@
 //! calling thread works too, and is the only one that runs the caller's callbacks.
 
 use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Condvar, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwapOption;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use super::system;
+use super::progress::{Listener, Monitor};
+use super::{memory, simd, system};
 use crate::error::{Error, Result};
-use crate::runtime::progress::{Listener, Monitor};
+use crate::tuning::Tuning;
 
 /// The name of the pool's threads.
 pub(crate) const WORKER_NAME: &str = "kronreg";
@@ -32,30 +34,40 @@ pub(crate) fn all_threads() -> usize {
     *COUNT.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from))
 }
 
-/// The threads and the progress listener of one call.
+/// The threads, the progress listener and the tuning of one call.
 pub(crate) struct Context {
     threads: usize,
     monitor: Option<Monitor>,
+    pub tuning: &'static Tuning,
 }
 
 impl Context {
-    pub fn new(threads: Option<usize>, listener: Option<Listener>) -> Self {
+    pub fn new(
+        threads: Option<usize>,
+        listener: Option<Listener>,
+        tuning: &'static Tuning,
+    ) -> Self {
         let threads = threads.unwrap_or_else(all_threads).min(MAX_THREADS);
-        Self { threads, monitor: listener.map(Monitor::new) }
+        Self { threads, monitor: listener.map(Monitor::new), tuning }
     }
 
-    /// For work inside a task.
+    /// For small work inside a task, or outside any call.
     pub fn serial() -> Self {
-        Self { threads: 1, monitor: None }
+        Self::new(Some(1), None, &Tuning::MEASURED)
     }
 
     /// For a solver within a solver, whose iterations the listener should not count.
     pub fn quiet(&self) -> Self {
-        Self { threads: self.threads, monitor: None }
+        Self { monitor: None, ..*self }
     }
 
     pub fn threads(&self) -> usize {
         self.threads
+    }
+
+    /// Whether this process can still have so many bytes.
+    pub fn has_memory_for(&self, bytes: f64) -> bool {
+        bytes <= self.tuning.most_bytes && memory::check_available(bytes).is_ok()
     }
 
     /// Gives the listener its chance to cancel.
@@ -92,11 +104,12 @@ impl Context {
             return Ok(());
         };
         let queue = Queue::new(tasks, add, 2 * self.threads);
+        let simd_place = simd::place();
         let busy = AtomicUsize::new(helpers);
         pool.threads.in_place_scope(|scope| {
             for _ in 0..helpers {
                 scope.spawn(|_| {
-                    queue.work(&map, |_| Ok(()));
+                    simd::at_place(simd_place, || queue.work(&map, |_| Ok(())));
                     let fold = FOLDS.load(Relaxed);
                     rayon::spawn(move || spin_while(|| FOLDS.load(Relaxed) == fold));
                     busy.fetch_sub(1, Relaxed);
@@ -235,7 +248,7 @@ mod tests {
     use crate::error::invalid;
 
     fn four_threads() -> Context {
-        Context::new(Some(4), None)
+        Context::new(Some(4), None, &Tuning::MEASURED)
     }
 
     fn slow_first(task: usize) {

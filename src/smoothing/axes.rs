@@ -1,31 +1,21 @@
-//! The splines that [`smooth`](super::smooth) puts on each axis, and how many it chooses.
+//! The splines that [`smooth`](super::smooth) puts on each axis.
 
 use ndarray::{Array2, Axis};
 
 use super::basis::{difference_matrix, periodic_difference_matrix};
-use super::splines::Splines;
+use super::plan::{AxisStructure, coefficients, plan};
+use super::splines::{CUBIC, Splines};
 use crate::error::{Index, Name, Result, ensure, tuple};
 use crate::kron::Factor;
 use crate::options::Options;
+use crate::route::SplineRoute;
 use crate::runtime::memory::{self, volume};
 use crate::runtime::packed::{Packer, Unpacker};
 use crate::runtime::threads::Context;
-use crate::source::{Dims, Source};
+use crate::source::Source;
 
-/// Cubic splines under second differences, as far as an axis has enough of them.
-const DEGREE: usize = 3;
+/// The order of the differences that are penalized.
 const DIFFERENCES: usize = 2;
-/// An axis gets one spline for each coordinate up to the first number, and one for every two beyond it, up
-/// to the second. More would add little, since the penalty sets the smoothness.
-const EVERY_COORDINATE: usize = 20;
-const MOST_SPLINES: usize = 400;
-/// All axes together get at most this many coefficients for each value, which matters for scattered points.
-const COEFFICIENTS_PER_VALUE: f64 = 2.0;
-/// A Cholesky factor may take so many multiply-adds for each value, within these bounds. The choice of
-/// the strengths takes about ten, so a small grid is smoothed in a fraction of a second.
-const WORK_PER_VALUE: f64 = 1000.0;
-const LEAST_WORK: f64 = 3e8;
-const MOST_WORK: f64 = 1e10;
 /// Rounding 64-bit integers to floats may move a coordinate by this share of their range.
 const COORDINATE_ROUNDING: f64 = 1e-6;
 
@@ -65,14 +55,18 @@ pub(super) fn coordinates_name(axis: usize) -> Name {
 
 impl SplineAxis {
     /// One for each list of coordinates. `values` is the size of the data.
-    pub fn choose(coordinates: &[Vec<f64>], values: f64, options: &Options) -> Result<Vec<Self>> {
+    pub fn choose(
+        coordinates: &[Vec<f64>],
+        values: f64,
+        options: &Options,
+    ) -> Result<(Vec<Self>, SplineRoute)> {
         let order = coordinates.len();
         let counts = options.splines.of_axes("splines", order)?;
         let periodic = options.periodic.of_axes("periodic", order)?;
         let periods = options.period.of_axes("period", order)?;
         let directions = options.monotone.of_axes("monotone", order)?;
-        let mut axes = Vec::new();
-        let mut chosen = Dims::new();
+        let mut structures = Vec::new();
+        let mut spans = Vec::new();
         for (axis, coordinates) in coordinates.iter().enumerate() {
             let period = periods[axis].filter(|&period| period > 0.0);
             let is_periodic = periodic[axis] == Some(true) || period.is_some();
@@ -94,26 +88,22 @@ impl SplineAxis {
                 coordinates_name(axis)
             );
 
-            let wanted =
-                distinct.len().min(EVERY_COORDINATE).max(distinct.len() / 2).min(MOST_SPLINES);
-            let given = counts[axis].filter(|&count| count > 0 && distinct.len() > 1);
-            chosen.extend(given.is_none().then_some(axis));
-            let splines = Splines { count: given.unwrap_or(wanted), degree: 0, is_periodic };
-            axes.push(Self { splines, low, length: if length > 0.0 { length } else { 1.0 } });
+            let given_count = counts[axis].filter(|&count| count > 0 && distinct.len() > 1);
+            structures.push(AxisStructure {
+                distinct_coordinates: distinct.len(),
+                is_periodic,
+                given_count,
+            });
+            spans.push((low, if length > 0.0 { length } else { 1.0 }));
         }
-
-        let affordable = (WORK_PER_VALUE * values).clamp(LEAST_WORK, MOST_WORK);
-        loop {
-            axes.iter_mut().for_each(|axis| axis.splines.degree = DEGREE.min(axis.count() - 1));
-            let size = volume(&axes.iter().map(Self::count).collect::<Dims>());
-            let is_too_large =
-                factor_work(&axes) > affordable || size > COEFFICIENTS_PER_VALUE * values;
-            let largest = chosen.iter().copied().max_by_key(|&axis| axes[axis].count());
-            match largest.filter(|&axis| is_too_large && axes[axis].count() > DEGREE + 1) {
-                Some(axis) => axes[axis].splines.count -= 1,
-                None => return memory::check_available(8.0 * size).map(|()| axes),
-            }
-        }
+        let (splines, route) = plan(&structures, values, &options.tuning.smoothing);
+        memory::check_available(8.0 * coefficients(&splines))?;
+        let axes = splines.into_iter().zip(spans).map(|(splines, (low, length))| Self {
+            splines,
+            low,
+            length,
+        });
+        Ok((axes.collect(), route))
     }
 
     pub fn count(&self) -> usize {
@@ -124,13 +114,6 @@ impl SplineAxis {
     pub fn unpenalized(&self) -> Self {
         let count = if self.splines.is_periodic { 1 } else { self.count().min(DIFFERENCES) };
         Self { splines: Splines { count, degree: count - 1, ..self.splines }, ..*self }
-    }
-
-    /// The furthest apart that two columns of one row lie.
-    fn band(&self) -> usize {
-        let band =
-            if self.splines.is_periodic { 2 * self.splines.degree } else { self.splines.degree };
-        band.min(self.count() - 1)
     }
 
     /// The column of a spline. Periodic ones are taken from both ends in turn, which keeps the matrices banded.
@@ -145,7 +128,7 @@ impl SplineAxis {
     /// A derivative of the splines, with one row for each coordinate.
     pub fn factor(&self, coordinates: &[f64], derivative: usize) -> Result<Factor> {
         let mut entries: Vec<(usize, usize, f64)> =
-            memory::with_capacity(coordinates.len() * (DEGREE + 1))?;
+            memory::with_capacity(coordinates.len() * (CUBIC + 1))?;
         for (row, coordinate) in coordinates.iter().enumerate() {
             let first = entries.len();
             self.splines.row(
@@ -191,17 +174,8 @@ impl SplineAxis {
 
     pub fn unpack(unpacker: &mut Unpacker<'_>) -> Result<Self> {
         let count = unpacker.count(1..=i32::MAX as usize)?;
-        let splines =
-            Splines { count, degree: DEGREE.min(count - 1), is_periodic: unpacker.flag()? };
+        let splines = Splines::cubic(count, unpacker.flag()?);
         let axis = Self { splines, low: unpacker.number()?, length: unpacker.number()? };
         (axis.length > 0.0).then_some(axis).ok_or_else(|| unpacker.damaged())
     }
-}
-
-/// The multiply-adds of the Cholesky factor, roughly, with the best axis slowest.
-fn factor_work(axes: &[SplineAxis]) -> f64 {
-    let size: f64 = axes.iter().map(|axis| axis.count() as f64).product();
-    let share = |axis: &SplineAxis| axis.band().max(1) as f64 / axis.count() as f64;
-    let width = size * axes.iter().map(share).fold(1.0, f64::min);
-    size * width * width
 }

@@ -4,6 +4,7 @@ mod axes;
 mod basis;
 mod diagnostics;
 mod model;
+mod plan;
 mod smooth;
 mod splines;
 

@@ -5,13 +5,13 @@ use ndarray::ArrayD;
 use super::axes::{SplineAxis, coordinates_name, read_coordinates};
 use super::diagnostics::{check_determined, correlation_warning};
 use super::model::{Model, Prediction, predict_smooth};
+use crate::agreement::Checksum;
 use crate::call::Call;
-use crate::error::{Name, Result, ensure, tuple};
+use crate::error::{Name, Result, Warning, ensure, tuple};
 use crate::kron::{Factors, Places};
 use crate::least_squares::{Design, Growth};
 use crate::options::{Criterion, Family, Missing, Options, Task, Tune};
-use crate::pass::EMPTY_SLICES;
-use crate::regression::fit_regression;
+use crate::regression::fit_with_open_report;
 use crate::report::{Report, Value};
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
@@ -73,15 +73,25 @@ impl Smooth {
 /// # Ok::<(), kronreg::Error>(())
 /// ```
 pub fn smooth<'a>(data: impl Into<Tensor<'a>>, options: &Options) -> Result<Smooth> {
-    data.into().on_all_processes(|data| {
-        let call = Call::begin(options, Task::Smoothing)?;
-        let located = Located::new(&call, data, options)?;
-        let values =
-            located.response.list().map_or(volume(&located.shape), |list| list.values.len() as f64);
-        let axes = SplineAxis::choose(&located.coordinates, values, options)?;
-        check_determined(&call, &axes, &located.coordinates, located.response.clone(), options)?;
-        fit(&call, located, axes, options)
-    })
+    Call::on_all_processes(
+        data.into(),
+        options,
+        Task::Smoothing,
+        Checksum::default,
+        |call, data| {
+            let located = Located::new(call, data, options)?;
+            let values = located
+                .response
+                .list()
+                .map_or(volume(&located.shape), |list| list.values.len() as f64);
+            let (axes, route) = SplineAxis::choose(&located.coordinates, values, options)?;
+            check_determined(call, &axes, &located.coordinates, located.response.clone(), options)?;
+            let mut smooth = fit(call, located, axes, options)?;
+            smooth.report.took_first(route);
+            smooth.report.finish(call.seconds());
+            Ok(smooth)
+        },
+    )
 }
 
 /// The data as the response of a regression, with the coordinates of each factor's rows.
@@ -196,7 +206,7 @@ fn fit(
     let for_residuals =
         is_measured_grid.then(|| Source::data(response.clone(), "the data")).transpose()?;
     let is_listed_grid = response.list().is_some() && !is_scattered;
-    let fit = fit_regression(
+    let fit = fit_with_open_report(
         call,
         Design::Fresh(factors.try_clone()?),
         response,
@@ -218,7 +228,7 @@ fn fit(
 
     let mut report = fit.report;
     // The penalty bridges a slice with nothing observed, and each scattered point is a slice of its own.
-    report.warnings.retain(|warning| !warning.starts_with(EMPTY_SLICES));
+    report.pending_warnings.retain(|warning| !matches!(warning, Warning::EmptySlices { .. }));
     let splines: Vec<usize> = model.axes.iter().map(SplineAxis::count).collect();
     let degrees_of_freedom = report.statistics.as_ref().map_or(0.0, |own| own.degrees_of_freedom);
     let could_have_more = splines.iter().zip(&coordinates).any(|(&count, own)| count < own.len());
@@ -226,18 +236,18 @@ fn fit(
         && could_have_more
         && degrees_of_freedom > NEARLY_UNPENALIZED * volume(&splines)
     {
-        report.warnings.push(format!(
+        report.warn(format!(
             "the data has finer detail than {} splines can follow; raise `splines`",
             tuple(&splines)
         ));
     }
-    if let Some(data) = for_residuals.filter(|data| {
-        report.tuned.is_some() && report.warnings.is_empty() && !data.cost().is_distributed
-    }) {
+    if let Some(data) =
+        for_residuals.filter(|data| report.tuned.is_some() && !data.cost().is_distributed)
+    {
         let fitted = values.view().into_shape_with_order(&shape[..]).expect("one for each cell");
-        report.warnings.extend(correlation_warning(call, &data, fitted, &regression)?);
+        report.warn_of(correlation_warning(call, &data, fitted, &regression)?);
     }
-    report.seconds = call.seconds();
+
     let shaped =
         |array: ArrayD<f64>| array.into_shape_with_order(&shape[..]).expect("one for each cell");
     Ok(Smooth {

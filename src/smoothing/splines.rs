@@ -1,5 +1,8 @@
 //! B-splines on equally spaced knots, one row at a time.
 
+/// The degree of the splines that `smooth` takes, as far as an axis has enough of them.
+pub(super) const CUBIC: usize = 3;
+
 /// `count` splines, with the knots from place 0 to place 1.
 #[derive(Clone, Copy)]
 pub(super) struct Splines {
@@ -11,6 +14,16 @@ pub(super) struct Splines {
 }
 
 impl Splines {
+    pub fn cubic(count: usize, is_periodic: bool) -> Self {
+        Self { count, degree: CUBIC.min(count - 1), is_periodic }
+    }
+
+    /// The furthest apart that two columns of one row lie. Periodic splines are numbered from both ends in turn.
+    pub fn band(self) -> usize {
+        let band = if self.is_periodic { 2 * self.degree } else { self.degree };
+        band.min(self.count - 1)
+    }
+
     fn intervals(self) -> usize {
         if self.is_periodic { self.count } else { self.count - self.degree }
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use ndarray::{ArrayView, Dimension};
 
-use super::dims::{Dims, MAX_ORDER};
+use super::dims::Dims;
 use super::filling::Filling;
 use super::scales::AxisScales;
 use super::store::Store;
@@ -31,22 +31,15 @@ pub(crate) struct Source<'a> {
     /// And multiplied by these, unless there are none.
     pub(super) scales: AxisScales,
     pub(super) filling: Option<&'a dyn Filling>,
-    /// Whether a contraction may multiply in 32 bits, and whether one has.
-    allows_single: Cell<bool>,
-    was_rounded: Cell<bool>,
 }
 
 impl<'a> Source<'a> {
     pub fn new(tensor: Tensor<'a>, name: Name) -> Result<Self> {
-        let shape = tensor.shape();
-        ensure!(
-            (1..=MAX_ORDER).contains(&shape.len()),
-            "{name} has {} axes, but must have from 1 to {MAX_ORDER}",
-            shape.len()
-        );
-        ensure!(!shape.contains(&0), "{name} is empty: its shape is {}", tuple(shape));
+        tensor.check_shape(name)?;
         ensure!(tensor.list().is_none(), "{name} cannot be a list of observed cells here");
-        if let Store::Slab(slab) = &tensor.0 {
+        if let Store::Slab(slab) = &tensor.0
+            && !slab.team.is_counted()
+        {
             slab.check_cover()?;
         }
         Ok(Self::trusted(tensor.0, name))
@@ -61,8 +54,6 @@ impl<'a> Source<'a> {
             exponent: Cell::new(0),
             scales: Vec::new(),
             filling: None,
-            allows_single: Cell::new(false),
-            was_rounded: Cell::new(false),
         }
     }
 
@@ -98,24 +89,6 @@ impl<'a> Source<'a> {
     /// Whether a pass works on copies of its blocks, to fill their gaps.
     pub fn is_mostly_copied(&self) -> bool {
         self.filling.is_some()
-    }
-
-    /// From now on, contractions may multiply in 32 bits, or may not. Their matrices must then be orthonormal.
-    pub fn allow_single(&self, allowed: bool) {
-        self.allows_single.set(allowed);
-    }
-
-    pub fn allows_single(&self) -> bool {
-        self.allows_single.get()
-    }
-
-    /// Whether a contraction has multiplied in 32 bits since [`Source::set_rounded`] last denied it.
-    pub fn was_rounded(&self) -> bool {
-        self.was_rounded.get()
-    }
-
-    pub fn set_rounded(&self, was_rounded: bool) {
-        self.was_rounded.set(was_rounded);
     }
 
     /// The type of the entries of an array, if passes read them as they are stored.

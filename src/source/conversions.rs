@@ -72,7 +72,7 @@ impl Tensor<'static> {
         let values = numbers(values.into(), VALUES)?;
         let indices = cell_indices(shape, indices.into(), values.len())?;
         Sparse::new(shape, &values, |entry, axis| indices[entry * shape.len() + axis])
-            .map(sparse_tensor)
+            .map(Self::from_sparse)
     }
 
     /// A sparse matrix in compressed rows (CSR) or columns (CSC), as `layout` says. Row or column k
@@ -114,7 +114,7 @@ impl Tensor<'static> {
         let index = |entry: usize, axis| {
             if axis == major { line_of[entry] as usize } else { indices[entry] }
         };
-        Sparse::new(&shape, &values, index).map(sparse_tensor)
+        Sparse::new(&shape, &values, index).map(Self::from_sparse)
     }
 }
 
@@ -146,8 +146,4 @@ fn cell_indices(shape: &[usize], indices: Tensor<'_>, count: usize) -> Result<Ve
         tuple(indices.shape())
     );
     whole_numbers(indices, "the array of indices")
-}
-
-fn sparse_tensor(sparse: Sparse) -> Tensor<'static> {
-    Tensor(Store::Sparse(Arc::new(sparse)))
 }

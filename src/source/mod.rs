@@ -20,6 +20,7 @@ mod tiling;
 mod visit;
 
 pub(crate) use checked::Source;
+pub(crate) use cost::Cost;
 pub(crate) use dims::{Dims, MAX_ORDER};
 pub(crate) use filling::Filling;
 pub(crate) use layout::{laid_out, standard};
@@ -33,5 +34,6 @@ pub(crate) use stores::slab::Slab;
 pub(crate) use stores::sparse::Sparse;
 pub use stores::strided::Layout;
 pub(crate) use stores::strided::{Strided, axis_order};
+pub(crate) use stores::team::Next;
 pub use tensor::Tensor;
 pub(crate) use tiling::{Block, Tiling, chunks};

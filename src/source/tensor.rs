@@ -6,14 +6,16 @@ use std::sync::Arc;
 
 use ndarray::{ArrayBase, ArrayView, ArrayView1, ArrayView2, Data, Dimension};
 
+use super::dims::MAX_ORDER;
 use super::store::Store;
 use super::stores::blocks::{BlockFormat, BlockReader, Blocks};
 use super::stores::callback::Callback;
 use super::stores::element::{Element, ElementType};
 use super::stores::list::List;
 use super::stores::slab::Slab;
+use super::stores::sparse::Sparse;
 use super::stores::strided::{Layout, Strided};
-use crate::error::{CallbackError, Result, invalid};
+use crate::error::{CallbackError, Name, Result, ensure, invalid, tuple};
 
 /// Input: a borrowed array of any [`Element`] type and any strides, a function that computes
 /// entries or reads boxes, or a sparse tensor. An array is never written, and never copied whole.
@@ -90,7 +92,8 @@ impl<'a> Tensor<'a> {
     ///
     /// `sum` must replace its numbers by their sums over all processes, with the same bits on each,
     /// as `MPI_Allreduce` does. It runs on the calling thread. Every process then makes the same call
-    /// with the same other arguments, and gets the same result, or the same error.
+    /// with the same other arguments, and gets the same result, or the same error. If their arguments,
+    /// their releases or their OpenBLAS kernels differ, all get an error.
     pub fn into_slab(
         self,
         axis: usize,
@@ -104,16 +107,30 @@ impl<'a> Tensor<'a> {
         Slab::new(local, axis, first, length, Arc::new(sum)).map(|slab| Self(Store::Slab(slab)))
     }
 
-    /// Runs a call on this tensor. If it is a slab, a failure on any process fails the call on all.
-    pub(crate) fn on_all_processes<T>(self, call: impl FnOnce(Self) -> Result<T>) -> Result<T> {
-        let Store::Slab(slab) = self.0.clone() else { return call(self) };
-        slab.share_failure(call(self))
+    pub(crate) fn slab_mut(&mut self) -> Option<&mut Slab<'a>> {
+        if let Store::Slab(slab) = &mut self.0 { Some(slab) } else { None }
     }
 }
 
 impl Tensor<'_> {
+    /// Fails unless it has from 1 to [`MAX_ORDER`] axes, none of them empty.
+    pub(crate) fn check_shape(&self, name: Name) -> Result<()> {
+        let shape = self.shape();
+        ensure!(
+            (1..=MAX_ORDER).contains(&shape.len()),
+            "{name} has {} axes, but must have from 1 to {MAX_ORDER}",
+            shape.len()
+        );
+        ensure!(!shape.contains(&0), "{name} is empty: its shape is {}", tuple(shape));
+        Ok(())
+    }
+
     pub(crate) fn from_list(list: List) -> Self {
         Self(Store::Observed(list.into()))
+    }
+
+    pub(crate) fn from_sparse(sparse: impl Into<Arc<Sparse>>) -> Self {
+        Self(Store::Sparse(sparse.into()))
     }
 
     pub(crate) fn view(&self) -> Option<&Strided<'_>> {

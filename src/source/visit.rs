@@ -6,6 +6,7 @@ use super::checked::Source;
 use super::scales::scale_block;
 use super::store::Store;
 use super::stores::strided::Strided;
+use super::stores::team::Next;
 use super::tiling::{Block, Tiling};
 use crate::error::Result;
 use crate::runtime::memory::{self, volume};
@@ -86,12 +87,13 @@ impl Source<'_> {
             }),
             Store::Slab(slab) => {
                 let parts: Vec<_> = tiling.blocks().filter_map(|block| slab.part(&block)).collect();
-                slab.share_failure(cx.fold(
+                let result = cx.fold(
                     cost * entries,
                     parts.into_iter(),
                     |(block, view)| map(&block, &view),
                     add,
-                ))
+                );
+                slab.team.share_failure(result, Next::EndPass)
             }
             other => {
                 let blocks = tiling.blocks();
@@ -131,7 +133,12 @@ impl Source<'_> {
 
     /// Adds what the other processes have found, if there are any.
     pub fn sum_over_processes(&self, numbers: &mut [f64]) -> Result<()> {
-        if let Store::Slab(slab) = &self.store { slab.sum(numbers) } else { Ok(()) }
+        if let Store::Slab(slab) = &self.store { slab.team.sum(numbers) } else { Ok(()) }
+    }
+
+    /// Whether every process can still have so many bytes. A route that asks must say so in its report if not.
+    pub fn has_memory_for(&self, cx: &Context, bytes: f64) -> Result<bool> {
+        Ok(self.total_over_processes(f64::from(!cx.has_memory_for(bytes)))? == 0.0)
     }
 
     pub fn total_over_processes(&self, number: f64) -> Result<f64> {
@@ -148,13 +155,13 @@ impl Source<'_> {
         let own_start = (slab.count() > 0).then_some(slab.first);
         let mut starts = memory::buffer::<f64>(&[self.shape()[slab.axis]])?;
         own_start.inspect(|&first| starts[first] = 1.0);
-        slab.sum(&mut starts)?;
+        slab.team.sum(&mut starts)?;
         for start in (0..starts.len()).filter(|&start| starts[start] > 0.0) {
             let mut message = memory::buffer::<f64>(&[numbers.len()])?;
             if own_start == Some(start) {
                 message.copy_from_slice(numbers);
             }
-            slab.sum(&mut message)?;
+            slab.team.sum(&mut message)?;
             each(&message);
         }
         Ok(())
@@ -168,7 +175,7 @@ impl Source<'_> {
         if slab.count() > 0 {
             places[2 * slab.first..][..2].copy_from_slice(&[1.0, number]);
         }
-        slab.sum(&mut places)?;
+        slab.team.sum(&mut places)?;
         let written = places.as_chunks::<2>().0.iter().filter(|[is_written, _]| *is_written > 0.0);
         Ok(written.map(|[_, number]| *number).fold(f64::MIN, f64::max))
     }

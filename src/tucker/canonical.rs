@@ -2,14 +2,14 @@
 
 use ndarray::{Array2, ArrayD, Axis};
 
-use super::bases::{Bases, Basis};
 use super::model::Tucker;
-use super::products::{contract, only};
+use super::products::contract_mode;
 use super::request::Request;
 use super::subspace::exact;
 use crate::error::Result;
 use crate::kron::{Factors, Spectrum};
 use crate::least_squares::solve_core;
+use crate::pass::{Bases, Basis, OrthonormalModel};
 use crate::runtime::threads::Context;
 use crate::source::{Source, standard};
 use crate::{blas, scale};
@@ -27,8 +27,16 @@ pub(super) fn rotate(
     for &axis in axes {
         let mut rotation = Basis::from(Array2::eye(1));
         if core.shape()[axis] > 1 {
-            rotation = exact::direct(cx, &Source::of(core.view()), axis, core.shape()[axis])?;
-            core = contract(cx, &core, &only(core.ndim(), axis, rotation.view()))?;
+            let unrotated = core;
+            let source = Source::of(unrotated.view());
+            rotation = exact::from_gram(
+                cx,
+                &source,
+                axis,
+                source.gram(cx, axis)?,
+                unrotated.shape()[axis],
+            )?;
+            core = contract_mode(cx, &source, axis, rotation.view())?;
         }
         bases.0[axis] = Some(match &bases.0[axis] {
             Some(basis) => blas::product(basis.view(), rotation.view())?.into(),
@@ -39,12 +47,12 @@ pub(super) fn rotate(
 }
 
 /// The model with orthonormal factors, but for the fixed ones, which are as the caller gave them.
+/// The data was divided by `2^exponent`.
 pub(super) fn orthogonal(
     cx: &Context,
-    x: &Source<'_>,
     request: Request,
-    mut bases: Bases,
-    mut core: ArrayD<f64>,
+    OrthonormalModel { mut bases, mut core }: OrthonormalModel,
+    exponent: i32,
 ) -> Result<Tucker> {
     let modes = request.axes();
     let free = request.free_axes();
@@ -63,7 +71,7 @@ pub(super) fn orthogonal(
             None => basis.vectors,
         });
     }
-    scale::shift_all(&mut core, x.exponent());
+    scale::shift_all(&mut core, exponent);
     finish(Tucker { core, factors, modes }, &free)
 }
 

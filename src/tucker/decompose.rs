@@ -1,16 +1,19 @@
-//! [`tucker`]: validate the input, choose the method, and write the report.
+//! [`tucker`]: validate the input, run the planned route, and write the report.
 
+use super::complete;
 use super::completion::gaps;
-use super::exact;
 use super::model::Tucker;
-use super::ranks::size;
-use super::request::{Coverage, Request};
+use super::plan::{Structure, plan};
+use super::request::{Coverage, Request, check_method};
 use super::sampled::solver;
+use crate::agreement::Checksum;
 use crate::call::Call;
-use crate::error::Result;
+use crate::error::{Name, Result};
 use crate::options::{Feature, Method, Options, Task, conflicts};
 use crate::report::Report;
-use crate::source::{Source, Tensor};
+use crate::route::TuckerRoute;
+use crate::runtime::threads::Context;
+use crate::source::{List, Source, Tensor};
 use crate::weights::{Cells, Weights};
 
 /// The result of [`tucker`].
@@ -41,53 +44,91 @@ pub fn tucker<'a>(
     ranks: &[usize],
     options: &Options,
 ) -> Result<Decomposition> {
-    x.into().on_all_processes(|x| decompose(x, ranks, options))
+    let arguments = || Checksum::of(ranks);
+    Call::on_all_processes(x.into(), options, Task::Tucker, arguments, |call, x| {
+        decompose(call, x, ranks, options)
+    })
 }
 
-fn decompose(x: Tensor<'_>, ranks: &[usize], options: &Options) -> Result<Decomposition> {
-    let call = &Call::begin(options, Task::Tucker)?;
-    let list = x.list();
-    // A list of cells is no source. One that is never read stands in for its shape and its scale.
-    let unread = |_: ndarray::ArrayView2<'_, usize>, _: &mut [f64]| Ok(());
-    let x = Source::data(
-        list.as_ref().map_or(x, |list| Tensor::from_fn(&list.shape, unread)),
-        "the tensor",
-    )?;
-    let listed = list.as_ref().map(|list| list.values.len());
-    let weights =
-        Weights::new(call, options, Cells { grid: x.shape(), right_hand_sides: None, listed })?;
-    let coverage = match list.is_none() && weights.are_only_gaps() {
-        true if weights.matter(call, &x)? => Coverage::Gaps,
-        true => Coverage::Complete,
-        false => Coverage::WeightsOrList,
-    };
-    conflicts::check(&[
-        (Feature::Nonnegative, options.nonnegative),
-        (Feature::List, list.is_some()),
-    ])?;
-    let mut request = Request::new(call, &x, ranks, options, coverage)?;
-    if let (Some(max_size), Coverage::Complete) = (options.max_size, coverage) {
-        size::for_size(call, &x, &mut request, max_size, options.seed)?;
-    }
-
-    let mut report = Report::new(request.method, 0.0);
-    let ignored = request.ignored_options(options, coverage != Coverage::Complete);
-    let model = if let Some(list) = list {
-        let cells = weights.of_list(call, &list)?;
-        x.count(cells.weights.len() as f64);
-        gaps::decompose_list(call, &x, cells, request, options, &mut report)?
-    } else if coverage != Coverage::Complete {
-        gaps::decompose_grid(call, &x, &weights, request, options, &mut report)?
-    } else if request.method == Method::Sampled {
-        solver::decompose(call, &x, request, options, &mut report)?
-    } else {
-        exact::decompose(call, &x, request, options, &mut report)?
+fn decompose(
+    call: &Call,
+    x: Tensor<'_>,
+    ranks: &[usize],
+    options: &Options,
+) -> Result<Decomposition> {
+    let mut report = Report::new(Method::Als, 0.0);
+    let model = match x.list() {
+        Some(list) => {
+            x.check_shape(Name::Plain("the tensor"))?;
+            decompose_list(call, &list, ranks, options, &mut report)?
+        }
+        None => decompose_grid(call, &Source::data(x, "the tensor")?, ranks, options, &mut report)?,
     };
     if options.max_error.is_some() && report.relative_error > options.max_error {
         report.converged = false;
-        report.warnings.push("`max_error` is below the rounding error of 64-bit floats".into());
+        report.warn("`max_error` is below the rounding error of 64-bit floats");
     }
-    report.warnings.extend(ignored);
-    report.finish(x.entries_read(), call.seconds());
+    report.finish(call.seconds());
     Ok(Decomposition { model, report })
+}
+
+fn decompose_list(
+    cx: &Context,
+    list: &List,
+    ranks: &[usize],
+    options: &Options,
+    report: &mut Report,
+) -> Result<Tucker> {
+    let cells =
+        Cells { grid: &list.shape, right_hand_sides: None, listed: Some(list.values.len()) };
+    let weights = Weights::new(cx, options, cells)?;
+    conflicts::check(&[(Feature::Nonnegative, options.nonnegative), (Feature::List, true)])?;
+    let request = Request::new(cx, &list.shape, false, ranks, options, Coverage::WeightsOrList)?;
+    let cells = weights.of_list(cx, list)?;
+    report.entries_read = cells.weights.len() as u64;
+    let ignored = request.ignored_options(options, true);
+    let model = gaps::decompose_list(cx, cells, request, options, report)?;
+    report.warn_of(ignored);
+    Ok(model)
+}
+
+fn decompose_grid(
+    cx: &Context,
+    x: &Source<'_>,
+    ranks: &[usize],
+    options: &Options,
+    report: &mut Report,
+) -> Result<Tucker> {
+    let weights =
+        Weights::new(cx, options, Cells { grid: x.shape(), right_hand_sides: None, listed: None })?;
+    let coverage = match weights.are_only_gaps() {
+        true if weights.matter(cx, x)? => Coverage::Gaps,
+        true => Coverage::Complete,
+        false => Coverage::WeightsOrList,
+    };
+    let mut request =
+        Request::new(cx, x.shape(), x.cost().is_distributed, ranks, options, coverage)?;
+    let ignored;
+    let model = if coverage == Coverage::Complete {
+        let route = plan(Structure::Complete(x.cost()), &request, options, cx.tuning);
+        request.method = match route {
+            TuckerRoute::Hosvd => Method::Hosvd,
+            TuckerRoute::Hooi => Method::Hooi,
+            TuckerRoute::SampledAls => Method::Sampled,
+            _ => Method::Als,
+        };
+        check_method(&request, options, x.cost())?;
+        report.method = request.method;
+        ignored = request.ignored_options(options, false);
+        match route {
+            TuckerRoute::SampledAls => solver::decompose(cx, x, request, options, report)?,
+            _ => complete::decompose(cx, x, route, request, options, report)?,
+        }
+    } else {
+        ignored = request.ignored_options(options, true);
+        gaps::decompose_grid(cx, x, &weights, request, options, report)?
+    };
+    report.warn_of(ignored);
+    report.entries_read = x.entries_read();
+    Ok(model)
 }

@@ -3,20 +3,23 @@
 //! With a ridge λ the loss is `‖X − X̂‖² + λ (‖G‖² + Σ ‖Aₙ‖²)`. The exact methods all keep an
 //! orthonormal basis `Uₙ` of each factor, and see the data only through its projections on those.
 //!
-//! `decompose` chooses among `exact`, `sampled` and `gaps`. All of them iterate in `sweep`.
+//! `decompose` runs the route that `plan` gives: on a `complete` tensor, from `sampled` entries, or by `completion`.
+//! Each makes a `start`, iterates in `sweep`, and puts the model in its `canonical` form.
 
-mod bases;
 mod canonical;
+mod complete;
 mod completion;
 mod decompose;
-mod exact;
+
 mod hosvd;
 mod model;
+mod plan;
 mod products;
 mod ranks;
 mod request;
 mod sampled;
 mod start;
+mod state;
 mod subspace;
 mod sweep;
 mod unfolded;

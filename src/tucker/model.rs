@@ -5,6 +5,7 @@ use std::ops::Range;
 use ndarray::{Array1, Array2, ArrayD, ArrayView2, Axis, Slice, s};
 
 use super::request::check_modes;
+use crate::agreement::Checksum;
 use crate::call::Call;
 use crate::error::{Index, Name, Result, ensure, tuple};
 use crate::kron::{Factor, Factors, SampledRows, Spectrum, Tuples};
@@ -40,7 +41,7 @@ impl Tucker {
             .into_iter()
             .map(Factor::into_dense)
             .collect::<Result<Vec<_>>>()?;
-        let modes = check_modes(modes, &core)?;
+        let modes = check_modes(modes, core.shape(), "the core")?;
         let count = factors.len();
         let wanted = modes.len();
         ensure!(count == wanted, "there are {count} factors, but {wanted} modes");
@@ -178,11 +179,16 @@ impl Tucker {
     /// With `missing`, `mask`, `weights` or a list of observed cells, it is the least-squares core on
     /// the cells that count.
     pub fn project<'a>(&self, x: impl Into<Tensor<'a>>, options: &Options) -> Result<ArrayD<f64>> {
-        x.into().on_all_processes(|x| self.best_core(x, options))
+        let arguments = || {
+            Checksum::of(&self.modes)
+                .and_tensors(&Vec::from_iter(self.factors.iter().map(Tensor::from)))
+        };
+        Call::on_all_processes(x.into(), options, Task::Projection, arguments, |call, x| {
+            self.best_core(call, x, options)
+        })
     }
 
-    fn best_core(&self, x: Tensor<'_>, options: &Options) -> Result<ArrayD<f64>> {
-        let cx = Call::begin(options, Task::Projection)?;
+    fn best_core(&self, cx: &Call, x: Tensor<'_>, options: &Options) -> Result<ArrayD<f64>> {
         for (factor, &mode) in self.factors.iter().zip(&self.modes) {
             ensure!(
                 x.shape().get(mode) == Some(&factor.nrows()),
@@ -195,9 +201,9 @@ impl Tucker {
         if x.list().is_none() {
             let source = Source::data(x.clone(), "the tensor")?;
             let cells = Cells { grid: x.shape(), right_hand_sides: None, listed: None };
-            if !Weights::new(&cx, options, cells)?.matter(&cx, &source)? {
-                let spectrum = Spectrum::new(&cx, Factors::new(&cx, &self.factors)?)?;
-                return standard(solve_core(&cx, &spectrum, &self.modes, &source, options.ridge)?);
+            if !Weights::new(cx, options, cells)?.matter(cx, &source)? {
+                let spectrum = Spectrum::new(cx, Factors::new(cx, &self.factors)?)?;
+                return standard(solve_core(cx, &spectrum, &self.modes, &source, options.ridge)?);
             }
         }
         // A weighted regression, in which an axis without a factor has the identity.
@@ -210,7 +216,7 @@ impl Tucker {
             ),
         };
         let factors = Factors(x.shape().iter().enumerate().map(factor).collect::<Result<_>>()?);
-        Ok(fit_regression(&cx, Design::Fresh(factors), x, options, Growth::Adaptive)?.x)
+        Ok(fit_regression(cx, Design::Fresh(factors), x, options, Growth::Adaptive)?.x)
     }
 
     /// The factor of each axis.

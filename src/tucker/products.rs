@@ -7,6 +7,16 @@ use crate::pass::Matrices;
 use crate::runtime::threads::Context;
 use crate::source::{Dims, Source};
 
+/// `x` times the transpose of `matrix` along one mode.
+pub(super) fn contract_mode(
+    cx: &Context,
+    x: &Source<'_>,
+    mode: usize,
+    matrix: ArrayView2<'_, f64>,
+) -> Result<ArrayD<f64>> {
+    x.contract(cx, &only(x.shape().len(), mode, matrix))
+}
+
 /// `matrix` for one mode, and none for the others.
 pub(super) fn only<'a>(
     order: usize,

@@ -6,7 +6,7 @@ use crate::error::{Index, Name, Result, ensure, invalid, tuple};
 use crate::options::{CoreUpdate, FactorUpdate, Feature, Init, Method, Options, conflicts};
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
-use crate::source::{Dims, Source};
+use crate::source::{Cost, Dims};
 
 /// Besides the core, the sweeps hold about this many copies of each factor.
 const FACTOR_COPIES: f64 = 3.0;
@@ -32,20 +32,25 @@ pub(super) struct Mode {
 
 #[derive(Clone)]
 pub(super) struct Request {
+    /// Of the tensor.
+    pub shape: Dims,
     pub modes: Vec<Mode>,
-    /// Never `auto`.
+    /// The caller's, until the route is planned.
     pub method: Method,
+    /// Whether ALS on a list of the observed cells can do all that is asked.
+    pub can_list_cells: bool,
 }
 
 impl Request {
     pub fn new(
         cx: &Context,
-        x: &Source<'_>,
+        shape: &[usize],
+        is_distributed: bool,
         ranks: &[usize],
         options: &Options,
         coverage: Coverage,
     ) -> Result<Self> {
-        let axes = check_modes(options.modes.0.as_deref(), x)?;
+        let axes = check_modes(options.modes.0.as_deref(), shape, "the tensor")?;
         let count = axes.len();
         let starts = options.start.len();
         ensure!(
@@ -74,8 +79,8 @@ impl Request {
             (Feature::WeightsOrList, coverage == Coverage::WeightsOrList),
             (Feature::Ridge, options.ridge > 0.0),
             (Feature::MethodOtherThanAls, !matches!(options.method, Method::Auto | Method::Als)),
-            (Feature::SomeModes, count < x.shape().len()),
-            (Feature::Slab, x.cost().is_distributed),
+            (Feature::SomeModes, count < shape.len()),
+            (Feature::Slab, is_distributed),
         ])?;
 
         let mut modes = Vec::new();
@@ -92,7 +97,7 @@ impl Request {
                 "mode {} has no rank; give the ranks, `max_error` or `max_size`",
                 Index(axis)
             );
-            mode.check(x.shape()[axis])?;
+            mode.check(shape[axis])?;
             ensure!(
                 !options.nonnegative
                     || mode.fixed
@@ -101,9 +106,10 @@ impl Request {
             );
             modes.push(mode);
         }
-        check_memory(x.shape(), &modes)?;
-        let method = if has_gaps { Method::Als } else { method(options, x, chooses_ranks, count)? };
-        Ok(Self { modes, method })
+        check_memory(shape, &modes)?;
+        let can_list_cells =
+            count == shape.len() && !(chooses_ranks || is_distributed || options.nonnegative);
+        Ok(Self { shape: shape.into(), modes, method: options.method, can_list_cells })
     }
 
     /// Warnings about the options that are set, but that this method does not read.
@@ -125,14 +131,34 @@ impl Request {
             }
         }
         if self.method == Method::Hosvd || options.max_error.is_some() {
-            let free_start = self.modes.iter().any(|mode| mode.start.is_some() && !mode.fixed);
             let reason = "where the factors come from the HOSVD";
-            warnings.extend(options.ignored(&["start"], reason).into_iter().filter(|_| free_start));
+            warnings.extend(
+                options.ignored(&["start"], reason).into_iter().filter(|_| self.has_free_start()),
+            );
             if options.init == Init::Random {
                 warnings.extend(options.ignored(&["init"], reason));
             }
         }
         warnings
+    }
+
+    pub fn has_ranks(&self) -> bool {
+        self.modes.iter().all(|mode| mode.rank.is_some())
+    }
+
+    pub fn has_start(&self) -> bool {
+        self.modes.iter().any(|mode| mode.start.is_some())
+    }
+
+    /// Whether some factor is given as a start, and is not fixed.
+    pub fn has_free_start(&self) -> bool {
+        self.modes.iter().any(|mode| mode.start.is_some() && !mode.fixed)
+    }
+
+    /// The modes for which a first basis must be found. The HOSVD takes no start but a fixed one.
+    pub fn modes_without_start(&self) -> impl Iterator<Item = &Mode> {
+        let lacks_start = |mode: &Mode| mode.start.is_none() || self.method == Method::Hosvd;
+        self.modes.iter().filter(move |mode| mode.needs_basis(&self.shape) && lacks_start(mode))
     }
 
     pub fn axes(&self) -> Vec<usize> {
@@ -191,44 +217,24 @@ fn check_memory(shape: &[usize], modes: &[Mode]) -> Result<()> {
     memory::check_available(8.0 * (volume(&core) + FACTOR_COPIES * factors))
 }
 
-/// The method for a complete tensor, of which `mode_count` modes get a factor.
-fn method(
-    options: &Options,
-    x: &Source<'_>,
-    chooses_ranks: bool,
-    mode_count: usize,
-) -> Result<Method> {
-    let has_sampling_options = options.samples.is_some()
-        || options.fibres.is_some()
-        || options.core_update != CoreUpdate::Sampled
-        || options.factor_update != FactorUpdate::Fibres;
-    let cost = x.cost();
-    // A stored tensor is read whole faster than it is sampled.
-    let sampling_pays = options.epsilon > 0.0 && (cost.entries_are_costly || !cost.allows_pass());
-    let can_sample = options.modes.0.is_none() && !chooses_ranks;
-    let method = match options.method {
-        Method::Auto if options.nonnegative => Method::Als,
-        Method::Auto if has_sampling_options || (sampling_pays && can_sample) => Method::Sampled,
-        Method::Auto if options.ridge > 0.0 => Method::Als,
-        Method::Auto if options.max_error.is_some() => Method::Hosvd,
-        Method::Auto => Method::Hooi,
-        method @ (Method::Hooi | Method::Hosvd | Method::Als | Method::Sampled) => method,
-        method => {
-            return Err(invalid!(
-                "method `{method}` is for regression; Tucker takes `hooi`, `als`, `hosvd` or `sampled`"
-            ));
-        }
-    };
+/// Checks the method that was planned for a complete tensor against the options.
+pub(super) fn check_method(request: &Request, options: &Options, cost: Cost) -> Result<()> {
+    let method = request.method;
+    ensure!(
+        !matches!(options.method, Method::Exact | Method::SketchDirect),
+        "method `{}` is for regression; Tucker takes `hooi`, `als`, `hosvd` or `sampled`",
+        options.method
+    );
     conflicts::check(&[
         (Feature::SampledTucker, method == Method::Sampled),
         (Feature::ExactTucker, method != Method::Sampled),
         (Feature::Hooi, method == Method::Hooi),
         (Feature::Hosvd, method == Method::Hosvd),
-        (Feature::ChosenRanks, chooses_ranks),
+        (Feature::ChosenRanks, !request.has_ranks()),
         (Feature::MaxError, options.max_error.is_some()),
         (Feature::InitHosvd, options.init == Init::Hosvd),
-        (Feature::SomeModes, mode_count < x.shape().len()),
-        (Feature::SamplingOptions, has_sampling_options),
+        (Feature::SomeModes, request.modes.len() < request.shape.len()),
+        (Feature::SamplingOptions, options.has_tucker_sampling_options()),
         (Feature::Ridge, options.ridge > 0.0),
     ])?;
     ensure!(
@@ -236,13 +242,15 @@ fn method(
         "an exact method would read all {:.1e} entries of the tensor; set `epsilon`, say to 0.1, to work from samples",
         cost.pass
     );
-    Ok(method)
+    Ok(())
 }
 
-/// The given modes of `x`, or all of them.
-pub(super) fn check_modes(modes: Option<&[usize]>, x: &Source<'_>) -> Result<Vec<usize>> {
-    let name = x.name();
-    let shape = x.shape();
+/// The given modes of a tensor, or all of them.
+pub(super) fn check_modes(
+    modes: Option<&[usize]>,
+    shape: &[usize],
+    name: &str,
+) -> Result<Vec<usize>> {
     let Some(modes) = modes else { return Ok((0..shape.len()).collect()) };
     ensure!(!modes.is_empty(), "`modes` is empty");
     for (number, &mode) in modes.iter().enumerate() {

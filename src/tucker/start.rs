@@ -1,238 +1,187 @@
 //! The bases from which the sweeps start.
 
-use ndarray::ArrayD;
-
-use super::bases::{Bases, Basis};
-use super::hosvd::{self, Truncation};
-use super::products::contract;
-use super::ranks::sketch::{self, Compression};
+use super::products::{contract, only};
 use super::request::{Mode, Request};
-use super::subspace::sampled::RangeFinder;
-use super::sweep::CANCELLED;
+use super::state::State;
+use super::subspace::exact::{self, IterationLimits};
+use super::subspace::sampled::{self, RangeFinder};
 use super::updates::schedule::Schedule;
+use super::{hosvd, plan};
 use crate::blas;
 use crate::error::Result;
 use crate::kron::{Factors, Spectrum};
-use crate::options::{Init, Method, Options};
+use crate::options::{Method, Options, Precision};
 use crate::pass::kernel::squared_norm;
-use crate::pass::{Reduced, SINGLE_FLOOR};
-use crate::runtime::memory::{self, volume};
+use crate::pass::{Bases, Basis, Measure, OrthonormalModel, PassOptions, SINGLE_FLOOR};
+use crate::report::Report;
+use crate::route::{Fallback, StartRoute};
+use crate::runtime::memory;
 use crate::runtime::random::{self, Use};
 use crate::runtime::threads::Context;
 use crate::source::{Dims, Source};
 
-/// The share of a mode's fibres that is sampled for its first basis, at almost no cost beside a pass.
-const SAMPLED_SHARE: f64 = 1.0 / 256.0;
-/// In a sparse tensor of more cells than this, sampled fibres are nearly all zero, and the Gram
-/// matrices are slow to form. It starts from random bases.
-const LARGE_SPARSE: f64 = 1e7;
+/// Subspace iteration for a basis that the sweeps will improve anyway.
+const ROUGH: IterationLimits = IterationLimits { max_steps: 3, negligible: 0.0 };
 
-/// Bases, and the data seen through them.
-pub(super) struct Start<'a> {
-    pub bases: Bases,
-    /// `‖X‖²`.
-    pub squares: f64,
-    /// `X` projected on every basis.
-    pub projected: ArrayD<f64>,
-    /// What the schedule's first pass leaves, if that has been made already.
-    pub first_pass: Option<Reduced<'a>>,
-    /// The squared distance of `X` from the span of the bases, if that has been computed from residuals.
-    pub measured_error: Option<f64>,
-}
-
-impl<'a> Start<'a> {
-    pub fn of(bases: Bases, squares: f64, projected: ArrayD<f64>) -> Self {
-        Self { bases, squares, projected, first_pass: None, measured_error: None }
+/// The start of a method that makes passes.
+pub(super) fn with_passes<'a>(
+    cx: &Context,
+    x: &Source<'a>,
+    request: &Request,
+    precision: Precision,
+    options: &Options,
+    report: &mut Report,
+) -> Result<State<'a>> {
+    let contracted_modes =
+        Schedule::new(x.cost(), request, &cx.tuning.sweeps).peek().contracted_modes;
+    let route = plan::plan_start(x.cost(), request, options, &contracted_modes, &cx.tuning.bases);
+    let bases = given_bases(cx, request, route, options.seed)?;
+    if request.method != Method::Hosvd {
+        report.took(route);
     }
-
-    /// Projects `X` on given bases, in one pass.
-    pub fn on_bases(cx: &Context, x: &Source<'_>, bases: Bases) -> Result<Self> {
-        let (projected, squares) = x.contract_in_range(cx, &bases.matrices(|_| true))?;
-        Ok(Self::of(bases, squares, projected))
-    }
-
-    pub fn new(cx: &Context, x: &Source<'a>, request: &Request, options: &Options) -> Result<Self> {
-        let schedule = Schedule::new(x, request);
-        let wants_hosvd = request.method == Method::Hosvd || options.init == Init::Hosvd;
-        if !wants_hosvd
-            && !schedule.free().is_empty()
-            && let Some(start) = Self::from_sampled_fibres(
+    match route {
+        StartRoute::Given | StartRoute::Random => {
+            return State::read(cx, x, bases, &contracted_modes, Precision::Double);
+        }
+        StartRoute::SampledFibres => {
+            let guess = from_sampled_fibres(
                 cx,
                 x,
                 request,
-                options,
-                &schedule.peek().contracted_modes,
-            )?
-        {
-            return Ok(start);
-        }
-        x.set_rounded(false);
-        Self::from_hosvd(cx, x, request, options)
-    }
-
-    fn from_hosvd(
-        cx: &Context,
-        x: &Source<'a>,
-        request: &Request,
-        options: &Options,
-    ) -> Result<Self> {
-        let mut bases = given_bases(cx, x, request, options)?;
-        let lacking = lacking_modes(x, request, &bases);
-        let mut projected = None;
-        let mut squares = None;
-        if lacking.is_empty() || bases.0.iter().any(Option::is_some) {
-            (projected, squares) =
-                Some(x.contract_in_range(cx, &bases.matrices(|_| true))?).unzip();
-        }
-        for axis in lacking {
-            let so_far = projected.as_ref().map(|array| Source::of(array.view()));
-            let truncation = Truncation::new(
-                cx,
-                so_far.as_ref().unwrap_or(x),
-                request.mode(axis),
-                squares,
+                bases.clone(),
+                &contracted_modes,
+                precision,
                 options,
             )?;
-            drop(so_far);
-            bases.0[axis] = Some(truncation.basis);
-            projected = Some(truncation.projected);
-            squares = Some(truncation.squares);
+            if let Some(state) = guess {
+                return Ok(state);
+            }
+            report.took(Fallback::SampleMisled);
+            report.took(StartRoute::Hosvd);
         }
-        let (projected, squares) = projected.zip(squares).expect("the data has been read");
-        Ok(Self::of(bases, squares, projected))
+        _ => {}
     }
-
-    /// The modes that the first pass contracts get their bases from sampled fibres of the data, and the
-    /// others from what that pass leaves. `None` where a sample saves nothing, or has misled.
-    fn from_sampled_fibres(
-        cx: &Context,
-        x: &Source<'a>,
-        request: &Request,
-        options: &Options,
-        contracted_modes: &[usize],
-    ) -> Result<Option<Self>> {
-        let mut bases = given_bases(cx, x, request, options)?;
-        let rank = |axis: usize| request.mode(axis).rank();
-        let find_range = |x: &Source<'_>, axis| {
-            RangeFinder::quick(cx, x, axis, rank(axis), SAMPLED_SHARE, options.seed)
-        };
-        let lacking = lacking_modes(x, request, &bases);
-        let (sampled, others): (Dims, Dims) =
-            lacking.iter().copied().partition(|axis| contracted_modes.contains(axis));
-        if contracted_modes.is_empty()
-            || !sampled.iter().all(|&axis| RangeFinder::sampling_pays(x.shape(), axis, rank(axis)))
-        {
-            return Ok(None);
-        }
-
-        let ranges = sampled.iter().map(|&axis| find_range(x, axis)).collect::<Result<Vec<_>>>()?;
-        let mut matrices = bases.matrices(|axis| contracted_modes.contains(&axis)).to_vec();
-        sampled
-            .iter()
-            .zip(&ranges)
-            .for_each(|(&axis, range)| matrices[axis] = Some(range.basis.view()));
-        // Where another pass must follow, this one only steers HOOI. But rounding would hide a faint part of
-        // the data that the sample has missed.
-        let allows_single = x.allows_single();
-        let only_steers =
-            request.method == Method::Hooi && options.epsilon == 0.0 && Compression::pays(x);
-        let has_large_error = ranges.iter().any(|range| range.missed_share > SINGLE_FLOOR);
-        x.allow_single((allows_single || only_steers) && has_large_error);
-        let (first_pass, squares) = x.reduce_in_range(cx, &matrices)?;
-        x.allow_single(allows_single);
-        let mut predicted_error: f64 = ranges.iter().map(|range| range.predicted_error(x)).sum();
-        sampled.iter().zip(ranges).for_each(|(&axis, range)| bases.0[axis] = Some(range.basis));
-
-        let small = first_pass.source();
-        let find_basis = |x: &Source<'_>, axis| {
-            let range = find_range(x, axis)?;
-            predicted_error += range.predicted_error(x);
-            Ok(Some(range.basis))
-        };
-        let on_others = hosvd::sequentially(cx, &small, &others, &mut bases, find_basis)?;
-        let remaining =
-            bases.matrices(|axis| !contracted_modes.contains(&axis) && !others.contains(&axis));
-        let projected = match &on_others {
-            Some(on_others) => contract(cx, on_others, &remaining)?,
-            None => small.contract(cx, &remaining)?,
-        };
-        drop((small, remaining));
-
-        // What the caller's own factors miss says nothing about the sample.
-        let all_sampled = lacking.len() == bases.0.iter().flatten().count();
-        let error = squares - squared_norm(&projected);
-        let has_misled = all_sampled && sketch::has_misled(x, error, predicted_error, squares);
-        let first_pass = Some(first_pass);
-        Ok((!has_misled).then(|| Self { first_pass, ..Self::of(bases, squares, projected) }))
-    }
-
-    /// Whether it comes from 32-bit passes that may not go on: they only steered, or the error is too small.
-    pub fn needs_double(&self, x: &Source<'_>) -> bool {
-        let has_digits = self.squares - squared_norm(&self.projected) > SINGLE_FLOOR * self.squares;
-        x.was_rounded() && !(x.allows_single() && has_digits)
-    }
-
-    /// The squared distance of `X` from the span of the bases. It takes a pass only if Pythagoras'
-    /// difference has cancelled.
-    pub fn squared_error(&self, cx: &Context, x: &Source<'_>) -> Result<f64> {
-        let difference = self.squares - squared_norm(&self.projected);
-        if let Some(error) = self.measured_error {
-            Ok(error)
-        } else if self.squares == 0.0 || self.bases.0.iter().all(Option::is_none) {
-            Ok(0.0)
-        } else if difference > CANCELLED * self.squares || !x.cost().allows_dense_pass() {
-            Ok(difference.max(0.0))
-        } else {
-            x.squared_distance(cx, self.projected.view(), &self.bases.matrices(|_| true))
-        }
-    }
+    hosvd::at_ranks(cx, x, request, bases, precision, options, report)
 }
 
-/// The start of a method that makes no pass: the given bases, and the others from `find`. Each is in C
-/// order, with no spare columns.
-pub(super) fn first_bases(
+/// The modes that the first pass contracts get their bases from sampled fibres of the data, and the others from
+/// what that pass leaves. `None` where the pass finds far more error than the samples predicted.
+fn from_sampled_fibres<'a>(
+    cx: &Context,
+    x: &Source<'a>,
+    request: &Request,
+    mut bases: Bases,
+    contracted_modes: &[usize],
+    precision: Precision,
+    options: &Options,
+) -> Result<Option<State<'a>>> {
+    let tuning = &cx.tuning.bases;
+    // What the caller's own factors miss says nothing about the sample.
+    let can_be_checked = bases.0.iter().all(Option::is_none);
+    let lacking = plan::order_of_modes(x, request.modes_without_start(), tuning);
+    let (before_pass, after_pass): (Dims, Dims) =
+        lacking.into_iter().partition(|axis| contracted_modes.contains(axis));
+
+    let mut samples = Vec::new();
+    for mode in before_pass.into_iter().map(|axis| request.mode(axis)) {
+        let count = plan::fibres_for_rank(x.shape(), mode, tuning.start_fraction, tuning)
+            .expect("the planner has seen to it");
+        let sample = RangeFinder::of_rank(cx, x, (mode.axis, mode.rank()), count, options.seed)?;
+        bases.0[mode.axis] =
+            Some(Basis { vectors: memory::copy(sample.vectors.view())?, rank: mode.rank() });
+        samples.push((sample, mode.rank()));
+    }
+
+    // Where HOOI must make another pass, this one only guides it, and may be in 32 bits. But if the error is
+    // small, rounding would hide a faint part of the data that the sample has missed.
+    let another_pass_follows = request.method == Method::Hooi
+        && options.epsilon == 0.0
+        && plan::guessing_pays(x.cost(), tuning);
+    let has_large_error =
+        samples.iter().any(|(sample, rank)| sample.missed_fraction(*rank) > SINGLE_FLOOR);
+    let may_round = has_large_error && (precision == Precision::Single || another_pass_follows);
+    let precision = if may_round { Precision::Single } else { Precision::Double };
+    let matrices = bases.matrices(|axis| contracted_modes.contains(&axis));
+    let pass =
+        x.reduce(cx, &matrices, PassOptions::distributed(Measure::SquaresInRange, precision))?;
+    drop(matrices);
+
+    let mut expected_error: f64 =
+        samples.iter().map(|(sample, rank)| sample.expected_error(x, *rank)).sum();
+    let find_basis = |x: &Source<'_>, axis| {
+        let (basis, error) =
+            rough_basis(cx, x, request.mode(axis), tuning.start_fraction, options.seed)?;
+        expected_error += error;
+        Ok(Some(basis))
+    };
+    let projected = hosvd::sequentially(cx, &pass.source(), &after_pass, &mut bases, find_basis)?;
+    let remaining =
+        bases.matrices(|axis| !contracted_modes.contains(&axis) && !after_pass.contains(&axis));
+    let core = match &projected {
+        Some(projected) => contract(cx, projected, &remaining)?,
+        None => pass.source().contract(cx, &remaining)?,
+    };
+    drop(remaining);
+
+    let error = pass.source_squares - squared_norm(&core);
+    let has_misled = can_be_checked && sampled::has_misled(&pass, error, expected_error);
+    Ok((!has_misled).then(|| State::after_pass(OrthonormalModel { bases, core }, pass)))
+}
+
+/// A basis from about this fraction of the fibres, or from all where they are few, and its expected squared error.
+pub(super) fn rough_basis(
     cx: &Context,
     x: &Source<'_>,
+    mode: &Mode,
+    fraction: f64,
+    seed: u64,
+) -> Result<(Basis, f64)> {
+    let rank = mode.rank();
+    if let Some(count) = plan::fibres_for_rank(x.shape(), mode, fraction, &cx.tuning.bases) {
+        let sample = RangeFinder::of_rank(cx, x, (mode.axis, rank), count, seed)?;
+        let error = sample.expected_error(x, rank);
+        return Ok((sample.into_basis(rank), error));
+    }
+    let basis = exact::leading(cx, x, (mode.axis, rank), None, seed, ROUGH)?;
+    let (projected, squares) =
+        x.contract_and_measure(cx, &only(x.shape().len(), mode.axis, basis.view()))?;
+    Ok((basis, (squares - squared_norm(&projected)).max(0.0)))
+}
+
+/// The start of a method that makes no pass. Its `usual` route takes the bases from `find`. Each is in C order,
+/// with no spare columns.
+pub(super) fn without_passes(
+    cx: &Context,
     request: &Request,
+    usual: StartRoute,
     options: &Options,
+    report: &mut Report,
     mut find: impl FnMut(&Mode) -> Result<Basis>,
 ) -> Result<Bases> {
-    let mut bases = given_bases(cx, x, request, options)?;
-    for mode in request.modes.iter().filter(|mode| mode.needs_basis(x.shape())) {
+    let route = plan::plan_start_without_passes(usual, request, options);
+    report.took(route);
+    let mut bases = given_bases(cx, request, route, options.seed)?;
+    for mode in request.modes.iter().filter(|mode| mode.needs_basis(&request.shape)) {
         let basis = bases.0[mode.axis].take().map_or_else(|| find(mode), Ok)?;
         bases.0[mode.axis] = Some(memory::copy(basis.view())?.into());
     }
     Ok(bases)
 }
 
-/// The modes that need a basis and have none, in the order of least work.
-fn lacking_modes(x: &Source<'_>, request: &Request, bases: &Bases) -> Dims {
-    let lacks = |mode: &&Mode| mode.needs_basis(x.shape()) && bases.0[mode.axis].is_none();
-    hosvd::order(x, &request.modes.iter().filter(lacks).collect::<Vec<_>>())
-}
-
 /// The bases that need no look at the data: those of the option `start`, and random ones.
-fn given_bases(
-    cx: &Context,
-    x: &Source<'_>,
-    request: &Request,
-    options: &Options,
-) -> Result<Bases> {
-    let is_large_and_sparse = x.cost().skips_zeros() && volume(x.shape()) > LARGE_SPARSE;
-    let is_random =
-        options.init == Init::Random || (options.init == Init::Auto && is_large_and_sparse);
-    let mut bases = Bases::none(x.shape().len());
+fn given_bases(cx: &Context, request: &Request, route: StartRoute, seed: u64) -> Result<Bases> {
+    let mut bases = Bases::none(request.shape.len());
     for mode in &request.modes {
         let axis = mode.axis;
-        let is_iterated = request.method != Method::Hosvd && mode.needs_basis(x.shape());
+        let is_iterated = request.method != Method::Hosvd && mode.needs_basis(&request.shape);
         let vectors = match &mode.start {
             Some(factor) if mode.fixed => {
                 memory::copy(Spectrum::new(cx, Factors::new(cx, [factor])?)?.bases()[0])?
             }
             Some(factor) if is_iterated => blas::span(cx, memory::copy(factor.view())?)?,
-            None if is_iterated && is_random => {
-                let mut random = random::stream(options.seed, Use::Start, axis as u64);
-                blas::span(cx, random::matrix(&mut random, x.shape()[axis], mode.rank())?)?
+            None if is_iterated && route == StartRoute::Random => {
+                let mut random = random::stream(seed, Use::Start, axis as u64);
+                blas::span(cx, random::matrix(&mut random, request.shape[axis], mode.rank())?)?
             }
             _ => continue,
         };

@@ -6,7 +6,6 @@ use crate::options::Limits;
 use crate::report::Report;
 use crate::runtime::threads::Context;
 use crate::scale;
-use crate::source::Source;
 
 /// `‖X‖² − ‖core‖²` has fewer than six good digits below this share of `‖X‖²`.
 pub(super) const CANCELLED: f64 = 1e-9;
@@ -30,28 +29,35 @@ pub(super) struct Misfit {
     /// `‖X − X̂‖²`.
     pub error: f64,
     pub penalty: f64,
+    /// The fraction of `squares` by which 32-bit passes may have changed the loss.
+    pub rounding: f64,
 }
 
 impl Misfit {
+    /// From 64-bit arithmetic.
+    pub fn new(squares: f64, error: f64, penalty: f64) -> Self {
+        Self { squares, error, penalty, rounding: 0.0 }
+    }
+
     pub fn loss(&self) -> f64 {
         self.error + self.penalty
     }
 
-    /// Writes it into the report, and at the end of the report's history.
-    pub fn record(&self, report: &mut Report, x: &Source<'_>) {
+    /// Writes it into the report, and at the end of the report's history. The data was divided by `2^exponent`.
+    pub fn record(&self, report: &mut Report, exponent: i32) {
         let relative = if self.squares > 0.0 { (self.error / self.squares).sqrt() } else { 0.0 };
-        report.loss = scale::shift(self.loss(), 2 * x.exponent());
-        report.loss_uncertainty = scale::shift(x.rounding() * self.squares, 2 * x.exponent());
+        report.loss = scale::shift(self.loss(), 2 * exponent);
+        report.loss_uncertainty = scale::shift(self.rounding * self.squares, 2 * exponent);
         report.relative_error = Some(relative);
         report.history.push(relative);
         report.loss_history.push(report.loss);
     }
 
     /// Like [`Misfit::record`], for a better measurement of the last sweep's model.
-    pub fn correct(&self, report: &mut Report, x: &Source<'_>) {
+    pub fn correct(&self, report: &mut Report, exponent: i32) {
         report.history.pop();
         report.loss_history.pop();
-        self.record(report, x);
+        self.record(report, exponent);
     }
 }
 
@@ -59,7 +65,15 @@ pub(super) struct Step {
     pub misfit: Misfit,
     /// The loss before the step, measured in the same way as that after it.
     pub previous_loss: f64,
+    /// What `tolerance` is a fraction of. As a rule it is the loss.
+    pub relevant_loss: f64,
     pub extent: Extent,
+}
+
+impl Step {
+    pub fn new(misfit: Misfit, previous_loss: f64, extent: Extent) -> Self {
+        Self { misfit, previous_loss, relevant_loss: misfit.loss(), extent }
+    }
 }
 
 /// How much of a sweep a step was. A sweep updates every factor at least once.
@@ -75,7 +89,7 @@ pub(super) enum Extent {
 /// Takes steps until too little of the loss is left to remove, or the sweeps reach their limit.
 pub(super) fn run(
     cx: &Context,
-    x: &Source<'_>,
+    exponent: i32,
     updates: &mut impl Updates,
     limits: Limits,
     report: &mut Report,
@@ -83,15 +97,14 @@ pub(super) fn run(
     let mut previous_decrease = 0.0;
     let mut has_swept = false;
     loop {
-        let Step { misfit, previous_loss, extent } = updates.step()?;
+        let Step { misfit, previous_loss, relevant_loss, extent } = updates.step()?;
         let loss = misfit.loss();
         let decrease = previous_loss - loss;
         let is_small = match extent {
             // Only sampling noise can raise the loss. It then outweighs the progress, so that is the end too.
             Extent::WholeSweep => decrease <= limits.tolerance * loss,
             Extent::Pass { .. } => {
-                remaining_decrease(decrease, previous_decrease)
-                    <= limits.tolerance * relevant_loss(x, misfit.squares, loss)
+                remaining_decrease(decrease, previous_decrease) <= limits.tolerance * relevant_loss
             }
         };
         previous_decrease = decrease;
@@ -101,15 +114,13 @@ pub(super) fn run(
         report.converged = has_swept && (is_small || loss <= ROUNDING * misfit.squares);
         if ends_sweep || report.converged {
             report.iterations += 1;
-            misfit.record(report, x);
+            misfit.record(report, exponent);
             cx.finish_iteration(report.loss)?;
         }
         if report.converged {
             return Ok(());
         } else if report.iterations == limits.max_iterations {
-            report.warnings.push(
-                "the sweeps stopped before reaching `tolerance`; raise `max_iterations`".into(),
-            );
+            report.warn("the sweeps stopped before reaching `tolerance`; raise `max_iterations`");
             return Ok(());
         }
     }
@@ -122,10 +133,4 @@ fn remaining_decrease(decrease: f64, previous_decrease: f64) -> f64 {
         false => GREATEST_RATIO,
     };
     decrease * ratio / (1.0 - ratio)
-}
-
-/// What `tolerance` is a share of. A model of a mostly zero tensor often explains only a small part of
-/// it, and then that part counts in place of the loss.
-pub(super) fn relevant_loss(x: &Source<'_>, squares: f64, loss: f64) -> f64 {
-    if x.cost().skips_zeros() { loss.min((squares - loss).max(0.0)) } else { loss }
 }

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 class Report:
     method: str
     """The method that produced the result; never "auto"."""
+    route: str = ""
+    """The algorithms that ran, and any fallback. It is for a person: its wording may change."""
     loss: float
     """The squared residual plus the penalty, summed over all right-hand sides."""
     loss_is_exact: bool

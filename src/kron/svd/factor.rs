@@ -2,11 +2,13 @@
 
 use ndarray::{Array2, ArrayView2, s};
 
-use super::tall::{sign_embedding, sketch_pays, svd_of_sparse};
+use super::plan::{Purpose, plan};
+use super::tall::{sign_embedding, svd_by_gram, svd_by_qr};
 use crate::blas::{self, Svd};
 use crate::error::Result;
 use crate::kron::factors::Factor;
 use crate::pass::Matrix;
+use crate::route::FactorRoute;
 use crate::runtime::memory;
 use crate::runtime::threads::Context;
 use crate::scale;
@@ -27,46 +29,41 @@ pub(crate) struct FactorSvd {
     pub approximate: bool,
     /// The factor, if `U` is approximate and `left_basis` is `U` itself.
     original: Option<Factor>,
-}
-
-/// What a decomposition that only has to serve a sampled solve may do to save time.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Shortcuts {
-    /// Decompose a sketch, drawn from this seed.
-    pub sketch: Option<u64>,
-    /// Decompose the Gram matrix.
-    pub gram: bool,
+    pub route: FactorRoute,
+    /// Whether that was through a Gram matrix which proved too ill-conditioned.
+    pub fell_back: bool,
 }
 
 /// A direction below the usual cut-off is kept if it is this far above its own rounding error.
 const CLEAR_OF_ROUNDING: f64 = 1e3;
 /// NumPy's cut-off grows with the long side. Rounding does not go on growing, so ours stops at this.
 const LONGEST_SIDE_COUNTED: usize = 4096;
-/// The Gram matrix saves time for a factor of this many rows for each column, and this many entries.
-const TALL_FOR_GRAM: usize = 16;
-pub(crate) const LARGE_FACTOR: usize = 1 << 17;
 
 impl FactorSvd {
-    /// A shortcut is taken only where it is much cheaper.
-    pub(crate) fn new(cx: &Context, mut factor: Factor, shortcuts: Shortcuts) -> Result<Self> {
+    /// `count` is the number of factors in the product.
+    pub fn new(cx: &Context, mut factor: Factor, count: usize, purpose: Purpose) -> Result<Self> {
         let outer = factor.normalize()?;
-        let (rows, columns) = factor.matrix().dim();
-        let seed = shortcuts.sketch.filter(|_| sketch_pays(factor.matrix()));
-        let through_gram =
-            shortcuts.gram && rows >= TALL_FOR_GRAM * columns && rows * columns >= LARGE_FACTOR;
-        let mut approximate = seed.is_some();
-        let Svd { u, mut sigma, mut v } = match (&factor, seed) {
-            (_, Some(seed)) => Svd::new(cx, sign_embedding(cx, factor.matrix(), seed)?.view())?,
-            (Factor::Dense(dense), None) => {
-                let quick = if through_gram { Svd::approximate(cx, dense.view())? } else { None };
-                approximate = quick.is_some();
-                quick.map_or_else(|| Svd::new(cx, dense.view()), Ok)?
+        let rows = factor.matrix().nrows();
+        let route = plan(factor.matrix(), count, purpose, &cx.tuning.factors);
+        let planned = match (route, &factor, purpose) {
+            (FactorRoute::SketchedSvd, _, Purpose::Sampling { seed }) => {
+                Some(Svd::new(cx, sign_embedding(cx, factor.matrix(), seed)?.view())?)
             }
-            (Factor::Sparse(sparse), None) if rows < 2 * columns => {
-                Svd::new(cx, sparse.dense_rows(0..rows)?.view())?
+            (FactorRoute::GramEigen, Factor::Dense(dense), _) => {
+                Svd::approximate(cx, dense.view())?
             }
-            (Factor::Sparse(sparse), None) => svd_of_sparse(cx, sparse)?,
+            (FactorRoute::SparseGram, Factor::Sparse(sparse), _) => svd_by_gram(cx, sparse)?,
+            (_, Factor::Dense(dense), _) => Some(Svd::new(cx, dense.view())?),
+            (_, sparse, _) => Some(Svd::new(cx, sparse.to_dense()?.view())?),
         };
+        let fell_back = planned.is_none();
+        let Svd { u, mut sigma, mut v } = match (planned, &factor) {
+            (Some(svd), _) => svd,
+            (None, Factor::Dense(dense)) => Svd::new(cx, dense.view())?,
+            (None, Factor::Sparse(sparse)) => svd_by_qr(cx, sparse)?,
+        };
+        let is_sketched = route == FactorRoute::SketchedSvd;
+        let approximate = is_sketched || (route == FactorRoute::GramEigen && !fell_back);
         let short = sigma.len();
         let rank = numerical_rank(factor.matrix(), &sigma, &v).max(1);
         v.slice_collapse(s![.., ..rank]);
@@ -74,7 +71,7 @@ impl FactorSvd {
 
         let mut coefficients = None;
         let mut original = None;
-        let left_basis = if u.nrows() == rows && seed.is_none() {
+        let left_basis = if u.nrows() == rows && !is_sketched {
             let is_as_wanted = rank == short && u.is_standard_layout();
             let mut u = if is_as_wanted { u } else { memory::copy(u.slice(s![.., ..rank]))? };
             if sigma[0] == 0.0 {
@@ -99,12 +96,14 @@ impl FactorSvd {
             outer,
             approximate,
             original,
+            route,
+            fell_back,
         })
     }
 
-    /// Without a shortcut.
+    /// Accurate enough for an exact solve.
     pub fn exact(cx: &Context, factor: Factor) -> Result<Self> {
-        Self::new(cx, factor, Shortcuts::default())
+        Self::new(cx, factor, 1, Purpose::ExactSolve)
     }
 
     /// `U`, which must be explicit, as it is for a dense factor without a sketch.
@@ -115,7 +114,7 @@ impl FactorSvd {
         }
     }
 
-    /// The same factor without a shortcut.
+    /// The same factor, decomposed again if `U` is approximate.
     pub fn into_exact(self, cx: &Context) -> Result<Self> {
         if !self.approximate {
             return Ok(self);

@@ -2,5 +2,6 @@
 
 pub(crate) mod factor;
 pub(crate) mod leverage;
+pub(crate) mod plan;
 pub(crate) mod spectrum;
 pub(crate) mod tall;

@@ -2,12 +2,15 @@
 
 use ndarray::{Array, Array2, ArrayView2, Dimension};
 
-use super::factor::{FactorSvd, LARGE_FACTOR, Shortcuts};
+use super::factor::FactorSvd;
+use super::plan::Purpose;
 use crate::error::Result;
 use crate::kron::factors::{Factor, Factors};
 use crate::kron::form::{Form, into_matrix};
 use crate::pass::kernel::dot;
 use crate::pass::{Matrix, expand};
+use crate::report::Report;
+use crate::route::Fallback;
 use crate::runtime::memory;
 use crate::runtime::threads::Context;
 use crate::scale;
@@ -16,6 +19,7 @@ use crate::source::Dims;
 /// A large factor with this many rows for each column is decomposed by all the threads together.
 /// Otherwise each thread takes a factor.
 const TALL_FOR_THREADS: usize = 64;
+const LARGE_FACTOR: usize = 1 << 17;
 /// So does one that is this share of all the work, if that is this many operations: tens of milliseconds.
 const DOMINANT_SHARE: f64 = 0.6;
 const SHARED_WORK: f64 = 1e9;
@@ -29,21 +33,18 @@ pub(crate) struct Spectrum(Vec<FactorSvd>);
 
 impl Spectrum {
     pub fn new(cx: &Context, factors: Factors) -> Result<Self> {
-        Self::approximate(cx, factors, None)
+        Self::for_purpose(cx, factors, Purpose::ExactSolve)
     }
 
-    /// With a `seed`, the bases may be only roughly orthonormal. That serves as a preconditioner,
-    /// and for sampling.
-    pub fn approximate(cx: &Context, factors: Factors, seed: Option<u64>) -> Result<Self> {
-        // A single factor that is read whole leaves nothing for a sample to save.
-        let shortcuts = Shortcuts { sketch: seed, gram: seed.is_some() && factors.0.len() > 1 };
-        let mut modes = Vec::with_capacity(factors.0.len());
+    pub fn for_purpose(cx: &Context, factors: Factors, purpose: Purpose) -> Result<Self> {
+        let count = factors.0.len();
+        let mut modes = Vec::with_capacity(count);
         let dims: Dims<_> = factors.views().iter().map(Matrix::dim).collect();
         if dims.iter().any(|&(rows, columns)| {
             rows >= TALL_FOR_THREADS * columns && rows * columns >= LARGE_FACTOR
         }) {
             for factor in factors.0 {
-                modes.push(FactorSvd::new(cx, factor, shortcuts)?);
+                modes.push(FactorSvd::new(cx, factor, count, purpose)?);
             }
         } else {
             let works: Dims<f64> = dims
@@ -57,14 +58,27 @@ impl Spectrum {
             let mut tasks: Vec<_> = factors.0.into_iter().enumerate().collect();
             tasks.rotate_left(dominant.unwrap_or(0));
             let threads = cx.threads();
+            let tuning = cx.tuning;
             let decompose = |(mode, factor)| {
                 let threads = if Some(mode) == dominant { threads } else { 1 };
-                FactorSvd::new(&Context::new(Some(threads), None), factor, shortcuts)
+                FactorSvd::new(&Context::new(Some(threads), None, tuning), factor, count, purpose)
             };
             cx.fold(work, tasks.into_iter(), decompose, |mode| modes.push(mode))?;
             modes.rotate_right(dominant.unwrap_or(0));
         }
         Ok(Self(modes))
+    }
+
+    /// Adds how each factor was decomposed to the report's route.
+    pub fn describe(&self, report: &mut Report) {
+        let mut step = String::from("factors: ");
+        for (number, mode) in self.0.iter().enumerate() {
+            step.extend([if number > 0 { ", " } else { "" }, mode.route.as_ref()]);
+        }
+        report.took(step);
+        if self.0.iter().any(|mode| mode.fell_back) {
+            report.took(Fallback::IllConditionedGram);
+        }
     }
 
     /// Decomposes again each factor whose SVD is approximate.

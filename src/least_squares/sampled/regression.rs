@@ -3,10 +3,11 @@
 use ndarray::{Array2, aview1};
 
 use super::excess::Estimate;
-use super::sample_size::{Growth, SamplingPlan};
+use super::sample_size::SamplingPlan;
 use super::sketched::Sample;
 use crate::error::Result;
 use crate::kron::{SampledRows, Split};
+use crate::least_squares::plan::Growth;
 use crate::least_squares::whitening::{RidgeWhitening, WhitenedProblem};
 use crate::options::Method;
 use crate::pass::Matrix;
@@ -44,8 +45,12 @@ pub(crate) fn fast_kronecker_regression(
         sample.draw_and_read(draws)?;
         let quality = sample.minimize(&mut z, delta)?;
         iterations += quality.iterations;
-        if quality.is_within_epsilon || !quality.converged || draws >= plan.most_draws {
-            return Ok(SampledSolution { z, draws, quality: Quality { iterations, ..quality } });
+        let is_last = quality.is_within_epsilon || !quality.converged || draws >= plan.most_draws;
+        let next_bytes = 2.0 * draws as f64 * plan.bytes_per_draw;
+        let lacked_memory = !is_last && !problem.response.has_memory_for(cx, next_bytes)?;
+        if is_last || lacked_memory {
+            let quality = Quality { iterations, ..quality };
+            return Ok(SampledSolution { z, draws, quality, lacked_memory });
         }
         draws *= 2;
     }
@@ -56,6 +61,8 @@ pub(crate) struct SampledSolution {
     pub z: Array2<f64>,
     draws: usize,
     pub quality: Quality,
+    /// Whether it was memory that kept the sample from growing.
+    pub lacked_memory: bool,
 }
 
 /// What a sample tells of its own solution.
@@ -87,12 +94,11 @@ impl SampledSolution {
         report.converged = quality.converged && !self.has_outgrown(plan);
         report.estimated_excess = quality.relative_excess;
         if !quality.converged {
-            report.warnings.push(
-                "the iteration stopped before reaching `tolerance`; raise `max_iterations`".into(),
-            );
+            report
+                .warn("the iteration stopped before reaching `tolerance`; raise `max_iterations`");
         } else if !(quality.is_within_epsilon && plan.sees_features) {
             let SamplingPlan { epsilon, delta, .. } = plan;
-            report.warnings.push(format!(
+            report.warn(format!(
                 "the sample is too small to vouch for epsilon = {epsilon} at delta = {delta}; the estimated excess is {:.2e}",
                 quality.relative_excess
             ));

@@ -1,15 +1,13 @@
-//! The plan of a sampled solve: how many rows to draw, and whether the exact pass is cheaper.
+//! How many rows a sampled solve draws.
 
 use crate::error::{Result, ensure};
-use crate::kron::Split;
 use crate::least_squares::iteration::IterationPlan;
+use crate::least_squares::plan::{Growth, sample_beats_pass};
 use crate::least_squares::whitening::{RidgeWhitening, WhitenedProblem};
 use crate::options::{Method, Options};
 use crate::runtime::memory::{self, volume};
 use crate::sampling::Draws;
 
-/// An adaptive sample grows to at most this multiple of its first size.
-const MAX_GROWTH: usize = 32;
 /// A stratified sample misses a box on which it expects h hits with a probability below
 /// `exp(−(h / this)²)`. That was measured for h from 1.5 to 4, in two and three dimensions.
 const HITS_SCALE: f64 = 1.55;
@@ -24,25 +22,6 @@ const BYTES_PER_DRAW: f64 = 96.0;
 const BYTES_PER_INDEX: f64 = 24.0;
 const BYTES_PER_VALUE: f64 = 16.0;
 
-/// Measured costs, in multiply-adds within GEMM: reading an entry in a pass; drawing, sorting and
-/// gathering one row; and setting up the distribution for one row of a factor.
-const READ_COST: usize = 4;
-const DRAW_COST: f64 = 2500.0;
-const FACTOR_ROW_COST: f64 = 500.0;
-/// A solve takes about this many products with the sampled rows.
-const PRODUCTS_PER_SOLVE: f64 = 12.0;
-
-/// What happens if the first sample turns out too small.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Growth {
-    /// It doubles.
-    Adaptive,
-    /// The report warns.
-    Fixed,
-    /// Nobody asks. Tucker's sweeps have their own check.
-    Unjudged,
-}
-
 /// The options of a sampled solve, with nothing left on `auto`.
 pub(crate) struct SamplingPlan {
     pub epsilon: f64,
@@ -51,6 +30,7 @@ pub(crate) struct SamplingPlan {
     pub first_draws: usize,
     /// The largest size worth trying.
     pub most_draws: usize,
+    pub bytes_per_draw: f64,
     /// Whether the first sample is large enough to meet any feature that matters.
     pub sees_features: bool,
     pub scheme: Draws,
@@ -91,7 +71,10 @@ impl SamplingPlan {
             "{draws} samples cannot determine {unknowns} unknowns; take more, or set `ridge`"
         );
 
-        let pays = |draws: f64| beats_exact_pass(problem, options.method, draws);
+        let tuning = &whitening.cx.tuning.sampling;
+        let cost = problem.response.cost();
+        let pays =
+            |draws| sample_beats_pass(whitening.spectrum, cost, options.method, draws, tuning);
         if growth == Growth::Adaptive && !pays(draws) {
             return Ok(None);
         }
@@ -99,13 +82,11 @@ impl SamplingPlan {
             + BYTES_PER_INDEX * whitening.spectrum.ranks().len() as f64
             + BYTES_PER_VALUE * problem.form.count() as f64;
         memory::check_available(draws * bytes_per_draw)?;
-        let is_worth =
-            |draws: f64| pays(draws) && memory::check_available(draws * bytes_per_draw).is_ok();
         let first_draws = draws as usize;
         let mut most_draws = first_draws;
         while growth == Growth::Adaptive
-            && most_draws < MAX_GROWTH * first_draws
-            && is_worth(2.0 * most_draws as f64)
+            && most_draws < tuning.most_growth * first_draws
+            && pays(2.0 * most_draws as f64)
         {
             most_draws *= 2;
         }
@@ -124,6 +105,7 @@ impl SamplingPlan {
             growth,
             first_draws,
             most_draws,
+            bytes_per_draw,
             sees_features: draws >= least.for_features,
             // The paper's bound is for independent draws.
             scheme: if options.bound_scale.is_some() {
@@ -192,25 +174,4 @@ impl LeastSizes {
             for_features: size_for_features(rank, epsilon, delta),
         })
     }
-}
-
-/// Whether a sample of this size is better than reading everything.
-fn beats_exact_pass(problem: &WhitenedProblem<'_>, method: Method, draws: f64) -> bool {
-    let lengths = problem.whitening.spectrum.rows();
-    let ranks = problem.whitening.spectrum.ranks();
-    let cost = problem.response.cost();
-    if !cost.allows_pass() {
-        return true;
-    }
-    // A caller who names a sampled method, like data that is costly to read, counts only the entries.
-    if method != Method::Auto || cost.entries_are_costly {
-        return draws < volume(&lengths);
-    }
-    let right_hand_sides = problem.form.count() as f64;
-    let smallest_rank = ranks.iter().min().copied().unwrap_or(0);
-    let exact = volume(&lengths) * right_hand_sides * (READ_COST + smallest_rank) as f64;
-    let products =
-        PRODUCTS_PER_SOLVE * right_hand_sides * Split::cheapest(&lengths, &ranks, draws).cost;
-    let set_up = DRAW_COST * draws + FACTOR_ROW_COST * lengths.iter().sum::<usize>() as f64;
-    products + set_up < exact
 }

@@ -7,20 +7,21 @@ use ndarray::Array2;
 
 use super::bounds::interior_point;
 use super::inverse::approximate::{Factorization, Inverse};
-use super::inverse::choice::{Chosen, PSEUDOINVERSE_LIMIT};
+use super::inverse::choice::Chosen;
 use super::inverse::refinement::Refined;
-use super::statistics::posterior::{Posterior, bearable_factor_work};
+use super::statistics::posterior::Posterior;
 use super::system::axis::Axis;
-use super::system::normal::NormalEquations;
+use super::system::normal::{Hessian, NormalEquations};
 use super::system::observations::Observations;
 use super::system::scaled_terms::ScaledTerms;
-use crate::error::{Index, Name, Result, ensure, invalid, tuple};
+use crate::error::{Error, Index, Name, Result, ensure, invalid, tuple};
 use crate::kron::{Factor, Factors};
 use crate::least_squares::bounds::Bounds;
 use crate::least_squares::dense_terms::{DenseTerms, orthogonal_to};
 use crate::least_squares::solution::{Query, Score, Scoring, Solution};
 use crate::options::{Family, Method, Options, defaults};
 use crate::report::Report;
+use crate::route::{Fallback, InverseRoute, RegressionRoute, Stage};
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
 use crate::source::Dims;
@@ -142,8 +143,8 @@ impl<'a> WeightedProblem<'a> {
             return Ok(rotated.as_ref());
         }
         let NormalEquations { cx, observations, .. } = &self.equations;
-        let needs_table =
-            self.equations.size() <= PSEUDOINVERSE_LIMIT && !observations.is_separable();
+        let needs_table = self.equations.size() <= cx.tuning.weighted.largest_pseudoinverse
+            && !observations.is_separable();
         let mut axes = self.equations.axes.clone();
         let keeps_null_space = self.dense_terms.is_some() || self.options.standard_errors;
         let mut changed = false;
@@ -163,58 +164,64 @@ impl<'a> WeightedProblem<'a> {
         Ok(self.rotated.get_or_init(|| rotated).as_ref())
     }
 
-    /// The first inverse that suits `H`.
-    fn choose_inverse(&self, strengths: &[f64], query: Query<'_>) -> Result<Chosen<'_>> {
+    /// The first inverse that suits `H`. The report gets every route that is tried.
+    fn choose_inverse(
+        &self,
+        strengths: &[f64],
+        query: Query<'_>,
+        report: &mut Report,
+    ) -> Result<Chosen<'_>> {
         let is_for_search = matches!(query.scoring, Scoring::ForSearch | Scoring::ForReml);
         let limits = self.options.limits(if is_for_search {
             defaults::SEARCH
         } else {
             defaults::WEIGHTED_REGRESSION
         });
+        let seed = self.options.seed;
         let mut equations = &self.equations;
         if let Some(ScaledTerms { subspace: Some(subspace), .. }) = &equations.dense_terms {
+            report.took(InverseRoute::OnSubspace);
             return Chosen::on_subspace(equations.hessian(strengths), subspace, limits);
         }
-        let mut hessian = equations.hessian(strengths);
-        hessian.is_for_search = is_for_search;
-        let preferred_factor_work = bearable_factor_work(query.scoring, query.wants_covariance);
-        hessian.preferred_factor_work = preferred_factor_work;
-        let start = query.start.map(|x| hessian.to_own_coefficients(x.column(0))).transpose()?;
-        if let Some(chosen) = Chosen::regular(hessian, start.as_deref(), limits, self.options.seed)?
-        {
+        let hessian = Hessian { is_for_search, ..equations.hessian(strengths) };
+        if let Some(chosen) = Chosen::regular(hessian, query, limits, seed, report)? {
             return Ok(chosen);
         }
         if let Some(rotated) = self.rotated()? {
             equations = rotated;
-            let mut hessian = rotated.hessian(strengths);
-            hessian.preferred_factor_work = preferred_factor_work;
-            if let Some(chosen) = Chosen::regular(hessian, None, limits, self.options.seed)? {
+            report.took(Fallback::RotatedBases);
+            let from_zero = Query { start: None, ..query };
+            if let Some(chosen) =
+                Chosen::regular(rotated.hessian(strengths), from_zero, limits, seed, report)?
+            {
                 return Ok(chosen);
             }
         }
 
         let hessian = equations.hessian(strengths);
         let has_dominant_penalty = hessian.has_dominant_penalty();
-        if equations.size() <= PSEUDOINVERSE_LIMIT {
+        let largest = equations.cx.tuning.weighted.largest_pseudoinverse;
+        if equations.size() <= largest {
+            report.took(InverseRoute::Pseudoinverse);
             let chosen = Chosen::singular(hessian, limits)?;
             if !has_dominant_penalty || chosen.inverse.rank() == equations.size() {
                 return Ok(chosen);
             }
         }
-        let beyond = match self.dense_terms {
-            Some(_) => format!(
-                " (above {PSEUDOINVERSE_LIMIT} unknowns, a `block` or `constraints` cannot make up for that)"
-            ),
-            None => String::new(),
-        };
-        Err(match has_dominant_penalty {
-            true => invalid!(
-                "the data is lost to rounding beside such strong `penalties`, or leaves part of x undetermined; scale them down"
-            ),
-            false => invalid!(
-                "the observed cells leave part of x undetermined; add `penalties` or a larger `ridge`, or use fewer columns{beyond}"
-            ),
-        })
+        if has_dominant_penalty {
+            return Err(Error::singular(
+                "the data is lost to rounding beside such strong `penalties`, or leaves part of x undetermined; scale them down",
+            ));
+        }
+        let mut text = String::from(
+            "the observed cells leave part of x undetermined; add `penalties` or a larger `ridge`, or use fewer columns",
+        );
+        if self.dense_terms.is_some() {
+            text += &format!(
+                " (above {largest} unknowns, a `block` or `constraints` cannot make up for that)"
+            );
+        }
+        Err(Error::singular(text))
     }
 
     /// The weighted solver: choose an inverse of `H`, solve with it, and refine.
@@ -228,7 +235,12 @@ impl<'a> WeightedProblem<'a> {
             assert_eq!(strengths[0], self.options.ridge);
             strengths[0] = 0.0;
         }
-        let Chosen { inverse, first } = self.choose_inverse(&strengths, query)?;
+        let mut report = Report::new(Method::Exact, 0.0);
+        report.took(RegressionRoute::Weighted);
+        if self.dense_terms.is_some() {
+            report.took(Stage::DenseTerms);
+        }
+        let Chosen { inverse, first } = self.choose_inverse(&strengths, query, &mut report)?;
         let refined = inverse.refine(first)?;
 
         let mut x =
@@ -244,12 +256,12 @@ impl<'a> WeightedProblem<'a> {
 
         let observations = &self.equations.observations;
         let exponent = observations.residual_exponent();
-        let mut report =
-            Report::new(Method::Exact, scale::shift(refined.evaluation.loss(), 2 * exponent));
+        report.took(Stage::Refinement);
+        report.loss = scale::shift(refined.evaluation.loss(), 2 * exponent);
         report.iterations = refined.iterations;
         report.converged = refined.converged;
-        report.warnings = observations.marginals.warnings()?;
-        report.warnings.extend(warnings(&inverse, &refined, strengths[0]));
+        report.warn_of(observations.marginals.warnings()?);
+        report.warn_of(warnings(&inverse, &refined, strengths[0]));
         let mut solution = Solution::new(x, y, report);
         if query.scoring != Scoring::None {
             self.add_statistics(&inverse, &refined, query, &mut solution)?;
@@ -273,7 +285,7 @@ impl<'a> WeightedProblem<'a> {
             observations.marginals.values.cells,
         );
         if query.wants_covariance || !inverse.hessian.regularizers().is_empty() {
-            let mut posterior = Posterior::new(inverse, query.scoring, self.options.seed)?;
+            let mut posterior = Posterior::new(inverse, query, self.options.seed)?;
             let is_exact_fit = refined.evaluation.loss() <= EXACT_FIT * equations.at_zero()?.loss();
             (score.degrees_of_freedom, score.terms) = match query.scoring {
                 Scoring::ForReml if !is_exact_fit => posterior.term_scores(&refined.x)?,
@@ -283,7 +295,7 @@ impl<'a> WeightedProblem<'a> {
             // A search does without a covariance that would have to be estimated.
             let has_covariance =
                 query.wants_covariance && (score.is_exact || query.scoring == Scoring::Full);
-            solution.report.warnings.extend(posterior.warning(has_covariance));
+
             if has_covariance {
                 let mut covariance = posterior.covariance()?;
                 if self.options.family == Family::Gaussian {
@@ -296,6 +308,7 @@ impl<'a> WeightedProblem<'a> {
                 )?;
                 solution.covariances.push(covariance);
             }
+            posterior.describe(has_covariance, &mut solution.report);
         }
         solution.score = Some(score);
         Ok(())
@@ -305,20 +318,21 @@ impl<'a> WeightedProblem<'a> {
         let equations = self.unrotated.as_ref().expect("the bounds come from the options");
         let hessian = equations.hessian(strengths);
         let limit = self.options.limits(defaults::INTERIOR_POINT).max_iterations;
+        let mut report = Report::new(Method::Exact, 0.0);
         let Refined { x, evaluation, iterations, converged } =
-            interior_point::minimize(hessian.clone(), bounds, limit)?;
+            interior_point::minimize(hessian.clone(), bounds, limit, &mut report)?;
         let mut x = hessian.to_given_coefficients(&x)?;
         // The change of units may have rounded a bound.
         bounds.enforce(x.as_slice_mut().expect("a new vector"));
 
         let exponent = equations.observations.residual_exponent();
-        let mut report = Report::new(Method::Exact, scale::shift(evaluation.loss(), 2 * exponent));
+        report.loss = scale::shift(evaluation.loss(), 2 * exponent);
         report.iterations = iterations;
         report.converged = converged;
-        report.warnings = equations.observations.marginals.warnings()?;
+        report.warn_of(equations.observations.marginals.warnings()?);
         if !converged {
-            report.warnings.push(
-                "x keeps its bounds, but the loss may not be the least; a `ridge`, or a higher `max_iterations`, would help".into(),
+            report.warn(
+                "x keeps its bounds, but the loss may not be the least; a `ridge`, or a higher `max_iterations`, would help",
             );
         }
         let mut solution = Solution::new(x.insert_axis(ndarray::Axis(1)), None, report);

@@ -8,7 +8,8 @@ use ndarray::{ArrayView2, s};
 use super::dense_matrix;
 use crate::error::Result;
 use crate::runtime::memory;
-use crate::source::{Block, ElementType, Fibres, Source, Strided, chunks};
+use crate::source::{Block, ElementType, Fibres, Strided, chunks};
+use crate::tuning::ProductTuning;
 
 /// A bound on the error of `‖X‖² − ‖projection‖²` from a 32-bit pass, as a share of `‖X‖²`. Each sum has
 /// about 80 roundings of up to 6e-8 of its running total, which averages half the final one. That error
@@ -18,28 +19,13 @@ pub(crate) const SINGLE_ROUNDING: f64 = 1e-5;
 pub(crate) const SINGLE_FLOOR: f64 = 100.0 * SINGLE_ROUNDING;
 /// The indices of the mode that are added up in 32 bits.
 const SINGLE_DEPTH: usize = 1024;
-/// From this rank on, a pass is bound by arithmetic, so that rounding wider entries pays too.
-const ARITHMETIC_BOUND_RANK: usize = 24;
 /// The mean square of the data must be within this range. No square that matters then underflows in 32
 /// bits, and an overflow shows in the sum.
 pub(crate) const SINGLE_RANGE: std::ops::Range<f64> = 1e-24..1e36;
 
-impl Source<'_> {
-    /// The share of `‖X‖²` by which 32-bit passes may have changed a loss.
-    pub fn rounding(&self) -> f64 {
-        if self.was_rounded() { SINGLE_ROUNDING } else { 0.0 }
-    }
-
-    /// Goes back to 64 bits. The caller must read again whatever it keeps from earlier passes.
-    pub fn use_double(&self) {
-        self.allow_single(false);
-        self.set_rounded(false);
-    }
-}
-
 /// Whether 32 bits are quicker than 64.
-pub(crate) fn single_pays(element: ElementType, rank: usize) -> bool {
-    element.size() <= size_of::<f32>() || rank >= ARITHMETIC_BOUND_RANK
+pub(crate) fn single_pays(element: ElementType, rank: usize, tuning: &ProductTuning) -> bool {
+    element.size() <= size_of::<f32>() || rank >= tuning.least_rank_to_round
 }
 
 /// Adds the product along `order[at]` to `out`, and returns the sum of the view's squares.

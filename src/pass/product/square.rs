@@ -11,14 +11,11 @@ use crate::pass::matrix::Matrix;
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
 use crate::source::{Dims, Source, Strided, standard};
+use crate::tuning::ProductTuning;
 use crate::{blas, scale};
 
-/// A factor is nearly square if its sides differ by at most this factor.
-const MOST_ASPECT: usize = 2;
 /// Neighbouring factors are merged up to this many rows. Their product is then still bound by memory.
 const MERGED_ROWS: usize = 16;
-/// Below this many entries, the tensor stays in cache, and a pass is as quick.
-const FEWEST_ENTRIES: f64 = 1e4;
 /// Each GEMM is cut into an even number of tasks, up to this many. Each packs the whole factor, so it has
 /// about this many rows at least, or half as many as the factor has columns.
 const TASKS: usize = 16;
@@ -31,7 +28,8 @@ impl Source<'_> {
         cx: &Context,
         matrices: &[Option<Matrix<'_>>],
     ) -> Result<Option<ArrayD<f64>>> {
-        let factors = square_factors(self.shape(), matrices).filter(|_| !self.cost().skips_zeros());
+        let factors = square_factors(self.shape(), matrices, &cx.tuning.products)
+            .filter(|_| !self.cost().skips_zeros());
         let Some(factors) = factors else { return Ok(None) };
         let in_place = self.array().filter(|_| self.exponent() == 0 && self.is_as_stored());
         let entries = match in_place.and_then(Strided::as_slice) {
@@ -67,12 +65,14 @@ pub(crate) fn contract_by_axes(
 fn square_factors<'m>(
     shape: &[usize],
     matrices: &[Option<Matrix<'m>>],
+    tuning: &ProductTuning,
 ) -> Option<Vec<ArrayView2<'m, f64>>> {
-    if volume(shape) < FEWEST_ENTRIES {
+    if volume(shape) < tuning.fewest_entries_for_gemms {
         return None;
     }
-    let is_nearly_square =
-        |(rows, columns): (usize, usize)| rows.max(columns) <= MOST_ASPECT * rows.min(columns);
+    let is_nearly_square = |(rows, columns): (usize, usize)| {
+        rows.max(columns) <= tuning.most_square_aspect * rows.min(columns)
+    };
     let changed =
         matrices.iter().zip(shape).filter(|(matrix, length)| matrix.is_some() || **length > 1);
     let dense = changed.map(|(matrix, _)| match *matrix {

@@ -6,10 +6,7 @@ use ndarray::{ArrayD, ArrayView2, IxDyn};
 
 use crate::pass::matrix::Matrix;
 use crate::runtime::memory::volume;
-
-/// The most multiply-adds for which loops are quicker. On the shapes of `benches/tiny.py` they win at
-/// 2300, and lose at 4900.
-const MOST_WORK: f64 = 3000.0;
+use crate::tuning::ProductTuning;
 
 /// The matrix that multiplies from the left, if it is dense.
 fn left_matrix<'m>(matrix: Matrix<'m>, transposed: bool) -> Option<ArrayView2<'m, f64>> {
@@ -18,7 +15,12 @@ fn left_matrix<'m>(matrix: Matrix<'m>, transposed: bool) -> Option<ArrayView2<'m
 }
 
 /// Whether [`by_loops`] takes these arguments, and is the quicker way.
-pub(crate) fn is_tiny(shape: &[usize], matrices: &[Option<Matrix<'_>>], transposed: bool) -> bool {
+pub(crate) fn is_tiny(
+    shape: &[usize],
+    matrices: &[Option<Matrix<'_>>],
+    transposed: bool,
+    tuning: &ProductTuning,
+) -> bool {
     let mut entries = volume(shape);
     let mut work = entries;
     for &matrix in matrices.iter().flatten() {
@@ -26,7 +28,7 @@ pub(crate) fn is_tiny(shape: &[usize], matrices: &[Option<Matrix<'_>>], transpos
         work += entries * matrix.nrows() as f64;
         entries *= matrix.nrows() as f64 / matrix.ncols() as f64;
     }
-    work <= MOST_WORK
+    work <= tuning.most_work_by_loops
 }
 
 /// A tensor in C order times each matrix, or its transpose.

@@ -4,24 +4,19 @@
 
 use std::sync::RwLock;
 
-use ndarray::{Array2, ArrayD, Slice};
+use ndarray::Slice;
 
 use super::grid::{Grid, dense_weights};
 use super::marginals::WeightMarginals;
 use crate::error::Result;
 use crate::pass::expand::Expansion;
-use crate::pass::matrix::Matrix;
+use crate::pass::matrix::Operand;
+use crate::pass::model::OrthonormalModel;
 use crate::pass::product::block_shape::SMALLEST_BLOCK;
 use crate::pass::product::chain::rows_of;
 use crate::runtime::memory::{self, volume};
 use crate::runtime::simd;
-use crate::source::{AxisScales, Block, Dims, Filling, Strided, Tiling, scale_block};
-
-/// `core ×₁ A₁ … ×ₙ Aₙ`. An axis without a factor is whole in the core.
-pub(crate) struct FillingModel {
-    pub core: ArrayD<f64>,
-    pub factors: Vec<Option<Array2<f64>>>,
-}
+use crate::source::{AxisScales, Block, Filling, Strided, Tiling, scale_block};
 
 pub(crate) struct GapFilling<'a> {
     mask: Option<&'a Strided<'a>>,
@@ -33,7 +28,7 @@ pub(crate) struct GapFilling<'a> {
     incomplete_before: Vec<Vec<usize>>,
     /// What fills the gaps until there is a model.
     mean: f64,
-    model: RwLock<Option<FillingModel>>,
+    model: RwLock<Option<OrthonormalModel>>,
 }
 
 impl<'a> GapFilling<'a> {
@@ -64,8 +59,10 @@ impl<'a> GapFilling<'a> {
         })
     }
 
-    pub fn set_model(&self, model: FillingModel) {
-        *self.model.write().expect("nothing panics under this lock") = Some(model);
+    pub fn set_model(&self, OrthonormalModel { bases, core }: &OrthonormalModel) -> Result<()> {
+        let copy = OrthonormalModel { bases: bases.clone(), core: memory::copy(core.view())? };
+        *self.model.write().expect("nothing panics under this lock") = Some(copy);
+        Ok(())
     }
 
     /// Moves each value towards its `fill`, the more the lighter its cell is.
@@ -125,19 +122,14 @@ impl<'a> GapFilling<'a> {
     }
 }
 
-impl FillingModel {
+impl OrthonormalModel {
     /// The model's part within a block, as a tensor of its own.
     fn within(&self, block: &Block, order: &[usize]) -> Result<Expansion<'_>> {
-        let core = self.core.slice_each_axis(|axis| match self.factors[axis.axis.index()] {
+        let core = self.core.slice_each_axis(|axis| match self.bases.0[axis.axis.index()] {
             Some(_) => Slice::from(..),
             None => Slice::from(block.range(axis.axis.index())),
         });
-        let factors: Dims<_> = self
-            .factors
-            .iter()
-            .map(|factor| factor.as_ref().map(|factor| Matrix::from(factor.view())))
-            .collect();
-        Expansion::new(core, &rows_of(&factors, block), order)
+        Expansion::new(core, &rows_of(&Operand::all(&self.bases.all()), block), order)
     }
 }
 

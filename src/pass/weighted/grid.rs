@@ -195,19 +195,18 @@ impl Grid<'_> {
             .0)
     }
 
-    /// `Kᵀ √W z`, for random signs `z`. Each `draw` gives other signs.
+    /// `Kᵀ √W z`, for random signs `z`.
     pub fn contract_noise(
         &self,
         cx: &Context,
         factors: &[Option<Matrix<'_>>],
         seed: u64,
-        draw: u64,
     ) -> Result<ArrayD<f64>> {
         let shape = self.data.shape();
         let size: usize = factors.iter().flatten().map(Matrix::ncols).product();
         let noise = |block: &Block, values: &mut [f64], weights: Option<&mut [f64]>| {
             let first_cell = block.origin.iter().zip(shape).fold(0, |flat, (at, n)| flat * n + at);
-            let mut random = random::stream(seed ^ draw, Use::Posterior, 1 + first_cell as u64);
+            let mut random = random::stream(seed, Use::Posterior, 1 + first_cell as u64);
             for (cell, value) in values.iter_mut().enumerate() {
                 *value =
                     random::sign(&mut random) * weights.as_ref().map_or(1.0, |w| w[cell].sqrt());

@@ -3,14 +3,11 @@
 
 use ndarray::aview1;
 
-use crate::error::{Result, ensure, ordinal};
+use crate::error::{Result, Warning, ensure};
 use crate::pass::kernel::add_multiple;
 use crate::runtime::{memory, simd};
 use crate::scale;
 use crate::source::{Block, Source, WeightedList};
-
-/// How the warning about slices without data begins.
-pub(crate) const EMPTY_SLICES: &str = "nothing is observed in";
 
 /// Sums are kept in this many lanes, so that the loops vectorize.
 const LANES: usize = 8;
@@ -215,15 +212,11 @@ impl WeightMarginals {
     }
 
     /// Fails if nothing is observed, and warns of each axis that has a slice with nothing.
-    pub fn warnings(&self) -> Result<Vec<String>> {
+    pub fn warnings(&self) -> Result<Vec<Warning>> {
         ensure!(self.values.cells > 0.0, "no cell is observed");
         let warning = |(axis, marginal): (usize, &Vec<f64>)| {
             let empty = marginal.iter().filter(|&&weight| weight == 0.0).count();
-            let length = marginal.len();
-            let place = ordinal(axis);
-            (empty > 0).then(|| {
-                format!("{EMPTY_SLICES} {empty} of the {length} slices along the {place} axis")
-            })
+            (empty > 0).then_some(Warning::EmptySlices { axis, empty, length: marginal.len() })
         };
         Ok(self.of_axes.iter().enumerate().filter_map(warning).collect())
     }

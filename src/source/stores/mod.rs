@@ -8,3 +8,5 @@ pub(crate) mod panels;
 pub(crate) mod slab;
 pub(crate) mod sparse;
 pub(crate) mod strided;
+
+pub(crate) mod team;

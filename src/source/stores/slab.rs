@@ -1,7 +1,7 @@
 //! One process's slab of a tensor that several hold together.
 //!
 //! Every process runs the same solver. A pass visits the local slab, and its result is summed over
-//! all. Each sum starts with a word on whether any process has failed, so that none waits for ever.
+//! all.
 
 use std::sync::Arc;
 
@@ -9,28 +9,14 @@ use ndarray::ArrayView2;
 
 use super::callback::Callback;
 use super::strided::Strided;
-use crate::error::{CallbackError, Error, ErrorKind, Index, Name, Result, ensure, invalid};
+use super::team::{Sum, Team, scramble};
+use crate::error::{Error, Index, Name, Result, ensure, invalid};
 use crate::runtime::memory;
 use crate::source::dims::Dims;
 use crate::source::tiling::Block;
 
 /// A longer axis could not be counted exactly in the sums of floats that the processes exchange.
 const LONGEST_AXIS: usize = 1 << 48;
-/// The numbers in which an error is sent: a count of senders, its kind, and the bytes of its message.
-const MESSAGE_LENGTH: usize = 1024;
-
-type Sum<'a> = dyn Fn(&mut [f64]) -> Result<(), CallbackError> + 'a;
-
-/// The most numbers in one sum, since MPI counts them in 32 bits.
-const MESSAGE: usize = 1 << 24;
-const KINDS: [ErrorKind; 6] = [
-    ErrorKind::InvalidArgument,
-    ErrorKind::NotFinite,
-    ErrorKind::OutOfMemory,
-    ErrorKind::Cancelled,
-    ErrorKind::Callback,
-    ErrorKind::Numerical,
-];
 
 #[derive(Clone)]
 pub(crate) struct Slab<'a> {
@@ -42,7 +28,7 @@ pub(crate) struct Slab<'a> {
     pub first: usize,
     /// It may be empty.
     pub(crate) local: Strided<'a>,
-    sum: Arc<Sum<'a>>,
+    pub team: Team<'a>,
 }
 
 impl<'a> Slab<'a> {
@@ -66,7 +52,8 @@ impl<'a> Slab<'a> {
             "a slab of {count} entries from index {} does not fit in {length}",
             Index(first)
         );
-        Ok(Self { order: order_of(shape.len(), axis), shape, axis, first, local, sum })
+        let team = Team::new(sum, 2 * first + usize::from(count == 0));
+        Ok(Self { order: order_of(shape.len(), axis), shape, axis, first, local, team })
     }
 
     /// The same share of another tensor.
@@ -82,7 +69,7 @@ impl<'a> Slab<'a> {
             order: order.into(),
             first: self.first,
             local,
-            sum: self.sum.clone(),
+            team: self.team.clone(),
         }
     }
 
@@ -90,74 +77,17 @@ impl<'a> Slab<'a> {
         self.local.shape()[self.axis]
     }
 
-    fn exchange(&self, numbers: &mut [f64]) -> Result<()> {
-        numbers
-            .chunks_mut(MESSAGE)
-            .try_for_each(|part| (self.sum)(part))
-            .map_err(|cause| Error::callback("the sum over processes", cause).shared())
-    }
-
-    /// Fails on every process if it has failed on any, with the message of the earliest slab.
-    pub fn share_failure<T>(&self, result: Result<T>) -> Result<T> {
-        if result.as_ref().is_err_and(Error::is_shared) {
-            return result;
-        }
-        let mut failures = [f64::from(result.is_err())];
-        self.exchange(&mut failures)?;
-        if failures[0] == 0.0 {
-            return result;
-        }
-        // A sum can find a minimum a bit at a time. Only empty slabs tie, and they say the same.
-        let key = 2 * self.first + usize::from(self.count() == 0);
-        let mut speaks = result.is_err();
-        for bit in (0..50).rev() {
-            let mut lower = [f64::from(speaks && key >> bit & 1 == 0)];
-            self.exchange(&mut lower)?;
-            speaks &= lower[0] == 0.0 || key >> bit & 1 == 0;
-        }
-        let mut message = vec![0.0; MESSAGE_LENGTH];
-        if let (Err(error), true) = (&result, speaks) {
-            message[0] = 1.0;
-            message[1] = KINDS.iter().position(|&kind| kind == error.kind()).unwrap_or(0) as f64;
-            message[2..]
-                .iter_mut()
-                .zip(error.text().bytes())
-                .for_each(|(to, byte)| *to = byte.into());
-        }
-        self.exchange(&mut message)?;
-        let bytes: Vec<u8> =
-            message[1..].iter().map(|number| (number / message[0]) as u8).collect();
-        let kind = KINDS.get(usize::from(bytes[0])).copied().unwrap_or(ErrorKind::Numerical);
-        let received =
-            Error::new(kind, String::from_utf8_lossy(&bytes[1..]).trim_end_matches('\0'));
-        Err(result.err().filter(|_| speaks).unwrap_or(received).shared())
-    }
-
-    /// Replaces the numbers by their sums over all processes.
-    pub fn sum(&self, numbers: &mut [f64]) -> Result<()> {
-        self.share_failure(Ok(()))?;
-        self.exchange(numbers)
-    }
-
     /// The slabs cover the axis once if each start but the first is also an end.
     pub(crate) fn check_cover(&self) -> Result<()> {
-        // A hash of 30 bits, so that sums of them are exact, and unequal sets hardly ever sum alike.
-        let scramble = |index: usize| {
-            ((index as u64 + 1)
-                .wrapping_mul(0x9e37_79b9_7f4a_7c15)
-                .rotate_left(29)
-                .wrapping_mul(0xbf58_476d_1ce4_e5b9)
-                >> 34) as f64
-        };
+        // Release 0.2.0 sends the count itself, and compares nothing else. The sign makes a mixture with it fail.
         let mut totals =
-            [self.count() as f64, scramble(self.first + self.count()) - scramble(self.first)];
+            [-(self.count() as f64), scramble(self.first + self.count()) - scramble(self.first)];
         let length = self.shape[self.axis];
-        self.sum(&mut totals)?;
-        let covered = totals == [length as f64, scramble(length) - scramble(0)];
+        self.team.sum(&mut totals)?;
         ensure!(
-            covered,
-            "the slabs hold {} entries, and must cover each of the {length} of axis {} once",
-            totals[0],
+            totals == [-(length as f64), scramble(length) - scramble(0)],
+            "the slabs hold {} entries, and must cover each of the {length} of axis {} once, in processes that run one release of kronreg",
+            totals[0].abs(),
             Index(self.axis)
         );
         Ok(())
@@ -192,7 +122,7 @@ impl<'a> Slab<'a> {
                 );
             }
         }
-        self.sum(&mut entries).map(|()| entries)
+        self.team.sum(&mut entries).map(|()| entries)
     }
 
     /// Splits axis 0 into axes of these lengths, unless that would cut the slab within a slice.
@@ -238,7 +168,7 @@ impl<'a> Slab<'a> {
             axis,
             first,
             local,
-            sum: self.sum.clone(),
+            team: self.team.clone(),
         }
     }
 
@@ -258,7 +188,7 @@ impl<'a> Slab<'a> {
             slab.local.gather(local.as_slice().expect("C order"), &mut found);
             values.fill(0.0);
             lines.into_iter().zip(found).for_each(|(line, value)| values[line] = value);
-            Ok(slab.sum(values)?)
+            Ok(slab.team.sum(values)?)
         };
         Callback::new(&self.shape, Arc::new(entries))
     }

@@ -1,28 +1,25 @@
 //! Completion through the dense passes, with no copy of the data and no list of its cells.
 
 use super::filled_updates::{FilledData, FilledUpdates};
-use super::momentum::{Momentum, OrthogonalModel};
+use super::momentum::Momentum;
 use crate::error::Result;
-use crate::options::{Init, Limits, Method, Options, defaults};
+use crate::options::{Limits, Method, Options, Precision, defaults};
+use crate::pass::OrthonormalModel;
 use crate::report::Report;
+use crate::route::{StartRoute, TuckerRoute};
 use crate::runtime::threads::Context;
-use crate::tucker::canonical;
 use crate::tucker::model::Tucker;
 use crate::tucker::ranks::error_bound::{self, ErrorBound};
 use crate::tucker::ranks::size;
 use crate::tucker::request::{Mode, Request};
-use crate::tucker::start::Start;
-use crate::tucker::subspace::exact;
+use crate::tucker::state::State;
+use crate::tucker::subspace::iteration;
 use crate::tucker::sweep::{self, ROUNDING};
-use crate::tucker::updates::als::Als;
 use crate::tucker::updates::hooi::Hooi;
 use crate::tucker::updates::nonnegative_start;
-use crate::tucker::updates::passes::PassUpdates;
-use crate::tucker::updates::schedule::Schedule;
+use crate::tucker::updates::passes::{PassUpdates, Rule};
+use crate::tucker::{complete, plan, start};
 
-/// Each filling shrinks the error in scattered gaps by about their share of the cells. Above this share,
-/// that is slow enough for momentum to pay.
-const MANY_GAPS: f64 = 0.05;
 /// Each stage of growth has ranks this many times the last, and at least one more.
 const RANK_GROWTH: f64 = 1.5;
 /// A stage need only find the right valley, so it stops early.
@@ -32,11 +29,6 @@ const QUICKEST_TIGHTENING: f64 = 1e-3;
 const SLOWEST_TIGHTENING: f64 = 0.7;
 
 impl<'a> FilledData<'a> {
-    /// Whether the plain EM algorithm would take many sweeps.
-    pub fn converges_slowly(&self) -> bool {
-        self.has_regions || self.missing_share > MANY_GAPS
-    }
-
     /// `listener` is told of each sweep at the full ranks.
     pub fn decompose(
         &self,
@@ -45,96 +37,71 @@ impl<'a> FilledData<'a> {
         options: &Options,
         report: &mut Report,
     ) -> Result<Tucker> {
-        let Self { cx, x, .. } = *self;
-        request.method = if options.ridge > 0.0 { Method::Als } else { Method::Hooi };
+        let Self { cx, x, gaps, .. } = *self;
+        let ridge = options.ridge / gaps.heaviest_weight;
         if let Some(max_size) = options.max_size {
-            size::for_size(cx, x, &mut request, max_size, options.seed)?;
+            size::choose_ranks(cx, x, &mut request, max_size, options.seed, report)?;
         }
-        if options.nonnegative {
-            return self.nonnegative(listener, request, options, report);
-        }
-        let mut start = match options.max_error {
-            Some(max_error) => self.start_within_error(&mut request, max_error, options.seed)?,
-            None if self.grows_ranks(&request, options) => {
-                self.start_from_lower_ranks(&request, options)?
-            }
-            None => Start::new(cx, x, &request, options)?,
+        let (route, limits) = match options.nonnegative {
+            true => (TuckerRoute::Nonnegative, defaults::NONNEGATIVE),
+            false if options.ridge > 0.0 => (TuckerRoute::Als, defaults::ALS),
+            false => (TuckerRoute::Hooi, defaults::FILLING),
         };
-        if options.ridge > 0.0 {
-            let als = Als::new(cx, x, &request, &mut start.bases, options.ridge / self.heaviest)?;
-            let limits = options.limits(defaults::ALS);
-            let passes =
-                PassUpdates::new(cx, x, start, Schedule::new(x, &request), als, limits.tolerance)?;
-            let mut updates = FilledUpdates::new(self, passes, None);
-            sweep::run(listener, x, &mut updates, limits, report)?;
-            return updates.passes.rule.into_model(request, &updates.passes.state.bases);
-        }
-        let model = self.sweep(
-            listener,
-            start,
-            &request,
-            options.seed,
-            options.limits(defaults::FILLING),
-            report,
-        )?;
-        canonical::orthogonal(cx, x, request, model.bases, model.core)
+        request.method = if route == TuckerRoute::Hooi { Method::Hooi } else { Method::Als };
+        let (state, rule) = if options.nonnegative {
+            // An unconstrained model fills the gaps first.
+            self.rough_model(request.clone(), options.seed)?;
+            nonnegative_start::start(cx, x, &request, options, ridge, Precision::Double, report)?
+        } else {
+            let mut state = match options.max_error {
+                Some(max_error) => {
+                    self.start_within_error(&mut request, max_error, options.seed, report)?
+                }
+                None if plan::grows_ranks(gaps, &request, options) => {
+                    report.took(StartRoute::GrowingRanks);
+                    self.start_from_lower_ranks(&request, options)?
+                }
+                None => start::with_passes(cx, x, &request, Precision::Double, options, report)?,
+            };
+            let rule =
+                complete::rule_for(cx, &request, &mut state, ridge, x.exponent(), options.seed)?;
+            (state, rule)
+        };
+        report.took(route);
+        let (rule, last) =
+            self.sweep(listener, &request, state, rule, options.limits(limits), report)?;
+        rule.into_model(cx, request, last, x.exponent())
     }
 
-    /// Without momentum, which would leave the constraints. An unconstrained model fills the gaps first.
-    fn nonnegative(
-        &self,
-        listener: &Context,
-        mut request: Request,
-        options: &Options,
-        report: &mut Report,
-    ) -> Result<Tucker> {
-        let Self { cx, x, .. } = *self;
-        let plain = Options::new().seed(options.seed);
-        self.decompose(&cx.quiet(), request.clone(), &plain, &mut Report::new(Method::Als, 0.0))?;
-        request.method = Method::Als;
-        let (start, rule) =
-            nonnegative_start::start(cx, x, &request, options, options.ridge / self.heaviest)?;
-        let limits = options.limits(defaults::NONNEGATIVE);
-        let passes =
-            PassUpdates::new(cx, x, start, Schedule::new(x, &request), rule, limits.tolerance)?;
-        let mut updates = FilledUpdates::new(self, passes, None);
-        sweep::run(listener, x, &mut updates, limits, report)?;
-        updates.passes.rule.into_model(x, request)
+    /// The model without a ridge or constraints, at the default limits. It is left filling the gaps.
+    pub fn rough_model(&self, request: Request, seed: u64) -> Result<Tucker> {
+        let report = &mut Report::new(Method::Als, 0.0);
+        self.decompose(&self.cx.quiet(), request, &Options::new().seed(seed), report)
     }
 
+    /// Returns the rule, and the model that fills the gaps in the end.
     fn sweep(
         &self,
         listener: &Context,
-        start: Start<'a>,
         request: &Request,
-        seed: u64,
+        state: State<'a>,
+        rule: Box<dyn Rule>,
         limits: Limits,
         report: &mut Report,
-    ) -> Result<OrthogonalModel> {
-        let Self { cx, x, .. } = *self;
-        let passes = PassUpdates::new(
-            cx,
-            x,
-            start,
-            Schedule::new(x, request),
-            Hooi { seed },
-            limits.tolerance,
-        )?;
-        let mut updates =
-            FilledUpdates::new(self, passes, self.converges_slowly().then(Momentum::default));
-        sweep::run(listener, x, &mut updates, limits, report)?;
-        Ok(updates.model.expect("a step has been taken"))
-    }
-
-    /// A region that is filled with the mean is itself of low rank, so a model of the full ranks would
-    /// fit it, and stay in that local minimum.
-    pub fn grows_ranks(&self, request: &Request, options: &Options) -> bool {
-        let has_start = request.modes.iter().any(|mode| mode.start.is_some() && !mode.fixed);
-        self.has_regions && !has_start && options.init != Init::Random
+    ) -> Result<(Box<dyn Rule>, OrthonormalModel)> {
+        let Self { cx, x, gaps, .. } = *self;
+        let route = plan::plan_filling(gaps, request.method != Method::Hooi, &cx.tuning.gaps);
+        report.took(route);
+        let passes =
+            PassUpdates::new(cx, x, request, state, rule, limits.tolerance, Precision::Double)?;
+        let momentum = (route == TuckerRoute::FillingWithMomentum).then(Momentum::default);
+        let mut updates = FilledUpdates::new(self, passes, momentum);
+        sweep::run(listener, x.exponent(), &mut updates, limits, report)?;
+        Ok((updates.passes.rule, updates.model.expect("a step has been taken")))
     }
 
     /// Fits rank 1, and then ever higher ranks, each from the last.
-    fn start_from_lower_ranks(&self, request: &Request, options: &Options) -> Result<Start<'a>> {
+    fn start_from_lower_ranks(&self, request: &Request, options: &Options) -> Result<State<'a>> {
         let Self { cx, x, .. } = *self;
         let quiet = cx.quiet();
         let grows = |mode: &Mode| mode.needs_basis(x.shape());
@@ -151,16 +118,18 @@ impl<'a> FilledData<'a> {
         };
 
         let mut cap = 1;
-        let mut start = Start::new(cx, x, &capped(cap), options)?;
+        let unreported = || Report::new(Method::Hooi, 0.0);
+        let mut start =
+            start::with_passes(cx, x, &capped(cap), Precision::Double, options, &mut unreported())?;
         while cap < highest {
-            let report = &mut Report::new(Method::Hooi, 0.0);
-            let mut bases =
-                self.sweep(&quiet, start, &capped(cap), options.seed, STAGE, report)?.bases;
+            let rule = Box::new(Hooi { seed: options.seed });
+            let (_, OrthonormalModel { mut bases, .. }) =
+                self.sweep(&quiet, &capped(cap), start, rule, STAGE, &mut unreported())?;
             cap = (cap + 1).max((RANK_GROWTH * cap as f64) as usize);
             for mode in capped(cap).modes.iter().filter(|mode| grows(mode)) {
                 let basis = bases.0[mode.axis].as_mut().expect("the mode has a basis");
                 let shape = (x.shape()[mode.axis], mode.rank());
-                *basis = exact::first_vectors(
+                *basis = iteration::first_vectors(
                     cx,
                     shape,
                     mode.axis,
@@ -169,7 +138,7 @@ impl<'a> FilledData<'a> {
                 )?
                 .into();
             }
-            start = Start::on_bases(cx, x, bases)?;
+            start = State::read(cx, x, bases, &[], Precision::Double)?;
         }
         Ok(start)
     }
@@ -181,9 +150,10 @@ impl<'a> FilledData<'a> {
         request: &mut Request,
         max_error: f64,
         seed: u64,
-    ) -> Result<Start<'a>> {
+        report: &mut Report,
+    ) -> Result<State<'a>> {
         // A model errs in the gaps as it does elsewhere, so they add this share to the next one's error.
-        let from_gaps = self.missing_share.sqrt();
+        let from_gaps = self.gaps.missing_fraction.sqrt();
         let tightening = (2.0 * from_gaps).clamp(QUICKEST_TIGHTENING, SLOWEST_TIGHTENING);
         let mut bound = 1.0;
         loop {
@@ -193,17 +163,22 @@ impl<'a> FilledData<'a> {
                 max_error
             };
             request.modes.iter_mut().for_each(|mode| mode.rank = None);
-            let start = error_bound::start(
+            let stage = ErrorBound { max_error: bound, squares: Some(self.observed_squares) };
+            // Only the last HOSVD is part of the route.
+            let stage_report = &mut Report::new(Method::Hosvd, 0.0);
+            let State { model, .. } = error_bound::start(
                 self.cx,
                 self.x,
                 request,
-                ErrorBound { max_error: bound, squares: Some(self.observed_squares) },
+                stage,
+                Precision::Double,
                 seed,
+                stage_report,
             )?;
-            let model = OrthogonalModel { bases: start.bases, core: start.projected };
-            model.fill_gaps(self.filling)?;
+            self.filling.set_model(&model)?;
             if bound == max_error {
-                return Start::on_bases(self.cx, self.x, model.bases);
+                report.took(&stage_report.route);
+                return State::read(self.cx, self.x, model.bases, &[], Precision::Double);
             }
         }
     }

@@ -4,15 +4,16 @@
 //! above, and equals it at the model that fills the gaps.
 //! So an update that lowers the one lowers the other: it is the EM algorithm.
 
-use super::momentum::{Momentum, OrthogonalModel};
+use super::momentum::Momentum;
 use crate::error::Result;
+use crate::options::Precision;
 use crate::pass::kernel::squared_norm;
-use crate::pass::{FillingModel, GapFilling, Grid};
-use crate::runtime::memory;
+use crate::pass::{GapFilling, Grid, OrthonormalModel};
 use crate::runtime::threads::Context;
 use crate::source::Source;
+use crate::tucker::plan::GapPattern;
 use crate::tucker::sweep::{Extent, Misfit, Step, Updates};
-use crate::tucker::updates::passes::{PassUpdates, Rule};
+use crate::tucker::updates::passes::PassUpdates;
 
 /// A grid whose gaps are filled as it is read.
 #[derive(Clone, Copy)]
@@ -21,22 +22,18 @@ pub(crate) struct FilledData<'a> {
     /// Seen through `filling`.
     pub x: &'a Source<'a>,
     pub filling: &'a GapFilling<'a>,
-    /// With weights other than 0 and 1: the data itself, and the heaviest weight. The loss on the filled
-    /// tensor is in units of that.
-    pub weighted: Option<&'a Grid<'a>>,
-    pub heaviest: f64,
-    /// The weighted sum of squares, and the share by which the mean weight falls short of the heaviest.
+    /// The data itself. The loss on the filled tensor is in units of its heaviest weight.
+    pub grid: &'a Grid<'a>,
+    pub gaps: GapPattern,
+    /// The weighted sum of squares.
     pub observed_squares: f64,
-    pub missing_share: f64,
-    /// Whether the gaps form regions, and are not scattered evenly.
-    pub has_regions: bool,
 }
 
-pub(crate) struct FilledUpdates<'a, R> {
+pub(crate) struct FilledUpdates<'a> {
     data: FilledData<'a>,
-    pub passes: PassUpdates<'a, R>,
+    pub passes: PassUpdates<'a>,
     /// The model that fills the gaps, once a step has been taken.
-    pub model: Option<OrthogonalModel>,
+    pub model: Option<OrthonormalModel>,
     /// With it, a step is a whole sweep, and ends in an extrapolation.
     momentum: Option<Momentum>,
     /// What the error exceeds that on the filled tensor by, at the model that fills it. It is 0 without weights.
@@ -44,61 +41,40 @@ pub(crate) struct FilledUpdates<'a, R> {
     loss: f64,
 }
 
-impl OrthogonalModel {
-    pub fn fill_gaps(&self, filling: &GapFilling<'_>) -> Result<()> {
-        let factors = self
-            .bases
-            .matrices(|_| true)
-            .into_iter()
-            .map(|basis| basis.map(memory::copy).transpose());
-        filling.set_model(FillingModel {
-            core: memory::copy(self.core.view())?,
-            factors: factors.collect::<Result<_>>()?,
-        });
-        Ok(())
-    }
-}
-
-impl<'a, R: Rule> FilledUpdates<'a, R> {
-    pub fn new(
-        data: &FilledData<'a>,
-        passes: PassUpdates<'a, R>,
-        momentum: Option<Momentum>,
-    ) -> Self {
+impl<'a> FilledUpdates<'a> {
+    pub fn new(data: &FilledData<'a>, passes: PassUpdates<'a>, momentum: Option<Momentum>) -> Self {
         // With weights, the first step has no loss to be compared with.
-        let loss = if data.weighted.is_some() { f64::MAX } else { passes.quick_loss() };
+        let loss = if data.gaps.is_weighted { f64::MAX } else { passes.quick_loss() };
         Self { data: *data, passes, model: None, momentum, offset: 0.0, loss }
     }
 
     /// Fills the gaps from `model`, makes the next pass, and returns the squared error on the observed cells.
-    fn adopt(&mut self, model: OrthogonalModel) -> Result<f64> {
-        model.fill_gaps(self.data.filling)?;
-        self.passes.state.bases = model.bases.clone();
-        self.passes.read_again()?;
+    fn adopt(&mut self, model: OrthonormalModel) -> Result<f64> {
+        self.data.filling.set_model(&model)?;
+        self.passes.state.model.bases = model.bases.clone();
+        self.passes.read_again(Precision::Double)?;
         let state = &self.passes.state;
-        let FilledData { cx, x, weighted, heaviest, .. } = self.data;
+        let FilledData { cx, x, grid, gaps, .. } = self.data;
         let on_filled =
-            state.squared_error(cx, x)? + squared_norm(&(&model.core - &state.projected));
-        let error = match weighted {
-            Some(grid) => {
-                grid.squared_distance(cx, model.core.view(), &model.bases.matrices(|_| true))?
-            }
-            None => on_filled,
+            state.squared_error(cx, x)? + squared_norm(&(&model.core - &state.model.core));
+        let error = match gaps.is_weighted {
+            true => grid.squared_distance(cx, model.core.view(), &model.bases.all())?,
+            false => on_filled,
         };
-        self.offset = error - heaviest * on_filled;
+        self.offset = error - gaps.heaviest_weight * on_filled;
         self.model = Some(model);
         Ok(error)
     }
 }
 
-impl<R: Rule> Updates for FilledUpdates<'_, R> {
+impl Updates for FilledUpdates<'_> {
     fn step(&mut self) -> Result<Step> {
         loop {
             let Step { misfit: on_filled, extent, .. } = self.passes.step()?;
             let PassUpdates { rule, state, .. } = &self.passes;
-            let model = OrthogonalModel {
-                bases: state.bases.clone(),
-                core: rule.core_on_bases(self.data.cx, &state.projected)?,
+            let model = OrthonormalModel {
+                bases: state.model.bases.clone(),
+                core: rule.core_on_bases(self.data.cx, &state.model.core)?,
             };
             let error = match self.momentum.take() {
                 None => self.adopt(model)?,
@@ -109,7 +85,7 @@ impl<R: Rule> Updates for FilledUpdates<'_, R> {
                 }
                 Some(mut momentum) => {
                     let beyond = momentum.extrapolate(self.data.cx, &model)?;
-                    let assured = self.data.heaviest * on_filled.error + self.offset;
+                    let assured = self.data.gaps.heaviest_weight * on_filled.error + self.offset;
                     let error = match beyond.map(|beyond| self.adopt(beyond)).transpose()? {
                         // It must do at least as well as the plain step is sure to.
                         Some(error) if error <= assured => error,
@@ -122,14 +98,11 @@ impl<R: Rule> Updates for FilledUpdates<'_, R> {
                     error
                 }
             };
-            let misfit = Misfit {
-                squares: self.data.observed_squares,
-                error,
-                penalty: self.data.heaviest * on_filled.penalty,
-            };
+            let penalty = self.data.gaps.heaviest_weight * on_filled.penalty;
+            let misfit = Misfit::new(self.data.observed_squares, error, penalty);
             let previous_loss = std::mem::replace(&mut self.loss, misfit.loss());
             let extent = if self.momentum.is_some() { Extent::WholeSweep } else { extent };
-            return Ok(Step { misfit, previous_loss, extent });
+            return Ok(Step::new(misfit, previous_loss, extent));
         }
     }
 }

@@ -8,35 +8,36 @@ use crate::error::{Result, ensure};
 use crate::kron::{SortedCells, Split};
 use crate::least_squares::improve_core_on_cells;
 use crate::options::{Init, Method, Options, defaults};
-use crate::pass::kernel;
+use crate::pass::{Basis, kernel};
 use crate::report::Report;
+use crate::route::{StartRoute, TuckerRoute};
 use crate::runtime::memory::{self, volume};
 use crate::runtime::threads::Context;
 use crate::source::{Dims, Source, Tensor, WeightedList};
-use crate::tucker::bases::Basis;
 use crate::tucker::model::Tucker;
 use crate::tucker::request::{Coverage, Request};
 use crate::tucker::sweep::{self, Extent, Misfit, Step};
-use crate::tucker::updates::als::Als;
+use crate::tucker::updates::als::{Als, ScaledRidge};
 use crate::tucker::updates::blocks::{AlsModel, BlockSolver, NewCore, TuckerAls};
-use crate::tucker::{canonical, exact, start};
+use crate::tucker::{canonical, complete, start};
 
 /// The total weight must be in this range, so that the normal equations neither overflow nor vanish.
 const TOTAL_WEIGHTS: std::ops::Range<f64> = 1e-100..1e100;
 /// The sweeps of HOOI that find the start. It is rough in any case, having zeros for the gaps.
 const START_SWEEPS: usize = 3;
 
-/// `x` is not read. It gives the shape, and holds the scale of the values.
+/// The values have been divided by `2^exponent`.
 pub(crate) fn decompose(
     cx: &Context,
-    x: &Source<'_>,
     cells: WeightedList,
+    exponent: i32,
+    route: TuckerRoute,
     request: Request,
     options: &Options,
     report: &mut Report,
 ) -> Result<Tucker> {
     if options.init == Init::Hosvd {
-        report.warnings.extend(options.ignored(&["init"], "where the observed cells are listed"));
+        report.warn_of(options.ignored(&["init"], "where the observed cells are listed"));
     }
     let total_weight: f64 = cells.weights.iter().sum();
     ensure!(
@@ -45,25 +46,31 @@ pub(crate) fn decompose(
     );
 
     let mut zero_filled = None;
-    let mut bases = start::first_bases(cx, x, &request, options, |mode| {
-        if zero_filled.is_none() {
-            zero_filled = Some(ZeroFilledModel::new(cx, &cells, &request, options.seed)?);
-        }
-        zero_filled.as_ref().expect("it was just made").basis(cx, mode.axis)
-    })?;
-    let als = Als::new(cx, x, &request, &mut bases, options.ridge)?;
+    let mut bases =
+        start::without_passes(cx, &request, StartRoute::ZeroFilled, options, report, |mode| {
+            if zero_filled.is_none() {
+                zero_filled = Some(ZeroFilledModel::new(cx, &cells, &request, options.seed)?);
+            }
+            zero_filled.as_ref().expect("it was just made").basis(cx, mode.axis)
+        })?;
+    if route == TuckerRoute::ListedAlsAfterFilling {
+        // The start is not the caller's.
+        report.route = StartRoute::GrowingRanks.to_string();
+    }
+    report.took(route);
+    let als =
+        Als::new(cx, &request, &mut bases, ScaledRidge::new(&request, options.ridge, exponent))?;
     let model = AlsModel { bases, als };
     let solver = ListedBlocks::new(cx, cells, &model, &request)?;
     let mut updates =
-        TuckerAls::new(cx, model, solver, &request, total_weight / volume(x.shape()))?;
-    sweep::run(cx, x, &mut updates, options.limits(defaults::COMPLETION), report)?;
+        TuckerAls::new(cx, model, solver, &request, total_weight / volume(&request.shape))?;
+    sweep::run(cx, exponent, &mut updates, options.limits(defaults::COMPLETION), report)?;
 
     let model = updates.model;
     if options.ridge > 0.0 {
-        return model.als.into_model(request, &model.bases);
+        return model.als.finish(request, &model.bases);
     }
-    let core = model.core_on_bases(cx)?;
-    canonical::orthogonal(cx, x, request, model.bases, core)
+    canonical::orthogonal(cx, request, model.orthonormal(cx)?, exponent)
 }
 
 /// A rough model of the weighted values less their mean, with zeros in the other cells.
@@ -94,13 +101,20 @@ impl ZeroFilledModel {
         request.modes.iter().for_each(|mode| ranks[mode.axis] = mode.rank());
         let options = Options::new()
             .seed(seed)
+            .method(Method::Hooi)
             .init(Init::Random)
             .tolerance(0.0)
             .max_iterations(START_SWEEPS);
         let cx = cx.quiet();
-        let request = Request::new(&cx, &x, &ranks, &options, Coverage::Complete)?;
-        let model =
-            exact::decompose(&cx, &x, request, &options, &mut Report::new(Method::Hooi, 0.0))?;
+        let request = Request::new(&cx, &list.shape, false, &ranks, &options, Coverage::Complete)?;
+        let model = complete::decompose(
+            &cx,
+            &x,
+            TuckerRoute::Hooi,
+            request,
+            &options,
+            &mut Report::new(Method::Hooi, 0.0),
+        )?;
         Ok(Self { model, mean_squares: mean * mean / volume(&list.shape) })
     }
 
@@ -173,10 +187,9 @@ impl BlockSolver for ListedBlocks<'_> {
     }
 
     fn measure(&mut self, model: &AlsModel) -> Result<Step> {
-        let core = model.core_on_bases(self.cx)?;
-        let error = self.cells.squared_error(self.cx, &self.split, &model.views(), &core)?;
-        let misfit = Misfit { squares: self.squares, error, penalty: model.als.whole_penalty() };
+        let error = self.cells.squared_error(self.cx, &self.split, &model.orthonormal(self.cx)?)?;
+        let misfit = Misfit::new(self.squares, error, model.als.whole_penalty());
         let previous_loss = std::mem::replace(&mut self.loss, misfit.loss());
-        Ok(Step { misfit, previous_loss, extent: Extent::WholeSweep })
+        Ok(Step::new(misfit, previous_loss, Extent::WholeSweep))
     }
 }

@@ -1,24 +1,17 @@
 //! Nesterov's extrapolation of a sequence of Tucker models, which keeps their ranks.
 
-use ndarray::{ArrayD, s};
+use ndarray::s;
 
 use crate::blas;
 use crate::error::Result;
+use crate::pass::OrthonormalModel;
 use crate::runtime::memory;
 use crate::runtime::threads::Context;
-use crate::tucker::bases::Bases;
 use crate::tucker::products::{contract, only};
-
-/// A model whose factors are orthonormal bases.
-#[derive(Clone)]
-pub(crate) struct OrthogonalModel {
-    pub bases: Bases,
-    pub core: ArrayD<f64>,
-}
 
 #[derive(Default)]
 pub(crate) struct Momentum {
-    previous: Option<OrthogonalModel>,
+    previous: Option<OrthonormalModel>,
     /// The steps since the start or the last restart.
     steps: f64,
 }
@@ -28,8 +21,8 @@ impl Momentum {
     pub fn extrapolate(
         &mut self,
         cx: &Context,
-        model: &OrthogonalModel,
-    ) -> Result<Option<OrthogonalModel>> {
+        model: &OrthonormalModel,
+    ) -> Result<Option<OrthonormalModel>> {
         let Some(previous) = self.previous.replace(model.clone()) else { return Ok(None) };
         self.steps += 1.0;
         let weight = self.steps / (self.steps + 3.0);
@@ -54,7 +47,7 @@ impl Momentum {
         for (axis, correction) in corrections {
             core = contract(cx, &core, &only(order, axis, correction.view()))?;
         }
-        Ok(Some(OrthogonalModel { bases, core }))
+        Ok(Some(OrthonormalModel { bases, core }))
     }
 
     /// After an extrapolation that has overshot.

@@ -1,36 +1,36 @@
 //! The ranks and the model for `max_error`.
 //!
-//! On large data, sampled fibres suggest generous bases, and one pass projects on them. The error of that
+//! On large data, the range finder suggests bases that are somewhat too wide, and one pass projects on them. The error of that
 //! projection is then known, not estimated, and an HOSVD of the small result spends the rest of the bound.
 //! Where the ranks are high or the sample has misled, the HOSVD is that of the whole tensor.
 
 use ndarray::{ArrayD, Axis};
 
 use super::size::cheapest_cut;
-use super::sketch::Compression;
+use super::sketch::{RangeSketch, range_finder};
 use crate::error::Result;
-use crate::pass::SINGLE_ROUNDING;
+use crate::options::Precision;
+use crate::pass::{Bases, Basis, OrthonormalModel, Reduced, SINGLE_ROUNDING};
+use crate::report::Report;
+use crate::route::{Attempt, Fallback, RankRoute};
 use crate::runtime::memory;
 use crate::runtime::threads::Context;
 use crate::source::{Dims, Source};
-use crate::tucker::bases::{Bases, Basis};
 use crate::tucker::canonical::rotate;
-use crate::tucker::hosvd;
 use crate::tucker::request::Request;
-use crate::tucker::start::Start;
-use crate::tucker::subspace::exact::{self, GRAM_FLOOR, SquaredSvd};
-use crate::tucker::subspace::growing_range::GrowingRange;
+use crate::tucker::state::State;
+use crate::tucker::subspace::exact::{GRAM_FLOOR, SquaredSvd};
+use crate::tucker::subspace::iteration;
 use crate::tucker::sweep::CANCELLED;
+use crate::tucker::{hosvd, plan};
 
 /// Margins within `max_error`: the relative error that reconstruction adds, and the share by which a sum
 /// of small eigenvalues may be off.
 const RECONSTRUCTION_ROUNDING: f64 = 2e-14;
 const SQUARES_ROUNDING: f64 = 1e-4;
 
-/// A generous basis is expected to miss at most this part of its mode's share of the squared error.
+/// A basis from the range finder is expected to miss at most this part of its mode's share of the squared error.
 const MISSED_PART: f64 = 0.5;
-/// No further mode is sampled once the projection is this share of the data.
-const SMALL_ENOUGH: f64 = 0.05;
 /// A pass is in 32 bits only if its rounding takes at most this share of the squared error.
 const LARGEST_ROUNDING_SHARE: f64 = 0.15;
 
@@ -58,82 +58,94 @@ pub(crate) fn start(
     x: &Source<'_>,
     request: &mut Request,
     bound: ErrorBound,
+    precision: Precision,
     seed: u64,
-) -> Result<Start<'static>> {
-    if SINGLE_ROUNDING > LARGEST_ROUNDING_SHARE * bound.share() {
-        x.use_double();
+    report: &mut Report,
+) -> Result<State<'static>> {
+    let mut state = None;
+    if plan::plan_ranks(x.cost(), &cx.tuning.bases) == RankRoute::Sketch {
+        report.took(RankRoute::Sketch);
+        match within_sketch(cx, x, request, bound, precision, seed)? {
+            Attempt::Done(found) => state = Some(found),
+            Attempt::GaveWay(fallback) => report.took(fallback),
+        }
     }
-    let start = match by_compression(cx, x, request, bound, seed)? {
-        Some(start) => start,
+    let state = match state {
+        Some(state) => state,
         None => {
-            x.use_double();
+            report.took(RankRoute::Whole);
             let squares = bound.squares.map_or_else(|| x.squares_in_range(cx), Ok)?;
-            truncate(cx, x, x.shape(), request, squares, bound.share() * squares)?
+            State::new(truncate(cx, x, request, squares, bound.share() * squares)?, squares, 0.0)
         }
     };
     for mode in &mut request.modes {
-        mode.rank = Some(start.projected.len_of(Axis(mode.axis)));
+        mode.rank = Some(state.model.core.len_of(Axis(mode.axis)));
     }
-    Ok(start)
+    Ok(state)
 }
 
-/// `None` where no mode has a small generous basis, or where those bases miss too much.
-fn by_compression(
+fn within_sketch(
     cx: &Context,
     x: &Source<'_>,
     request: &Request,
     bound: ErrorBound,
+    precision: Precision,
     seed: u64,
-) -> Result<Option<Start<'static>>> {
-    if !Compression::pays(x) {
-        return Ok(None);
-    }
-    let bases = generous_bases(cx, x, request, bound.share(), seed)?;
+) -> Result<Attempt<State<'static>>> {
+    let bases = wide_bases(cx, x, request, bound.share(), seed)?;
     if bases.0.iter().all(Option::is_none) {
-        return Ok(None);
+        return Ok(Attempt::GaveWay(Fallback::RanksTooHigh));
     }
-    let compression = Compression::new(cx, x, bases)?;
-    let Compression { squares, mut outside, .. } = compression;
-    let small = &compression.small.source();
+    let allows_rounding = SINGLE_ROUNDING <= LARGEST_ROUNDING_SHARE * bound.share();
+    let sketch = RangeSketch::new(
+        cx,
+        x,
+        bases,
+        if allows_rounding { precision } else { Precision::Double },
+    )?;
+    let Reduced { source_squares: squares, rounding, .. } = sketch.small;
+    let small = &sketch.small.source();
     let has_cancelled = bound.share() <= CANCELLED;
-    if has_cancelled {
-        let matrices = compression.bases.matrices(|_| true);
-        outside = x.squared_distance(cx, small.copy(cx)?.view(), &matrices)?;
-    }
-    let left = bound.share() * bound.squares.unwrap_or(squares) - outside - x.rounding() * squares;
+    let outside = match has_cancelled {
+        true => x.squared_distance(cx, small.copy(cx)?.view(), &sketch.bases.all())?,
+        false => sketch.outside,
+    };
+    let left = bound.share() * bound.squares.unwrap_or(squares) - outside - rounding * squares;
     if left < 0.0 {
-        return Ok(None);
+        return Ok(Attempt::GaveWay(Fallback::SampleMisled));
     }
-
-    let within = truncate(cx, small, x.shape(), request, squares - compression.outside, left)?;
-    let measured_error = has_cancelled.then(|| within.squared_error(cx, small)).transpose()?;
-    let start = Start::of(compression.lift(within.bases)?, squares, within.projected);
-    Ok(Some(Start { measured_error: measured_error.map(|error| outside + error), ..start }))
+    let small_squares = squares - sketch.outside;
+    let within = State::new(truncate(cx, small, request, small_squares, left)?, small_squares, 0.0);
+    let error_within = has_cancelled.then(|| within.squared_error(cx, small)).transpose()?;
+    let model =
+        OrthonormalModel { bases: sketch.lift(within.model.bases)?, core: within.model.core };
+    let measured_error = error_within.map(|error| outside + error);
+    Ok(Attempt::Done(State { measured_error, ..State::new(model, squares, rounding) }))
 }
 
 /// Bases for enough of the modes to make the data small. Together they should miss under `share` of `‖X‖²`.
-fn generous_bases(
+fn wide_bases(
     cx: &Context,
     x: &Source<'_>,
     request: &Request,
     share: f64,
     seed: u64,
 ) -> Result<Bases> {
-    let shape = x.shape();
+    let tuning = &cx.tuning.bases;
     let missed = MISSED_PART * share / request.modes.len() as f64;
-    let mut bases = Bases::none(shape.len());
+    let mut bases = Bases::none(request.shape.len());
     let mut share_left = 1.0;
-    for axis in hosvd::order(x, &request.modes.iter().collect::<Vec<_>>()) {
+    for axis in plan::order_of_modes(x, &request.modes, tuning) {
         // The pass for the residuals works in blocks that are larger than the projection, so that must be tiny.
-        if share_left <= SMALL_ENOUGH && share > CANCELLED {
+        if share_left <= tuning.small_projection && share > CANCELLED {
             break;
         }
-        let Some(mut range) = GrowingRange::new(cx, x, axis, seed)? else { continue };
+        let Some(mut range) = range_finder(cx, x, axis, seed)? else { continue };
         while range.grow(cx)? {
-            let width = range.rank_for(missed).map(exact::width);
+            let width = range.rank_for(missed).map(iteration::width);
             if let Some(width) = width.filter(|&width| width <= range.width()) {
-                bases.0[axis] = Some(range.basis(width)?);
-                share_left *= width as f64 / shape[axis] as f64;
+                bases.0[axis] = Some(range.into_basis(width));
+                share_left *= width as f64 / request.shape[axis] as f64;
                 break;
             }
         }
@@ -141,16 +153,16 @@ fn generous_bases(
     Ok(bases)
 }
 
-/// A truncated HOSVD of `x`, with a squared error of at most `left`. The factors will have the lengths `shape`.
+/// A truncated HOSVD of `x`, with a squared error of at most `left`. `x` is the data or its sketch.
 fn truncate(
     cx: &Context,
     x: &Source<'_>,
-    shape: &[usize],
     request: &Request,
     squares: f64,
     left: f64,
-) -> Result<Start<'static>> {
-    let axes = hosvd::order(x, &request.modes.iter().collect::<Vec<_>>());
+) -> Result<OrthonormalModel> {
+    let shape = &request.shape;
+    let axes = plan::order_of_modes(x, &request.modes, &cx.tuning.bases);
     let mut bases = Bases::none(shape.len());
     let mut budget = ErrorBudget { left, squares, modes: axes.len() };
     let core = hosvd::sequentially(cx, x, &axes, &mut bases, |x, axis| budget.spend(cx, x, axis))?;
@@ -164,7 +176,7 @@ fn truncate(
         let rank = core.len_of(Axis(axis));
         bases.0[axis] = bases.0[axis].take().map(|basis| Basis { rank, ..basis });
     }
-    Ok(Start::of(bases, squares, core))
+    Ok(OrthonormalModel { bases, core })
 }
 
 /// Later modes leave the earlier ones' last slices with smaller norms than they had. This drops

@@ -1,14 +1,19 @@
 //! The size of a model, and the ranks for `max_size`.
 
-use super::sketch::{self, Compression};
+use super::sketch::{RangeSketch, range_finder};
 use crate::error::{Result, ensure};
+use crate::options::Precision;
+use crate::pass::Bases;
+use crate::report::Report;
+use crate::route::{Attempt, Fallback, RankRoute};
 use crate::runtime::memory::volume;
 use crate::runtime::threads::Context;
 use crate::source::{Dims, Source};
-use crate::tucker::bases::Bases;
+use crate::tucker::plan;
 use crate::tucker::request::Request;
-use crate::tucker::subspace::exact::{self, SquaredSvd};
-use crate::tucker::subspace::growing_range::GrowingRange;
+use crate::tucker::subspace::exact::SquaredSvd;
+use crate::tucker::subspace::iteration;
+use crate::tucker::subspace::sampled::has_misled;
 
 /// The numbers in a model whose core has this shape.
 fn size(shape: &[usize], axes: &[usize], core: &[usize]) -> f64 {
@@ -31,12 +36,13 @@ pub(crate) fn cheapest_cut(
 }
 
 /// Sets the ranks that cut off the least sum of squared singular values, within `max_size` numbers.
-pub(crate) fn for_size(
+pub(crate) fn choose_ranks(
     cx: &Context,
     x: &Source<'_>,
     request: &mut Request,
     max_size: usize,
     seed: u64,
+    report: &mut Report,
 ) -> Result<()> {
     let shape = x.shape();
     let axes = request.axes();
@@ -48,9 +54,17 @@ pub(crate) fn for_size(
         "`max_size` is {max_size}, but a model of rank 1 holds {least} numbers"
     );
 
-    let compression = compress(cx, x, &axes, max_size, seed)?;
-    let small = compression.as_ref().map(|compression| compression.small.source());
+    let mut sketch = None;
+    if plan::plan_ranks(x.cost(), &cx.tuning.bases) == RankRoute::Sketch {
+        report.took(RankRoute::Sketch);
+        match sketch_for_size(cx, x, &axes, max_size, seed)? {
+            Attempt::Done(found) => sketch = Some(found),
+            Attempt::GaveWay(fallback) => report.took(fallback),
+        }
+    }
+    let small = sketch.as_ref().map(|sketch| sketch.small.source());
     if small.is_none() {
+        report.took(RankRoute::Whole);
         x.squares_in_range(cx)?;
     }
     let mut eigenvalues = vec![Vec::new(); shape.len()];
@@ -65,19 +79,18 @@ pub(crate) fn for_size(
     Ok(())
 }
 
-/// The data on bases from sampled fibres, each wider than the rank that the samples suggest. `None` where no
-/// mode has such a basis, or where the samples have misled.
-fn compress<'a>(
+/// The data on bases from sampled fibres, each wider than the rank that the samples suggest.
+fn sketch_for_size<'a>(
     cx: &Context,
     x: &Source<'a>,
     axes: &[usize],
     max_size: usize,
     seed: u64,
-) -> Result<Option<Compression<'a>>> {
+) -> Result<Attempt<RangeSketch<'a>>> {
     let shape = x.shape();
     let mut ranges = Vec::new();
-    for &axis in axes.iter().filter(|_| Compression::pays(x)) {
-        ranges.extend(GrowingRange::new(cx, x, axis, seed)?);
+    for &axis in axes {
+        ranges.extend(range_finder(cx, x, axis, seed)?);
     }
     // A mode with no sample counts as of rank 1, which leaves the others the most room.
     let mut gains = vec![vec![1.0]; shape.len()];
@@ -87,25 +100,30 @@ fn compress<'a>(
         if range.grow(cx)? {
             gains[range.axis].clone_from(&range.gains);
             gains[range.axis].sort_by(|a, b| b.total_cmp(a));
-            widths =
-                best_core(shape, axes, &gains, max_size).into_iter().map(exact::width).collect();
+            widths = best_core(shape, axes, &gains, max_size)
+                .into_iter()
+                .map(iteration::width)
+                .collect();
         } else {
             ranges.remove(at);
         }
     }
     if ranges.is_empty() {
-        return Ok(None);
+        return Ok(Attempt::GaveWay(Fallback::RanksTooHigh));
     }
 
     let mut bases = Bases::none(shape.len());
     let mut missed = 0.0;
     for range in ranges {
-        bases.0[range.axis] = Some(range.basis(widths[range.axis])?);
-        missed += range.missed_share(widths[range.axis]);
+        let axis = range.axis;
+        missed += range.missed_fraction(widths[axis]);
+        bases.0[axis] = Some(range.into_basis(widths[axis]));
     }
-    let compression = Compression::new(cx, x, bases)?;
-    let Compression { outside, squares, .. } = compression;
-    Ok((!sketch::has_misled(x, outside, missed * squares, squares)).then_some(compression))
+    let sketch = RangeSketch::new(cx, x, bases, Precision::Double)?;
+    Ok(match has_misled(&sketch.small, sketch.outside, missed * sketch.small.source_squares) {
+        true => Attempt::GaveWay(Fallback::SampleMisled),
+        false => Attempt::Done(sketch),
+    })
 }
 
 /// The shape of the core that keeps the most of the modes' descending `eigenvalues`, found greedily.

@@ -7,54 +7,47 @@ use super::factor_update::FactorRegression;
 use crate::blas;
 use crate::error::Result;
 use crate::options::Options;
-use crate::pass::kernel::squared_norm;
 use crate::runtime::memory::{self, volume};
+use crate::runtime::random::{self, Use};
 use crate::runtime::threads::Context;
 use crate::source::{Dims, Source, standard};
 use crate::tucker::products::{contract, only};
-use crate::tucker::start::Start;
+use crate::tucker::state::State;
 use crate::tucker::sweep::CANCELLED;
 
 /// The sample's noise adds at most about this share of `epsilon` to the loss, and is then allowed for.
 const NOISE_SHARE: f64 = 1.0 / 8.0;
 /// All further sweeps are taken to gain this many times what one least-squares update of each mode would.
 const GAIN_OF_ALL_SWEEPS: f64 = 2.0;
-/// Gathering an entry costs about as much as reading this many in a pass.
-const GATHER_COST: f64 = 40.0;
 
 /// The estimate of loss / least loss − 1, where `modes` are those that the last pass contracted. `None` where
 /// a sample that can tell it from `epsilon` would cost as much as a pass.
 pub(crate) fn estimate(
     cx: &Context,
     x: &Source<'_>,
-    model: &Start<'_>,
+    state: &State<'_>,
     modes: &[usize],
     options: &Options,
 ) -> Result<Option<f64>> {
-    let core = standard(memory::copy(model.projected.view())?)?;
+    let core = standard(memory::copy(state.model.core.view())?)?;
     let draws =
         |axis: usize| (core.shape()[axis] + 1) as f64 / (NOISE_SHARE * options.epsilon.min(1.0));
     let entries: f64 = modes.iter().map(|&axis| draws(axis) * x.shape()[axis] as f64).sum();
-    let loss = model.squares - squared_norm(&core);
-    let has_digits = loss > CANCELLED * model.squares && !model.needs_double(x);
-    if GATHER_COST * entries > volume(x.shape()) || !has_digits {
+    let loss = state.outside();
+    let has_digits = loss > CANCELLED * state.squares && !state.needs_double(options.precision);
+    if cx.tuning.sweeps.gather_cost * entries > volume(x.shape()) || !has_digits {
         return Ok(None);
     }
 
     let mut factors = Vec::new();
-    for (basis, &length) in model.bases.matrices(|_| true).iter().zip(x.shape()) {
-        let identity = || {
-            let mut identity = memory::zeros((length, length))?;
-            identity.diag_mut().fill(1.0);
-            Ok(identity)
-        };
-        factors.push(basis.map_or_else(identity, memory::copy)?);
+    for (basis, &length) in state.model.bases.all().iter().zip(x.shape()) {
+        factors.push(basis.map_or_else(|| memory::identity(length), memory::copy)?);
     }
     let bases: Dims<_> = factors.iter().map(|factor| factor.view()).collect();
     let mut gain = 0.0;
     for &axis in modes {
         let current = &factors[axis];
-        let seed = options.seed.wrapping_add(axis as u64);
+        let seed = random::derived_seed(options.seed, Use::Updates, axis as u64);
         let regression = FactorRegression {
             cx,
             x,

@@ -1,26 +1,27 @@
 //! The paper's sublinear `TuckerALS`: each block's ridge regression is solved from a sample.
 
-use ndarray::{Array2, ArrayD};
+use ndarray::Array2;
 
 use super::factor_update::FactorRegression;
 use crate::error::Result;
 use crate::kron::{SortedCells, Split};
 use crate::least_squares::solve_core_from_sample;
 use crate::options::{CoreUpdate, FactorUpdate, Options, defaults};
+use crate::pass::OrthonormalModel;
 use crate::report::Report;
-use crate::runtime::memory::{self, volume};
+use crate::route::{StartRoute, TuckerRoute};
+use crate::runtime::memory::volume;
 use crate::runtime::random::{self, Use};
 use crate::runtime::threads::Context;
 use crate::sampling::{Draws, ProductDistribution, Sketch};
 use crate::scale;
-use crate::source::{Dims, Source};
+use crate::source::Source;
 use crate::tucker::model::Tucker;
-use crate::tucker::request::Request;
-use crate::tucker::start;
-use crate::tucker::subspace::sampled::RangeFinder;
+use crate::tucker::request::{Mode, Request};
 use crate::tucker::sweep::{self, Extent, Misfit, ROUNDING, Step};
-use crate::tucker::updates::als::Als;
+use crate::tucker::updates::als::{Als, ScaledRidge};
 use crate::tucker::updates::blocks::{AlsModel, BlockSolver, NewCore, TuckerAls};
+use crate::tucker::{plan, start};
 
 /// The entries on which the error is estimated after each sweep, which gives it to about 1%.
 const CHECKED_ENTRIES: usize = 20_000;
@@ -50,20 +51,34 @@ pub(crate) fn decompose(
     let mut random = random::stream(options.seed, Use::Start, u32::MAX.into());
     let indices = random::tuples(&mut random, x.shape(), SCALE_ENTRIES)?;
     x.rescale_if_extreme(scale::largest(&x.gather(cx, &indices)?));
-    let mut bases = start::first_bases(cx, x, &request, options, |mode| {
-        Ok(RangeFinder::quick(cx, x, mode.axis, mode.rank(), 0.0, options.seed)?.basis)
-    })?;
-    let als = Als::new(cx, x, &request, &mut bases, options.ridge)?;
-
+    let find_basis = |mode: &Mode| Ok(start::rough_basis(cx, x, mode, 0.0, options.seed)?.0);
+    let usual = match plan::is_large_and_sparse(x.cost(), &cx.tuning.bases) {
+        true => StartRoute::Random,
+        false => StartRoute::SampledFibres,
+    };
+    let mut bases = start::without_passes(cx, &request, usual, options, report, find_basis)?;
+    let als = Als::new(
+        cx,
+        &request,
+        &mut bases,
+        ScaledRidge::new(&request, options.ridge, x.exponent()),
+    )?;
+    report.took(TuckerRoute::SampledAls);
     let epsilon = options.sampling_epsilon().min(LOOSEST_EPSILON);
     let blocks = request.modes.len() + 1;
     let solver = SampledBlocks::new(cx, x, options, NOISE_SHARE * epsilon / blocks as f64);
     let mut updates = TuckerAls::new(cx, AlsModel { bases, als }, solver, &request, 1.0)?;
-    sweep::run(cx, x, &mut updates, options.limits(defaults::sampled_tucker(epsilon)), report)?;
+    sweep::run(
+        cx,
+        x.exponent(),
+        &mut updates,
+        options.limits(defaults::sampled_tucker(epsilon)),
+        report,
+    )?;
 
     let TuckerAls { model, solver, .. } = updates;
     solver.write_report(&model, report)?;
-    model.als.into_model(request, &model.bases)
+    model.als.finish(request, &model.bases)
 }
 
 struct SampledBlocks<'a> {
@@ -80,27 +95,8 @@ struct SampledBlocks<'a> {
     /// The same for the last whole sweep, over the least loss.
     relative_excess: f64,
     saw_only_zeros: bool,
-    /// The model before this sweep.
-    previous: Option<Snapshot>,
-}
-
-/// A copy of a model, with orthonormal factors.
-struct Snapshot {
-    bases: Vec<Array2<f64>>,
-    core: ArrayD<f64>,
-    penalty: f64,
-}
-
-impl Snapshot {
-    fn new(cx: &Context, model: &AlsModel) -> Result<Self> {
-        let bases = model.views().into_iter().map(memory::copy).collect::<Result<_>>()?;
-        Ok(Self { bases, core: model.core_on_bases(cx)?, penalty: model.als.whole_penalty() })
-    }
-
-    fn squared_error(&self, cx: &Context, split: &Split, cells: &SortedCells) -> Result<f64> {
-        let bases: Dims<_> = self.bases.iter().map(|matrix| matrix.view()).collect();
-        cells.squared_error(cx, split, &bases, &self.core)
-    }
+    /// The model before this sweep, and its penalty.
+    previous: Option<(OrthonormalModel, f64)>,
 }
 
 impl<'a> SampledBlocks<'a> {
@@ -126,11 +122,7 @@ impl<'a> SampledBlocks<'a> {
 
     fn next_seed(&mut self) -> u64 {
         self.samples_taken += 1;
-        rand::Rng::next_u64(&mut random::stream(
-            self.options.seed,
-            Use::Updates,
-            self.samples_taken,
-        ))
+        random::derived_seed(self.options.seed, Use::Updates, self.samples_taken)
     }
 
     /// The rows to sample for the core. `None` for an exact update, as where they would exceed the data.
@@ -158,19 +150,13 @@ impl<'a> SampledBlocks<'a> {
         report.estimated_excess = self.relative_excess;
         report.loss_is_exact = self.options.exact_loss;
         if self.saw_only_zeros {
-            report.warnings.insert(
-                0,
-                "every sampled entry is zero; if the tensor is not, use an exact method".into(),
-            );
+            report.warn("every sampled entry is zero; if the tensor is not, use an exact method");
         }
         if self.options.exact_loss {
-            let error = x.squared_distance(
-                cx,
-                model.core_on_bases(cx)?.view(),
-                &model.bases.matrices(|_| true),
-            )?;
+            let OrthonormalModel { bases, core } = model.orthonormal(cx)?;
+            let error = x.squared_distance(cx, core.view(), &bases.all())?;
             let (_, squares) = x.contract_and_measure(cx, &x.zero_matrices())?;
-            Misfit { squares, error, penalty: model.als.whole_penalty() }.correct(report, x);
+            Misfit::new(squares, error, model.als.whole_penalty()).correct(report, x.exponent());
         }
         Ok(())
     }
@@ -211,7 +197,7 @@ impl BlockSolver for SampledBlocks<'_> {
     fn best_core(&mut self, model: &AlsModel, ridge: f64) -> Result<NewCore> {
         let Self { cx, x, .. } = *self;
         let Some(draws) = self.core_samples(model) else {
-            let (projected, _) = x.contract_and_measure(cx, &model.bases.matrices(|_| true))?;
+            let (projected, _) = x.contract_and_measure(cx, &model.bases.all())?;
             return Ok(NewCore::Projection(projected));
         };
         let options = self.options.clone().seed(self.next_seed()).samples(draws).ridge(ridge);
@@ -222,7 +208,7 @@ impl BlockSolver for SampledBlocks<'_> {
     }
 
     fn begin(&mut self, model: &AlsModel) -> Result<()> {
-        self.previous = Some(Snapshot::new(self.cx, model)?);
+        self.previous = Some((model.orthonormal(self.cx)?, model.als.whole_penalty()));
         self.excess_loss = 0.0;
         Ok(())
     }
@@ -231,7 +217,7 @@ impl BlockSolver for SampledBlocks<'_> {
     /// their losses is far more exact than either.
     fn measure(&mut self, model: &AlsModel) -> Result<Step> {
         let Self { cx, x, .. } = *self;
-        let current = Snapshot::new(cx, model)?;
+        let current = model.orthonormal(cx)?;
         let distribution = ProductDistribution::of_bases(cx, &model.views(), CHECK_UNIFORM_SHARE)?;
         let split = Split::cheapest(x.shape(), current.core.shape(), CHECKED_ENTRIES as f64);
         let mut sketch =
@@ -240,19 +226,19 @@ impl BlockSolver for SampledBlocks<'_> {
         let values = x.gather(cx, &sketch.tuples.indices)?;
         let cells = SortedCells { values, weights: sketch.weights()?, tuples: sketch.tuples };
 
-        let misfit = Misfit {
-            squares: cells.squares(),
-            error: current.squared_error(cx, &split, &cells)?,
-            penalty: current.penalty,
-        };
-        let previous = self.previous.replace(current).expect("`begin` has been called");
-        let previous_loss = previous.squared_error(cx, &split, &cells)? + previous.penalty;
-
+        let misfit = Misfit::new(
+            cells.squares(),
+            cells.squared_error(cx, &split, &current)?,
+            model.als.whole_penalty(),
+        );
+        let (previous, previous_penalty) =
+            self.previous.replace((current, misfit.penalty)).expect("`begin` has been called");
+        let previous_loss = cells.squared_error(cx, &split, &previous)? + previous_penalty;
         let excess = std::mem::take(&mut self.excess_loss);
         let least_loss = (misfit.loss() - excess).max(LEAST_LOSS_SHARE * misfit.loss());
         self.relative_excess =
             if misfit.loss() > ROUNDING * misfit.squares { excess / least_loss } else { 0.0 };
         self.saw_only_zeros = misfit.squares == 0.0;
-        Ok(Step { misfit, previous_loss, extent: Extent::WholeSweep })
+        Ok(Step::new(misfit, previous_loss, Extent::WholeSweep))
     }
 }

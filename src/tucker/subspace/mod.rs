@@ -3,5 +3,5 @@
 //! `exact` reads every fibre, and `sampled` a sample of them. Both use the subspace `iteration`.
 
 pub(crate) mod exact;
-pub(crate) mod growing_range;
+pub(crate) mod iteration;
 pub(crate) mod sampled;

@@ -1,109 +1,192 @@
-//! A mode's basis, estimated from a sample of its fibres.
+//! A mode's basis from a sample of its fibres: a randomized range finder.
+//!
+//! It adds a block of vectors at a time, each by subspace iteration on the sample, orthogonal to the blocks
+//! before it. A known rank takes one block. For an unknown one, blocks are added until enough is explained.
 
-use super::exact::{self, IterationLimits};
+use ndarray::{Array2, Axis, concatenate, s};
+
+use super::iteration::{self, RitzStep};
 use crate::error::Result;
 use crate::pass::kernel::squared_norm;
-use crate::runtime::memory::volume;
+use crate::pass::{Basis, Reduced};
+use crate::runtime::memory::{self, volume};
 use crate::runtime::random::{self, Use};
 use crate::runtime::threads::Context;
-use crate::scale;
 use crate::source::Source;
-use crate::tucker::bases::Basis;
-use crate::tucker::products::only;
+use crate::tucker::products::contract_mode;
+use crate::{blas, scale};
 
-/// A sample has at least this many fibres, and this many more for each unit of rank, so that its leading
-/// singular vectors are near those of the whole.
-const LEAST_FIBRES: usize = 128;
-const FIBRES_PER_RANK: usize = 16;
-/// A sample is a share of the data up to this many entries. It does not grow with larger data.
-const LARGEST_DATA: f64 = 1e8;
-/// Gathering is slower than a pass, so it pays only if there are this many times the sampled fibres.
-const LEAST_SAVING: f64 = 8.0;
-/// Steps of subspace iteration for a basis that the sweeps will improve anyway.
-const QUICK_STEPS: usize = 3;
+/// The steps of subspace iteration on a block. A block for a known rank gets one more, since no later block
+/// makes up for what it misses.
+const STEPS: usize = 2;
+/// Where the rank is not known, one in so many fibres is held out, to measure what the basis misses.
+const HELD_OUT: usize = 4;
+/// Two blocks count as orthogonal up to this cosine. The proof of an error bound rests on that.
+const COSINE_ROUNDING: f64 = 1e-15;
+/// The sample has misled if a pass finds this many times the error that it predicts.
+const MISLEADING_ERROR: f64 = 2.0;
+/// An error below this fraction of `‖X‖²` is the rounding of a difference of two sums of squares.
+const DIFFERENCE_ROUNDING: f64 = 1e-12;
 
 pub(crate) struct RangeFinder {
-    pub basis: Basis,
-    /// The whole data's expected squared distance from the basis, over `4^exponent`.
-    error: f64,
+    pub axis: usize,
+    /// One fibre to a row.
+    sample: Array2<f64>,
+    /// The fibres on which the error is measured, less their projections on the vectors.
+    residuals: Array2<f64>,
+    /// Their sum of squares before any projection.
+    squares: f64,
+    /// The tensor's sum of squares is expected to be `squares × multiple × 4^exponent`.
+    multiple: f64,
     exponent: i32,
-    /// The same as a share of the sum of squares.
-    pub missed_share: f64,
-}
-
-fn fibre_count(shape: &[usize], axis: usize) -> f64 {
-    volume(shape) / shape[axis] as f64
-}
-
-fn least_sample(rank: usize) -> usize {
-    LEAST_FIBRES + FIBRES_PER_RANK * rank
+    pub vectors: Array2<f64>,
+    /// The fraction of `‖X‖²` that each vector is expected to explain.
+    pub gains: Vec<f64>,
+    random: rand_chacha::ChaCha8Rng,
 }
 
 impl RangeFinder {
-    /// From about `share` of the fibres, or from all where they are few.
-    pub fn new(
+    /// With `rank` vectors and some spare ones, from `count` fibres. The error is measured on the same fibres.
+    pub fn of_rank(
         cx: &Context,
         x: &Source<'_>,
-        axis: usize,
-        rank: usize,
-        share: f64,
-        limits: IterationLimits,
-    ) -> Result<Self> {
-        let shape = x.shape();
-        if !Self::sampling_pays(shape, axis, rank) {
-            return Self::from_all_fibres(cx, x, axis, rank, limits);
-        }
-        let fibres = fibre_count(shape, axis);
-        let count = (share * fibres.min(LARGEST_DATA / shape[axis] as f64)) as usize;
-        let count = count.max(least_sample(rank));
-        let mut random = random::stream(limits.seed, Use::Fibres, axis as u64);
-        let mut sample = x.fibres(cx, axis, &random::tuples(&mut random, shape, count)?)?;
-        let exponent = x.exponent() + scale::normalize(&mut sample);
-        let Self { basis, error, missed_share, .. } =
-            Self::from_all_fibres(cx, &Source::of(sample.view()), 1, rank, limits)?;
-        Ok(Self { basis, error: error * fibres / count as f64, exponent, missed_share })
-    }
-
-    /// A rough basis, for the sweeps to start from.
-    pub fn quick(
-        cx: &Context,
-        x: &Source<'_>,
-        axis: usize,
-        rank: usize,
-        share: f64,
+        (axis, rank): (usize, usize),
+        count: usize,
         seed: u64,
     ) -> Result<Self> {
-        Self::new(
-            cx,
-            x,
-            axis,
-            rank,
-            share,
-            IterationLimits { seed, max_steps: QUICK_STEPS, negligible: 0.0 },
-        )
+        let mut finder = Self::new(cx, x, axis, count, 0, seed)?;
+        finder.add_block(cx, iteration::width(rank).min(x.shape()[axis]), STEPS + 1)?;
+        Ok(finder)
     }
 
-    pub fn sampling_pays(shape: &[usize], axis: usize, rank: usize) -> bool {
-        fibre_count(shape, axis) >= LEAST_SAVING * least_sample(rank) as f64
-    }
-
-    fn from_all_fibres(
+    /// With no vectors yet. `None` where the fibres that it holds out are all zero, and so can measure nothing.
+    pub fn of_unknown_rank(
         cx: &Context,
         x: &Source<'_>,
         axis: usize,
-        rank: usize,
-        limits: IterationLimits,
-    ) -> Result<Self> {
-        let basis = exact::iterate(cx, x, axis, rank, None, limits)?;
-        let (projected, squares) =
-            x.contract_and_measure(cx, &only(x.shape().len(), axis, basis.view()))?;
-        let error = squares - squared_norm(&projected);
-        let missed_share = error / squares.max(f64::MIN_POSITIVE);
-        Ok(Self { basis, error, exponent: x.exponent(), missed_share })
+        count: usize,
+        seed: u64,
+    ) -> Result<Option<Self>> {
+        let finder = Self::new(cx, x, axis, count, count / HELD_OUT, seed)?;
+        Ok((finder.squares > 0.0).then_some(finder))
     }
 
-    /// In the present scale of the source that it came from.
-    pub fn predicted_error(&self, x: &Source<'_>) -> f64 {
-        scale::shift(self.error.max(0.0), 2 * (self.exponent - x.exponent()))
+    fn new(
+        cx: &Context,
+        x: &Source<'_>,
+        axis: usize,
+        count: usize,
+        held_out: usize,
+        seed: u64,
+    ) -> Result<Self> {
+        let length = x.shape()[axis];
+        let mut random = random::stream(seed, Use::Fibres, axis as u64);
+        let mut fibres = x.fibres(cx, axis, &random::tuples(&mut random, x.shape(), count)?)?;
+        let exponent = x.exponent() + scale::normalize(&mut fibres);
+        let measured = if held_out > 0 { held_out } else { count };
+        let residuals = memory::copy(fibres.slice(s![..measured, ..]))?;
+        Ok(Self {
+            axis,
+            sample: fibres.slice_move(s![held_out.., ..]),
+            squares: squared_norm(&residuals),
+            residuals,
+            multiple: volume(x.shape()) / length as f64 / measured as f64,
+            exponent,
+            vectors: Array2::zeros((length, 0)),
+            gains: Vec::new(),
+            random,
+        })
     }
+
+    pub fn width(&self) -> usize {
+        self.gains.len()
+    }
+
+    /// The fraction of `‖X‖²` that the first `rank` vectors are expected to miss.
+    pub fn missed_fraction(&self, rank: usize) -> f64 {
+        let outside = squared_norm(&self.residuals) / self.squares.max(f64::MIN_POSITIVE);
+        outside + self.gains[rank..].iter().sum::<f64>()
+    }
+
+    /// The same as a squared error, in the present scale of the source that the sample came from.
+    pub fn expected_error(&self, x: &Source<'_>, rank: usize) -> f64 {
+        let error = self.missed_fraction(rank) * self.squares * self.multiple;
+        scale::shift(error, 2 * (self.exponent - x.exponent()))
+    }
+
+    /// The fewest vectors that miss at most this fraction, if there are enough yet.
+    pub fn rank_for(&self, fraction: f64) -> Option<usize> {
+        let outside = self.missed_fraction(self.width());
+        let mut missed = outside;
+        let is_dispensable = |gain: &&f64| {
+            missed += **gain;
+            missed <= fraction
+        };
+        let dispensable = self.gains.iter().rev().take_while(is_dispensable).count();
+        (outside <= fraction).then(|| self.width() - dispensable)
+    }
+
+    /// The vectors after the first `rank` are its spare ones.
+    pub fn into_basis(self, rank: usize) -> Basis {
+        Basis { vectors: self.vectors, rank }
+    }
+
+    /// Adds a block of vectors. Returns false if the basis has reached its limit.
+    pub fn grow(&mut self, cx: &Context) -> Result<bool> {
+        let tuning = &cx.tuning.bases;
+        let (fibres, length) = self.sample.dim();
+        let limit = ((tuning.widest_fraction * length as f64) as usize)
+            .min(fibres / tuning.fibres_per_vector);
+        let has_room = self.width() + tuning.block <= limit;
+        if has_room {
+            self.add_block(cx, tuning.block, STEPS)?;
+        }
+        Ok(has_room)
+    }
+
+    fn add_block(&mut self, cx: &Context, width: usize, steps: usize) -> Result<()> {
+        let sample = Source::of(self.sample.view());
+        let mut block = random::matrix(&mut self.random, self.sample.ncols(), width)?;
+        block = self.orthogonalize(cx, block)?;
+        for _ in 0..steps {
+            let projected = contract_mode(cx, &sample, 1, block.view())?;
+            block =
+                self.orthogonalize(cx, RitzStep::new(cx, &sample, 1, &block, &projected)?.images)?;
+        }
+        let coordinates = blas::product(self.residuals.view(), block.view())?;
+        blas::gemm(-1.0, coordinates.view(), block.t(), 1.0, self.residuals.view_mut())?;
+        self.gains
+            .extend(coordinates.pow2().sum_axis(Axis(0)) / self.squares.max(f64::MIN_POSITIVE));
+        self.vectors = memory::copy(concatenate![Axis(1), self.vectors, block].view())?;
+        Ok(())
+    }
+
+    /// Orthonormal columns that span the part of `block` outside the basis.
+    fn orthogonalize(&self, cx: &Context, mut block: Array2<f64>) -> Result<Array2<f64>> {
+        let known = self.vectors.view();
+        if known.is_empty() {
+            return blas::span(cx, block);
+        }
+        // Where the block lies within the basis, the first round leaves only rounding error.
+        for _ in 0..2 {
+            let overlap = blas::product(known.t(), block.view())?;
+            blas::gemm(-1.0, known, overlap.view(), 1.0, block.view_mut())?;
+            block = blas::span(cx, block)?;
+        }
+        if blas::product(known.t(), block.view())?
+            .iter()
+            .all(|cosine| cosine.abs() < COSINE_ROUNDING)
+        {
+            return Ok(block);
+        }
+        // A block with nothing outside the basis is completed by Householder's QR of both together.
+        let both = blas::Qr::new(concatenate![Axis(1), known, block].view())?.into_q()?;
+        memory::copy(both.slice(s![.., known.ncols()..]))
+    }
+}
+
+/// Whether a pass has found so much more `error` than was `expected` that the sample must have missed part of the tensor.
+pub(crate) fn has_misled(pass: &Reduced<'_>, error: f64, expected: f64) -> bool {
+    error
+        > MISLEADING_ERROR * expected + (DIFFERENCE_ROUNDING + pass.rounding) * pass.source_squares
 }

@@ -12,14 +12,14 @@ use crate::kron::{Factors, Spectrum};
 use crate::least_squares::solve_core;
 use crate::options::defaults;
 use crate::pass::kernel::squared_norm;
+use crate::pass::{Bases, Basis, OrthonormalModel};
 use crate::runtime::memory;
 use crate::runtime::threads::Context;
 use crate::scale;
 use crate::source::{Dims, Source};
-use crate::tucker::bases::{Bases, Basis};
 use crate::tucker::canonical;
 use crate::tucker::model::Tucker;
-use crate::tucker::products::{contract, only};
+use crate::tucker::products::{contract, contract_mode};
 use crate::tucker::request::Request;
 use crate::tucker::unfolded::Unfolded;
 
@@ -39,15 +39,26 @@ pub(crate) struct ScaledRidge {
     pub ridge: f64,
     /// Each of those is this many times larger in the caller's units.
     pub unit: f64,
+    /// The penalty of the fixed factors.
+    pub fixed_penalty: f64,
 }
 
 impl ScaledRidge {
-    pub fn new(x: &Source<'_>, request: &Request, ridge: f64) -> Self {
-        let exponent = f64::from(x.exponent());
+    /// The data was divided by `2^exponent`.
+    pub fn new(request: &Request, ridge: f64, exponent: i32) -> Self {
+        let fixed_squares: f64 = request
+            .modes
+            .iter()
+            .filter(|mode| mode.fixed && ridge > 0.0)
+            .flat_map(|mode| &mode.start)
+            .map(squared_norm)
+            .sum();
+        let fixed_penalty = scale::shift(ridge * fixed_squares, -2 * exponent);
+        let exponent = f64::from(exponent);
         let blocks = request.free_axes().len() as f64 + 1.0;
         // The error is divided by 4^exponent, and each block's squares by `unit²`.
         let ridge = (ridge.log2() + 2.0 * exponent * (blocks.recip() - 1.0)).exp2();
-        Self { ridge: ridge.min(STRONGEST_RIDGE), unit: (exponent / blocks).exp2() }
+        Self { ridge: ridge.min(STRONGEST_RIDGE), unit: (exponent / blocks).exp2(), fixed_penalty }
     }
 }
 
@@ -60,24 +71,19 @@ pub(crate) struct Als {
     spectrum: Spectrum,
     /// `None` before the first projection.
     core: Option<ArrayD<f64>>,
-    /// As in [`ScaledRidge`].
-    ridge: f64,
-    unit: f64,
-    /// The penalty of the fixed factors.
-    fixed_penalty: f64,
+    scaled: ScaledRidge,
 }
 
 impl Als {
     pub fn new(
         cx: &Context,
-        x: &Source<'_>,
         request: &Request,
         bases: &mut Bases,
-        ridge: f64,
+        scaled: ScaledRidge,
     ) -> Result<Self> {
         let free = request.free_axes();
         let mut coordinates = Vec::new();
-        let mut fixed_penalty = 0.0;
+
         for mode in &request.modes {
             let basis = match &mut bases.0[mode.axis] {
                 Some(basis) => basis,
@@ -87,27 +93,14 @@ impl Als {
                 Some(factor) => blas::product(basis.view().t(), factor.view())?,
                 None => memory::identity(mode.rank())?,
             };
-            match mode.fixed {
-                true if ridge > 0.0 => {
-                    fixed_penalty += scale::shift(ridge * squared_norm(&within), -2 * x.exponent())
-                }
-                true => {}
-                false => drop(scale::normalize(&mut within)),
+            if !mode.fixed {
+                scale::normalize(&mut within);
             }
             coordinates.push(within);
         }
-        let ScaledRidge { ridge, unit } = ScaledRidge::new(x, request, ridge);
+
         let spectrum = Spectrum::new(cx, Factors::new(cx, &coordinates)?)?;
-        Ok(Self {
-            axes: request.axes(),
-            free,
-            coordinates,
-            spectrum,
-            core: None,
-            ridge,
-            unit,
-            fixed_penalty,
-        })
+        Ok(Self { axes: request.axes(), free, coordinates, spectrum, core: None, scaled })
     }
 
     pub fn core_if_any(&self) -> Option<&ArrayD<f64>> {
@@ -141,7 +134,7 @@ impl Als {
     }
 
     pub fn ridge(&self) -> f64 {
-        self.ridge
+        self.scaled.ridge
     }
 
     /// Takes a new factor, and returns its basis.
@@ -164,7 +157,7 @@ impl Als {
 
     /// The ridge's term of the loss, fixed factors included.
     pub fn whole_penalty(&self) -> f64 {
-        self.penalty() + self.fixed_penalty
+        self.penalty() + self.scaled.fixed_penalty
     }
 
     fn fit_core(&mut self, cx: &Context, projected: &ArrayD<f64>, ridge: f64) -> Result<()> {
@@ -195,13 +188,13 @@ impl Als {
         let spectrum = Spectrum::new(cx, Factors::dense(vec![design.fibres]))?;
         let basis = Unfolded { fibres: memory::copy(spectrum.bases()[0])?, ..design }.fold();
         let projections = projected.cross(cx, axis, basis.view())?;
-        spectrum.solve_rows(cx, projections, self.ridge)
+        spectrum.solve_rows(cx, projections, self.scaled.ridge)
     }
 
     fn penalty(&self) -> f64 {
         let factors =
             self.free.iter().map(|&axis| squared_norm(&self.coordinates[self.number(axis)]));
-        self.ridge * (squared_norm(self.core()) + factors.sum::<f64>())
+        self.scaled.ridge * (squared_norm(self.core()) + factors.sum::<f64>())
     }
 
     /// Of all ways to split the product of the core and one factor, the least penalty is paid when
@@ -236,16 +229,16 @@ impl Als {
         Ok(())
     }
 
-    pub fn into_model(mut self, request: Request, bases: &Bases) -> Result<Tucker> {
+    pub fn finish(mut self, request: Request, bases: &Bases) -> Result<Tucker> {
         let mut factors = Vec::new();
         for (mode, coordinates) in request.modes.into_iter().zip(&self.coordinates) {
             let basis = bases.0[mode.axis].as_ref().expect("ALS gives every mode a basis");
             factors.push(match mode.start.filter(|_| mode.fixed) {
                 Some(factor) => factor,
-                None => blas::product(basis.view(), coordinates.view())? * self.unit,
+                None => blas::product(basis.view(), coordinates.view())? * self.scaled.unit,
             });
         }
-        let core = self.core.take().expect("the core has been solved for") * self.unit;
+        let core = self.core.take().expect("the core has been solved for") * self.scaled.unit;
         canonical::finish(Tucker { core, factors, modes: self.axes }, &self.free)
     }
 }
@@ -263,9 +256,8 @@ impl Rule for Als {
         for _ in 0..ALTERNATIONS {
             let factor = self.best_factor(cx, projected, axis)?;
             basis = self.set_factor(cx, axis, factor)?;
-            let core =
-                projected.contract(cx, &only(projected.shape().len(), axis, basis.view()))?;
-            self.fit_core(cx, &core, self.ridge)?;
+            let core = contract_mode(cx, projected, axis, basis.view())?;
+            self.fit_core(cx, &core, self.scaled.ridge)?;
         }
         Ok(basis.into())
     }
@@ -276,12 +268,22 @@ impl Rule for Als {
             self.fit_core(cx, projected, 0.0)?;
         }
         self.balance_all(cx, EXACT_BALANCE)?;
-        self.fit_core(cx, projected, self.ridge)?;
+        self.fit_core(cx, projected, self.scaled.ridge)?;
         let error = squared_norm(&(self.expanded(cx, |_| true)? - projected));
         Ok(LossWithinBases { error, penalty: self.whole_penalty() })
     }
 
     fn core_on_bases(&self, cx: &Context, _: &ArrayD<f64>) -> Result<ArrayD<f64>> {
         self.expanded(cx, |_| true)
+    }
+
+    fn into_model(
+        self: Box<Self>,
+        _: &Context,
+        request: Request,
+        last: OrthonormalModel,
+        _: i32,
+    ) -> Result<Tucker> {
+        self.finish(request, &last.bases)
     }
 }

@@ -8,9 +8,9 @@ use super::passes::Rule;
 use crate::blas;
 use crate::error::Result;
 use crate::kron::{Factors, Spectrum};
+use crate::pass::{Bases, OrthonormalModel};
 use crate::runtime::threads::Context;
 use crate::source::{Dims, standard};
-use crate::tucker::bases::Bases;
 use crate::tucker::request::Request;
 use crate::tucker::sweep::{Step, Updates};
 
@@ -46,7 +46,7 @@ pub(crate) struct AlsModel {
 impl AlsModel {
     /// The basis of each axis, in C order.
     pub fn views(&self) -> Dims<ArrayView2<'_, f64>> {
-        self.bases.matrices(|_| true).into_iter().flatten().collect()
+        self.bases.all().into_iter().flatten().collect()
     }
 
     pub fn factor(&self, axis: usize) -> Result<Array2<f64>> {
@@ -59,9 +59,10 @@ impl AlsModel {
         Spectrum::new(cx, Factors::dense(factors.collect::<Result<_>>()?))
     }
 
-    /// The core that gives the same tensor with the bases as its factors, in C order.
-    pub fn core_on_bases(&self, cx: &Context) -> Result<ArrayD<f64>> {
-        standard(self.als.expanded(cx, |_| true)?)
+    /// The same tensor with the bases as its factors, all in C order.
+    pub fn orthonormal(&self, cx: &Context) -> Result<OrthonormalModel> {
+        let core = standard(self.als.expanded(cx, |_| true)?)?;
+        Ok(OrthonormalModel { bases: self.bases.clone(), core })
     }
 }
 

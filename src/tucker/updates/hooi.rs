@@ -5,10 +5,13 @@ use ndarray::ArrayD;
 
 use super::passes::{LossWithinBases, Rule};
 use crate::error::Result;
+use crate::pass::{Basis, OrthonormalModel};
 use crate::runtime::memory;
 use crate::runtime::threads::Context;
 use crate::source::Source;
-use crate::tucker::bases::Basis;
+use crate::tucker::canonical;
+use crate::tucker::model::Tucker;
+use crate::tucker::request::Request;
 use crate::tucker::subspace::exact::{self, IterationLimits};
 
 /// Steps of subspace iteration for one basis. The next sweep goes on from where they end.
@@ -28,8 +31,8 @@ impl Rule for Hooi {
         negligible: f64,
     ) -> Result<Basis> {
         let old = old.expect("HOOI updates only the modes that have a basis");
-        let limits = IterationLimits { seed: self.seed, max_steps: MAX_STEPS, negligible };
-        exact::iterate(cx, projected, axis, old.rank, Some(old.vectors.view()), limits)
+        let limits = IterationLimits { max_steps: MAX_STEPS, negligible };
+        exact::leading(cx, projected, (axis, old.rank), Some(old.vectors.view()), self.seed, limits)
     }
 
     fn update_core(&mut self, _: &Context, _: &ArrayD<f64>) -> Result<LossWithinBases> {
@@ -39,5 +42,15 @@ impl Rule for Hooi {
 
     fn core_on_bases(&self, _: &Context, projected: &ArrayD<f64>) -> Result<ArrayD<f64>> {
         memory::copy(projected.view())
+    }
+
+    fn into_model(
+        self: Box<Self>,
+        cx: &Context,
+        request: Request,
+        last: OrthonormalModel,
+        exponent: i32,
+    ) -> Result<Tucker> {
+        canonical::orthogonal(cx, request, last, exponent)
     }
 }

@@ -10,12 +10,12 @@ use super::als::ScaledRidge;
 use super::passes::{LossWithinBases, Rule};
 use crate::error::Result;
 use crate::pass::kernel::{add_multiple, squared_norm};
+use crate::pass::{Bases, Basis, OrthonormalModel};
 use crate::runtime::memory;
 use crate::runtime::threads::Context;
 use crate::source::{Dims, Source, standard};
-use crate::tucker::bases::{Bases, Basis};
 use crate::tucker::model::Tucker;
-use crate::tucker::products::{contract, only};
+use crate::tucker::products::{contract, contract_mode};
 use crate::tucker::request::Request;
 use crate::tucker::unfolded::Unfolded;
 use crate::{blas, scale};
@@ -33,8 +33,6 @@ pub(crate) struct Nonnegative {
     factors: Vec<Option<Factor>>,
     core: ArrayD<f64>,
     scaled: ScaledRidge,
-    /// The penalty of the fixed factors.
-    fixed_penalty: f64,
 }
 
 struct Factor {
@@ -58,30 +56,25 @@ impl Nonnegative {
     /// Takes a factor for each of the request's modes, and returns their bases too. The core is zero.
     pub fn new(
         cx: &Context,
-        x: &Source<'_>,
         request: &Request,
         first_factors: Vec<Array2<f64>>,
-        ridge: f64,
+        scaled: ScaledRidge,
     ) -> Result<(Self, Bases)> {
-        let mut bases = Bases::none(x.shape().len());
-        let mut factors: Vec<_> = x.shape().iter().map(|_| None).collect();
-        let mut core_shape = Dims::from(x.shape());
-        let mut fixed_penalty = 0.0;
+        let mut bases = Bases::none(request.shape.len());
+        let mut factors: Vec<_> = request.shape.iter().map(|_| None).collect();
+        let mut core_shape = request.shape.clone();
+
         for (mode, mut first) in request.modes.iter().zip(first_factors) {
-            match mode.fixed {
-                true if ridge > 0.0 => {
-                    fixed_penalty += scale::shift(ridge * squared_norm(&first), -2 * x.exponent())
-                }
-                true => {}
-                false => drop(scale::normalize(&mut first)),
+            if !mode.fixed {
+                scale::normalize(&mut first);
             }
             let (factor, basis) = Factor::new(cx, memory::copy(first.t())?, mode.fixed)?;
             core_shape[mode.axis] = mode.rank();
             factors[mode.axis] = Some(factor);
             bases.0[mode.axis] = Some(basis);
         }
-        let scaled = ScaledRidge::new(x, request, ridge);
-        Ok((Self { factors, core: memory::zeros(&core_shape[..])?, scaled, fixed_penalty }, bases))
+
+        Ok((Self { factors, core: memory::zeros(&core_shape[..])?, scaled }, bases))
     }
 
     /// Zero is a local minimum, and a ridge on factors of the wrong scale would head for it. So the first core has none.
@@ -185,26 +178,6 @@ impl Nonnegative {
         }
         Ok(())
     }
-
-    pub fn into_model(mut self, x: &Source<'_>, request: Request) -> Result<Tucker> {
-        let modes = request.axes();
-        let has_ridge = self.scaled.ridge > 0.0;
-        let unit = if has_ridge { self.scaled.unit } else { 1.0 };
-        let mut factors = Vec::new();
-        for mode in request.modes {
-            let own = self.factors[mode.axis].as_ref().expect("every mode has a factor");
-            factors.push(match mode.start.filter(|_| mode.fixed) {
-                Some(given) => given,
-                None => memory::copy(own.columns.t())? * unit,
-            });
-        }
-        match has_ridge {
-            true => self.core *= unit,
-            false => scale::shift_all(&mut self.core, x.exponent()),
-        }
-        scale::ensure_in_range(&self.core, "the core")?;
-        Ok(Tucker { core: self.core, factors, modes })
-    }
 }
 
 /// A diagonal matrix that is at least the Gram matrix: Gershgorin's bound, for columns of norm 1.
@@ -264,8 +237,7 @@ impl Rule for Nonnegative {
         let (factor, basis) = Factor::new(cx, columns, false)?;
         self.factors[axis] = Some(factor);
         self.balance(axis);
-        let fully_projected =
-            projected.contract(cx, &only(self.factors.len(), axis, basis.view()))?;
+        let fully_projected = contract_mode(cx, projected, axis, basis.view())?;
         self.improve_core(cx, &fully_projected, self.scaled.ridge, CORE_STEPS)?;
         Ok(basis)
     }
@@ -277,7 +249,7 @@ impl Rule for Nonnegative {
         let squares = squared_norm(&self.core)
             + free.map(|factor| squared_norm(&factor.columns)).sum::<f64>();
         let penalty = if self.scaled.ridge > 0.0 {
-            self.scaled.ridge * squares + self.fixed_penalty
+            self.scaled.ridge * squares + self.scaled.fixed_penalty
         } else {
             0.0
         };
@@ -286,5 +258,31 @@ impl Rule for Nonnegative {
 
     fn core_on_bases(&self, cx: &Context, _: &ArrayD<f64>) -> Result<ArrayD<f64>> {
         self.expanded(cx, &self.core, |_| true)
+    }
+
+    fn into_model(
+        mut self: Box<Self>,
+        _: &Context,
+        request: Request,
+        _: OrthonormalModel,
+        exponent: i32,
+    ) -> Result<Tucker> {
+        let modes = request.axes();
+        let has_ridge = self.scaled.ridge > 0.0;
+        let unit = if has_ridge { self.scaled.unit } else { 1.0 };
+        let mut factors = Vec::new();
+        for mode in request.modes {
+            let own = self.factors[mode.axis].as_ref().expect("every mode has a factor");
+            factors.push(match mode.start.filter(|_| mode.fixed) {
+                Some(given) => given,
+                None => memory::copy(own.columns.t())? * unit,
+            });
+        }
+        match has_ridge {
+            true => self.core *= unit,
+            false => scale::shift_all(&mut self.core, exponent),
+        }
+        scale::ensure_in_range(&self.core, "the core")?;
+        Ok(Tucker { core: self.core, factors, modes })
     }
 }

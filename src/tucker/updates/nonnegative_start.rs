@@ -4,21 +4,24 @@
 
 use ndarray::{Array2, ArrayD, ArrayView2, Axis};
 
+use super::als::ScaledRidge;
 use super::hooi::Hooi;
 use super::nonnegative::Nonnegative;
 use super::passes::{PassUpdates, Rule};
-use super::schedule::Schedule;
 use crate::blas;
 use crate::error::Result;
-use crate::options::{Method, Options, defaults};
+use crate::options::{Method, Options, Precision, defaults};
 use crate::pass::kernel::squared_norm;
+use crate::pass::{Bases, OrthonormalModel};
+use crate::report::Report;
+use crate::route::{StartRoute, TuckerRoute};
 use crate::runtime::memory;
 use crate::runtime::threads::Context;
 use crate::source::{Dims, Source};
-use crate::tucker::bases::Bases;
 use crate::tucker::products::contract;
 use crate::tucker::request::{Mode, Request};
-use crate::tucker::start::Start;
+use crate::tucker::start;
+use crate::tucker::state::State;
 use crate::tucker::sweep::{CANCELLED, Updates};
 
 /// The steps of HOOI that make the unconstrained model: one sweep.
@@ -35,18 +38,26 @@ pub(crate) fn start<'a>(
     request: &Request,
     options: &Options,
     ridge: f64,
-) -> Result<(Start<'a>, Nonnegative)> {
+    precision: Precision,
+    report: &mut Report,
+) -> Result<(State<'a>, Box<dyn Rule>)> {
     let given = |mode: &Mode| mode.start.as_ref().map(|start| memory::copy(start.view()));
     if let Some(factors) = request.modes.iter().map(given).collect::<Option<Result<Vec<_>>>>() {
         // The first pass sets the scale of the data, which the rule must know.
         x.squares_in_range(cx)?;
-        let (mut rule, bases) = Nonnegative::new(cx, x, request, factors?, ridge)?;
-        let start = Start::on_bases(cx, x, bases)?;
-        rule.fit_first_core(cx, &start.projected)?;
-        return Ok((start, rule));
+        report.took(StartRoute::Given);
+        let (mut rule, bases) = Nonnegative::new(
+            cx,
+            request,
+            factors?,
+            ScaledRidge::new(request, ridge, x.exponent()),
+        )?;
+        let start = State::read(cx, x, bases, &[], precision)?;
+        rule.fit_first_core(cx, &start.model.core)?;
+        return Ok((start, Box::new(rule)));
     }
 
-    let model = unconstrained(cx, x, request, options)?;
+    let State { model, squares, .. } = unconstrained(cx, x, request, options, precision, report)?;
     let mut factors = Vec::new();
     for mode in &request.modes {
         factors.push(match (given(mode), &model.bases.0[mode.axis]) {
@@ -55,7 +66,8 @@ pub(crate) fn start<'a>(
             (None, None) => memory::identity(mode.rank())?,
         });
     }
-    let (mut rule, mut bases) = Nonnegative::new(cx, x, request, factors, ridge)?;
+    let (mut rule, mut bases) =
+        Nonnegative::new(cx, request, factors, ScaledRidge::new(request, ridge, x.exponent()))?;
     rule.fit_first_core(cx, &project(cx, &model, &bases, None)?)?;
 
     let mut previous_loss = f64::INFINITY;
@@ -68,15 +80,13 @@ pub(crate) fn start<'a>(
         }
         let projected = project(cx, &model, &bases, None)?;
         let within = rule.update_core(cx, &projected)?;
-        let loss = model.squares - squared_norm(&projected) + within.error + within.penalty;
-        if previous_loss - loss
-            <= defaults::NONNEGATIVE.tolerance * loss.max(CANCELLED * model.squares)
-        {
+        let loss = squares - squared_norm(&projected) + within.error + within.penalty;
+        if previous_loss - loss <= defaults::NONNEGATIVE.tolerance * loss.max(CANCELLED * squares) {
             break;
         }
         previous_loss = loss;
     }
-    Ok((Start::on_bases(cx, x, bases)?, rule))
+    Ok((State::read(cx, x, bases, &[], precision)?, Box::new(rule)))
 }
 
 fn unconstrained<'a>(
@@ -84,34 +94,29 @@ fn unconstrained<'a>(
     x: &'a Source<'a>,
     request: &Request,
     options: &Options,
-) -> Result<Start<'a>> {
+    precision: Precision,
+    report: &mut Report,
+) -> Result<State<'a>> {
     let request = Request { method: Method::Hooi, ..request.clone() };
-    let allows_single = x.allows_single();
-    let start = Start::new(cx, x, &request, options)?;
-    let schedule = Schedule::new(x, &request);
-    let steps = if schedule.free().is_empty() { 0 } else { HOOI_STEPS };
-    let mut updates = PassUpdates::new(
-        cx,
-        x,
-        start,
-        schedule,
-        Hooi { seed: options.seed },
-        defaults::HOOI.tolerance,
-    )?;
-    (0..steps).try_for_each(|_| updates.step().map(drop))?;
-    x.use_double();
-    x.allow_single(allows_single);
+    let state = start::with_passes(cx, x, &request, precision, options, report)?;
+    let rule = Box::new(Hooi { seed: options.seed });
+    let mut updates =
+        PassUpdates::new(cx, x, &request, state, rule, defaults::HOOI.tolerance, precision)?;
+    if !updates.schedule.free().is_empty() {
+        report.took(TuckerRoute::Hooi);
+        (0..HOOI_STEPS).try_for_each(|_| updates.step().map(drop))?;
+    }
     Ok(updates.state)
 }
 
 /// The model's tensor, projected on the bases of all axes but `whole`.
 fn project(
     cx: &Context,
-    model: &Start<'_>,
+    model: &OrthonormalModel,
     bases: &Bases,
     whole: Option<usize>,
 ) -> Result<ArrayD<f64>> {
-    let own = model.bases.matrices(|_| true);
+    let own = model.bases.all();
     let overlap = |(own, basis): (&Option<ArrayView2<'_, f64>>, Option<ArrayView2<'_, f64>>)| match (
         own, basis,
     ) {
@@ -123,7 +128,7 @@ fn project(
     let overlaps = overlaps.map(Option::transpose).collect::<Result<Vec<_>>>()?;
     contract(
         cx,
-        &model.projected,
+        &model.core,
         &overlaps.iter().map(|own| own.as_ref().map(|matrix| matrix.view())).collect::<Dims<_>>(),
     )
 }

@@ -1,4 +1,4 @@
-//! The updates of HOOI and of exact ALS. One step is one pass over the data.
+//! The updates of HOOI, exact ALS and HALS. One step is one pass over the data.
 //!
 //! The pass contracts a few modes of `X` with their bases, which leaves a small tensor. Every other
 //! mode is then updated from that by the method's [`Rule`], with no further look at `X`.
@@ -7,14 +7,15 @@ use ndarray::ArrayD;
 
 use super::schedule::{Pass, Schedule};
 use crate::error::Result;
-use crate::pass::kernel::squared_norm;
-use crate::pass::{Reduced, SINGLE_FLOOR};
+use crate::options::Precision;
+use crate::pass::{Basis, Measure, OrthonormalModel, PassOptions, Reduced, SINGLE_FLOOR};
 use crate::runtime::threads::Context;
 use crate::source::{Dims, Source};
-use crate::tucker::bases::Basis;
-use crate::tucker::products::{only, with_contracted};
-use crate::tucker::start::Start;
-use crate::tucker::sweep::{CANCELLED, Extent, Misfit, Step, Updates, relevant_loss};
+use crate::tucker::model::Tucker;
+use crate::tucker::products::{contract_mode, with_contracted};
+use crate::tucker::request::Request;
+use crate::tucker::state::State;
+use crate::tucker::sweep::{CANCELLED, Extent, Misfit, Step, Updates};
 
 /// A basis need not be found more exactly than this share of what the stopping rule ignores.
 const BASIS_ACCURACY: f64 = 1.0 / 8.0;
@@ -24,7 +25,7 @@ const WORTH_ANOTHER_ROUND: f64 = 1e-3;
 /// After a first pass that takes this many times `tolerance` off the loss, the second is seldom the last.
 const FAR_FROM_THE_END: f64 = 16.0;
 
-/// What HOOI and exact ALS do differently.
+/// What HOOI, exact ALS and HALS do differently.
 pub(crate) trait Rule {
     /// A better orthonormal basis for `axis`, given `X` projected on all the other bases. A decrease of
     /// the loss below `negligible` is not worth finding.
@@ -43,6 +44,15 @@ pub(crate) trait Rule {
     /// The core that gives the model with the bases as its factors. `projected` is what the last
     /// update of the core was given.
     fn core_on_bases(&self, cx: &Context, projected: &ArrayD<f64>) -> Result<ArrayD<f64>>;
+
+    /// The result, in the caller's units. `last` has the final bases, and the core on them.
+    fn into_model(
+        self: Box<Self>,
+        cx: &Context,
+        request: Request,
+        last: OrthonormalModel,
+        exponent: i32,
+    ) -> Result<Tucker>;
 }
 
 /// The part of the loss that is not due to `X` lying outside the span of the bases.
@@ -53,98 +63,115 @@ pub(crate) struct LossWithinBases {
     pub penalty: f64,
 }
 
-pub(crate) struct PassUpdates<'a, R> {
+pub(crate) struct PassUpdates<'a> {
     cx: &'a Context,
     x: &'a Source<'a>,
-    pub rule: R,
-    /// The bases, and `X` projected on them.
-    pub state: Start<'a>,
+    pub rule: Box<dyn Rule>,
+    pub state: State<'a>,
     within: LossWithinBases,
-    schedule: Schedule,
+    pub schedule: Schedule,
     /// The modes that this sweep has yet to update.
     pending: Dims,
     tolerance: f64,
     loss: f64,
-    /// Whether the next pass, like the start's, only steers the iteration, and so may be in 32 bits.
-    next_pass_steers: bool,
+    /// That of the passes: the caller's, until the error is too small for 32 bits.
+    precision: Precision,
+    /// Whether the next pass, like the start's, is sure to be followed by another, and so may be in 32 bits.
+    next_pass_only_guides: bool,
+    /// Whether any pass has been in 32 bits.
+    pub has_rounded: bool,
 }
 
-impl<'a, R: Rule> PassUpdates<'a, R> {
+impl<'a> PassUpdates<'a> {
     pub fn new(
         cx: &'a Context,
         x: &'a Source<'a>,
-        mut state: Start<'a>,
-        schedule: Schedule,
-        mut rule: R,
+        request: &Request,
+        state: State<'a>,
+        mut rule: Box<dyn Rule>,
         tolerance: f64,
+        precision: Precision,
     ) -> Result<Self> {
-        state.measured_error = None;
-        let within = rule.update_core(cx, &state.projected)?;
-        let pending = schedule.free().into();
-        let mut updates = Self {
+        let within = rule.update_core(cx, &state.model.core)?;
+        let schedule = Schedule::new(x.cost(), request, &cx.tuning.sweeps);
+        Ok(Self {
             cx,
             x,
             rule,
-            state,
             within,
+            pending: schedule.free().into(),
             schedule,
-            pending,
             tolerance,
-            loss: 0.0,
-            next_pass_steers: false,
-        };
-        updates.loss = updates.quick_loss();
-        Ok(updates)
+            loss: state.outside() + within.error + within.penalty,
+            precision,
+            next_pass_only_guides: false,
+            has_rounded: state.rounding > 0.0,
+            state,
+        })
     }
 
     /// The loss by Pythagoras, which may have cancelled.
     pub fn quick_loss(&self) -> f64 {
-        let outside = (self.state.squares - squared_norm(&self.state.projected)).max(0.0);
-        outside + self.within.error + self.within.penalty
+        self.state.outside() + self.within.error + self.within.penalty
     }
 
     pub fn misfit(&self) -> Result<Misfit> {
+        let State { squares, rounding, .. } = self.state;
         let error = self.state.squared_error(self.cx, self.x)? + self.within.error;
-        Ok(Misfit { squares: self.state.squares, error, penalty: self.within.penalty })
+        Ok(Misfit { squares, error, penalty: self.within.penalty, rounding })
+    }
+
+    /// What `tolerance` is a fraction of. A model of a mostly zero tensor often explains only a small part of
+    /// it, and then that part counts in place of the loss.
+    pub fn relevant_loss(&self, squares: f64, loss: f64) -> f64 {
+        if self.x.cost().skips_zeros() { loss.min((squares - loss).max(0.0)) } else { loss }
     }
 
     /// For data or bases that have changed: makes the next step's pass now, and projects `X` anew.
-    pub fn read_again(&mut self) -> Result<()> {
-        let Self { cx, x, .. } = *self;
-        let contracted = self.schedule.peek().contracted_modes;
-        let state = &mut self.state;
-        state.first_pass = None;
-        if contracted.is_empty() {
-            (state.projected, state.squares) =
-                x.contract_in_range(cx, &state.bases.matrices(|_| true))?;
-        } else {
-            let (small, squares) =
-                x.reduce_in_range(cx, &state.bases.matrices(|axis| contracted.contains(&axis)))?;
-            state.projected = small
-                .source()
-                .contract(cx, &state.bases.matrices(|axis| !contracted.contains(&axis)))?;
-            state.squares = squares;
-            state.first_pass = Some(small);
-        }
+    pub fn read_again(&mut self, precision: Precision) -> Result<()> {
+        self.state.next_pass = None;
+        let bases = std::mem::take(&mut self.state.model.bases);
+        self.state =
+            State::read(self.cx, self.x, bases, &self.schedule.peek().contracted_modes, precision)?;
         self.loss = self.quick_loss();
         Ok(())
     }
 
     /// The misfit from a new pass in 64 bits, if the last one was in 32 and that is not good enough.
-    pub fn misfit_in_double(&mut self) -> Result<Option<Misfit>> {
-        if !self.state.needs_double(self.x) {
+    pub fn misfit_in_double(&mut self, wants_exact_loss: bool) -> Result<Option<Misfit>> {
+        if !self.state.needs_double(if wants_exact_loss {
+            Precision::Double
+        } else {
+            self.precision
+        }) {
             return Ok(None);
         }
-        self.x.use_double();
-        self.read_again()?;
-        self.within = self.rule.update_core(self.cx, &self.state.projected)?;
+        self.read_again(Precision::Double)?;
+        self.within = self.rule.update_core(self.cx, &self.state.model.core)?;
         self.misfit().map(Some)
+    }
+
+    /// What the pass leaves, or `None` where it contracts no mode.
+    fn make_pass(&mut self, pass: &Pass) -> Result<Option<Reduced<'a>>> {
+        if self.state.next_pass.is_some() || pass.contracted_modes.is_empty() {
+            return Ok(self.state.next_pass.take());
+        }
+        let matrices =
+            self.state.model.bases.matrices(|axis| pass.contracted_modes.contains(&axis));
+        let small = self.x.reduce(
+            self.cx,
+            &matrices,
+            PassOptions::distributed(Measure::Nothing, self.precision),
+        )?;
+        self.state.rounding = self.state.rounding.max(small.rounding);
+        self.has_rounded |= small.rounding > 0.0;
+        Ok(Some(small))
     }
 
     /// Updates each of the pass's modes once, and then the core. `small` is what the pass has left.
     fn round(&mut self, small: &Source<'_>, pass: &Pass, negligible: f64) -> Result<()> {
         let cx = self.cx;
-        let Start { bases, projected: fully_projected, .. } = &mut self.state;
+        let OrthonormalModel { bases, core: fully_projected } = &mut self.state.model;
         for &axis in &pass.updated_modes {
             let others =
                 bases.matrices(|other| other != axis && !pass.contracted_modes.contains(&other));
@@ -157,8 +184,7 @@ impl<'a, R: Rule> PassUpdates<'a, R> {
                     negligible,
                 )?;
                 if pass.updated_modes.last() == Some(&axis) {
-                    *fully_projected =
-                        projected.contract(cx, &only(others.len(), axis, basis.view()))?;
+                    *fully_projected = contract_mode(cx, projected, axis, basis.view())?;
                 }
                 Ok(basis)
             })?;
@@ -170,29 +196,25 @@ impl<'a, R: Rule> PassUpdates<'a, R> {
     }
 }
 
-impl<R: Rule> Updates for PassUpdates<'_, R> {
+impl Updates for PassUpdates<'_> {
     fn step(&mut self) -> Result<Step> {
-        let Self { cx, x, .. } = *self;
-        let is_first = self.state.first_pass.is_some();
-        if !is_first && self.state.needs_double(x) {
-            x.use_double();
-            x.allow_single(self.next_pass_steers);
-            self.read_again()?;
-            x.allow_single(false);
+        let x = self.x;
+        let is_first = self.state.next_pass.is_some();
+        if !is_first && self.state.needs_double(self.precision) {
+            self.precision = Precision::Double;
+            self.read_again(if self.next_pass_only_guides {
+                Precision::Single
+            } else {
+                Precision::Double
+            })?;
         }
+        self.state.measured_error = None;
         let pass = self.schedule.advance();
-        let contracted = match self.state.first_pass.take() {
-            Some(contracted) => Some(contracted),
-            None if pass.contracted_modes.is_empty() => None,
-            None => Some(x.reduce(
-                cx,
-                &self.state.bases.matrices(|axis| pass.contracted_modes.contains(&axis)),
-            )?),
-        };
+        let contracted = self.make_pass(&pass)?;
         let small = contracted.as_ref().map(Reduced::source);
 
         let previous_loss = self.loss;
-        let relevant = relevant_loss(x, self.state.squares, previous_loss);
+        let relevant = self.relevant_loss(self.state.squares, previous_loss);
         let mut loss = previous_loss;
         for _ in 0..pass.rounds {
             self.round(
@@ -214,10 +236,11 @@ impl<R: Rule> Updates for PassUpdates<'_, R> {
         }
         let misfit = self.misfit()?;
         self.loss = misfit.loss();
-        self.next_pass_steers = is_first
-            && !x.allows_single()
+        self.next_pass_only_guides = is_first
+            && self.precision == Precision::Double
             && self.loss > SINGLE_FLOOR * self.state.squares
             && previous_loss - self.loss > FAR_FROM_THE_END * self.tolerance * self.loss;
-        Ok(Step { misfit, previous_loss, extent: Extent::Pass { ends_sweep } })
+        let relevant_loss = self.relevant_loss(misfit.squares, self.loss);
+        Ok(Step { misfit, previous_loss, relevant_loss, extent: Extent::Pass { ends_sweep } })
     }
 }

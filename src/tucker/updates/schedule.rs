@@ -6,22 +6,12 @@
 
 use crate::options::Method;
 use crate::runtime::memory::volume;
-use crate::source::{Dims, Source};
+use crate::source::{Cost, Dims};
 use crate::tucker::request::{Mode, Request};
+use crate::tuning::SweepTuning;
 
-/// What a pass leaves may be at most this share of the numbers that it reads, unless no further mode
-/// can be contracted.
-const LARGEST_SHARE_LEFT: f64 = 0.25;
-/// And at most this many numbers (256 MB), which bounds the memory for a huge file, and what processes
-/// exchange.
-const MOST_ENTRIES_LEFT: f64 = 33_554_432.0;
-/// If it is at most this share, the updates may be repeated this often at little cost.
-const SMALL_SHARE_LEFT: f64 = 0.05;
+/// Where a pass leaves little, the updates are repeated up to this often.
 const ROUNDS_IF_SMALL: usize = 3;
-/// In multiply-adds: reading an entry, which bounds a pass of low rank, and all the updates' work on
-/// an entry that the pass leaves.
-const READ_COST: usize = 4;
-const UPDATE_COST: f64 = 100.0;
 
 pub(crate) struct Pass {
     pub contracted_modes: Dims,
@@ -51,13 +41,13 @@ pub(crate) struct Schedule {
 
 impl Schedule {
     /// ALS also updates the factors of full rank, since the ridge changes them.
-    pub fn new(x: &Source<'_>, request: &Request) -> Self {
+    pub fn new(cost: Cost, request: &Request, tuning: &SweepTuning) -> Self {
         let is_updated = |mode: &Mode| {
-            mode.needs_basis(x.shape()) || (!mode.fixed && request.method == Method::Als)
+            mode.needs_basis(&request.shape) || (!mode.fixed && request.method == Method::Als)
         };
         let contractible = |mode: &Mode| {
-            let share_left = mode.rank() as f64 / x.shape()[mode.axis] as f64;
-            let cost = mode.rank().max(READ_COST) as f64 + UPDATE_COST * share_left;
+            let share_left = mode.rank() as f64 / request.shape[mode.axis] as f64;
+            let cost = mode.rank().max(tuning.read_cost) as f64 + tuning.update_cost * share_left;
             Contractible { axis: mode.axis, share_left, cost }
         };
         let with_basis = request.modes.iter().filter(|mode| mode.fixed || is_updated(mode));
@@ -69,13 +59,14 @@ impl Schedule {
             .map(|mode| mode.axis)
             .filter(|&axis| is_updated(request.mode(axis)))
             .collect();
-        let cells = volume(x.shape());
-        let read = x.cost().pass;
+        let cells = volume(&request.shape);
+        let read = cost.pass;
         Self {
             contractible,
             queue,
-            largest_share: (LARGEST_SHARE_LEFT * read).min(MOST_ENTRIES_LEFT) / cells,
-            small_share: SMALL_SHARE_LEFT * read / cells,
+            largest_share: (tuning.largest_fraction_left * read).min(tuning.most_entries_left)
+                / cells,
+            small_share: tuning.small_fraction_left * read / cells,
         }
     }
 

@@ -9,17 +9,16 @@ use crate::blas::Band;
 use crate::error::{Error, ErrorKind, Result};
 use crate::least_squares::iteration::{IterationPlan, Quadratic, minimize};
 use crate::least_squares::weighted::inverse::cholesky::Cholesky;
-use crate::least_squares::weighted::inverse::multigrid::cycle::{Multigrid, SHORTEST_HALVED};
+use crate::least_squares::weighted::inverse::multigrid::cycle::Multigrid;
 use crate::least_squares::weighted::system::diagonals::Diagonals;
 use crate::least_squares::weighted::system::normal::{Hessian, NormalEquations};
 use crate::least_squares::weighted::system::separable::diagonal_of_sum;
 use crate::pass::kernel::{add_multiple, dot};
+use crate::report::Report;
+use crate::route::{BoundsRoute, Fallback};
 use crate::runtime::memory;
 use crate::source::Dims;
 
-/// The multiply-adds of a Cholesky factor that beats an iteration, for dense and for local bases.
-const CHEAP_BESIDE_LEADING_PART: f64 = 3e8;
-const CHEAP_BESIDE_MULTIGRID: f64 = 2e10;
 /// This share of its own diagonal is added to `H`, which may be singular. It damps the steps, but does not move
 /// the solution. It is raised by a factor whenever rounding makes the matrix indefinite, up to a limit.
 const FIRST_SHIFT: f64 = 1e-15;
@@ -30,7 +29,6 @@ const LAST_SHIFT: f64 = 1e-6;
 const STIFFEST: f64 = 1e10;
 /// An iteration lowers its decrement by this factor, which leaves each slack's step good to a percent of the slack.
 const REDUCTION: f64 = 1e-10;
-const MOST_ITERATIONS: usize = 300;
 
 pub(crate) struct BarrierSystem<'h> {
     hessian: Hessian<'h>,
@@ -38,6 +36,8 @@ pub(crate) struct BarrierSystem<'h> {
     pub diagonal: Vec<f64>,
     shift: f64,
     stored: Stored,
+    /// Whether an iteration has failed to converge.
+    was_slow: bool,
 }
 
 /// `H`, or what stands in for it in a preconditioner.
@@ -87,24 +87,30 @@ impl Added<'_> {
 }
 
 impl<'h> BarrierSystem<'h> {
-    pub fn new(hessian: Hessian<'h>) -> Result<Self> {
-        let NormalEquations { axes, shape, ordering, .. } = hessian.equations;
+    pub fn new(hessian: Hessian<'h>, route: BoundsRoute) -> Result<Self> {
+        let shape = &hessian.equations.shape;
         let mut diagonal =
             diagonal_of_sum(shape, &hessian.terms, |_, matrix| memory::collect(matrix.diagonal()))?;
         let mean = diagonal.iter().sum::<f64>() / diagonal.len() as f64;
         let for_untouched = if mean > 0.0 { mean } else { 1.0 };
         diagonal.iter_mut().filter(|entry| **entry == 0.0).for_each(|entry| *entry = for_untouched);
 
-        let is_local = axes
-            .iter()
-            .all(|axis| 2 * axis.band < axis.columns() || axis.columns() < SHORTEST_HALVED);
-        let cheap = if is_local { CHEAP_BESIDE_MULTIGRID } else { CHEAP_BESIDE_LEADING_PART };
-        let stored = match is_local {
-            _ if ordering.work() <= cheap => Stored::Band(hessian.band()?),
-            true => Stored::Diagonals(hessian.diagonals()?),
-            false => Stored::Leading(LeadingPart::new(&hessian, &diagonal)?),
+        let stored = match route {
+            BoundsRoute::Cholesky => Stored::Band(hessian.band()?),
+            BoundsRoute::MultigridCg => Stored::Diagonals(hessian.diagonals()?),
+            BoundsRoute::LowRankCg => Stored::Leading(LeadingPart::new(&hessian, &diagonal)?),
         };
-        Ok(Self { hessian, diagonal, shift: FIRST_SHIFT, stored })
+        Ok(Self { hessian, diagonal, shift: FIRST_SHIFT, stored, was_slow: false })
+    }
+
+    pub fn describe_fallback(&self, report: &mut Report) {
+        if self.was_slow {
+            report.took(Fallback::SlowIteration);
+            match self.stored {
+                Stored::Band(_) => report.took(BoundsRoute::Cholesky),
+                _ => report.took(Fallback::OutOfMemory),
+            }
+        }
     }
 
     /// `stiffness` gives `D` under a limit on its ratio to the diagonal of `H`.
@@ -184,7 +190,7 @@ impl Factorized<'_, '_> {
         let noise = REDUCTION * dot(&first, right_side);
         let plan = IterationPlan {
             richardson_step: None,
-            max_iterations: MOST_ITERATIONS,
+            max_iterations: cx.tuning.weighted.most_newton_iterations,
             tolerance: 0.0,
         };
         let mut iteration = Iteration { of: self, x: memory::buffer(&[first.len()])? };
@@ -192,9 +198,18 @@ impl Factorized<'_, '_> {
         let converged =
             minimize(&cx.quiet(), &mut iteration, residual, first, noise, plan)?.converged;
         let x = iteration.x;
+        if converged {
+            return Ok(x);
+        }
+        let equations = hessian.equations;
+        let band_bytes =
+            equations.structure().cholesky().map_or(f64::INFINITY, |cholesky| cholesky.bytes);
+        self.system.was_slow = true;
         // An inexact step is still a step, where nothing better fits in memory.
-        let Some(Ok(band)) = (!converged).then(|| hessian.band()) else { return Ok(x) };
-        self.system.stored = Stored::Band(band);
+        if !equations.observations.has_memory_for(cx, band_bytes)? {
+            return Ok(x);
+        }
+        self.system.stored = Stored::Band(self.system.hessian.band()?);
         let unchanged = |_| memory::collect(self.stiffness.iter().copied());
         self.solver = self.system.solver(self.inequalities, unchanged)?.0;
         self.apply_solver(right_side)

@@ -9,8 +9,10 @@ use super::inequalities::Inequality;
 use crate::error::{Error, ErrorKind, Result, ensure};
 use crate::least_squares::bounds::Bounds;
 use crate::least_squares::weighted::inverse::refinement::Refined;
+use crate::least_squares::weighted::plan::plan_bounds;
 use crate::least_squares::weighted::system::normal::{Evaluation, Hessian};
 use crate::pass::kernel::{add_multiple, dot};
+use crate::report::Report;
 use crate::runtime::memory;
 use crate::scale;
 
@@ -44,12 +46,15 @@ pub(crate) fn minimize(
     hessian: Hessian<'_>,
     bounds: &Bounds,
     max_iterations: usize,
+    report: &mut Report,
 ) -> Result<Refined> {
     ensure!(
         hessian.weakened_by == 0,
         "beside bounds, the data is lost to so strong a `ridge` or penalty"
     );
     let cx = hessian.equations.cx;
+    let route = plan_bounds(hessian.equations.structure());
+    report.took(route);
     let bounds = bounds.shifted(-hessian.solution_exponent())?;
     let mut x = memory::buffer(&bounds.shape)?;
     bounds.enforce(&mut x);
@@ -63,7 +68,7 @@ pub(crate) fn minimize(
     let allowed =
         |accuracy: Accuracy, loss: f64| accuracy.of_loss * loss + accuracy.of_start * first_loss;
 
-    let mut system = BarrierSystem::new(hessian.clone())?;
+    let mut system = BarrierSystem::new(hessian.clone(), route)?;
     let mut method = Method::new(&bounds, x, first_loss, &system.diagonal)?;
     method.balance_start(&mut system, &evaluation)?;
     let mut least_excess = f64::INFINITY;
@@ -87,6 +92,7 @@ pub(crate) fn minimize(
         }
     }
 
+    system.describe_fallback(report);
     // The point is still inside the constraints that are active, or outside by rounding.
     let acceptable_loss = evaluation.loss() + allowed(ENOUGH, evaluation.loss());
     let mut x = method.on_active_constraints()?;

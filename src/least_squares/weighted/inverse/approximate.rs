@@ -3,13 +3,13 @@
 use ndarray::{ArrayView2, aview1};
 
 use super::cholesky::Cholesky;
+use super::diagonalized::Diagonalized;
 use super::multigrid::cycle::Multigrid;
 use crate::error::Result;
 use crate::least_squares::iteration::{Convergence, IterationPlan, Quadratic, minimize};
 use crate::least_squares::pseudoinverse::Pseudoinverse;
 use crate::least_squares::weighted::system::normal::{Evaluation, Hessian};
 use crate::least_squares::weighted::system::scaled_terms::{ScaledTerms, Woodbury};
-use crate::least_squares::weighted::system::separable::Diagonalized;
 use crate::options::Limits;
 use crate::pass::kernel::{add_multiple, dot};
 use crate::runtime::memory;

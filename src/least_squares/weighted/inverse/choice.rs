@@ -1,23 +1,23 @@
-//! Finding an inverse of `H`: the cheapest that works where it is regular, and by a pseudo-inverse where it is not.
+//! Finding an inverse of `H`: by the first planned route that works where it is regular, and by a pseudo-inverse where it is not.
 
 use ndarray::{Array2, Axis, aview1};
 
 use super::approximate::{Factorization, Inverse, Iterate};
 use super::cholesky::Cholesky;
+use super::diagonalized::Diagonalized;
 use super::multigrid::cycle::Multigrid;
-use super::plan::{Costs, Preconditioner};
 use crate::blas;
 use crate::error::Result;
-use crate::least_squares::iteration::Convergence;
 use crate::least_squares::pseudoinverse::{AccurateProduct, Pseudoinverse};
-use crate::least_squares::weighted::system::normal::Hessian;
+use crate::least_squares::solution::Query;
+use crate::least_squares::weighted::plan::{Candidate, plan};
+use crate::least_squares::weighted::system::normal::{Hessian, NormalEquations};
 use crate::least_squares::weighted::system::scaled_terms::{Subspace, map_columns};
-use crate::least_squares::weighted::system::separable::Diagonalized;
 use crate::options::{Limits, defaults};
+use crate::report::Report;
+use crate::route::{Attempt, Fallback, InverseRoute};
 use crate::runtime::memory;
 
-/// The most coefficients for which a singular problem gets its pseudo-inverse: a few seconds.
-pub(crate) const PSEUDOINVERSE_LIMIT: usize = 2500;
 /// The multiply-adds that the pseudo-inverse may spend on passes over the data: about a second.
 const PSEUDOINVERSE_PASS_BUDGET: f64 = 3e10;
 /// A ridge above this share of the trace of `H` keeps `H` regular by itself.
@@ -36,90 +36,43 @@ impl<'e> Chosen<'e> {
         Ok(Self { first: inverse.first_solution(None, 1)?, inverse })
     }
 
-    /// The cheapest inverse that finds `H` regular. `None` where `H` is singular to working precision.
+    /// Tries the planned routes in turn, and adds them to the report. `None` where `H` is singular to working precision.
     pub fn regular(
         hessian: Hessian<'e>,
-        start: Option<&[f64]>,
+        query: Query<'_>,
         limits: Limits,
         seed: u64,
+        report: &mut Report,
     ) -> Result<Option<Self>> {
         let equations = hessian.equations;
-        let costs = Costs::new(
-            &equations.observations,
-            &equations.axes,
-            &equations.ordering,
-            equations.data_term.has_table(),
-        );
-        let prefers_factor =
-            costs.direct.is_some() && equations.ordering.work() < hessian.preferred_factor_work;
-        let mut iterations = 0;
-        for (preconditioner, cost) in costs.iterations_worth_trying() {
-            let has_sufficient_data = hessian.has_sufficient_data()?;
-            let is_exact = matches!(preconditioner, Preconditioner::Diagonalized)
-                && has_sufficient_data
-                && equations.axes.iter().all(|axis| axis.has_common_eigenvectors());
-            if prefers_factor && !is_exact {
-                break;
+        let start = query.start.map(|x| hessian.to_own_coefficients(x.column(0))).transpose()?;
+        let mut trials = Trials { hessian, start, limits, seed, iterations: 0 };
+        let mut too_large = Vec::new();
+        let mut seems_singular = false;
+        let mut candidates = plan(equations.structure(), query, &too_large).into_iter();
+        while let Some(candidate) = candidates.next() {
+            // Another iteration would fail too. Only the factorization can overrule the last.
+            if seems_singular && candidate.route != InverseRoute::Cholesky {
+                continue;
             }
-            let factorization = match preconditioner {
-                Preconditioner::Diagonalized => Factorization::Diagonalized(Diagonalized::new(
-                    equations.cx,
-                    &equations.shape,
-                    &hessian.terms,
-                    is_exact,
-                )?),
-                Preconditioner::Multigrid => {
-                    match Multigrid::new(equations.cx, hessian.diagonals()?)? {
-                        Some(multigrid) => Factorization::Multigrid(multigrid),
-                        None => break,
-                    }
-                }
+            report.took(candidate.route);
+            let attempt =
+                match equations.observations.has_memory_for(equations.cx, candidate.bytes)? {
+                    true => trials.run(candidate)?,
+                    false => Attempt::GaveWay(Fallback::OutOfMemory),
+                };
+            let fallback = match attempt {
+                Attempt::Done(chosen) => return Ok(Some(chosen)),
+                Attempt::GaveWay(fallback) => fallback,
             };
-            let inverse = Inverse::new(hessian.clone(), factorization, limits)?;
-            // An iteration may be slower than expected. The next way takes over once it would have been cheaper.
-            let break_even = costs.break_even(cost);
-            let first = inverse
-                .first_solution(start, (limits.max_iterations - iterations).min(break_even))?;
-            iterations += first.convergence.iterations;
-            let is_accepted = match first.convergence.converged {
-                true => {
-                    hessian.has_sufficient_ridge()
-                        || has_sufficient_data
-                        || inverse.is_provably_regular()?
-                        || inverse.is_regular(
-                            seed,
-                            break_even.min(defaults::WEIGHTED_REGRESSION.max_iterations) * 2,
-                        )?
-                }
-                false => iterations >= limits.max_iterations,
-            };
-            if is_accepted {
-                return Ok(Some(Self {
-                    inverse,
-                    first: Iterate {
-                        convergence: Convergence { iterations, ..first.convergence },
-                        ..first
-                    },
-                }));
-            } else if first.convergence.converged {
-                break;
+            report.took(fallback);
+            seems_singular |= fallback == Fallback::Singular;
+            if fallback == Fallback::OutOfMemory {
+                too_large.push(candidate.route);
+                candidates = plan(equations.structure(), query, &too_large).into_iter();
             }
         }
-
-        if costs.direct.is_none() {
-            return Ok(None);
-        }
-        let Some(factor) = Cholesky::new(equations.cx, hessian.band()?, &equations.ordering)?
-        else {
-            return Ok(None);
-        };
-        let inverse = Inverse::new(hessian, Factorization::Cholesky(factor), limits)?;
-        if !inverse.is_regular(seed, 1)? {
-            return Ok(None);
-        }
-        let mut chosen = Self::direct(inverse)?;
-        chosen.first.convergence.iterations += iterations;
-        Ok(Some(chosen))
+        Ok(None)
     }
 
     /// The inverse of least norm, for a small `H` of any rank.
@@ -177,6 +130,80 @@ impl<'e> Chosen<'e> {
     }
 }
 
+/// One problem, on which one route after another is tried.
+struct Trials<'e> {
+    hessian: Hessian<'e>,
+    start: Option<Vec<f64>>,
+    limits: Limits,
+    seed: u64,
+    /// Those of all the routes so far.
+    iterations: usize,
+}
+
+impl<'e> Trials<'e> {
+    /// Sets a route up, solves with it once, and checks that `H` is regular.
+    fn run(&mut self, candidate: Candidate) -> Result<Attempt<Chosen<'e>>> {
+        let Self { hessian, limits, .. } = self;
+        let NormalEquations { cx, shape, ordering, .. } = hessian.equations;
+        let factorization = match candidate.route {
+            InverseRoute::Diagonalized if !hessian.has_sufficient_data()? => {
+                return Ok(Attempt::GaveWay(Fallback::NotDiagonalized));
+            }
+            InverseRoute::MultigridCg => {
+                Multigrid::new(cx, hessian.diagonals()?)?.map(Factorization::Multigrid)
+            }
+            InverseRoute::Cholesky => {
+                Cholesky::new(cx, hessian.band()?, ordering)?.map(Factorization::Cholesky)
+            }
+            route => {
+                let is_exact = route == InverseRoute::Diagonalized;
+                Some(Factorization::Diagonalized(Diagonalized::new(
+                    cx,
+                    shape,
+                    &hessian.terms,
+                    is_exact,
+                )?))
+            }
+        };
+        let Some(factorization) = factorization else {
+            return Ok(Attempt::GaveWay(Fallback::Singular));
+        };
+        let inverse = Inverse::new(hessian.clone(), factorization, *limits)?;
+        if candidate.route == InverseRoute::Cholesky && !inverse.is_regular(self.seed, 1)? {
+            return Ok(Attempt::GaveWay(Fallback::Singular));
+        }
+
+        let iterations_left = limits.max_iterations - self.iterations;
+        let mut first = inverse.first_solution(
+            self.start.as_deref(),
+            iterations_left.min(candidate.most_iterations),
+        )?;
+        self.iterations += first.convergence.iterations;
+        first.convergence.iterations = self.iterations;
+        // At the caller's own limit, an unfinished solution is still the result.
+        if !first.convergence.converged && self.iterations < limits.max_iterations {
+            return Ok(Attempt::GaveWay(Fallback::SlowIteration));
+        }
+        // An iteration also converges on a singular matrix.
+        if first.convergence.converged
+            && !inverse.is_direct()
+            && !self.is_regular(&inverse, candidate)?
+        {
+            return Ok(Attempt::GaveWay(Fallback::Singular));
+        }
+        Ok(Attempt::Done(Chosen { inverse, first }))
+    }
+
+    /// The cheapest evidence comes first. The last is a second solve, which may take twice as long as the first.
+    fn is_regular(&self, inverse: &Inverse<'_>, candidate: Candidate) -> Result<bool> {
+        let limit = 2 * candidate.most_iterations.min(defaults::WEIGHTED_REGRESSION.max_iterations);
+        Ok(self.hessian.has_sufficient_ridge()
+            || self.hessian.has_sufficient_data()?
+            || inverse.is_provably_regular()?
+            || inverse.is_regular(self.seed, limit)?)
+    }
+}
+
 impl Hessian<'_> {
     pub fn has_dominant_penalty(&self) -> bool {
         let rest = self.data_trace() + self.ridge_trace();
@@ -199,7 +226,11 @@ impl Hessian<'_> {
     }
 
     fn affordable_products(&self) -> usize {
-        (PSEUDOINVERSE_PASS_BUDGET / self.equations.observations.cost(&self.equations.shape))
+        (PSEUDOINVERSE_PASS_BUDGET
+            / self
+                .equations
+                .observations
+                .pass_cost(&self.equations.shape, &self.equations.cx.tuning.weighted))
             as usize
     }
 

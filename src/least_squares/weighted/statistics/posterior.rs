@@ -3,18 +3,22 @@
 //! They are exact where `H` has been factorized or diagonalized. After an iteration they are estimated from
 //! random vectors.
 
+use std::cell::Cell;
+
 use super::prior::Prior;
 use crate::blas::{self, Band};
 use crate::error::Result;
 use crate::kron::Pairs;
 use crate::least_squares::covariance::{Covariance, CovarianceAxis, DRAWS, Storage};
-use crate::least_squares::solution::{Scoring, TermScore};
-use crate::least_squares::weighted::inverse::approximate::{
-    DECREMENT_ROUNDING, Factorization, Inverse,
-};
+use crate::least_squares::solution::{Query, Scoring, TermScore};
+use crate::least_squares::weighted::inverse::approximate::{Factorization, Inverse, Iterate};
+use crate::least_squares::weighted::inverse::diagonalized::Diagonalized;
+use crate::least_squares::weighted::plan::factor_work_for_exact_statistics;
 use crate::least_squares::weighted::system::normal::{NormalEquations, transposed_times};
-use crate::least_squares::weighted::system::separable::{Diagonalized, Term, kron_times};
+use crate::least_squares::weighted::system::separable::{Term, kron_times};
 use crate::pass::kernel::{add_multiple, dot, sum_of_squares};
+use crate::report::Report;
+use crate::route::StatisticsRoute;
 use crate::runtime::memory::{self, volume};
 use crate::runtime::random::{self, Use};
 use crate::source::Dims;
@@ -27,20 +31,11 @@ const SEARCH_PROBE_ENTRIES: usize = 32_000;
 /// A solve for a random vector stops at this share of its first decrement, far below the estimate's noise.
 const PROBE_REDUCTION: f64 = 1e-9;
 
-/// The multiply-adds of a Cholesky factor that are worth spending on exact results: milliseconds for each of
-/// a search's dozens of solves, a tenth of a second for REML's ten, and some seconds for standard errors.
-pub(crate) fn bearable_factor_work(scoring: Scoring, wants_covariance: bool) -> f64 {
-    match scoring {
-        Scoring::None => 0.0,
-        Scoring::ForSearch => 2e8,
-        Scoring::Full if wants_covariance => 2e11,
-        Scoring::ForReml | Scoring::Full => 1e10,
-    }
-}
-
 pub(crate) struct Posterior<'p, 'e> {
     inverse: &'p Inverse<'e>,
     entries: Entries<'p>,
+    /// False once a solve for a random vector has stopped at its limit.
+    converged: Cell<bool>,
     seed: u64,
 }
 
@@ -54,11 +49,12 @@ enum Entries<'p> {
 }
 
 impl<'p, 'e> Posterior<'p, 'e> {
-    pub fn new(inverse: &'p Inverse<'e>, scoring: Scoring, seed: u64) -> Result<Self> {
+    pub fn new(inverse: &'p Inverse<'e>, query: Query<'_>, seed: u64) -> Result<Self> {
+        let scoring = query.scoring;
         let NormalEquations { cx, ordering, .. } = inverse.hessian.equations;
         // The selected inverse would treble the time of a search's solve.
-        let is_too_slow =
-            scoring == Scoring::ForSearch && ordering.work() > bearable_factor_work(scoring, false);
+        let is_too_slow = scoring == Scoring::ForSearch
+            && ordering.work() > factor_work_for_exact_statistics(query, &cx.tuning.weighted);
         let entries = match &inverse.factorization {
             Factorization::Cholesky(factor) if !is_too_slow => {
                 Entries::Selected(factor.selected_inverse(cx)?)
@@ -71,23 +67,42 @@ impl<'p, 'e> Posterior<'p, 'e> {
                 Entries::Probed(SEARCH_PROBE_ENTRIES.div_ceil(size).min(PROBES))
             }
         };
-        Ok(Self { inverse, entries, seed })
+        Ok(Self { inverse, entries, converged: Cell::new(true), seed })
     }
 
     pub fn is_exact(&self) -> bool {
         !matches!(self.entries, Entries::Probed(_))
     }
 
-    /// What the caller should know of the estimates.
-    pub fn warning(&self, has_covariance: bool) -> Option<String> {
-        let Entries::Probed(probes) = self.entries else { return None };
+    /// Adds the route to the report, and what the caller should know of any estimates.
+    pub fn describe(&self, has_covariance: bool, report: &mut Report) {
+        report.took(match self.entries {
+            Entries::Selected(_) => StatisticsRoute::SelectedInverse,
+            Entries::Diagonalized(_) => StatisticsRoute::Diagonalized,
+            Entries::Probed(_) => StatisticsRoute::Probes,
+        });
+        let Entries::Probed(probes) = self.entries else { return };
         let mut warning =
             format!("the degrees of freedom are estimated from {probes} random vectors");
         if has_covariance {
             let accuracy = 100.0 / (2.0 * DRAWS as f64).sqrt();
             warning += &format!(", and each standard error from {DRAWS}, to about {accuracy:.0}%");
         }
-        Some(warning)
+        report.warn(warning);
+        if !self.converged.get() {
+            report.converged = false;
+            report.warn("the solves for those random vectors stopped before they converged, so the degrees of freedom and any standard errors are wrong; raise `max_iterations`");
+        }
+    }
+
+    /// `H⁻¹` times a random vector.
+    fn solve(&self, right_side: &[f64]) -> Result<Vec<f64>> {
+        let inverse = self.inverse;
+        inverse.hessian.equations.cx.poll(0.0)?;
+        let Iterate { x, convergence } =
+            inverse.solve(right_side, None, PROBE_REDUCTION, inverse.limits.max_iterations)?;
+        self.converged.set(self.converged.get() && convergence.converged);
+        Ok(x)
     }
 
     /// `tr(H⁺ KᵀWK)`, as the rank less `tr(H⁺ S)`.
@@ -137,8 +152,8 @@ impl<'p, 'e> Posterior<'p, 'e> {
             }
             // Hutchinson's estimator. With signs in the prior's eigenvectors it is exact for `tr(S⁺ Sⱼ)`, so
             // REML's difference of the two traces has little noise.
-            Entries::Probed(probes) => {
-                for number in 0..*probes {
+            &mut Entries::Probed(probes) => {
+                for number in 0..probes {
                     let mut random = random::stream(self.seed, Use::Probes, 1 + number as u64);
                     let mut probe = memory::buffer(shape)?;
                     probe.fill_with(|| random::sign(&mut random));
@@ -149,8 +164,7 @@ impl<'p, 'e> Posterior<'p, 'e> {
                     for term in terms {
                         term.add_product(cx, shape, &probe, &mut image)?;
                     }
-                    trace += dot(&probe, &solve(self.inverse, &image, PROBE_REDUCTION)?)
-                        / *probes as f64;
+                    trace += dot(&probe, &self.solve(&image)?) / probes as f64;
                 }
             }
         }
@@ -207,8 +221,9 @@ impl<'p, 'e> Posterior<'p, 'e> {
         memory::check_available(2.0 * 8.0 * volume(&[DRAWS, size]))?;
         let mut draws = memory::with_capacity(DRAWS * size)?;
         for draw in 0..DRAWS as u64 {
-            let mut noise = data_term.noise(self.seed, draw)?;
-            let mut random = random::stream(self.seed ^ draw, Use::Posterior, 0);
+            let seed = random::derived_seed(self.seed, Use::Posterior, draw);
+            let mut noise = data_term.noise(seed)?;
+            let mut random = random::stream(seed, Use::Posterior, 0);
             for term in hessian.regularizers() {
                 let roots = hessian.roots(term);
                 let rows: Dims =
@@ -221,7 +236,7 @@ impl<'p, 'e> Posterior<'p, 'e> {
                     &transposed_times(cx, shape, &roots, &signs)?,
                 );
             }
-            draws.extend(solve(self.inverse, &noise, PROBE_REDUCTION)?);
+            draws.extend(self.solve(&noise)?);
         }
         Ok(draws)
     }
@@ -230,11 +245,6 @@ impl<'p, 'e> Posterior<'p, 'e> {
 /// The number of a symmetric matrix's entries that this one of its lower triangle stands for.
 fn triangles(i: usize, j: usize) -> f64 {
     if i == j { 1.0 } else { 2.0 }
-}
-
-fn solve(inverse: &Inverse<'_>, right_side: &[f64], reduction: f64) -> Result<Vec<f64>> {
-    inverse.hessian.equations.cx.poll(0.0)?;
-    Ok(inverse.solve(right_side, None, reduction, inverse.limits.max_iterations)?.x)
 }
 
 /// The band of the inverse, a column at a time. Outside the range of a singular `H` the solves are not
@@ -246,7 +256,8 @@ fn selected_by_solves(inverse: &Inverse<'_>) -> Result<Band> {
     for (number, &j) in places.iter().enumerate() {
         let mut unit = memory::buffer(&[places.len()])?;
         unit[number] = 1.0;
-        for (entry, &i) in solve(inverse, &unit, DECREMENT_ROUNDING)?.into_iter().zip(&places) {
+        inverse.hessian.equations.cx.poll(0.0)?;
+        for (entry, &i) in inverse.precondition(&unit)?.into_iter().zip(&places) {
             if i.abs_diff(j) <= ordering.width {
                 *selected.at(i.max(j), i.min(j)) += entry / triangles(i, j);
             }

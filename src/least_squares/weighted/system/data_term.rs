@@ -10,7 +10,6 @@ use super::separable::Term;
 use super::stencil::Stencil;
 use crate::error::Result;
 use crate::kron::Factors;
-use crate::least_squares::weighted::inverse::plan;
 use crate::pass::Matrix;
 use crate::pass::kernel::{add_multiple, dot};
 use crate::runtime::memory;
@@ -45,11 +44,16 @@ pub(crate) struct DataTerm<'a> {
 }
 
 impl<'a> DataTerm<'a> {
-    pub fn new(cx: &'a Context, observations: Rc<Observations<'a>>, axes: Vec<Rc<Axis>>) -> Self {
+    pub fn new(
+        cx: &'a Context,
+        observations: Rc<Observations<'a>>,
+        axes: Vec<Rc<Axis>>,
+        has_stencil: bool,
+    ) -> Self {
         Self {
             cx,
             shape: axes.iter().map(|axis| axis.columns()).collect(),
-            has_stencil: plan::data_stencil_product(&observations, &axes).is_some(),
+            has_stencil,
             observations,
             axes,
             table: OnceCell::new(),
@@ -117,9 +121,9 @@ impl<'a> DataTerm<'a> {
     }
 
     /// A random vector whose covariance is `KᵀWK`.
-    pub fn noise(&self, seed: u64, draw: u64) -> Result<Vec<f64>> {
+    pub fn noise(&self, seed: u64) -> Result<Vec<f64>> {
         let factors: Dims<Matrix<'_>> = self.axes.iter().map(|axis| axis.factor.matrix()).collect();
-        self.observations.contract_noise(self.cx, &factors, seed, draw)
+        self.observations.contract_noise(self.cx, &factors, seed)
     }
 
     /// Like [`DataTerm::residuals`], but from an earlier pass and the quadratic form, where that is

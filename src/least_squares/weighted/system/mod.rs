@@ -6,6 +6,7 @@ pub(crate) mod data_term;
 pub(crate) mod diagonals;
 pub(crate) mod normal;
 pub(crate) mod observations;
+pub(crate) mod ordering;
 pub(crate) mod scaled_terms;
 pub(crate) mod separable;
 pub(crate) mod stencil;

@@ -12,12 +12,13 @@ use super::axis::Axis;
 use super::data_term::{DataTerm, Residuals};
 use super::diagonals::Diagonals;
 use super::observations::Observations;
+use super::ordering::Ordering;
 use super::scaled_terms::{ScaledTerms, map_columns};
 use super::separable::{Term, diagonal_of_sum, kron_times};
 use crate::error::Result;
 use crate::kron::Factor;
 use crate::least_squares::dense_terms::DenseTerms;
-use crate::least_squares::weighted::inverse::cholesky::Ordering;
+use crate::least_squares::weighted::plan::Structure;
 use crate::least_squares::weighted::statistics::prior::Prior;
 use crate::pass::Matrix;
 use crate::pass::kernel::{self, add_multiple};
@@ -54,12 +55,22 @@ impl<'a> NormalEquations<'a> {
         axes: Vec<Rc<Axis>>,
         dense_terms: Option<&DenseTerms>,
     ) -> Result<Self> {
+        let ordering = Ordering::new(&axes);
+        let tuning = &cx.tuning.weighted;
+        let structure = Structure {
+            observations: &observations,
+            axes: &axes,
+            ordering: &ordering,
+            has_table: false,
+            tuning,
+        };
+        let has_stencil = structure.data_stencil_cost().is_some();
         let mut equations = Self {
             cx,
-            data_term: DataTerm::new(cx, observations.clone(), axes.clone()),
+            data_term: DataTerm::new(cx, observations.clone(), axes.clone(), has_stencil),
             observations,
             shape: axes.iter().map(|axis| axis.columns()).collect(),
-            ordering: Ordering::new(&axes),
+            ordering,
             axes,
             dense_terms: None,
             prior: OnceCell::new(),
@@ -76,6 +87,17 @@ impl<'a> NormalEquations<'a> {
                 Some(ScaledTerms::new(cx, terms, rotate, block_exponent, target_exponent)?);
         }
         Ok(equations)
+    }
+
+    /// What the planner knows of the problem.
+    pub fn structure(&self) -> Structure<'_> {
+        Structure {
+            observations: &self.observations,
+            axes: &self.axes,
+            ordering: &self.ordering,
+            has_table: self.data_term.has_table(),
+            tuning: &self.cx.tuning.weighted,
+        }
     }
 
     pub fn at_zero(&self) -> Result<&Evaluation> {
@@ -144,13 +166,7 @@ impl<'a> NormalEquations<'a> {
             ..term
         });
         let terms = [self.data_term.separable()].into_iter().chain(regularizers).collect();
-        Hessian {
-            equations: self,
-            terms,
-            weakened_by,
-            is_for_search: false,
-            preferred_factor_work: 0.0,
-        }
+        Hessian { equations: self, terms, weakened_by, is_for_search: false }
     }
 }
 
@@ -163,9 +179,6 @@ pub(crate) struct Hessian<'e> {
     pub weakened_by: i32,
     /// Whether a solution is only to be scored, so that it need not be refined from the data.
     pub is_for_search: bool,
-    /// A Cholesky factor of up to this many multiply-adds is preferred to an iteration, since it gives
-    /// traces and variances exactly.
-    pub preferred_factor_work: f64,
 }
 
 /// The loss at some `x`, from the residuals themselves.

@@ -10,11 +10,7 @@ use crate::runtime::random::{self, Use};
 use crate::runtime::threads::Context;
 use crate::scale;
 use crate::source::{Dims, WeightedList, standard};
-
-/// The measured cost, in multiply-adds, of reading and weighing one cell of a grid.
-const CELL_COST: f64 = 50.0;
-/// The same for writing one entry of a product's result.
-const RESULT_COST: f64 = 20.0;
+use crate::tuning::WeightedTuning;
 
 /// The solver sees the values over `2^value_exponent`, and the weights over `2^weight_exponent`.
 pub(crate) struct Observations<'a> {
@@ -132,18 +128,17 @@ impl<'a> Observations<'a> {
         }
     }
 
-    /// `Kᵀ √W z`, for random signs `z`. Each `draw` gives other signs.
+    /// `Kᵀ √W z`, for random signs `z`.
     pub(crate) fn contract_noise(
         &self,
         cx: &Context,
         factors: &[Matrix<'_>],
         seed: u64,
-        draw: u64,
     ) -> Result<Vec<f64>> {
         match &self.cells {
-            Cells::Grid(grid) => flat(grid.contract_noise(cx, &all(factors), seed, draw)?),
+            Cells::Grid(grid) => flat(grid.contract_noise(cx, &all(factors), seed)?),
             Cells::List { split, cells: SortedCells { tuples, weights, .. }, .. } => {
-                let mut random = random::stream(seed ^ draw, Use::Posterior, 1);
+                let mut random = random::stream(seed, Use::Posterior, 1);
                 let noise =
                     memory::collect(weights.iter().map(|w| w.sqrt() * random::sign(&mut random)))?;
                 SampledRows::new(factors, split, tuples)?.transpose(cx, |cell| noise[cell])
@@ -152,17 +147,25 @@ impl<'a> Observations<'a> {
     }
 
     /// The multiply-adds of one product with matrices that have these numbers of columns.
-    pub(crate) fn cost(&self, columns: &[usize]) -> f64 {
+    pub(crate) fn pass_cost(&self, columns: &[usize], tuning: &WeightedTuning) -> f64 {
         let reading = match &self.cells {
             Cells::Grid(grid) => {
                 let fewest = columns.iter().min().copied().unwrap_or(0);
-                volume(grid.data.shape()) * (CELL_COST + fewest as f64)
+                volume(grid.data.shape()) * (tuning.cell_cost + fewest as f64)
             }
             Cells::List { lengths, cells, .. } => {
                 Split::cheapest(lengths, columns, cells.values.len() as f64).cost
             }
         };
-        reading + RESULT_COST * volume(columns)
+        reading + tuning.result_cost * volume(columns)
+    }
+
+    /// Whether every process that shares the data can still have so many bytes.
+    pub(crate) fn has_memory_for(&self, cx: &Context, bytes: f64) -> Result<bool> {
+        match &self.cells {
+            Cells::Grid(grid) => grid.data.has_memory_for(cx, bytes),
+            Cells::List { .. } => Ok(cx.has_memory_for(bytes)),
+        }
     }
 
     /// The numbers that the data takes.

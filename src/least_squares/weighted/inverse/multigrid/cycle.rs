@@ -14,8 +14,6 @@ use crate::least_squares::weighted::system::stencil::Stencil;
 use crate::pass::kernel::add_multiple;
 use crate::runtime::threads::Context;
 
-/// A grid of up to this many coefficients is solved directly, which then costs less than another level.
-const COARSEST: usize = 300;
 /// Halving a shorter axis would hardly shorten it.
 pub(crate) const SHORTEST_HALVED: usize = 5;
 
@@ -44,7 +42,7 @@ impl Multigrid {
         loop {
             cx.poll(0.0)?;
             let stencil = Stencil::new(&diagonals)?;
-            if stencil.size <= COARSEST && !levels.is_empty() {
+            if stencil.size <= cx.tuning.weighted.coarsest_grid && !levels.is_empty() {
                 return Ok(blas::cholesky(stencil.to_dense()?)?
                     .map(|factor| Self { levels, coarsest: Some(factor) }));
             }

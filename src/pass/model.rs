@@ -1,11 +1,19 @@
-//! The orthonormal basis of each factor, which is the state of the exact methods.
+//! A Tucker model with orthonormal factors, which is what passes project on and fill gaps from.
 
-use ndarray::{Array2, ArrayView2, s};
+use ndarray::{Array2, ArrayD, ArrayView2, s};
 
 use crate::source::Dims;
 
+/// `core ×₁ U₁ … ×ₙ Uₙ`. An axis without a basis is whole in the core.
 #[derive(Clone)]
-pub(super) struct Basis {
+pub(crate) struct OrthonormalModel {
+    pub bases: Bases,
+    pub core: ArrayD<f64>,
+}
+
+/// Orthonormal columns.
+#[derive(Clone)]
+pub(crate) struct Basis {
     /// Columns beyond the rank are the next best directions, kept to speed up the next update.
     pub vectors: Array2<f64>,
     pub rank: usize,
@@ -24,12 +32,17 @@ impl From<Array2<f64>> for Basis {
 }
 
 /// One for each axis. `None` leaves the axis whole: it has no factor, or not yet, or one of full rank.
-#[derive(Clone)]
-pub(super) struct Bases(pub Vec<Option<Basis>>);
+#[derive(Clone, Default)]
+pub(crate) struct Bases(pub Vec<Option<Basis>>);
 
 impl Bases {
     pub fn none(order: usize) -> Self {
         Self((0..order).map(|_| None).collect())
+    }
+
+    /// The basis of each axis.
+    pub fn all(&self) -> Dims<Option<ArrayView2<'_, f64>>> {
+        self.matrices(|_| true)
     }
 
     /// The bases of the axes that are `wanted`.

@@ -1,0 +1,135 @@
+//! The methods that read all of a complete tensor: HOSVD, HOOI, ALS and HALS.
+
+use super::model::Tucker;
+use super::ranks::error_bound::{self, ErrorBound};
+use super::ranks::size;
+use super::request::Request;
+use super::sampled::excess;
+use super::state::State;
+use super::sweep::{self, CANCELLED, Updates};
+use super::updates::als::{Als, ScaledRidge};
+use super::updates::hooi::Hooi;
+use super::updates::nonnegative_start;
+use super::updates::passes::{PassUpdates, Rule};
+use super::{plan, start};
+use crate::error::Result;
+use crate::options::{Init, Method, Options, Precision, defaults};
+use crate::report::Report;
+use crate::route::{Stage, TuckerRoute};
+use crate::runtime::threads::Context;
+use crate::source::Source;
+
+/// The estimated excess may be this fraction of `epsilon`. The rest allows for the error of the estimate.
+const ACCEPTED_FRACTION: f64 = 0.5;
+
+pub(super) fn decompose(
+    cx: &Context,
+    x: &Source<'_>,
+    route: TuckerRoute,
+    mut request: Request,
+    options: &Options,
+    report: &mut Report,
+) -> Result<Tucker> {
+    if let Some(max_size) = options.max_size {
+        size::choose_ranks(cx, x, &mut request, max_size, options.seed, report)?;
+    }
+    // The HOSVD's one pass gives the loss too.
+    let mut precision = match options.exact_loss && route == TuckerRoute::Hosvd {
+        true => Precision::Double,
+        false => options.precision,
+    };
+    let (state, rule) = if route == TuckerRoute::Nonnegative {
+        nonnegative_start::start(cx, x, &request, options, options.ridge, precision, report)?
+    } else {
+        let mut state = match options.max_error {
+            Some(max_error) => {
+                let bound = ErrorBound { max_error, squares: None };
+                error_bound::start(cx, x, &mut request, bound, precision, options.seed, report)?
+            }
+            None => start::with_passes(cx, x, &request, precision, options, report)?,
+        };
+        // An error bound allows for rounding only if its own pass was rounded.
+        if options.max_error.is_some() && state.rounding == 0.0 {
+            precision = Precision::Double;
+        }
+        let rule = rule_for(cx, &request, &mut state, options.ridge, x.exponent(), options.seed)?;
+        (state, rule)
+    };
+
+    report.took(route);
+    let limits = options.limits(match route {
+        TuckerRoute::Nonnegative => defaults::NONNEGATIVE,
+        TuckerRoute::Als => defaults::ALS,
+        _ => defaults::HOOI,
+    });
+    let mut updates = PassUpdates::new(cx, x, &request, state, rule, limits.tolerance, precision)?;
+    if route == TuckerRoute::Hosvd || updates.schedule.free().is_empty() {
+        updates.misfit()?.record(report, x.exponent());
+    } else if !stops_after_one_pass(cx, x, &request, &mut updates, options, report)? {
+        sweep::run(cx, x.exponent(), &mut updates, limits, report)?;
+    }
+
+    // An error bound has allowed for the rounding of its one pass.
+    let is_final = route == TuckerRoute::Hosvd && options.max_error.is_some();
+    if !is_final && let Some(misfit) = updates.misfit_in_double(options.exact_loss)? {
+        misfit.correct(report, x.exponent());
+    }
+    if updates.has_rounded {
+        report.took(Stage::SinglePrecision);
+    }
+    // An error that has cancelled is computed again from the residuals, if those can all be read.
+    report.loss_is_exact =
+        x.cost().allows_dense_pass() || report.relative_error > Some(CANCELLED.sqrt());
+    updates.rule.into_model(cx, request, updates.state.model, x.exponent())
+}
+
+/// That of exact ALS if the request says so, and else HOOI's. The data was divided by `2^exponent`.
+pub(super) fn rule_for(
+    cx: &Context,
+    request: &Request,
+    state: &mut State<'_>,
+    ridge: f64,
+    exponent: i32,
+    seed: u64,
+) -> Result<Box<dyn Rule>> {
+    if request.method != Method::Als {
+        return Ok(Box::new(Hooi { seed }));
+    }
+    let ridge = ScaledRidge::new(request, ridge, exponent);
+    Ok(Box::new(Als::new(cx, request, &mut state.model.bases, ridge)?))
+}
+
+/// With `epsilon`: takes HOOI's first step, and ends there if sampled fibres show that more would gain too little.
+fn stops_after_one_pass(
+    cx: &Context,
+    x: &Source<'_>,
+    request: &Request,
+    updates: &mut PassUpdates<'_>,
+    options: &Options,
+    report: &mut Report,
+) -> Result<bool> {
+    // The estimate is for the start from sampled fibres, with a free factor for every axis.
+    let applies = options.epsilon > 0.0
+        && (options.method, request.method, options.init)
+            == (Method::Auto, Method::Hooi, Init::Auto)
+        && updates.state.next_pass.is_some()
+        && request.modes.len() == request.shape.len()
+        && !request.has_start()
+        && plan::guessing_pays(x.cost(), &cx.tuning.bases);
+    if !applies {
+        return Ok(false);
+    }
+    let contracted_modes = updates.schedule.peek().contracted_modes;
+    let misfit = updates.step()?.misfit;
+    let excess = excess::estimate(cx, x, &updates.state, &contracted_modes, options)?;
+    let Some(excess) = excess.filter(|&excess| excess <= ACCEPTED_FRACTION * options.epsilon)
+    else {
+        return Ok(false);
+    };
+    report.took(Stage::OnePassWithinEpsilon);
+    report.estimated_excess = excess;
+    report.iterations = 1;
+    misfit.record(report, x.exponent());
+    cx.finish_iteration(report.loss)?;
+    Ok(true)
+}

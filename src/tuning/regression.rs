@@ -1,0 +1,93 @@
+//! The thresholds of regression.
+
+thresholds! {
+    /// For `kron/svd/plan.rs`.
+    FactorTuning {
+        /// A sparse factor of up to this many cells is made dense, which is more accurate and takes milliseconds.
+        largest_made_dense: f64 = 262_144.0,
+        /// The Gram matrix halves the time of an SVD only for a factor with this many rows for each column.
+        rows_per_column_for_gram: usize = 16,
+        /// Below this many entries, the time that it saves is not noticed.
+        fewest_entries_for_gram: usize = 1 << 17,
+        /// A dense SVD, for each entry and column.
+        svd_cost: f64 = 7.0,
+        /// One product of two nonzeros in a sparse Gram matrix.
+        sparse_product_cost: f64 = 20.0,
+        /// Adding one entry of a dense factor to a sketch. A nonzero of a sparse one takes twice as long.
+        sketch_cost: f64 = 90.0,
+        /// A sketch slows the iteration down, so it must be this many times quicker than the exact decomposition.
+        least_sketch_saving: f64 = 4.0,
+        /// It must also replace this much work: about a tenth of a second.
+        least_cost_to_sketch: f64 = 2e9,
+    }
+
+    /// For `least_squares/plan.rs`.
+    SamplingTuning {
+        /// Reading one entry in the exact pass.
+        read_cost: f64 = 4.0,
+        /// Drawing, sorting and gathering one row.
+        draw_cost: f64 = 2500.0,
+        /// Setting up the distribution, for one row of a factor.
+        factor_row_cost: f64 = 500.0,
+        /// A solve takes about this many products with the sampled rows.
+        products_per_solve: f64 = 12.0,
+        /// A sample that is not enough at this multiple of its first size has heavy tails, and may never be.
+        most_growth: usize = 32,
+    }
+
+    /// For `least_squares/weighted/plan.rs`. The costs are rough fits to timings, which only have to rank the routes.
+    WeightedTuning {
+        /// Reading and weighing one cell of a grid.
+        cell_cost: f64 = 50.0,
+        /// Writing one entry of a pass's result.
+        result_cost: f64 = 20.0,
+        /// One multiply-add of a banded Cholesky factorization.
+        cholesky_cost: f64 = 2.0,
+        /// Assembling a band costs as much as factorizing one that is wider by this much.
+        assembly_width: f64 = 40.0,
+        /// An eigendecomposition, for each cube of its size.
+        eigen_cost: f64 = 15.0,
+        /// The vector operations of an iteration with fast diagonalization, for each coefficient.
+        vector_cost: f64 = 100.0,
+        /// Its mode products, for each coefficient and each column of each axis.
+        mode_product_cost: f64 = 8.0,
+        /// The line solves and transfers of a multigrid cycle, for each coefficient.
+        cycle_cost: f64 = 2200.0,
+        /// Its products, for each coefficient and each point of the stencil.
+        cycle_point_cost: f64 = 100.0,
+        /// One product with a stencil, for each coefficient and each point.
+        stencil_point_cost: f64 = 10.0,
+        /// Fast diagonalization sees only each slice's total weight. So it takes about this many iterations, with
+        /// those that check that the matrix is regular, where each weight is a product of one for each axis.
+        separable_iterations: f64 = 40.0,
+        /// It takes this many where the gaps are scattered evenly.
+        scattered_iterations: f64 = 150.0,
+        /// It takes this many where they form a region, to whose shape it is blind.
+        region_iterations: f64 = 800.0,
+        /// A region slows it down once some slice lacks this fraction of its axis's mean weight.
+        region_shortfall: f64 = 0.3,
+        /// Each gap costs it about one iteration, so up to this many count as none.
+        few_gaps: f64 = 20.0,
+        /// Multigrid takes about this many iterations, whatever the gaps.
+        multigrid_iterations: f64 = 35.0,
+        /// Multigrid solves a grid of up to this many coefficients directly, which costs less than another level.
+        coarsest_grid: usize = 300,
+        /// A band or a stencil of up to this many numbers (160 MB) is acceptable even where the data is smaller.
+        acceptable_entries: f64 = 2e7,
+        /// The most coefficients for which a singular problem gets its pseudo-inverse: a few seconds.
+        largest_pseudoinverse: usize = 2500,
+        /// A Cholesky factor gives exact statistics, for which it may take this many multiply-adds in each of the
+        /// dozens of solves of a coordinate search: milliseconds.
+        factor_work_in_search: f64 = 2e8,
+        /// The same for REML's ten solves, and for the final one: a tenth of a second.
+        factor_work_for_statistics: f64 = 1e10,
+        /// The same for standard errors, whose estimate is poor: some seconds.
+        factor_work_for_covariance: f64 = 2e11,
+        /// Under bounds on local bases, a Cholesky factor of up to this many multiply-adds beats multigrid.
+        factor_work_beside_multigrid: f64 = 2e10,
+        /// On dense bases, one of up to this many beats the low-rank preconditioner.
+        factor_work_beside_low_rank: f64 = 3e8,
+        /// A Newton system that takes more iterations than this is not suited to its preconditioner.
+        most_newton_iterations: usize = 300,
+    }
+}
