@@ -8,8 +8,7 @@ use std::fmt::Debug;
 use crate::blas;
 use crate::error::{Name, Result};
 use crate::options::Options;
-use crate::runtime::simd;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, simd};
 use crate::source::{Layout, OptionArray, Slab, Source, Tensor, Tiling, axis_order};
 
 /// The entries that are read at a time.

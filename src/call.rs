@@ -7,8 +7,7 @@ use crate::agreement::{self, Checksum};
 use crate::blas::OneThread;
 use crate::error::Result;
 use crate::options::{Options, Task};
-use crate::runtime::simd;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, simd};
 use crate::source::{Next, Tensor};
 
 /// A call in progress: its options are valid, and OpenBLAS is on one thread.

@@ -55,6 +55,10 @@ impl Error {
         Self { source: Some(source), ..Self::new(ErrorKind::Callback, text) }
     }
 
+    pub(crate) fn numerical(text: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Numerical, text)
+    }
+
     pub(crate) fn singular(text: impl Into<String>) -> Self {
         Self { singular: true, ..Self::new(ErrorKind::InvalidArgument, text) }
     }

@@ -2,7 +2,7 @@
 
 use ndarray::{Array, ArrayRef, Dimension};
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::runtime::simd;
 
 /// A cap on a strength, which leaves room for a few more digits before it overflows.
@@ -15,16 +15,13 @@ const REPRESENTABLE_EXPONENT: i32 = 1000;
 /// The largest magnitude. It is not finite if any value is not.
 pub(crate) fn largest(values: &[f64]) -> f64 {
     // As integers, magnitudes keep their order, and the loop vectorizes.
-    f64::from_bits(simd::vectorized(
-        #[inline(always)]
-        || {
-            let mut most = 0;
-            for value in values {
-                most = most.max(value.abs().to_bits());
-            }
-            most
-        },
-    ))
+    f64::from_bits(simd::vectorized!(|| {
+        let mut most = 0;
+        for value in values {
+            most = most.max(value.abs().to_bits());
+        }
+        most
+    }))
 }
 
 /// The `e` that brings `|value| / 2ᵉ` into [1/2, 1), or 0 for zero.
@@ -72,5 +69,5 @@ pub(crate) fn ensure_in_range<D: Dimension>(
         return Ok(());
     }
     let text = format!("{name} overflows the range of 64-bit floats; rescale the input");
-    Err(Error::new(ErrorKind::Numerical, text))
+    Err(Error::numerical(text))
 }

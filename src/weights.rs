@@ -3,8 +3,7 @@
 use crate::error::{Index, Name, Result, ensure, invalid, tuple};
 use crate::options::{Missing, Options};
 use crate::pass::Grid;
-use crate::runtime::memory::{self, volume};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory, volume};
 use crate::source::{AxisScales, Dims, List, OptionArray, Source, WeightedList};
 
 pub(crate) struct Weights<'a> {

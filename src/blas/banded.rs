@@ -13,8 +13,7 @@ use super::sizes::int;
 use super::stacked::solve_cholesky;
 use super::threading::Permit;
 use crate::error::Result;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory};
 use crate::scale;
 
 /// A band is factorized from both ends at once if it is this wide, and this many times as long. Below
@@ -212,7 +211,7 @@ mod tests {
 
     #[test]
     fn it_inverts_the_product_from_one_end_or_two() {
-        let cx = Context::new(Some(2), None);
+        let cx = Context::new(Some(2), None, &crate::tuning::Tuning::MEASURED);
         for (size, width, halves) in [(1, 0, 1), (300, 40, 1), (320, 40, 2), (1001, 33, 2)] {
             let mut band = Band::zeros(size, width).unwrap();
             let mut x = vec![0.0; size];
@@ -229,7 +228,7 @@ mod tests {
 
     #[test]
     fn the_selected_inverse_has_the_entries_that_solves_give() {
-        let cx = Context::new(Some(2), None);
+        let cx = Context::new(Some(2), None, &crate::tuning::Tuning::MEASURED);
         for (size, width) in [(1, 0), (50, 0), (50, 3), (60, 59), (300, 40), (333, 40)] {
             let mut band = Band::zeros(size, width).unwrap();
             let within = || lower(size).filter(|(i, j)| i - j <= width);

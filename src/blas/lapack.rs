@@ -8,12 +8,8 @@ use ndarray::{Array2, ArrayView2, s};
 
 use super::sizes::int;
 use super::threading::Permit;
-use crate::error::{Error, ErrorKind, Result};
-use crate::runtime::memory;
-
-fn entries(matrix: &mut Array2<f64>) -> &mut [f64] {
-    matrix.as_slice_mut().expect("the matrix was made in C order")
-}
+use crate::error::{Error, Result};
+use crate::runtime::{Flat, memory};
 
 /// Asks the routine for the size of its workspace, and then runs it.
 fn with_workspace(name: &str, mut routine: impl FnMut(&mut [f64], i32) -> i32) -> Result<()> {
@@ -27,7 +23,7 @@ fn with_workspace(name: &str, mut routine: impl FnMut(&mut [f64], i32) -> i32) -
     }
     match status {
         0 => Ok(()),
-        _ => Err(Error::new(ErrorKind::Numerical, format!("LAPACK's {name} failed ({status})"))),
+        _ => Err(Error::numerical(format!("LAPACK's {name} failed ({status})"))),
     }
 }
 
@@ -44,7 +40,7 @@ impl Qr {
         let n = int(a.ncols())?;
         let mut transposed = memory::copy(a.t())?;
         let mut reflectors = memory::buffer(&[a.ncols()])?;
-        let a = entries(&mut transposed);
+        let a = transposed.flat_mut();
         // SAFETY: `a` is m×n with distance m, and there are n reflectors.
         with_workspace("dgeqrf", |work, size| unsafe {
             lapacke::dgeqrf_work(ColumnMajor, m, n, a, m, &mut reflectors, work, size)
@@ -63,7 +59,7 @@ impl Qr {
     pub fn into_q(mut self) -> Result<Array2<f64>> {
         let m = int(self.transposed.ncols())?;
         let n = int(self.transposed.nrows())?;
-        let a = entries(&mut self.transposed);
+        let a = self.transposed.flat_mut();
         // SAFETY: `a` and the reflectors are as `dgeqrf` left them.
         with_workspace("dorgqr", |work, size| unsafe {
             lapacke::dorgqr_work(ColumnMajor, m, n, n, a, m, &self.reflectors, work, size)
@@ -88,7 +84,7 @@ pub(crate) fn cholesky(mut gram: Array2<f64>) -> Result<Option<Array2<f64>>> {
     let n = int(gram.nrows())?;
     let _permit = Permit::acquire()?;
     // SAFETY: `gram` is n×n. Its upper triangle is the lower one to LAPACK.
-    let status = unsafe { lapacke::dpotrf_work(ColumnMajor, b'L', n, entries(&mut gram), n) };
+    let status = unsafe { lapacke::dpotrf_work(ColumnMajor, b'L', n, gram.flat_mut(), n) };
     clear_below_diagonal(&mut gram);
     Ok((status == 0).then_some(gram))
 }
@@ -112,12 +108,12 @@ pub(crate) fn square_svd(a: ArrayView2<'_, f64>) -> Result<Svd> {
     let mut sigma = memory::buffer(&[size])?;
     let mut integers = memory::buffer(&[8, size])?;
     let s = &mut sigma;
-    let u = entries(&mut ut);
-    let vt = entries(&mut v);
+    let u = ut.flat_mut();
+    let vt = v.flat_mut();
     let mut copy = memory::copy(a.t())?;
     // SAFETY: every matrix is n×n, with n singular values and 8n integers.
     let quick = with_workspace("dgesdd", |work, size| unsafe {
-        let a = entries(&mut copy);
+        let a = copy.flat_mut();
         lapacke::dgesdd_work(
             ColumnMajor,
             b'S',
@@ -140,7 +136,7 @@ pub(crate) fn square_svd(a: ArrayView2<'_, f64>) -> Result<Svd> {
         copy.assign(&a.t());
         // SAFETY: as above.
         with_workspace("dgesvd", |work, size| unsafe {
-            let a = entries(&mut copy);
+            let a = copy.flat_mut();
             lapacke::dgesvd_work(ColumnMajor, b'S', b'S', n, n, a, n, s, u, n, vt, n, work, size)
         })?;
     }
@@ -168,7 +164,7 @@ fn all_pairs(a: ArrayView2<'_, f64>) -> Result<(Vec<f64>, Array2<f64>)> {
     let n = int(a.nrows())?;
     let mut copy = memory::copy(a)?;
     let mut values = memory::buffer(&[size])?;
-    let a = entries(&mut copy);
+    let a = copy.flat_mut();
     let w = &mut values;
     let iw = &mut memory::buffer(&[10, size])?;
     // SAFETY: `a` is n×n, with room for n values and more than 5n + 3 integers.
@@ -186,11 +182,11 @@ fn largest_pairs(a: ArrayView2<'_, f64>, count: usize) -> Result<(Vec<f64>, Arra
     let mut values = memory::buffer(&[size])?;
     let mut vectors = memory::zeros((count, size))?;
     let mut support = memory::buffer(&[2, size])?;
-    let a = entries(&mut copy);
+    let a = copy.flat_mut();
     let w = &mut values;
     let iw = &mut memory::buffer(&[10, size])?;
     let first = n - int(count)? + 1;
-    let z = entries(&mut vectors);
+    let z = vectors.flat_mut();
     let mut found = 0;
     // SAFETY: `a` is n×n, with room for n values, `count` vectors, and 2n and 10n integers.
     #[rustfmt::skip]
@@ -223,7 +219,7 @@ impl Tridiagonal {
         let mut scalars = memory::buffer(&[a.nrows() - 1])?;
         let mut diagonal = memory::buffer(&[a.nrows()])?;
         let mut off_diagonal = memory::buffer(&[a.nrows() - 1])?;
-        let a = entries(&mut reflectors);
+        let a = reflectors.flat_mut();
         // SAFETY: `a` is n×n, with room for n entries of the diagonal, and n − 1 of the others.
         #[rustfmt::skip]
         with_workspace("dsytrd", |work, size| unsafe {
@@ -241,7 +237,7 @@ impl Tridiagonal {
         let mut values = self.diagonal.clone();
         let mut vectors = memory::zeros((size, size))?;
         let e = &mut self.off_diagonal.clone();
-        let z = entries(&mut vectors);
+        let z = vectors.flat_mut();
         let iw = &mut memory::buffer(&[10, size])?;
         // SAFETY: `z` is n×n, and there are more than 5n + 3 integers.
         with_workspace("dstedc", |work, size| unsafe {

@@ -10,7 +10,7 @@ use super::sizes::int;
 use super::threading::Permit;
 use crate::error::Result;
 use crate::runtime::float::Float;
-use crate::runtime::{memory, simd};
+use crate::runtime::{Flat, memory, simd};
 
 /// The distance between rows, if BLAS can read the view as a row-major matrix.
 fn row_distance<T>(view: &ArrayView2<'_, T>) -> Option<i32> {
@@ -130,11 +130,8 @@ pub(crate) fn add_gram(a: ArrayView2<'_, f64>, gram: &mut Array2<f64>) -> Result
 pub(super) fn divide_by_triangle(mut b: ArrayViewMut2<'_, f64>, r: &Array2<f64>) -> Result<()> {
     assert!(r.dim() == (b.ncols(), b.ncols()) && r.is_standard_layout() && b.is_standard_layout());
     if b.ncols() <= NARROW {
-        let b = b.as_slice_mut().expect("the layout was checked");
-        simd::vectorized(
-            #[inline(always)]
-            || substitute(b, r),
-        );
+        let b = b.flat_mut();
+        simd::vectorized!(|| substitute(b, r));
         return Ok(());
     }
     let m = int(b.nrows())?;

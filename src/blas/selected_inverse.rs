@@ -14,8 +14,7 @@ use super::multiply::{divide_by_triangle, gemm, product};
 use super::sizes::int;
 use super::threading::Permit;
 use crate::error::Result;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, Flat, memory};
 
 /// The columns of a block: as many as the band is wide, within these bounds. Fewer would not run at GEMM's
 /// speed, and more would add work outside the band.
@@ -67,7 +66,7 @@ impl Half {
         let mut transposed = memory::zeros((count, last_row - start))?;
         for (j, mut row) in transposed.outer_iter_mut().enumerate() {
             let (stored, places) = within_band(self, j);
-            row.as_slice_mut().expect("C order")[places].copy_from_slice(&self.entries[stored]);
+            row.flat_mut()[places].copy_from_slice(&self.entries[stored]);
         }
 
         let (mut diagonal, mut below) = transposed.view_mut().split_at(ndarray::Axis(1), count);
@@ -81,7 +80,7 @@ impl Half {
 
         for (j, row) in transposed.outer_iter().enumerate() {
             let (stored, places) = within_band(self, j);
-            self.entries[stored].copy_from_slice(&row.as_slice().expect("C order")[places]);
+            self.entries[stored].copy_from_slice(&row.flat()[places]);
         }
         Ok(())
     }

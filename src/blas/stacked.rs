@@ -5,8 +5,7 @@ use ndarray::{Array2, ArrayView2, Axis, s};
 use super::lapack::Qr;
 use super::multiply::gemm;
 use crate::error::Result;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory};
 
 /// One matrix above the other, in C order.
 pub(crate) fn stack(above: ArrayView2<'_, f64>, below: ArrayView2<'_, f64>) -> Result<Array2<f64>> {

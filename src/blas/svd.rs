@@ -9,8 +9,7 @@ use super::lapack::{Qr, Svd, cholesky, eigen, square_svd};
 use super::multiply::{add_gram, divide_by_triangle, gemm, product};
 use super::{jacobi, symmetric};
 use crate::error::Result;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory};
 use crate::scale;
 
 /// Jacobi's method is the quickest up to this value of rows × columns².

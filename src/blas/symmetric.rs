@@ -8,8 +8,7 @@ use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
 use super::lapack::{Svd, Tridiagonal};
 use super::multiply::{gemm, product};
 use crate::error::Result;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory};
 
 /// This many reflectors are applied at a time, to this many vectors: enough for GEMM's full speed.
 const REFLECTORS: usize = 96;

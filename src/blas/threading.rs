@@ -1,12 +1,12 @@
 //! OpenBLAS's global state: its thread count and its work buffers.
 
 use std::ffi::{CStr, c_char, c_int};
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-use crate::error::{Error, ErrorKind, Result};
-use crate::runtime::memory;
-use crate::runtime::system::{self};
+use crate::error::{Error, Result};
+use crate::runtime::{memory, system};
 
 unsafe extern "C" {
     safe fn openblas_get_num_threads() -> c_int;
@@ -146,7 +146,7 @@ impl Permit {
             let open_mp = system::open_mp().ok_or_else(|| {
                 let text =
                     "OpenBLAS uses OpenMP, whose runtime cannot be found; link that dynamically";
-                Error::new(ErrorKind::Numerical, text)
+                Error::numerical(text)
             })?;
             permit.open_mp_threads = Some((open_mp.get)());
             (open_mp.set)(1);

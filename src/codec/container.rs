@@ -1,7 +1,7 @@
 //! The frame of a `.krz` file: its header, its body and its checksum.
 
 use crate::error::{Error, Result, ensure, invalid};
-use crate::runtime::memory::{self, volume};
+use crate::runtime::{memory, volume};
 use crate::source::{Dims, ElementType, MAX_ORDER};
 
 const MAGIC: &[u8; 4] = b"\x89KRZ";

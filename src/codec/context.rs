@@ -5,8 +5,7 @@
 //! to be the weighted mean of those of its predecessors along each axis, each scaled by the ratio of their slices' norms.
 
 use crate::error::Result;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory};
 use crate::source::{Block, Dims};
 
 /// Means are fixed-point numbers, with this many binary digits after the point.

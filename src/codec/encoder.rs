@@ -11,7 +11,7 @@ use crate::call::Call;
 use crate::error::Result;
 use crate::options::{Method, Missing, Options};
 use crate::route;
-use crate::runtime::memory::volume;
+use crate::runtime::volume;
 use crate::source::Tensor;
 use crate::tucker::tucker;
 

@@ -9,9 +9,8 @@ use ndarray::{Array2, ArrayView2, s};
 
 use crate::blas;
 use crate::error::Result;
-use crate::pass::kernel::{add_multiple, dot, sum_of_squares};
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::pass::{add_multiple, dot, sum_of_squares};
+use crate::runtime::{Context, memory, shaped};
 use crate::source::chunks;
 
 /// A longer column is transformed in pieces of this length, which bounds the work for each entry.
@@ -80,8 +79,7 @@ impl QuantizedFactor {
     /// `transformed` has the cosine coefficients of one column in each row.
     pub fn new(cx: &Context, transformed: ArrayView2<'_, f64>, levels: Vec<i64>) -> Result<Self> {
         let mut rows = memory::copy(transformed)?;
-        let mut numbers = Array2::from_shape_vec(rows.dim(), memory::buffer(rows.shape())?)
-            .expect("it has that size");
+        let mut numbers = shaped(rows.dim(), memory::buffer(rows.shape())?);
         for (column, (own, &level)) in numbers.outer_iter_mut().zip(&levels).enumerate() {
             cx.poll(column as f64 / levels.len() as f64)?;
             let own = &mut own.into_slice().expect("C order")[column..];

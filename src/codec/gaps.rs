@@ -5,8 +5,7 @@
 
 use super::bits::{Coder, Magnitudes};
 use crate::error::Result;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory};
 
 const WORD: usize = u64::BITS as usize;
 

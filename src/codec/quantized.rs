@@ -7,8 +7,7 @@ use super::context::{CONTEXTS, ContextAxis, expected_digits, walk};
 use super::factor::QuantizedFactor;
 use crate::error::Result;
 use crate::pass::expand;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, Flat, into_vec, memory, shaped};
 use crate::source::{Block, Dims, Tiling, standard};
 
 /// How slowly the local means of the core and of a factor follow their entries. These gave the fewest bytes on
@@ -37,8 +36,7 @@ impl QuantizedModel {
     /// All zeros, for a decoder to fill in.
     pub fn zeros(shape: &[usize], ranks: &[usize], step: f64) -> Result<Self> {
         let factor = |(&length, &rank): (&usize, &usize)| {
-            let numbers = Array2::from_shape_vec((rank, length), memory::buffer(&[rank, length])?)
-                .expect("it has that size");
+            let numbers = shaped((rank, length), memory::buffer(&[rank, length])?);
             Ok(QuantizedFactor { levels: memory::buffer(&[rank])?, numbers })
         };
         let factors = shape.iter().zip(ranks).map(factor).collect::<Result<_>>()?;
@@ -75,7 +73,7 @@ impl QuantizedModel {
                 ContextAxis::new(COLUMN_WEIGHT, levels.iter().copied())?,
                 ContextAxis::new(FREQUENCY_WEIGHT, (0..length).map(|_| 0))?,
             ];
-            let numbers = numbers.as_slice_mut().expect("C order");
+            let numbers = numbers.flat_mut();
             walk(cx, &axes, FACTOR_SMOOTHING, |place, context| {
                 (place % length >= place / length)
                     .then(|| code_entry(coder, &mut of_factors, context, &mut numbers[place]))
@@ -102,10 +100,7 @@ impl QuantizedModel {
             |factor| factor.matrix(&Context::serial()),
             |factor| factors.push(factor),
         )?;
-        Ok(DecodedModel {
-            core: ArrayD::from_shape_vec(&self.ranks()[..], core).expect("it has that size"),
-            factors,
-        })
+        Ok(DecodedModel { core: shaped(&self.ranks()[..], core), factors })
     }
 }
 
@@ -132,9 +127,7 @@ impl DecodedModel {
             .iter()
             .map(|&axis| Some(self.factors[axis].slice(s![block.range(axis), ..])))
             .collect();
-        Ok(standard(expand(cx, self.core.view().permuted_axes(order), &rows)?)?
-            .into_raw_vec_and_offset()
-            .0)
+        Ok(into_vec(standard(expand(cx, self.core.view().permuted_axes(order), &rows)?)?))
     }
 
     /// Boxes in which the whole is computed one after another, each one run in `order`.

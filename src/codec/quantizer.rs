@@ -7,10 +7,8 @@ use super::factor::{QuantizedFactor, cosine_transform};
 use super::quantized::{CORE_SMOOTHING, MOST_LEVEL, QuantizedModel};
 use crate::blas;
 use crate::error::Result;
-use crate::pass::contract_by_axes;
-use crate::pass::kernel::squared_norm;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::pass::{contract_by_axes, squared_norm};
+use crate::runtime::{Context, Flat, memory};
 use crate::tucker::Tucker;
 
 /// The squared error, in squared steps, that one bit is worth. At high rates it is ln 2 / 6.
@@ -47,7 +45,7 @@ impl Quantizer {
 
     /// Whole numbers whose squared distance from the model is just under `allowed`, and that distance.
     pub fn quantize(&self, cx: &Context, allowed: f64) -> Result<(QuantizedModel, f64)> {
-        let entries = self.core.as_slice().expect("C order");
+        let entries = self.core.flat();
         let largest = crate::scale::largest(entries).max(f64::MIN_POSITIVE.sqrt());
         let step = rough_step(entries, allowed, largest);
         let mut factors = Vec::new();
@@ -138,7 +136,7 @@ fn adjust_step(
     allowed: f64,
     largest: f64,
 ) -> Result<f64> {
-    let entries = core.as_slice().expect("C order");
+    let entries = core.flat();
     let aim = (1.0 + NEAR) / 2.0 * allowed;
     // Plain rounding has another error, but one that changes with the step in much the same way.
     let mut plain_error = aim;

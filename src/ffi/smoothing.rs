@@ -5,6 +5,7 @@ use super::pointers::{In, Out, create};
 use super::result::kronreg_result;
 use super::status::kronreg_status;
 use super::tensor::kronreg_tensor;
+use crate::runtime::into_vec;
 
 /// Solves the problem of `kronreg_solve` exactly, for each entry of the vector `ridges`. The array "x" has one more
 /// axis at the front. The arrays "ridges", "loss", "residual", "degrees_of_freedom" and "gcv" have
@@ -22,11 +23,8 @@ pub extern "C" fn kronreg_ridge_path(
     create(out, || {
         let factors = factors.factors(count)?;
         let ridges = ridges.tensor("ridges")?;
-        let ridges = if ridges.shape().contains(&0) {
-            Vec::new()
-        } else {
-            ridges.to_array()?.into_raw_vec_and_offset().0
-        };
+        let ridges =
+            if ridges.shape().contains(&0) { Vec::new() } else { into_vec(ridges.to_array()?) };
         let path = crate::ridge_path(
             factors,
             response.tensor("response")?,

@@ -5,8 +5,7 @@ use super::split::Split;
 use super::tuples::Tuples;
 use crate::error::Result;
 use crate::pass::OrthonormalModel;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, Flat, memory};
 use crate::source::{Dims, WeightedList};
 
 pub(crate) struct SortedCells {
@@ -41,7 +40,7 @@ impl SortedCells {
     ) -> Result<f64> {
         let factors: Dims<_> = bases.all().into_iter().flatten().collect();
         let rows = SampledRows::new(&factors, split, &self.tuples)?;
-        let fitted = rows.apply(cx, core.as_slice().expect("the core is in C order"))?;
+        let fitted = rows.apply(cx, core.flat())?;
         let square =
             |(cell, fit): (usize, f64)| self.weights[cell] * (self.values[cell] - fit).powi(2);
         Ok(fitted.into_iter().enumerate().map(square).sum())

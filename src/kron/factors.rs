@@ -6,8 +6,7 @@ use ndarray::Array2;
 
 use crate::error::{Name, Result, ensure};
 use crate::pass::Matrix;
-use crate::runtime::memory::{self, volume};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, Flat, memory, volume};
 use crate::scale;
 use crate::source::{AxisScales, Dims, MAX_ORDER, Source, Sparse, Tensor};
 
@@ -149,7 +148,7 @@ impl Factor {
 
     fn stored_entries(&self) -> &[f64] {
         match self {
-            Self::Dense(dense) => dense.as_slice().expect("C order"),
+            Self::Dense(dense) => dense.flat(),
             Self::Sparse(sparse) => &sparse.values,
         }
     }

@@ -3,13 +3,13 @@
 use ndarray::{Array2, ArrayD};
 
 use crate::error::{Index, Result, invalid, tuple};
-use crate::runtime::memory::{self, volume};
+use crate::runtime::{memory, reshaped, volume};
 use crate::source::{Dims, Source, standard};
 
 /// An array as a matrix in C order, whose columns are its trailing axis of length `right_hand_sides`.
 pub(crate) fn into_matrix(array: ArrayD<f64>, right_hand_sides: usize) -> Result<Array2<f64>> {
     let dim = (array.len() / right_hand_sides, right_hand_sides);
-    Ok(standard(array)?.into_shape_with_order(dim).expect("the size is unchanged"))
+    Ok(reshaped(dim, standard(array)?))
 }
 
 /// How the caller shaped an operand. The result is shaped alike.
@@ -76,7 +76,7 @@ impl Form {
         lengths: impl IntoIterator<Item = usize>,
     ) -> ArrayD<f64> {
         let shape: Dims = lengths.into_iter().chain(self.right_hand_sides).collect();
-        matrix.into_shape_with_order(&shape[..]).expect("the size is unchanged")
+        reshaped(&shape[..], matrix)
     }
 
     /// The caller's shape for an array with these lengths.
@@ -93,6 +93,6 @@ impl Form {
             return Ok(result);
         }
         let shape = self.restored(&[result.len() / self.count()]);
-        Ok(result.into_shape_with_order(&shape[..]).expect("the size is unchanged"))
+        Ok(reshaped(&shape[..], result))
     }
 }

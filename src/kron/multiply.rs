@@ -12,8 +12,7 @@ use crate::call::Call;
 use crate::error::{Index, Name, Result, ensure, tuple};
 use crate::options::{Options, Task};
 use crate::pass::{Matrix, expand};
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, Flat, memory, reshaped};
 use crate::scale;
 use crate::source::{Dims, Source, Tensor, standard};
 
@@ -135,7 +134,7 @@ pub fn kron_mul_rows<'a, 'b>(
         let x = by_right_hand_side(cx, &x, form.right_hand_sides)?;
         let mut result = memory::zeros((rows.nrows(), x.nrows()))?;
         for (x, mut result) in x.outer_iter().zip(result.axis_iter_mut(Axis(1))) {
-            let x = x.as_slice().expect("each side is contiguous");
+            let x = x.flat();
             result.assign(&ndarray::aview1(&SampledRows::entries(cx, &factors.views(), x, rows)?));
         }
         scale::ensure_in_range(&result, "the product")?;
@@ -201,7 +200,7 @@ fn by_right_hand_side(
         copy = copy.permuted_axes(axes);
     }
     let dim = (right_hand_sides.unwrap_or(1), copy.len() / right_hand_sides.unwrap_or(1));
-    Ok(standard(copy)?.into_shape_with_order(dim).expect("the size is unchanged"))
+    Ok(reshaped(dim, standard(copy)?))
 }
 
 /// Predicts at scattered points: entry i is `x` times row i of every factor. Each factor holds its

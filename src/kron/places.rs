@@ -1,13 +1,12 @@
 //! The rows of a Kronecker product at which a fit is evaluated.
 
-use ndarray::{Array1, ArrayView2, ArrayViewD, Axis};
+use ndarray::{Array1, Axis};
 
 use super::factors::Factors;
 use super::sampled_rows::SampledRows;
 use crate::error::{Result, ensure, tuple};
 use crate::pass::expand;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, into_vec, memory, viewed};
 use crate::source::{Dims, List, standard};
 
 #[derive(Clone, Copy)]
@@ -44,14 +43,12 @@ impl Places<'_> {
         let count = self.shape(&factors.rows())?[0];
         match self {
             Self::Grid => {
-                let x =
-                    ArrayViewD::from_shape(&factors.columns()[..], x).expect("one for each column");
+                let x = viewed(&factors.columns()[..], x);
                 let matrices: Dims<_> = matrices.into_iter().map(Some).collect();
-                Ok(standard(expand(cx, x, &matrices)?)?.into_raw_vec_and_offset().0)
+                Ok(into_vec(standard(expand(cx, x, &matrices)?)?))
             }
             Self::Listed(list) => {
-                let rows =
-                    ArrayView2::from_shape((count, order), &list.indices).expect("one tuple each");
+                let rows = viewed((count, order), &list.indices);
                 SampledRows::entries(cx, &matrices, x, rows)
             }
             Self::Points => {

@@ -14,10 +14,8 @@ use super::split::Split;
 use super::tuples::Tuples;
 use crate::blas;
 use crate::error::Result;
-use crate::pass::kernel::{self, add_multiple};
-use crate::pass::{Matrix, Operand};
-use crate::runtime::threads::Context;
-use crate::runtime::{memory, simd};
+use crate::pass::{Matrix, Operand, add_multiple, kernel};
+use crate::runtime::{Context, Flat, memory, simd, viewed};
 use crate::source::{Dims, chunks};
 
 /// The rows are cut into this many tasks, within these bounds on the rows of each. Each task's share of
@@ -148,7 +146,7 @@ impl<'a> SampledRows<'a> {
         let dim = (self.left.rank, self.right.rank);
         let x =
             x.map(|x| memory::collect(self.places.iter().map(|&place| x[place]))).transpose()?;
-        let x = x.as_deref().map(|x| ArrayView2::from_shape(dim, x).expect("one for each place"));
+        let x = x.as_deref().map(|x| viewed(dim, x));
         let mut y = memory::buffer(&[self.tuples.len()])?;
         let mut total = memory::buffer::<f64>(&[self.places.len()])?;
         let step = (y.len() / WANTED_TASKS).clamp(FEWEST_ROWS_PER_TASK, MOST_ROWS_PER_TASK);
@@ -198,39 +196,33 @@ impl<'a> SampledRows<'a> {
             let starts = &starts[batch.start..=batch.end];
             let mut lefts = lefts.slice_mut(s![..batch.len(), ..]);
             let mut lines = lines.slice_mut(s![..batch.len(), ..]);
-            simd::vectorized(
-                #[inline(always)]
-                || {
-                    let outs = lefts.as_slice_mut().expect("C order").chunks_exact_mut(left.rank);
-                    for (out, &start) in outs.zip(starts) {
-                        left.write(tuples.get(start), out);
-                    }
-                },
-            );
+            simd::vectorized!(|| {
+                let outs = lefts.flat_mut().chunks_exact_mut(left.rank);
+                for (out, &start) in outs.zip(starts) {
+                    left.write(tuples.get(start), out);
+                }
+            });
             if let Some(x) = x {
                 blas::gemm(1.0, lefts.view(), x, 0.0, lines.view_mut())?;
             }
             // Each line comes in as lᵀ X, and leaves as the sum of v r over its group.
-            simd::vectorized(
-                #[inline(always)]
-                || {
-                    let lines = lines.as_slice_mut().expect("C order").chunks_exact_mut(right.rank);
-                    for (line, group) in lines.zip(starts.windows(2)) {
-                        sum.fill(0.0);
-                        for row in group[0]..group[1] {
-                            right.prefetch(tuples.get((row + LOOK_AHEAD).min(rows.end - 1)));
-                            let r = right.row(tuples.get(row), &mut scratch);
-                            let value = if x.is_some() { kernel::dot(line, r) } else { 0.0 };
-                            y[row - rows.start] = value;
-                            if let Some(v) = v {
-                                let weight = v(row, value);
-                                add_multiple(&mut sum, weight, r);
-                            }
+            simd::vectorized!(|| {
+                let lines = lines.flat_mut().chunks_exact_mut(right.rank);
+                for (line, group) in lines.zip(starts.windows(2)) {
+                    sum.fill(0.0);
+                    for row in group[0]..group[1] {
+                        right.prefetch(tuples.get((row + LOOK_AHEAD).min(rows.end - 1)));
+                        let r = right.row(tuples.get(row), &mut scratch);
+                        let value = if x.is_some() { kernel::dot(line, r) } else { 0.0 };
+                        y[row - rows.start] = value;
+                        if let Some(v) = v {
+                            let weight = v(row, value);
+                            add_multiple(&mut sum, weight, r);
                         }
-                        line.copy_from_slice(&sum);
                     }
-                },
-            );
+                    line.copy_from_slice(&sum);
+                }
+            });
             if v.is_some() {
                 blas::gemm(1.0, lefts.t(), lines.view(), 1.0, share.view_mut())?;
             }

@@ -9,7 +9,7 @@ use ndarray::{Array2, ArrayView2};
 use super::group::{Entries, Group, Member};
 use super::tuples::Tuples;
 use crate::error::Result;
-use crate::runtime::memory;
+use crate::runtime::{Flat, memory};
 use crate::source::Sparse;
 
 /// A nonzero of a row costs as much as this many multiply-adds within GEMM.
@@ -49,7 +49,7 @@ impl<'a> SparseRows<'a> {
         y: &mut [f64],
     ) -> Result<Array2<f64>> {
         let mut share = memory::zeros(if v.is_some() { self.dim } else { (0, 0) })?;
-        let sums = share.as_slice_mut().expect("C order");
+        let sums = share.flat_mut();
         let x = x.map(|x| x.to_slice().expect("C order"));
         let mut nonzeros: Vec<(usize, f64)> = Vec::new();
         let mut longer = Vec::new();

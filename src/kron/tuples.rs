@@ -4,7 +4,7 @@
 use ndarray::{Array2, ArrayView2};
 
 use crate::error::{Index, Result, ensure};
-use crate::runtime::memory;
+use crate::runtime::{memory, shaped};
 
 pub(crate) struct Tuples {
     /// One tuple after another.
@@ -49,7 +49,7 @@ impl Tuples {
     }
 
     pub fn into_array(self) -> Array2<usize> {
-        Array2::from_shape_vec((self.len(), self.order), self.indices).expect("whole tuples")
+        shaped((self.len(), self.order), self.indices)
     }
 
     /// The tuples at `rows`.

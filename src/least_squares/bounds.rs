@@ -4,8 +4,7 @@ use ndarray::{ArrayView1, ArrayViewMutD, Axis};
 
 use crate::error::{Index, Result, ensure, tuple};
 use crate::options::Options;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory};
 use crate::source::{Block, Dims};
 use crate::weights::Cells;
 

@@ -17,8 +17,7 @@ use super::dense_terms::{
 use crate::blas::{Svd, null_space, product, span, stack};
 use crate::error::Result;
 use crate::kron::{RidgeFilter, Spectrum};
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory};
 
 /// The null part of a unit vector is a difference of two products, so its rounding error is this many
 /// times that of one.

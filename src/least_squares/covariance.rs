@@ -5,9 +5,8 @@ use ndarray::Array2;
 
 use crate::error::{Index, Result, ensure, tuple};
 use crate::kron::{Factor, Factors, Pairs, Places};
-use crate::runtime::memory;
 use crate::runtime::packed::{Packer, Unpacker};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, Flat, memory};
 use crate::scale;
 use crate::source::{Dims, MAX_ORDER};
 
@@ -120,7 +119,7 @@ impl Covariance {
             packer.count(pairs.columns)?;
             packer.count(pairs.band)?;
             packer.count(rotation.as_ref().map_or(0, Array2::nrows))?;
-            rotation.iter().try_for_each(|v| packer.numbers(v.as_slice().expect("C order")))?;
+            rotation.iter().try_for_each(|v| packer.numbers(v.flat()))?;
         }
         packer.numbers(&self.entries)
     }

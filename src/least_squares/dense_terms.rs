@@ -5,8 +5,7 @@ use ndarray::{Array2, ArrayView2, s};
 use crate::blas::{self, Svd};
 use crate::error::{Name, Result, ensure, tuple};
 use crate::options::{Feature, Options, conflicts};
-use crate::runtime::memory::{self, volume};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory, volume};
 use crate::source::OptionArray;
 
 /// Finite matrices that fit the flat `x`. A block or constraints that are absent are empty.

@@ -4,7 +4,7 @@ use std::ops::Deref;
 
 use crate::error::Result;
 use crate::kron::{Factors, Purpose, Spectrum};
-use crate::runtime::threads::Context;
+use crate::runtime::Context;
 
 /// Factors with their SVDs, for many problems. Threads may share them.
 pub(crate) struct PreparedFactors {

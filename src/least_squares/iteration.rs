@@ -2,8 +2,8 @@
 
 use crate::error::Result;
 use crate::options::{Iteration, defaults};
-use crate::pass::kernel::{add_multiple, dot};
-use crate::runtime::threads::Context;
+use crate::pass::{add_multiple, dot};
+use crate::runtime::Context;
 
 /// The paper's analysis of Richardson's step, 1 − √ε, holds up to this ε.
 const RICHARDSON_EPSILON: f64 = 0.25;

@@ -6,7 +6,7 @@ use super::response::Response;
 use crate::kron::{Spectrum, Split};
 use crate::options::{Iteration, Method, Options, Tune};
 use crate::route::RegressionRoute;
-use crate::runtime::memory::volume;
+use crate::runtime::volume;
 use crate::source::Cost;
 use crate::tuning::SamplingTuning;
 

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::kron::{Factors, Purpose};
 use crate::options::Options;
 use crate::route::{Attempt, RegressionRoute};
-use crate::runtime::threads::Context;
+use crate::runtime::Context;
 use crate::source::{Dims, Source};
 use crate::weights::Weights;
 

@@ -8,8 +8,7 @@ use ndarray::{Array1, Array2, ArrayView2, Axis, aview1, s};
 
 use crate::blas::{self, Svd, product};
 use crate::error::Result;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory};
 
 /// Eigenvalues above this share of the largest have six good digits, and need no second look.
 const WELL_DETERMINED: f64 = 1e-10;

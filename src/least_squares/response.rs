@@ -5,8 +5,7 @@ use std::sync::Arc;
 use crate::error::{Result, ensure};
 use crate::kron::Form;
 use crate::options::Options;
-use crate::runtime::memory::{self, volume};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory, volume};
 use crate::source::{AxisScales, List, Source, Tensor};
 use crate::weights::{Cells, Weights};
 

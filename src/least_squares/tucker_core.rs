@@ -4,17 +4,14 @@ use ndarray::{ArrayD, IxDyn, aview1};
 
 use super::iteration::IterationPlan;
 use super::plan::Growth;
-use super::sampled::regression::fast_kronecker_regression;
-use super::sampled::sample_size::SamplingPlan;
-use super::sampled::sketched::Sample;
+use super::sampled::{Sample, SamplingPlan, fast_kronecker_regression};
 use super::spectral::{Projection, modes_first};
 use super::whitening::{RidgeWhitening, WhitenedProblem};
 use crate::error::Result;
 use crate::kron::{Form, SampledRows, SortedCells, Spectrum, Split, into_matrix};
 use crate::options::{Options, Precision};
 use crate::pass::{Measure, PassOptions};
-use crate::runtime::memory::{self, volume};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory, reshaped, volume};
 use crate::scale;
 use crate::source::{Dims, Source};
 
@@ -47,7 +44,7 @@ pub(crate) fn solve_core(
     let shape: Dims = spectrum.columns().into_iter().chain(others).collect();
     let mut places = IxDyn::zeros(axes.len());
     axes.iter().enumerate().for_each(|(place, &axis)| places[axis] = place);
-    Ok(x.into_shape_with_order(&shape[..]).expect("the size is unchanged").permuted_axes(places))
+    Ok(reshaped(&shape[..], x).permuted_axes(places))
 }
 
 pub(crate) struct SampledCore {

@@ -7,10 +7,8 @@ use super::dense_terms::Coefficients;
 use crate::blas;
 use crate::error::Result;
 use crate::kron::{Direction, Form, RidgeFilter, Spectrum};
-use crate::pass::Matrix;
-use crate::pass::kernel::squared_norm;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::pass::{Matrix, squared_norm};
+use crate::runtime::{Context, into_vec, memory, shaped};
 use crate::source::Source;
 
 /// In the whitened variable `ζ`, a loss is `‖U data_term(ζ) − b‖² + ‖other_terms(ζ) − d‖²`. `U` is a
@@ -30,10 +28,6 @@ pub(crate) trait Whitening {
 
 fn column(entries: &[f64]) -> ArrayView2<'_, f64> {
     ndarray::aview1(entries).insert_axis(ndarray::Axis(1))
-}
-
-fn entries(matrix: Array2<f64>) -> Vec<f64> {
-    matrix.into_raw_vec_and_offset().0
 }
 
 /// The whitening of ridge regression, `z = √(Σ² + λ) Vᵀx`, corrected for any dense terms.
@@ -99,26 +93,25 @@ impl Whitening for RidgeWhitening<'_> {
     fn data_term(&self, variable: &[f64]) -> Result<Vec<f64>> {
         let mut z = self.z(column(variable))?;
         self.filter.multiply(&mut z, |direction| direction.fit);
-        self.spectrum.to_stored_bases(self.cx, z).map(entries)
+        self.spectrum.to_stored_bases(self.cx, z).map(into_vec)
     }
 
     fn other_terms(&self, variable: &[f64]) -> Result<Vec<f64>> {
         let mut z = self.z(column(variable))?;
         self.filter.multiply(&mut z, |direction| direction.penalty);
-        let Some(correction) = self.correction else { return Ok(entries(z)) };
-        blas::stack(correction.rows(column(variable))?.view(), z.view()).map(entries)
+        let Some(correction) = self.correction else { return Ok(into_vec(z)) };
+        blas::stack(correction.rows(column(variable))?.view(), z.view()).map(into_vec)
     }
 
     fn transpose(&self, data_term: Vec<f64>, other_terms: &[f64]) -> Result<Vec<f64>> {
-        let data_term =
-            Array2::from_shape_vec((data_term.len(), 1), data_term).expect("one column");
+        let data_term = shaped((data_term.len(), 1), data_term);
         let mut z = self.spectrum.to_singular_vectors(self.cx, data_term)?;
         let (block_rows, ridge_rows) = other_terms.split_at(other_terms.len() - z.len());
         for ((z, ridge_row), direction) in z.iter_mut().zip(ridge_rows).zip(&self.filter.directions)
         {
             *z = direction.fit * *z + direction.penalty * ridge_row;
         }
-        Ok(entries(match self.correction {
+        Ok(into_vec(match self.correction {
             Some(correction) => correction.transpose(z, column(block_rows))?,
             None => z,
         }))

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::error::{Name, Result, ensure};
-use crate::runtime::threads::Context;
+use crate::runtime::Context;
 use crate::source::{MAX_ORDER, Source, Tensor};
 
 /// A value that can be set by name.

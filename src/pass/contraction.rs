@@ -5,15 +5,13 @@ use ndarray::ArrayD;
 use super::distance::Sum;
 use super::kernel;
 use super::matrix::{Matrix, Operand};
-use super::product::block_shape::{READ_WORK, contraction_tiling, copied_tiling};
-use super::product::chain::{Chain, rows_of};
-use super::product::output::Output;
-use super::product::single::{SINGLE_RANGE, SINGLE_ROUNDING, single_pays};
-use super::product::tiny::{by_loops, is_tiny};
+use super::product::{
+    Chain, Output, READ_WORK, SINGLE_RANGE, SINGLE_ROUNDING, by_loops, contraction_tiling,
+    copied_tiling, is_tiny, rows_of, single_pays,
+};
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::Precision;
-use crate::runtime::memory::{self, volume};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory, volume};
 use crate::scale;
 use crate::source::{Block, Dims, Slab, Source, Strided, laid_out};
 

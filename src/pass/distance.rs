@@ -5,10 +5,9 @@ use ndarray::ArrayViewD;
 use super::expand::Expansion;
 use super::kernel;
 use super::matrix::Operand;
-use super::product::block_shape::{READ_WORK, SMALLEST_BLOCK};
+use super::product::{READ_WORK, SMALLEST_BLOCK};
 use crate::error::Result;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory};
 use crate::scale;
 use crate::source::{Block, Source, Strided, Tiling};
 

@@ -3,12 +3,9 @@
 use ndarray::{ArrayD, ArrayView2, ArrayViewD};
 
 use super::matrix::{Matrix, Operand};
-use super::product::chain::{Chain, rows_of};
-use super::product::square::contract_by_axes;
-use super::product::tiny::{by_loops, is_tiny};
+use super::product::{Chain, by_loops, contract_by_axes, is_tiny, rows_of};
 use crate::error::Result;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, Flat, memory};
 use crate::source::{Block, Dims, Layout, Source, Strided, Tiling, axis_order, chunks};
 
 /// Making any block reads the whole core, so a block is at least this many times as large.
@@ -117,7 +114,7 @@ pub(crate) fn expand<'a>(
     let order = axis_order(core.ndim(), Layout::RowMajor);
     let expansion = Expansion::new(core, factors, &order)?;
     let work = WORK_PER_ENTRY * out.len() as f64;
-    let mut rest = out.as_slice_mut().expect("a new array is contiguous");
+    let mut rest = out.flat_mut();
     let count = expansion.tiling.blocks().len();
     let mut blocks = expansion.tiling.blocks();
     let tasks =

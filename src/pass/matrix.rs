@@ -6,7 +6,7 @@ use ndarray::{Array2, ArrayView2, s};
 
 use crate::blas;
 use crate::error::Result;
-use crate::runtime::{memory, simd};
+use crate::runtime::{Flat, memory, simd};
 use crate::source::{Dims, Sparse};
 
 #[derive(Clone, Copy)]
@@ -101,20 +101,17 @@ impl Matrix<'_> {
         };
         let width = right.ncols();
         let mut product = memory::zeros((self.nrows(), right.ncols()))?;
-        let right = right.as_slice().expect("C order");
-        let lines = product.as_slice_mut().expect("C order");
-        simd::vectorized(
-            #[inline(always)]
-            || {
-                for (line, row) in lines.chunks_exact_mut(width).zip(first..) {
-                    for (column, value) in entries.row(row) {
-                        line.iter_mut()
-                            .zip(&right[column * width..][..width])
-                            .for_each(|(to, from)| *to += value * from);
-                    }
+        let right = right.flat();
+        let lines = product.flat_mut();
+        simd::vectorized!(|| {
+            for (line, row) in lines.chunks_exact_mut(width).zip(first..) {
+                for (column, value) in entries.row(row) {
+                    line.iter_mut()
+                        .zip(&right[column * width..][..width])
+                        .for_each(|(to, from)| *to += value * from);
                 }
-            },
-        );
+            }
+        });
         Ok(product)
     }
 }

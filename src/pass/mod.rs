@@ -15,11 +15,10 @@ mod weighted;
 
 pub(crate) use contraction::{Measure, PassOptions, Reduced};
 pub(crate) use expand::expand;
+pub(crate) use kernel::{add_multiple, dot, squared_norm, sum_of_squares};
 pub(crate) use matrix::{Matrices, Matrix, Operand};
 pub(crate) use model::{Bases, Basis, OrthonormalModel};
-pub(crate) use product::kron_row::{prepend_row, prepend_sparse_row};
-pub(crate) use product::single::{SINGLE_FLOOR, SINGLE_ROUNDING};
-pub(crate) use product::square::contract_by_axes;
-pub(crate) use weighted::gap_filling::GapFilling;
-pub(crate) use weighted::grid::Grid;
-pub(crate) use weighted::marginals::{ValueSummary, WeightMarginals};
+pub(crate) use product::{
+    SINGLE_FLOOR, SINGLE_ROUNDING, contract_by_axes, prepend_row, prepend_sparse_row,
+};
+pub(crate) use weighted::{GapFilling, Grid, ValueSummary, WeightMarginals};

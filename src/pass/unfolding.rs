@@ -4,12 +4,10 @@
 use ndarray::{Array2, ArrayView2, ArrayViewD, Axis, s};
 
 use super::contraction::IN_RANGE;
-use super::product::block_shape::{READ_WORK, SMALLEST_BLOCK};
-use super::product::chain::Chain;
+use super::product::{Chain, READ_WORK, SMALLEST_BLOCK};
 use crate::blas::{self, Qr};
 use crate::error::Result;
-use crate::runtime::memory::{self, volume};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, Flat, into_vec, memory, viewed, volume};
 use crate::source::{Block, Dims, Source, Strided, Tiling, laid_out};
 
 /// Runs shorter than this are slow to copy.
@@ -109,7 +107,7 @@ impl Source<'_> {
             |part| gram += &part,
         )?;
         if !cut {
-            self.sum_over_processes(gram.as_slice_mut().expect("C order"))?;
+            self.sum_over_processes(gram.flat_mut())?;
         }
         Ok(gram)
     }
@@ -137,8 +135,8 @@ impl Source<'_> {
             return Ok(own);
         }
         let mut merged = blas::Triangle::new(side);
-        self.for_each_process(memory::copy(own.view())?.as_slice().expect("C order"), |entries| {
-            merged.add(ArrayView2::from_shape((side, side), entries).expect("a square"))
+        self.for_each_process(memory::copy(own.view())?.flat(), |entries| {
+            merged.add(viewed((side, side), entries))
         })?;
         merged.finish()
     }
@@ -179,7 +177,7 @@ impl Source<'_> {
             let mut target = product.slice_mut(s![rows, ..]);
             target += &part;
         })?;
-        self.sum_over_processes(product.as_slice_mut().expect("C order"))?;
+        self.sum_over_processes(product.flat_mut())?;
         Ok(product)
     }
 
@@ -196,7 +194,7 @@ impl Source<'_> {
         order.retain(|axis| *axis != mode);
         order.push(mode);
         shape[mode] = columns.ncols();
-        let entries = memory::copy(columns)?.into_raw_vec_and_offset().0;
+        let entries = into_vec(memory::copy(columns)?);
         self.cross(cx, mode, laid_out(entries, &shape, &order).view())
     }
 }

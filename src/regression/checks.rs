@@ -4,7 +4,7 @@ use crate::error::{Result, ensure};
 use crate::least_squares::{Growth, Response, plan};
 use crate::options::{Family, Feature, Method, Missing, Options, Tune, conflicts};
 use crate::route::RegressionRoute;
-use crate::runtime::memory::volume;
+use crate::runtime::volume;
 
 /// The checks that need no look at the response.
 pub(super) fn check_options(options: &Options, growth: Growth) -> Result<()> {

@@ -2,14 +2,11 @@
 
 use std::sync::Arc;
 
-use ndarray::ArrayViewD;
-
 use super::family::Count;
 use crate::error::{Index, Result, ensure, tuple};
 use crate::kron::{Form, Places};
 use crate::options::{Family, Feature, Missing, Options, conflicts};
-use crate::runtime::memory::{self, volume};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory, viewed, volume};
 use crate::source::{Block, Dims, List, Source, Tensor};
 use crate::weights::{Cells, Weights};
 
@@ -144,7 +141,7 @@ impl Counts {
 
     /// One number for each cell, as an array.
     pub fn array<'v>(&self, values: &'v [f64]) -> Tensor<'v> {
-        ArrayViewD::from_shape(&self.shape[..], values).expect("one for each cell").into()
+        viewed(&self.shape[..], values).into()
     }
 
     /// The same, as a response that is laid out like this one.

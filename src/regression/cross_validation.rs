@@ -5,13 +5,12 @@ use ndarray::{Array2, ArrayD, Axis};
 use super::fit::solve;
 use crate::agreement::Checksum;
 use crate::call::Call;
-use crate::error::{Error, ErrorKind, Index, Result, ensure, tuple};
+use crate::error::{Error, Index, Result, ensure, tuple};
 use crate::kron::{Factors, Form, kron_mul};
 use crate::least_squares::{Design, Growth, LeastSquares, Query, Response, Scoring, Solution};
 use crate::options::{Method, Options, Task};
 use crate::report::{Report, Value};
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory};
 use crate::sampling::leverage_scores;
 use crate::scale;
 use crate::source::{Dims, Source, Tensor, standard};
@@ -162,12 +161,9 @@ fn left_out_residuals(
         kron_mul(factors, &solve(factors, response, options)?.x, &options.clone().ridge(0.0))?;
     if let Some((index, _)) = scores.indexed_iter().find(|(_, score)| **score > FULL_LEVERAGE) {
         let cell = tuple(ndarray::Dimension::slice(&index).iter().copied().map(Index));
-        return Err(Error::new(
-            ErrorKind::Numerical,
-            format!(
-                "only cell {cell} itself determines its fit, so it cannot be left out; raise `ridge`"
-            ),
-        ));
+        return Err(Error::numerical(format!(
+            "only cell {cell} itself determines its fit, so it cannot be left out; raise `ridge`"
+        )));
     }
     let mut residuals = standard(source.copy(cx)?)?;
     let spare = scores.iter().flat_map(|score| std::iter::repeat_n(1.0 - score, form.count()));

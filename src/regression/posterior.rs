@@ -7,9 +7,8 @@ use crate::error::{Name, Result};
 use crate::kron::{Factors, Places};
 use crate::least_squares::Covariance;
 use crate::options::{Options, Task};
-use crate::runtime::memory;
 use crate::runtime::packed::{Packer, Unpacker};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory, shaped};
 use crate::source::{Source, Tensor};
 
 /// The first number of a packed [`Posterior`].
@@ -53,7 +52,7 @@ impl Posterior {
         let mut shape = places.shape(&factors.rows())?;
         shape.extend(self.has_trailing_axis.then_some(self.covariances.len()));
         let errors = standard_errors(cx, &self.covariances, factors, places)?;
-        Ok(ArrayD::from_shape_vec(&shape[..], errors).expect("one for each place"))
+        Ok(shaped(&shape[..], errors))
     }
 }
 

@@ -10,6 +10,7 @@ use super::estimator::{Choice, Estimator, STOPPED_AT_SINGULAR};
 use crate::error::Result;
 use crate::least_squares::{Query, Scoring, Solution, TermScore};
 use crate::options::{Family, Options};
+use crate::runtime::Flat;
 use crate::scale;
 
 /// A strength stays within these multiples of the one that weighs as much as the data. Beyond them, rounding
@@ -198,7 +199,7 @@ impl Broyden {
         }
         let mut step = self.inverse.dot(&updates);
         // An update has the sign of the likelihood's slope. A step against a large one is not to be trusted.
-        let largest = scale::largest(updates.as_slice().expect("a new vector"));
+        let largest = scale::largest(updates.flat());
         let is_downhill =
             |(step, update): (&f64, &f64)| step * update < 0.0 && update.abs() > largest / 4.0;
         if step.iter().any(|step| !step.is_finite()) || step.iter().zip(&updates).any(is_downhill) {

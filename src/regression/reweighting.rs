@@ -9,7 +9,7 @@ use super::counts::Counts;
 use super::estimator::Estimator;
 use super::family::Count;
 use super::posterior::{interleaved, standard_errors};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::kron::{Factor, Factors};
 use crate::least_squares::{
     Design, Growth, LeastSquares, Query, Response, Scoring, Solution, penalties,
@@ -17,8 +17,7 @@ use crate::least_squares::{
 use crate::options::{Missing, Options, defaults};
 use crate::pass::expand;
 use crate::route::Stage;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory};
 use crate::scale;
 use crate::source::{Dims, chunks};
 
@@ -238,7 +237,7 @@ impl<'a> Reweighting<'a> {
         )?;
         if !self.deviance(&first)?.is_finite() {
             let text = "the first fit to the counts overflows; add `penalties` or a `ridge`, or widen the bounds";
-            return Err(Error::new(ErrorKind::Numerical, text));
+            return Err(Error::numerical(text));
         }
         Ok(first)
     }

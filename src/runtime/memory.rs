@@ -3,7 +3,7 @@
 use bytemuck::Zeroable;
 use ndarray::{Array, ArrayView, Dimension, IntoDimension};
 
-use super::system;
+use super::{shaped, system};
 use crate::error::{Error, ErrorKind, Result};
 
 /// Asking the system costs as much as filling a megabyte, so needs up to this size are not checked.
@@ -97,8 +97,7 @@ pub(crate) fn identity(size: usize) -> Result<ndarray::Array2<f64>> {
 pub(crate) fn copy<T: Zeroable + Copy, D: Dimension>(
     view: ArrayView<'_, T, D>,
 ) -> Result<Array<T, D>> {
-    let mut array = Array::from_shape_vec(view.raw_dim(), buffer(view.shape())?)
-        .expect("the shape is a view's");
+    let mut array = shaped(view.raw_dim(), buffer(view.shape())?);
     match (array.as_slice_mut(), view.as_slice()) {
         (Some(to), Some(from)) => to.copy_from_slice(from),
         _ => array.assign(&view),

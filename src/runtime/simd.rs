@@ -72,9 +72,20 @@ pub(crate) fn run<K: WithSimd>(kernel: K) -> K::Output {
     chosen().1.dispatch(kernel)
 }
 
-/// Lets the compiler vectorize `code`, which must be `#[inline(always)]`, for this machine.
+/// Calls a closure, which the compiler may vectorize for this machine.
+macro_rules! vectorized {
+    (|| $code:expr) => {
+        $crate::runtime::simd::run_inlined(
+            #[inline(always)]
+            || $code,
+        )
+    };
+}
+pub(crate) use vectorized;
+
+/// `code` is compiled for each instruction set only if it is `#[inline(always)]`, which `vectorized!` sees to.
 #[inline(always)]
-pub(crate) fn vectorized<R>(code: impl FnMut() -> R) -> R {
+pub(crate) fn run_inlined<R>(code: impl FnMut() -> R) -> R {
     // As an `FnOnce`, the closure would be called through a shim that is not inlined.
     struct Code<F>(F);
     impl<R, F: FnMut() -> R> WithSimd for Code<F> {

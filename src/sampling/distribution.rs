@@ -5,9 +5,7 @@ use rand::RngExt;
 
 use super::sobol::{self, Coordinate};
 use crate::error::Result;
-use crate::runtime::memory;
-use crate::runtime::random::{self, Use};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, Use, memory, random};
 use crate::source::Dims;
 
 /// The operations that setting up one row, or drawing one index, is worth, for deciding on threads.

@@ -8,8 +8,7 @@ use crate::error::Result;
 use crate::kron::{Factors, SampledRows, Spectrum};
 use crate::options::{Options, Task};
 use crate::pass::expand;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory, shaped};
 use crate::source::{Dims, Tensor};
 
 /// The leverage score of every row of `A₁ ⊗ … ⊗ Aₙ`, with one axis for each factor. With one
@@ -21,8 +20,7 @@ pub fn leverage_scores<'a>(
 ) -> Result<ArrayD<f64>> {
     let cx = Call::begin(options, Task::Leverage)?;
     let (squares, filter_factors) = terms(&cx, Factors::new(&cx, factors)?, options.ridge)?;
-    let filter_factors = ArrayD::from_shape_vec(&squares.columns()[..], filter_factors)
-        .expect("one for each direction");
+    let filter_factors = shaped(&squares.columns()[..], filter_factors);
     expand(&cx, filter_factors.view(), &squares.views().into_iter().map(Some).collect::<Dims<_>>())
 }
 

@@ -7,8 +7,7 @@ use crate::call::Call;
 use crate::error::{Result, ensure};
 use crate::kron::{Factors, Spectrum, Tuples};
 use crate::options::{Options, Task};
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory};
 use crate::source::{Dims, Tensor};
 
 /// Rows drawn with replacement by [`sample_rows`].

@@ -9,9 +9,8 @@ use crate::error::{Index, Name, Result, ensure, tuple};
 use crate::kron::Factor;
 use crate::options::Options;
 use crate::route::SplineRoute;
-use crate::runtime::memory::{self, volume};
 use crate::runtime::packed::{Packer, Unpacker};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory, volume};
 use crate::source::Source;
 
 /// The order of the differences that are penalized.

@@ -4,8 +4,7 @@ use ndarray::Array2;
 
 use super::splines::Splines;
 use crate::error::{Index, Name, Result, ensure, tuple};
-use crate::runtime::memory::{self, volume};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, into_vec, memory, volume};
 use crate::source::{Source, Tensor};
 
 /// The values of `count` B-splines of this `degree` (3 for cubics), with one row for each point.
@@ -75,7 +74,7 @@ fn relative_places(
         None => {
             let (points, _) =
                 points.contract_and_measure(&Context::serial(), &points.no_matrices())?;
-            points.into_raw_vec_and_offset().0
+            into_vec(points)
         }
     };
     let rounded_origin = origin as f64;

@@ -1,6 +1,6 @@
 //! The checks that [`smooth`](super::smooth) makes of the data before its fit, and of the fit.
 
-use ndarray::{ArrayD, ArrayViewD, Axis, Zip};
+use ndarray::{ArrayViewD, Axis, Zip};
 
 use super::axes::SplineAxis;
 use crate::call::Call;
@@ -9,8 +9,7 @@ use crate::kron::Factors;
 use crate::least_squares::{Design, Growth};
 use crate::options::{Missing, Options};
 use crate::regression::fit_regression;
-use crate::runtime::memory::{self, volume};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, Flat, memory, shaped, volume};
 use crate::source::{Source, Tensor};
 use crate::weights::{Cells, Weights};
 
@@ -54,9 +53,9 @@ pub(super) fn correlation_warning(
     options: &Options,
 ) -> Result<Option<String>> {
     let cells = Cells { grid: data.shape(), right_hand_sides: None, listed: None };
-    let negligible = ROUNDING * crate::scale::largest(fitted.as_slice().expect("C order"));
+    let negligible = ROUNDING * crate::scale::largest(fitted.flat());
     let signs = memory::buffer::<i8>(data.shape())?;
-    let mut signs = ArrayD::from_shape_vec(data.shape(), signs).expect("the size is the shape's");
+    let mut signs = shaped(data.shape(), signs);
     Weights::new(cx, options, cells)?.grid(data).cells(cx, |part| {
         for (index, value) in part.list.indices.chunks_exact(fitted.ndim()).zip(&part.list.values) {
             let residual = value - fitted[index];

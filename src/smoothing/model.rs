@@ -8,9 +8,8 @@ use crate::error::{Name, Result, ensure};
 use crate::kron::{Factors, Places};
 use crate::options::{Family, Options, Task};
 use crate::regression::Posterior;
-use crate::runtime::memory;
 use crate::runtime::packed::{Packer, Unpacker};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory, shaped};
 use crate::scale;
 use crate::source::{Dims, MAX_ORDER, Source, Tensor};
 
@@ -75,16 +74,14 @@ impl<'a> Model<'a> {
         is_derivative: bool,
     ) -> Result<Prediction> {
         let shape = places.shape(&factors.rows())?;
-        let shaped =
-            |values| ArrayD::from_shape_vec(&shape[..], values).expect("one for each place");
-        let values = shaped(places.values(cx, factors, self.coefficients)?);
+        let values = shaped(&shape[..], places.values(cx, factors, self.coefficients)?);
         scale::ensure_in_range(&values, "the prediction")?;
         let standard_errors = match known_errors {
             Some(errors) => errors,
-            None => shaped(
-                Posterior::unpack(self.posterior)?.covariances[0]
-                    .standard_errors(cx, factors, places)?,
-            ),
+            None => {
+                let posterior = Posterior::unpack(self.posterior)?;
+                shaped(&shape[..], posterior.covariances[0].standard_errors(cx, factors, places)?)
+            }
         };
         let means = (self.family != Family::Gaussian && !is_derivative)
             .then(|| memory::copy(values.view()));

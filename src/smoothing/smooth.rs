@@ -13,8 +13,7 @@ use crate::least_squares::{Design, Growth};
 use crate::options::{Criterion, Family, Missing, Options, Task, Tune};
 use crate::regression::fit_with_open_report;
 use crate::report::{Report, Value};
-use crate::runtime::memory::{self, volume};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, Flat, memory, reshaped, volume};
 use crate::source::{Dims, List, MAX_ORDER, OptionArray, Source, Tensor};
 
 /// A fit whose degrees of freedom are above this share of its coefficients is limited by their number.
@@ -217,7 +216,7 @@ fn fit(
     let model = Model {
         family: options.family,
         axes,
-        coefficients: fit.x.as_slice().expect("C order"),
+        coefficients: fit.x.flat(),
         posterior: fit.posterior.as_deref().expect("standard errors were asked for"),
     };
     let places = if is_scattered { Places::Points } else { Places::Grid };
@@ -248,8 +247,7 @@ fn fit(
         report.warn_of(correlation_warning(call, &data, fitted, &regression)?);
     }
 
-    let shaped =
-        |array: ArrayD<f64>| array.into_shape_with_order(&shape[..]).expect("one for each cell");
+    let shaped = |array: ArrayD<f64>| reshaped(&shape[..], array);
     Ok(Smooth {
         values: shaped(values),
         standard_errors: shaped(standard_errors),

@@ -9,11 +9,9 @@ use super::dims::Dims;
 use super::filling::Filling;
 use super::scales::AxisScales;
 use super::store::Store;
-use super::stores::element::ElementType;
-use super::stores::list::NAN_ADVICE;
-use super::stores::slab::{Slab, cut_within_a_slice};
-use super::stores::sparse::Sparse;
-use super::stores::strided::{Layout, Strided, axis_order};
+use super::stores::{
+    ElementType, Layout, NAN_ADVICE, Slab, Sparse, Strided, axis_order, cut_within_a_slice,
+};
 use super::tensor::Tensor;
 use crate::error::{Error, ErrorKind, Index, Name, Result, ensure, tuple};
 use crate::runtime::memory;

@@ -6,13 +6,10 @@ use ndarray::ArrayD;
 
 use super::checked::Source;
 use super::store::Store;
-use super::stores::list::List;
-use super::stores::sparse::{Sparse, check_cells};
-use super::stores::strided::Layout;
+use super::stores::{Layout, List, Sparse, check_cells};
 use super::tensor::Tensor;
 use crate::error::{Index, Name, Result, ensure, invalid, tuple};
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, into_vec, memory, shaped};
 
 impl Tensor<'_> {
     /// A matrix of whole numbers as index tuples, one to a line.
@@ -37,7 +34,7 @@ impl Tensor<'_> {
         }
         let source = Source::new(self.clone(), Name::Plain("the array"))?;
         let entries = source.to_vec(&Context::serial())?;
-        Ok(ArrayD::from_shape_vec(self.shape(), entries).expect("the size is the shape's"))
+        Ok(shaped(self.shape(), entries))
     }
 }
 
@@ -53,7 +50,7 @@ impl Tensor<'static> {
         let values = values.into();
         let values = match values.shape().contains(&0) {
             true => Vec::new(),
-            false => values.to_array()?.into_raw_vec_and_offset().0,
+            false => into_vec(values.to_array()?),
         };
         let indices = cell_indices(shape, indices.into(), values.len())?;
         check_cells(shape, values.len(), |entry, axis| indices[entry * shape.len() + axis])?;

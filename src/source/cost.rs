@@ -4,7 +4,7 @@ use super::checked::Source;
 use super::dims::Dims;
 use super::store::Store;
 use crate::error::{Result, ensure};
-use crate::runtime::memory::volume;
+use crate::runtime::volume;
 
 /// The most entries that one pass computes: hours of work for a quick callback.
 const MOST_COMPUTED_ENTRIES: f64 = 1e10;

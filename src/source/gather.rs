@@ -5,11 +5,10 @@ use ndarray::{Array2, aview_mut1};
 use super::checked::Source;
 use super::dims::Dims;
 use super::store::Store;
-use super::stores::strided::{Layout, Strided, axis_order};
+use super::stores::{Layout, Strided, axis_order};
 use super::tiling::Block;
 use crate::error::{Result, invalid, tuple};
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, Flat, memory, shaped};
 use crate::scale;
 
 /// The entries of fibres that are read in one task.
@@ -72,7 +71,7 @@ impl Source<'_> {
             block.extents[mode] = length;
             block
         };
-        let values = fibres.as_slice_mut().expect("C order");
+        let values = fibres.flat_mut();
         let axes = self.memory_order();
         let step = (FIBRE_BATCH / length).max(1);
         let work = FIBRE_ENTRY_WORK * values.len() as f64;
@@ -129,7 +128,7 @@ impl Source<'_> {
             return Err(invalid!("{name} must be a matrix, but has shape {shape}"));
         };
         let entries = self.to_finite_vec(cx)?;
-        Ok(Array2::from_shape_vec((rows, columns), entries).expect("the size is the shape's"))
+        Ok(shaped((rows, columns), entries))
     }
 
     /// Every entry of a small source, in C order, as it is stored.

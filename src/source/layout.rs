@@ -3,15 +3,16 @@
 use ndarray::{ArrayD, IxDyn};
 
 use super::dims::Dims;
-use super::stores::strided::{Layout, Strided, axis_order};
+use super::stores::{Layout, Strided, axis_order};
 use crate::error::Result;
+use crate::runtime::shaped;
 
 /// The array whose entries are contiguous with the axes in `order`, slowest first.
 pub(crate) fn laid_out(entries: Vec<f64>, shape: &[usize], order: &[usize]) -> ArrayD<f64> {
     let stored: Dims = order.iter().map(|&axis| shape[axis]).collect();
     let mut places = IxDyn::zeros(order.len());
     order.iter().enumerate().for_each(|(place, &axis)| places[axis] = place);
-    let array = ArrayD::from_shape_vec(&stored[..], entries).expect("the size is the shape's");
+    let array = shaped(&stored[..], entries);
     array.permuted_axes(places)
 }
 

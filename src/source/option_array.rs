@@ -5,8 +5,7 @@ use std::sync::Arc;
 
 use super::checked::Source;
 use super::store::Store;
-use super::stores::sparse::Sparse;
-use super::stores::strided::Strided;
+use super::stores::{Sparse, Strided};
 use super::tensor::Tensor;
 use crate::error::{Name, Result, invalid};
 

@@ -3,12 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::stores::blocks::Blocks;
-use super::stores::callback::Callback;
-use super::stores::list::List;
-use super::stores::slab::Slab;
-use super::stores::sparse::Sparse;
-use super::stores::strided::Strided;
+use super::stores::{Blocks, Callback, List, Slab, Sparse, Strided};
 
 #[derive(Clone)]
 pub(super) enum Store<'a> {

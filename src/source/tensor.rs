@@ -8,13 +8,10 @@ use ndarray::{ArrayBase, ArrayView, ArrayView1, ArrayView2, Data, Dimension};
 
 use super::dims::MAX_ORDER;
 use super::store::Store;
-use super::stores::blocks::{BlockFormat, BlockReader, Blocks};
-use super::stores::callback::Callback;
-use super::stores::element::{Element, ElementType};
-use super::stores::list::List;
-use super::stores::slab::Slab;
-use super::stores::sparse::Sparse;
-use super::stores::strided::{Layout, Strided};
+use super::stores::{
+    BlockFormat, BlockReader, Blocks, Callback, Element, ElementType, Layout, List, Slab, Sparse,
+    Strided,
+};
 use crate::error::{CallbackError, Name, Result, ensure, invalid, tuple};
 
 /// Input: a borrowed array of any [`Element`] type and any strides, a function that computes

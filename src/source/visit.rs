@@ -5,12 +5,10 @@ use ndarray::aview_mut1;
 use super::checked::Source;
 use super::scales::scale_block;
 use super::store::Store;
-use super::stores::strided::Strided;
-use super::stores::team::Next;
+use super::stores::{Next, Strided};
 use super::tiling::{Block, Tiling};
 use crate::error::Result;
-use crate::runtime::memory::{self, volume};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory, volume};
 use crate::scale;
 
 impl Source<'_> {

@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::kron::{Factors, Spectrum};
 use crate::least_squares::solve_core;
 use crate::pass::{Bases, Basis, OrthonormalModel};
-use crate::runtime::threads::Context;
+use crate::runtime::Context;
 use crate::source::{Source, standard};
 use crate::{blas, scale};
 

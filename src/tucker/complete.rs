@@ -1,5 +1,6 @@
 //! The methods that read all of a complete tensor: HOSVD, HOOI, ALS and HALS.
 
+use super::job::Job;
 use super::model::Tucker;
 use super::ranks::error_bound::{self, ErrorBound};
 use super::ranks::size;
@@ -7,52 +8,45 @@ use super::request::Request;
 use super::sampled::excess;
 use super::state::State;
 use super::sweep::{self, CANCELLED, Updates};
-use super::updates::als::{Als, ScaledRidge};
-use super::updates::hooi::Hooi;
-use super::updates::nonnegative_start;
-use super::updates::passes::{PassUpdates, Rule};
+use super::updates::{Als, Hooi, PassUpdates, Rule, ScaledRidge, nonnegative_start};
 use super::{plan, start};
 use crate::error::Result;
-use crate::options::{Init, Method, Options, Precision, defaults};
+use crate::options::{Init, Method, defaults};
 use crate::report::Report;
 use crate::route::{Stage, TuckerRoute};
-use crate::runtime::threads::Context;
-use crate::source::Source;
 
 /// The estimated excess may be this fraction of `epsilon`. The rest allows for the error of the estimate.
 const ACCEPTED_FRACTION: f64 = 0.5;
 
 pub(super) fn decompose(
-    cx: &Context,
-    x: &Source<'_>,
+    mut job: Job<'_>,
     route: TuckerRoute,
     mut request: Request,
-    options: &Options,
     report: &mut Report,
 ) -> Result<Tucker> {
+    let Job { cx, x, options, .. } = job;
     if let Some(max_size) = options.max_size {
-        size::choose_ranks(cx, x, &mut request, max_size, options.seed, report)?;
+        size::choose_ranks(job, &mut request, max_size, report)?;
     }
     // The HOSVD's one pass gives the loss too.
-    let mut precision = match options.exact_loss && route == TuckerRoute::Hosvd {
-        true => Precision::Double,
-        false => options.precision,
-    };
+    if options.exact_loss && route == TuckerRoute::Hosvd {
+        job = job.in_double();
+    }
     let (state, rule) = if route == TuckerRoute::Nonnegative {
-        nonnegative_start::start(cx, x, &request, options, options.ridge, precision, report)?
+        nonnegative_start::start(job, &request, options.ridge, report)?
     } else {
         let mut state = match options.max_error {
             Some(max_error) => {
                 let bound = ErrorBound { max_error, squares: None };
-                error_bound::start(cx, x, &mut request, bound, precision, options.seed, report)?
+                error_bound::start(job, &mut request, bound, report)?
             }
-            None => start::with_passes(cx, x, &request, precision, options, report)?,
+            None => start::with_passes(job, &request, report)?,
         };
         // An error bound allows for rounding only if its own pass was rounded.
         if options.max_error.is_some() && state.rounding == 0.0 {
-            precision = Precision::Double;
+            job = job.in_double();
         }
-        let rule = rule_for(cx, &request, &mut state, options.ridge, x.exponent(), options.seed)?;
+        let rule = rule_for(job, &request, &mut state, options.ridge)?;
         (state, rule)
     };
 
@@ -62,10 +56,10 @@ pub(super) fn decompose(
         TuckerRoute::Als => defaults::ALS,
         _ => defaults::HOOI,
     });
-    let mut updates = PassUpdates::new(cx, x, &request, state, rule, limits.tolerance, precision)?;
+    let mut updates = PassUpdates::new(job, &request, state, rule, limits.tolerance)?;
     if route == TuckerRoute::Hosvd || updates.schedule.free().is_empty() {
         updates.misfit()?.record(report, x.exponent());
-    } else if !stops_after_one_pass(cx, x, &request, &mut updates, options, report)? {
+    } else if !stops_after_one_pass(job, &request, &mut updates, report)? {
         sweep::run(cx, x.exponent(), &mut updates, limits, report)?;
     }
 
@@ -83,31 +77,28 @@ pub(super) fn decompose(
     updates.rule.into_model(cx, request, updates.state.model, x.exponent())
 }
 
-/// That of exact ALS if the request says so, and else HOOI's. The data was divided by `2^exponent`.
+/// That of exact ALS if the request says so, and else HOOI's.
 pub(super) fn rule_for(
-    cx: &Context,
+    job: Job<'_>,
     request: &Request,
     state: &mut State<'_>,
     ridge: f64,
-    exponent: i32,
-    seed: u64,
 ) -> Result<Box<dyn Rule>> {
     if request.method != Method::Als {
-        return Ok(Box::new(Hooi { seed }));
+        return Ok(Box::new(Hooi { seed: job.options.seed }));
     }
-    let ridge = ScaledRidge::new(request, ridge, exponent);
-    Ok(Box::new(Als::new(cx, request, &mut state.model.bases, ridge)?))
+    let ridge = ScaledRidge::new(request, ridge, job.x.exponent());
+    Ok(Box::new(Als::new(job.cx, request, &mut state.model.bases, ridge)?))
 }
 
 /// With `epsilon`: takes HOOI's first step, and ends there if sampled fibres show that more would gain too little.
 fn stops_after_one_pass(
-    cx: &Context,
-    x: &Source<'_>,
+    job: Job<'_>,
     request: &Request,
     updates: &mut PassUpdates<'_>,
-    options: &Options,
     report: &mut Report,
 ) -> Result<bool> {
+    let Job { cx, x, options, .. } = job;
     // The estimate is for the start from sampled fibres, with a free factor for every axis.
     let applies = options.epsilon > 0.0
         && (options.method, request.method, options.init)
@@ -121,7 +112,7 @@ fn stops_after_one_pass(
     }
     let contracted_modes = updates.schedule.peek().contracted_modes;
     let misfit = updates.step()?.misfit;
-    let excess = excess::estimate(cx, x, &updates.state, &contracted_modes, options)?;
+    let excess = excess::estimate(job, &updates.state, &contracted_modes)?;
     let Some(excess) = excess.filter(|&excess| excess <= ACCEPTED_FRACTION * options.epsilon)
     else {
         return Ok(false);

@@ -2,6 +2,7 @@
 
 use super::complete;
 use super::completion::gaps;
+use super::job::Job;
 use super::model::Tucker;
 use super::plan::{Structure, plan};
 use super::request::{Coverage, Request, check_method};
@@ -12,7 +13,7 @@ use crate::error::{Name, Result};
 use crate::options::{Feature, Method, Options, Task, conflicts};
 use crate::report::Report;
 use crate::route::TuckerRoute;
-use crate::runtime::threads::Context;
+use crate::runtime::Context;
 use crate::source::{List, Source, Tensor};
 use crate::weights::{Cells, Weights};
 
@@ -62,7 +63,14 @@ fn decompose(
             x.check_shape(Name::Plain("the tensor"))?;
             decompose_list(call, &list, ranks, options, &mut report)?
         }
-        None => decompose_grid(call, &Source::data(x, "the tensor")?, ranks, options, &mut report)?,
+        None => {
+            let x = &Source::data(x, "the tensor")?;
+            decompose_grid(
+                Job { cx: call, x, options, precision: options.precision },
+                ranks,
+                &mut report,
+            )?
+        }
     };
     if options.max_error.is_some() && report.relative_error > options.max_error {
         report.converged = false;
@@ -92,13 +100,8 @@ fn decompose_list(
     Ok(model)
 }
 
-fn decompose_grid(
-    cx: &Context,
-    x: &Source<'_>,
-    ranks: &[usize],
-    options: &Options,
-    report: &mut Report,
-) -> Result<Tucker> {
+fn decompose_grid(job: Job<'_>, ranks: &[usize], report: &mut Report) -> Result<Tucker> {
+    let Job { cx, x, options, .. } = job;
     let weights =
         Weights::new(cx, options, Cells { grid: x.shape(), right_hand_sides: None, listed: None })?;
     let coverage = match weights.are_only_gaps() {
@@ -121,12 +124,12 @@ fn decompose_grid(
         report.method = request.method;
         ignored = request.ignored_options(options, false);
         match route {
-            TuckerRoute::SampledAls => solver::decompose(cx, x, request, options, report)?,
-            _ => complete::decompose(cx, x, route, request, options, report)?,
+            TuckerRoute::SampledAls => solver::decompose(job, request, report)?,
+            _ => complete::decompose(job, route, request, report)?,
         }
     } else {
         ignored = request.ignored_options(options, true);
-        gaps::decompose_grid(cx, x, &weights, request, options, report)?
+        gaps::decompose_grid(job, &weights, request, report)?
     };
     report.warn_of(ignored);
     report.entries_read = x.entries_read();

@@ -3,19 +3,18 @@
 
 use ndarray::{ArrayD, s};
 
+use super::job::Job;
 use super::plan;
 use super::products::{contract_mode, only};
 use super::request::{Mode, Request};
 use super::state::State;
-use super::subspace::exact::{self, IterationLimits};
-use super::subspace::iteration;
-use super::subspace::sampled::RangeFinder;
+use super::subspace::{IterationLimits, RangeFinder, exact, iteration};
 use crate::error::Result;
-use crate::options::{Options, Precision, defaults};
+use crate::options::{Precision, defaults};
 use crate::pass::{Bases, Basis, Measure, OrthonormalModel, PassOptions};
 use crate::report::Report;
 use crate::route::BasisRoute;
-use crate::runtime::threads::Context;
+use crate::runtime::Context;
 use crate::source::Source;
 
 /// The most steps of subspace iteration on one mode.
@@ -48,16 +47,14 @@ pub(super) fn sequentially(
 
 /// The HOSVD at the request's ranks. The modes that have a basis already keep it, and come first.
 pub(super) fn at_ranks<'a>(
-    cx: &Context,
-    x: &Source<'a>,
+    job: Job<'a>,
     request: &Request,
     mut bases: Bases,
-    precision: Precision,
-    options: &Options,
     report: &mut Report,
 ) -> Result<State<'a>> {
+    let Job { cx, x, precision, .. } = job;
     let mut find =
-        |x: &Source<'_>, axis| find_basis(cx, x, request.mode(axis), options, report).map(Some);
+        |x: &Source<'_>, axis| find_basis(Job { x, ..job }, request.mode(axis), report).map(Some);
     let mut axes = plan::order_of_modes(x, request.modes_without_start(), &cx.tuning.bases);
     if bases.0.iter().all(Option::is_none) && !axes.is_empty() {
         let axis = axes.remove(0);
@@ -73,13 +70,8 @@ pub(super) fn at_ranks<'a>(
 }
 
 /// `x` need not have been read yet. The first pass over it checks its entries, and sets its scale.
-fn find_basis(
-    cx: &Context,
-    x: &Source<'_>,
-    mode: &Mode,
-    options: &Options,
-    report: &mut Report,
-) -> Result<Basis> {
+fn find_basis(job: Job<'_>, mode: &Mode, report: &mut Report) -> Result<Basis> {
+    let Job { cx, x, options, .. } = job;
     let tuning = &cx.tuning.bases;
     let axis = mode.axis;
     let rank = mode.rank();

@@ -12,6 +12,7 @@ mod completion;
 mod decompose;
 
 mod hosvd;
+mod job;
 mod model;
 mod plan;
 mod products;

@@ -13,8 +13,7 @@ use crate::least_squares::{Design, Growth, solve_core};
 use crate::options::{Options, Task};
 use crate::pass::expand;
 use crate::regression::fit_regression;
-use crate::runtime::memory::{self, volume};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, Flat, memory, volume};
 use crate::scale;
 use crate::source::{Block, Dims, Source, Tensor, standard};
 use crate::weights::{Cells, Weights};
@@ -160,12 +159,7 @@ impl Tucker {
             let rows = (0..lines.len() * modes.len())
                 .map(|k| tuples.get(done + k / modes.len())[modes[k % modes.len()]]);
             let rows = Tuples { indices: memory::collect(rows)?, order: modes.len() }.into_array();
-            let values = SampledRows::entries(
-                cx,
-                &factors,
-                core.as_slice().expect("a copy is in C order"),
-                rows.view(),
-            )?;
+            let values = SampledRows::entries(cx, &factors, core.flat(), rows.view())?;
             lines.iter().zip(values).for_each(|(&line, value)| entries[line] = value);
             done += lines.len();
         }

@@ -7,7 +7,7 @@ use super::request::{Mode, Request};
 use super::subspace::iteration;
 use crate::options::{Init, Method, Options};
 use crate::route::{BasisRoute, RankRoute, StartRoute, TuckerRoute};
-use crate::runtime::memory::volume;
+use crate::runtime::volume;
 use crate::source::{Cost, Dims, Source};
 use crate::tuning::{BasisTuning, GapTuning, Tuning};
 

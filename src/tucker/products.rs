@@ -4,7 +4,7 @@ use ndarray::{ArrayD, ArrayView2};
 
 use crate::error::Result;
 use crate::pass::Matrices;
-use crate::runtime::threads::Context;
+use crate::runtime::Context;
 use crate::source::{Dims, Source};
 
 /// `x` times the transpose of `matrix` along one mode.

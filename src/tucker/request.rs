@@ -4,8 +4,7 @@ use ndarray::Array2;
 
 use crate::error::{Index, Name, Result, ensure, invalid, tuple};
 use crate::options::{CoreUpdate, FactorUpdate, Feature, Init, Method, Options, conflicts};
-use crate::runtime::memory::{self, volume};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory, volume};
 use crate::source::{Cost, Dims};
 
 /// Besides the core, the sweeps hold about this many copies of each factor.

@@ -1,23 +1,22 @@
 //! The bases from which the sweeps start.
 
+use super::job::Job;
 use super::products::{contract, only};
 use super::request::{Mode, Request};
 use super::state::State;
-use super::subspace::exact::{self, IterationLimits};
-use super::subspace::sampled::{self, RangeFinder};
-use super::updates::schedule::Schedule;
+use super::subspace::{IterationLimits, RangeFinder, exact, sampled};
+use super::updates::Schedule;
 use super::{hosvd, plan};
 use crate::blas;
 use crate::error::Result;
 use crate::kron::{Factors, Spectrum};
 use crate::options::{Method, Options, Precision};
-use crate::pass::kernel::squared_norm;
-use crate::pass::{Bases, Basis, Measure, OrthonormalModel, PassOptions, SINGLE_FLOOR};
+use crate::pass::{
+    Bases, Basis, Measure, OrthonormalModel, PassOptions, SINGLE_FLOOR, squared_norm,
+};
 use crate::report::Report;
 use crate::route::{Fallback, StartRoute};
-use crate::runtime::memory;
-use crate::runtime::random::{self, Use};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, Use, memory, random};
 use crate::source::{Dims, Source};
 
 /// Subspace iteration for a basis that the sweeps will improve anyway.
@@ -25,13 +24,11 @@ const ROUGH: IterationLimits = IterationLimits { max_steps: 3, negligible: 0.0 }
 
 /// The start of a method that makes passes.
 pub(super) fn with_passes<'a>(
-    cx: &Context,
-    x: &Source<'a>,
+    job: Job<'a>,
     request: &Request,
-    precision: Precision,
-    options: &Options,
     report: &mut Report,
 ) -> Result<State<'a>> {
+    let Job { cx, x, options, .. } = job;
     let contracted_modes =
         Schedule::new(x.cost(), request, &cx.tuning.sweeps).peek().contracted_modes;
     let route = plan::plan_start(x.cost(), request, options, &contracted_modes, &cx.tuning.bases);
@@ -41,18 +38,10 @@ pub(super) fn with_passes<'a>(
     }
     match route {
         StartRoute::Given | StartRoute::Random => {
-            return State::read(cx, x, bases, &contracted_modes, Precision::Double);
+            return State::read(job.in_double(), bases, &contracted_modes);
         }
         StartRoute::SampledFibres => {
-            let guess = from_sampled_fibres(
-                cx,
-                x,
-                request,
-                bases.clone(),
-                &contracted_modes,
-                precision,
-                options,
-            )?;
+            let guess = from_sampled_fibres(job, request, bases.clone(), &contracted_modes)?;
             if let Some(state) = guess {
                 return Ok(state);
             }
@@ -61,20 +50,18 @@ pub(super) fn with_passes<'a>(
         }
         _ => {}
     }
-    hosvd::at_ranks(cx, x, request, bases, precision, options, report)
+    hosvd::at_ranks(job, request, bases, report)
 }
 
 /// The modes that the first pass contracts get their bases from sampled fibres of the data, and the others from
 /// what that pass leaves. `None` where the pass finds far more error than the samples predicted.
 fn from_sampled_fibres<'a>(
-    cx: &Context,
-    x: &Source<'a>,
+    job: Job<'a>,
     request: &Request,
     mut bases: Bases,
     contracted_modes: &[usize],
-    precision: Precision,
-    options: &Options,
 ) -> Result<Option<State<'a>>> {
+    let Job { cx, x, options, precision } = job;
     let tuning = &cx.tuning.bases;
     // What the caller's own factors miss says nothing about the sample.
     let can_be_checked = bases.0.iter().all(Option::is_none);
@@ -110,7 +97,7 @@ fn from_sampled_fibres<'a>(
         samples.iter().map(|(sample, rank)| sample.expected_error(x, *rank)).sum();
     let find_basis = |x: &Source<'_>, axis| {
         let (basis, error) =
-            rough_basis(cx, x, request.mode(axis), tuning.start_fraction, options.seed)?;
+            rough_basis(Job { x, ..job }, request.mode(axis), tuning.start_fraction)?;
         expected_error += error;
         Ok(Some(basis))
     };
@@ -129,20 +116,15 @@ fn from_sampled_fibres<'a>(
 }
 
 /// A basis from about this fraction of the fibres, or from all where they are few, and its expected squared error.
-pub(super) fn rough_basis(
-    cx: &Context,
-    x: &Source<'_>,
-    mode: &Mode,
-    fraction: f64,
-    seed: u64,
-) -> Result<(Basis, f64)> {
+pub(super) fn rough_basis(job: Job<'_>, mode: &Mode, fraction: f64) -> Result<(Basis, f64)> {
+    let Job { cx, x, options, .. } = job;
     let rank = mode.rank();
     if let Some(count) = plan::fibres_for_rank(x.shape(), mode, fraction, &cx.tuning.bases) {
-        let sample = RangeFinder::of_rank(cx, x, (mode.axis, rank), count, seed)?;
+        let sample = RangeFinder::of_rank(cx, x, (mode.axis, rank), count, options.seed)?;
         let error = sample.expected_error(x, rank);
         return Ok((sample.into_basis(rank), error));
     }
-    let basis = exact::leading(cx, x, (mode.axis, rank), None, seed, ROUGH)?;
+    let basis = exact::leading(cx, x, (mode.axis, rank), None, options.seed, ROUGH)?;
     let (projected, squares) =
         x.contract_and_measure(cx, &only(x.shape().len(), mode.axis, basis.view()))?;
     Ok((basis, (squares - squared_norm(&projected)).max(0.0)))

@@ -1,11 +1,13 @@
 //! What the methods that make passes know between two of them: bases, and the data seen through those.
 
+use super::job::Job;
 use super::sweep::CANCELLED;
 use crate::error::Result;
 use crate::options::Precision;
-use crate::pass::kernel::squared_norm;
-use crate::pass::{Bases, Measure, OrthonormalModel, PassOptions, Reduced, SINGLE_FLOOR};
-use crate::runtime::threads::Context;
+use crate::pass::{
+    Bases, Measure, OrthonormalModel, PassOptions, Reduced, SINGLE_FLOOR, squared_norm,
+};
+use crate::runtime::Context;
 use crate::source::Source;
 
 pub(super) struct State<'a> {
@@ -27,13 +29,8 @@ impl<'a> State<'a> {
     }
 
     /// Projects `X` on the bases, in one pass. If that has `contracted_modes`, what they leave is kept as the next pass.
-    pub fn read(
-        cx: &Context,
-        x: &Source<'a>,
-        bases: Bases,
-        contracted_modes: &[usize],
-        precision: Precision,
-    ) -> Result<Self> {
+    pub fn read(job: Job<'a>, bases: Bases, contracted_modes: &[usize]) -> Result<Self> {
+        let Job { cx, x, precision, .. } = job;
         if contracted_modes.is_empty() {
             let pass =
                 x.reduce(cx, &bases.all(), PassOptions::whole(Measure::SquaresInRange, precision))?;

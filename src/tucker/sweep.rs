@@ -4,7 +4,7 @@
 use crate::error::Result;
 use crate::options::Limits;
 use crate::report::Report;
-use crate::runtime::threads::Context;
+use crate::runtime::Context;
 use crate::scale;
 
 /// `‖X‖² − ‖core‖²` has fewer than six good digits below this share of `‖X‖²`.

@@ -3,6 +3,7 @@
 use ndarray::{Array2, ArrayD, Axis};
 
 use crate::error::Result;
+use crate::runtime::reshaped;
 use crate::source::standard;
 
 /// A small tensor as a matrix with one line for each fibre of a mode.
@@ -18,9 +19,7 @@ impl Unfolded {
         let mut axes = (0..tensor.ndim()).collect::<Vec<_>>();
         let dim = (tensor.len() / tensor.len_of(Axis(axis)), shape.remove(axis));
         axes[axis..].rotate_left(1);
-        let fibres = standard(tensor.permuted_axes(axes))?
-            .into_shape_with_order(dim)
-            .expect("the size is unchanged");
+        let fibres = reshaped(dim, standard(tensor.permuted_axes(axes))?);
         Ok(Self { fibres, shape, axis })
     }
 
@@ -29,9 +28,6 @@ impl Unfolded {
         self.shape.push(self.fibres.ncols());
         let mut axes: Vec<usize> = (0..self.shape.len()).collect();
         axes[self.axis..].rotate_right(1);
-        self.fibres
-            .into_shape_with_order(self.shape)
-            .expect("the size is unchanged")
-            .permuted_axes(axes)
+        reshaped(self.shape, self.fibres).permuted_axes(axes)
     }
 }

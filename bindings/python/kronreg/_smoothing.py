@@ -32,6 +32,8 @@ class RidgePath:
     converged: bool
     entries_read: int
     warnings: list[str]
+    route: str = ""
+    """The algorithms that the solves took. It is for a person: its wording may change."""
 
 
 def ridge_path(

@@ -9,8 +9,7 @@ use crate::error::Result;
 use crate::kron::factors::Factor;
 use crate::pass::Matrix;
 use crate::route::FactorRoute;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory};
 use crate::scale;
 
 /// The factor is `2ᵉ U diag(sigma) vᵀ`, with `sigma` below 1. A zero factor keeps one direction,

@@ -6,9 +6,7 @@ use super::factor::FactorSvd;
 use crate::blas;
 use crate::error::Result;
 use crate::pass::{Matrix, kernel};
-use crate::runtime::memory;
-use crate::runtime::random::{self, Use};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, Flat, Use, memory, random};
 use crate::source::chunks;
 
 /// The columns of a Johnson-Lindenstrauss projection. It gives each score to about 30%.
@@ -22,7 +20,7 @@ impl FactorSvd {
     /// `U` with its entries squared.
     pub fn squared_basis(&self, cx: &Context) -> Result<Array2<f64>> {
         let mut squares = memory::zeros((self.left_basis.matrix().nrows(), self.sigma.len()))?;
-        let lines = squares.as_slice_mut().expect("C order");
+        let lines = squares.flat_mut();
         self.map_rows(cx, self.coefficients.as_ref(), lines, |row, squares| {
             squares.iter_mut().zip(row).for_each(|(square, entry)| *square = entry * entry);
         })?;

@@ -7,12 +7,10 @@ use super::plan::Purpose;
 use crate::error::Result;
 use crate::kron::factors::{Factor, Factors};
 use crate::kron::form::{Form, into_matrix};
-use crate::pass::kernel::dot;
-use crate::pass::{Matrix, expand};
+use crate::pass::{Matrix, dot, expand};
 use crate::report::Report;
 use crate::route::Fallback;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, Flat, memory};
 use crate::scale;
 use crate::source::Dims;
 
@@ -357,7 +355,7 @@ impl RidgeFilter {
         by: impl Fn(&Direction) -> f64,
     ) {
         let right_hand_sides = (array.len() / self.directions.len()).max(1);
-        let entries = array.as_slice_mut().expect("the array is in C order");
+        let entries = array.flat_mut();
         for (entries, direction) in entries.chunks_exact_mut(right_hand_sides).zip(&self.directions)
         {
             entries.iter_mut().for_each(|entry| *entry *= by(direction));

@@ -6,9 +6,7 @@ use rand::RngExt;
 use crate::blas::{self, Qr, Svd};
 use crate::error::Result;
 use crate::pass::Matrix;
-use crate::runtime::memory;
-use crate::runtime::random::{self, Use};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, Flat, Use, memory, random};
 use crate::source::{Sparse, chunks};
 
 /// A sketch has this many rows for each column, which keeps singular values within about 18%.
@@ -25,8 +23,7 @@ pub(crate) fn sign_embedding(cx: &Context, matrix: Matrix<'_>, seed: u64) -> Res
     let (rows, columns) = matrix.dim();
     let quarter = SKETCH_ROWS / 4 * columns;
     let mut sketch = memory::zeros((SKETCH_ROWS * columns, columns))?;
-    let quarters =
-        sketch.as_slice_mut().expect("C order").chunks_exact_mut(quarter * columns).enumerate();
+    let quarters = sketch.flat_mut().chunks_exact_mut(quarter * columns).enumerate();
     cx.for_each(f64::MAX, quarters, |(number, lines)| {
         let mut random = random::stream(seed, Use::Embedding, number as u64);
         for row in 0..rows {

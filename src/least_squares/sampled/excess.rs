@@ -11,9 +11,8 @@
 
 use super::sketched::Sketched;
 use crate::error::Result;
-use crate::pass::kernel::sum_of_squares;
-use crate::runtime::memory;
-use crate::runtime::random::{self, Use};
+use crate::pass::sum_of_squares;
+use crate::runtime::{Use, memory, random};
 use crate::scale;
 
 /// The sampled loss is judged without this many of its largest terms, since one outlier that was

@@ -12,7 +12,7 @@ use crate::least_squares::whitening::{RidgeWhitening, WhitenedProblem};
 use crate::options::Method;
 use crate::pass::Matrix;
 use crate::report::Report;
-use crate::runtime::memory;
+use crate::runtime::{Flat, memory};
 use crate::sampling::{ProductDistribution, Sketch};
 use crate::source::Dims;
 
@@ -150,8 +150,7 @@ impl<'s> GrowingSample<'s> {
         let mut new_values = self.problem.response.gather(cx, &indices)?.into_iter();
 
         let mut values = memory::zeros((earlier.len(), width))?;
-        let lines =
-            values.as_slice_mut().expect("a new array is contiguous").chunks_exact_mut(width);
+        let lines = values.flat_mut().chunks_exact_mut(width);
         for (line, earlier) in lines.zip(&earlier) {
             for (side, value) in line.iter_mut().enumerate() {
                 *value = match earlier {

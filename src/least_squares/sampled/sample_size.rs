@@ -5,7 +5,7 @@ use crate::least_squares::iteration::IterationPlan;
 use crate::least_squares::plan::{Growth, sample_beats_pass};
 use crate::least_squares::whitening::{RidgeWhitening, WhitenedProblem};
 use crate::options::{Method, Options};
-use crate::runtime::memory::{self, volume};
+use crate::runtime::{memory, volume};
 use crate::sampling::Draws;
 
 /// A stratified sample misses a box on which it expects h hits with a probability below

@@ -3,13 +3,12 @@
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayViewMut1, aview1};
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::kron::{Direction, SampledRows};
 use crate::least_squares::iteration::{Convergence, IterationPlan, Quadratic, minimize};
 use crate::least_squares::whitening::Whitening;
-use crate::pass::kernel::{self, add_multiple};
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::pass::{add_multiple, kernel};
+use crate::runtime::{Context, into_vec, memory};
 use crate::source::chunks;
 use crate::{blas, scale};
 
@@ -62,7 +61,7 @@ impl<'a> Sample<'a> {
         both.extend(values.iter().chain(target));
         let mut both = Array1::from(both);
         let exponent = scale::normalize(&mut both);
-        let mut values = both.into_raw_vec_and_offset().0;
+        let mut values = into_vec(both);
         let target = values.split_off(values.len() - target.len());
 
         let start = memory::collect(variable.iter().map(|&z| scale::shift(z, -exponent)))?;
@@ -116,9 +115,8 @@ impl<'a> Sample<'a> {
             }
             blas::add_wide_gram(self.cx, dense.view(), &mut hessian)?;
         }
-        blas::cholesky(hessian)?.ok_or_else(|| {
-            Error::new(ErrorKind::Numerical, "the sampled problem is singular; take more samples")
-        })
+        blas::cholesky(hessian)?
+            .ok_or_else(|| Error::numerical("the sampled problem is singular; take more samples"))
     }
 }
 

@@ -20,4 +20,4 @@ mod statistics;
 mod system;
 
 pub(crate) use prepared::{WeightedProblem, penalties};
-pub(crate) use system::observations::Observations;
+pub(crate) use system::Observations;

@@ -4,13 +4,11 @@
 
 use std::rc::Rc;
 
-use super::inverse::multigrid::cycle::SHORTEST_HALVED;
-use super::system::axis::Axis;
-use super::system::observations::Observations;
-use super::system::ordering::Ordering;
+use super::inverse::multigrid::SHORTEST_HALVED;
+use super::system::{Axis, Observations, Ordering};
 use crate::least_squares::solution::{Query, Scoring};
 use crate::route::{BoundsRoute, InverseRoute};
-use crate::runtime::memory::volume;
+use crate::runtime::volume;
 use crate::source::Dims;
 use crate::tuning::WeightedTuning;
 

@@ -6,14 +6,9 @@ use std::rc::Rc;
 use ndarray::Array2;
 
 use super::bounds::interior_point;
-use super::inverse::approximate::{Factorization, Inverse};
-use super::inverse::choice::Chosen;
-use super::inverse::refinement::Refined;
+use super::inverse::{Chosen, Factorization, Inverse, Refined};
 use super::statistics::posterior::Posterior;
-use super::system::axis::Axis;
-use super::system::normal::{Hessian, NormalEquations};
-use super::system::observations::Observations;
-use super::system::scaled_terms::ScaledTerms;
+use super::system::{Axis, Hessian, NormalEquations, Observations, ScaledTerms};
 use crate::error::{Error, Index, Name, Result, ensure, invalid, tuple};
 use crate::kron::{Factor, Factors};
 use crate::least_squares::bounds::Bounds;
@@ -22,8 +17,7 @@ use crate::least_squares::solution::{Query, Score, Scoring, Solution};
 use crate::options::{Family, Method, Options, defaults};
 use crate::report::Report;
 use crate::route::{Fallback, InverseRoute, RegressionRoute, Stage};
-use crate::runtime::memory::{self, volume};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, Flat, memory, volume};
 use crate::source::Dims;
 use crate::{blas, scale};
 
@@ -323,7 +317,7 @@ impl<'a> WeightedProblem<'a> {
             interior_point::minimize(hessian.clone(), bounds, limit, &mut report)?;
         let mut x = hessian.to_given_coefficients(&x)?;
         // The change of units may have rounded a bound.
-        bounds.enforce(x.as_slice_mut().expect("a new vector"));
+        bounds.enforce(x.flat_mut());
 
         let exponent = equations.observations.residual_exponent();
         report.loss = scale::shift(evaluation.loss(), 2 * exponent);

@@ -1,7 +1,7 @@
 //! The shape of the blocks into which a contraction cuts the data. The sizes are measured.
 
 use super::chain::best_mode;
-use crate::runtime::memory::volume;
+use crate::runtime::volume;
 use crate::source::Tiling;
 
 /// The fewest entries that are worth a task.

@@ -81,18 +81,15 @@ fn sparse_along_fastest(
             interleaved.iter_mut().zip(fibre).for_each(|(to, from)| to[lane] = *from);
         }
         products.fill([0.0; SPARSE_FIBRES]);
-        simd::vectorized(
-            #[inline(always)]
-            || {
-                for row in 0..count {
-                    for (column, value) in entries.row(first + row) {
-                        let (from, to) = if transposed { (column, row) } else { (row, column) };
-                        let vector = interleaved[from];
-                        kernel::add_multiple(&mut products[to], value, &vector);
-                    }
+        simd::vectorized!(|| {
+            for row in 0..count {
+                for (column, value) in entries.row(first + row) {
+                    let (from, to) = if transposed { (column, row) } else { (row, column) };
+                    let vector = interleaved[from];
+                    kernel::add_multiple(&mut products[to], value, &vector);
                 }
-            },
-        );
+            }
+        });
         for (lane, out) in out.chunks_exact_mut(rank).enumerate() {
             out.iter_mut().zip(&products).for_each(|(to, from)| *to += from[lane]);
         }

@@ -5,8 +5,7 @@ use ndarray::{ArrayD, ArrayView2};
 use super::kron_row::prepend_row;
 use crate::error::Result;
 use crate::pass::kernel::add_multiple;
-use crate::runtime::threads::Context;
-use crate::runtime::{memory, simd};
+use crate::runtime::{Context, memory, simd};
 use crate::source::{Dims, Sparse, chunks, laid_out};
 
 /// In multiply-adds: finding one nonzero's rows, and summing one entry of a task's result into the whole.
@@ -38,42 +37,35 @@ impl Sparse {
         // Adds the entries whose first index is in `firsts` to `out`, which starts at `origin`.
         let scatter = |firsts: std::ops::Range<usize>, origin: usize, out: &mut [f64]| {
             let mut product = memory::buffer::<f64>(&[width])?;
-            simd::vectorized(
-                #[inline(always)]
-                || {
-                    for first in firsts.clone() {
-                        let (rest, values) = self.slice(first);
-                        for (entry, &value) in values.iter().enumerate() {
-                            let index = |axis: usize| {
-                                if axis == 0 {
-                                    first
-                                } else {
-                                    rest[entry * (shape.len() - 1) + axis - 1] as usize
-                                }
-                            };
-                            let row = |k: usize| {
-                                rows[k]
-                                    .row(index(modes[k]))
-                                    .to_slice()
-                                    .expect("a copy is in C order")
-                            };
-                            let place = whole
-                                .iter()
-                                .fold(0, |place, &axis| place * shape[axis] + index(axis));
-                            let out = &mut out[place * width - origin..][..width];
-                            let mut length = 1;
-                            product[0] = value;
-                            for k in (1..modes.len()).rev() {
-                                length = prepend_row(row(k), &mut product, length);
+            simd::vectorized!(|| {
+                for first in firsts.clone() {
+                    let (rest, values) = self.slice(first);
+                    for (entry, &value) in values.iter().enumerate() {
+                        let index = |axis: usize| {
+                            if axis == 0 {
+                                first
+                            } else {
+                                rest[entry * (shape.len() - 1) + axis - 1] as usize
                             }
-                            let slowest = if modes.is_empty() { &[1.0] } else { row(0) };
-                            for (out, weight) in out.chunks_exact_mut(length).zip(slowest) {
-                                add_multiple(out, *weight, &product);
-                            }
+                        };
+                        let row = |k: usize| {
+                            rows[k].row(index(modes[k])).to_slice().expect("a copy is in C order")
+                        };
+                        let place =
+                            whole.iter().fold(0, |place, &axis| place * shape[axis] + index(axis));
+                        let out = &mut out[place * width - origin..][..width];
+                        let mut length = 1;
+                        product[0] = value;
+                        for k in (1..modes.len()).rev() {
+                            length = prepend_row(row(k), &mut product, length);
+                        }
+                        let slowest = if modes.is_empty() { &[1.0] } else { row(0) };
+                        for (out, weight) in out.chunks_exact_mut(length).zip(slowest) {
+                            add_multiple(out, *weight, &product);
                         }
                     }
-                },
-            );
+                }
+            });
             Ok(())
         };
         if whole.first() == Some(&0) {

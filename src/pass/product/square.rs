@@ -4,12 +4,11 @@
 //! matrix whose rows are its first axis. Each product moves that axis to the end, so after the last, all
 //! are back in order.
 
-use ndarray::{Array2, ArrayD, ArrayView2, ArrayViewD, Axis, CowArray, Ix2};
+use ndarray::{ArrayD, ArrayView2, ArrayViewD, Axis, CowArray, Ix2};
 
 use crate::error::Result;
 use crate::pass::matrix::Matrix;
-use crate::runtime::memory::{self, volume};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, Flat, into_vec, memory, shaped, viewed, volume};
 use crate::source::{Dims, Source, Strided, standard};
 use crate::tuning::ProductTuning;
 use crate::{blas, scale};
@@ -37,15 +36,11 @@ impl Source<'_> {
                 self.count(entries.len() as f64);
                 rotating_products(cx, entries, &factors)?
             }
-            None => rotating_products(
-                cx,
-                standard(self.copy(cx)?)?.as_slice().expect("C order"),
-                &factors,
-            )?,
+            None => rotating_products(cx, standard(self.copy(cx)?)?.flat(), &factors)?,
         };
         let shape: Dims =
             matrices.iter().map(|matrix| matrix.map_or(1, |matrix| matrix.ncols())).collect();
-        Ok(Some(ArrayD::from_shape_vec(&shape[..], entries).expect("the size is the shape's")))
+        Ok(Some(shaped(&shape[..], entries)))
     }
 }
 
@@ -58,8 +53,7 @@ pub(crate) fn contract_by_axes(
     let copy = core.as_slice().is_none().then(|| memory::copy(core.view())).transpose()?;
     let entries = copy.as_ref().map_or(core.as_slice(), |copy| copy.as_slice()).expect("C order");
     let shape: Dims = matrices.iter().map(|matrix| matrix.ncols()).collect();
-    Ok(ArrayD::from_shape_vec(&shape[..], rotating_products(cx, entries, matrices)?)
-        .expect("the size is the shape's"))
+    Ok(shaped(&shape[..], rotating_products(cx, entries, matrices)?))
 }
 
 fn square_factors<'m>(
@@ -92,16 +86,14 @@ fn rotating_products(
     for factor in merged(factors) {
         let from = latest.as_deref().unwrap_or(entries);
         let fibres = from.len() / factor.nrows();
-        let from = ArrayView2::from_shape((factor.nrows(), fibres), from)
-            .expect("the size is the shape's");
+        let from = viewed((factor.nrows(), fibres), from);
         // GEMM need not clear a new buffer.
         let (buffer, kept_share) =
             match spare.filter(|spare| spare.len() == fibres * factor.ncols()) {
                 Some(spare) => (spare, 0.0),
                 None => (memory::buffer(&[fibres, factor.ncols()])?, 1.0),
             };
-        let mut to = Array2::from_shape_vec((fibres, factor.ncols()), buffer)
-            .expect("the size is the shape's");
+        let mut to = shaped((fibres, factor.ncols()), buffer);
         let least_rows = FEWEST_TASK_ROWS.max(factor.ncols() / 2);
         let tasks = (fibres / least_rows).clamp(2, TASKS).next_multiple_of(2);
         let step = fibres.div_ceil(tasks);
@@ -110,7 +102,7 @@ fn rotating_products(
         cx.for_each(2.0 * (fibres * factor.len()) as f64, tasks, |(from, to)| {
             blas::gemm(1.0, from.t(), factor.view(), kept_share, to)
         })?;
-        spare = latest.replace(to.into_raw_vec_and_offset().0);
+        spare = latest.replace(into_vec(to));
     }
     Ok(latest.expect("there is a factor"))
 }

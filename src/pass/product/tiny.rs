@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use ndarray::{ArrayD, ArrayView2, IxDyn};
 
 use crate::pass::matrix::Matrix;
-use crate::runtime::memory::volume;
+use crate::runtime::{shaped, volume};
 use crate::tuning::ProductTuning;
 
 /// The matrix that multiplies from the left, if it is dense.
@@ -62,5 +62,5 @@ pub(crate) fn by_loops(
         shape[axis] = rows;
         entries = Cow::Owned(product);
     }
-    ArrayD::from_shape_vec(shape, entries.into_owned()).expect("the size is the shape's")
+    shaped(shape, entries.into_owned())
 }

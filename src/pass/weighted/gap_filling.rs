@@ -12,10 +12,8 @@ use crate::error::Result;
 use crate::pass::expand::Expansion;
 use crate::pass::matrix::Operand;
 use crate::pass::model::OrthonormalModel;
-use crate::pass::product::block_shape::SMALLEST_BLOCK;
-use crate::pass::product::chain::rows_of;
-use crate::runtime::memory::{self, volume};
-use crate::runtime::simd;
+use crate::pass::product::{SMALLEST_BLOCK, rows_of};
+use crate::runtime::{memory, simd, volume};
 use crate::source::{AxisScales, Block, Filling, Strided, Tiling, scale_block};
 
 pub(crate) struct GapFilling<'a> {
@@ -79,15 +77,11 @@ impl<'a> GapFilling<'a> {
         };
         scale_block(self.axis_weights, block, order, &mut weights);
         let unit = self.heaviest.recip();
-        simd::vectorized(
-            #[inline(always)]
-            || {
-                for ((value, &fill), &weight) in values.iter_mut().zip(fill).zip(&weights) {
-                    *value =
-                        if weight > 0.0 { fill + unit * weight * (*value - fill) } else { fill };
-                }
-            },
-        );
+        simd::vectorized!(|| {
+            for ((value, &fill), &weight) in values.iter_mut().zip(fill).zip(&weights) {
+                *value = if weight > 0.0 { fill + unit * weight * (*value - fill) } else { fill };
+            }
+        });
         Ok(())
     }
 
@@ -103,21 +97,18 @@ impl<'a> GapFilling<'a> {
             self.blend(block, order, values, fill)?;
         }
         let flags = self.mask.map(|mask| mask.block(block).widened(order)).transpose()?;
-        simd::vectorized(
-            #[inline(always)]
-            || {
-                if self.skips_nan {
-                    for (value, &fill) in values.iter_mut().zip(fill) {
-                        *value = if value.is_nan() { fill } else { *value };
-                    }
+        simd::vectorized!(|| {
+            if self.skips_nan {
+                for (value, &fill) in values.iter_mut().zip(fill) {
+                    *value = if value.is_nan() { fill } else { *value };
                 }
-                for ((value, &fill), &flag) in
-                    values.iter_mut().zip(fill).zip(flags.as_deref().unwrap_or(&[]))
-                {
-                    *value = if flag == 0.0 { fill } else { *value };
-                }
-            },
-        );
+            }
+            for ((value, &fill), &flag) in
+                values.iter_mut().zip(fill).zip(flags.as_deref().unwrap_or(&[]))
+            {
+                *value = if flag == 0.0 { fill } else { *value };
+            }
+        });
         Ok(())
     }
 }

@@ -7,10 +7,8 @@ use crate::error::{Error, ErrorKind, Index, Result, invalid, tuple};
 use crate::pass::expand::Expansion;
 use crate::pass::kernel;
 use crate::pass::matrix::{Matrices, Matrix};
-use crate::pass::product::chain::{Chain, rows_of};
-use crate::runtime::random::{self, Use};
-use crate::runtime::threads::Context;
-use crate::runtime::{memory, simd};
+use crate::pass::product::{Chain, rows_of};
+use crate::runtime::{Context, Use, memory, random, simd};
 use crate::scale;
 use crate::source::{
     AxisScales, Block, Dims, List, Source, Strided, Tiling, WeightedList, laid_out, scale_block,
@@ -34,29 +32,23 @@ pub(crate) struct Grid<'a> {
 /// gaps would defeat the branch predictor.
 #[inline(always)]
 fn clear_where(numbers: &mut [f64], by: &[f64], ignored: impl Fn(f64) -> bool) {
-    simd::vectorized(
-        #[inline(always)]
-        || {
-            for (number, &by) in numbers.iter_mut().zip(by) {
-                let kept = u64::from(ignored(by)).wrapping_sub(1);
-                *number = f64::from_bits(number.to_bits() & kept);
-            }
-        },
-    );
+    simd::vectorized!(|| {
+        for (number, &by) in numbers.iter_mut().zip(by) {
+            let kept = u64::from(ignored(by)).wrapping_sub(1);
+            *number = f64::from_bits(number.to_bits() & kept);
+        }
+    });
 }
 
 fn check_weights(weights: &[f64], index: impl Fn(usize) -> Dims) -> Result<()> {
     // As integers, the valid weights are those up to the largest float, and this loop vectorizes.
-    let most = simd::vectorized(
-        #[inline(always)]
-        || {
-            let mut most = 0;
-            for weight in weights {
-                most = most.max(weight.to_bits());
-            }
-            most
-        },
-    );
+    let most = simd::vectorized!(|| {
+        let mut most = 0;
+        for weight in weights {
+            most = most.max(weight.to_bits());
+        }
+        most
+    });
     if most <= f64::MAX.to_bits() {
         return Ok(());
     }
@@ -229,21 +221,15 @@ impl Grid<'_> {
         self.contract(cx, &model.tiling, factors, |block, values, weights| {
             let mut residuals = memory::buffer(&block.extents)?;
             model.block(block, &mut residuals)?;
-            simd::vectorized(
-                #[inline(always)]
-                || {
-                    for (value, residual) in values.iter_mut().zip(&mut residuals) {
-                        *residual = share * *value - *residual;
-                        *value = *residual;
-                    }
-                    if let Some(weights) = &weights {
-                        values
-                            .iter_mut()
-                            .zip(&**weights)
-                            .for_each(|(value, weight)| *value *= weight);
-                    }
-                },
-            );
+            simd::vectorized!(|| {
+                for (value, residual) in values.iter_mut().zip(&mut residuals) {
+                    *residual = share * *value - *residual;
+                    *value = *residual;
+                }
+                if let Some(weights) = &weights {
+                    values.iter_mut().zip(&**weights).for_each(|(value, weight)| *value *= weight);
+                }
+            });
             Ok(kernel::dot(values, &residuals))
         })
     }

@@ -38,50 +38,46 @@ impl ValueSummary {
     }
 
     fn in_lanes(values: &[f64], weights: &[f64], counts: impl Fn(f64) -> bool) -> Self {
-        simd::vectorized(
-            #[inline(always)]
-            || {
-                let mut cells = [0.0; LANES];
-                let mut lowest = [f64::MAX; LANES];
-                let mut highest = [f64::MIN; LANES];
-                let mut sum = [0.0; LANES];
-                let mut squares = [0.0; LANES];
-                let (value_groups, last_values) = values.as_chunks::<LANES>();
-                let (weight_groups, last_weights) = weights.as_chunks::<LANES>();
-                for (values, weights) in value_groups.iter().zip(weight_groups) {
-                    for lane in 0..LANES {
-                        let value = values[lane];
-                        let counts = counts(weights[lane]);
-                        let for_lowest = if counts { value } else { f64::MAX };
-                        let for_highest = if counts { value } else { f64::MIN };
-                        cells[lane] += if counts { 1.0 } else { 0.0 };
-                        lowest[lane] =
-                            if for_lowest < lowest[lane] { for_lowest } else { lowest[lane] };
-                        highest[lane] =
-                            if for_highest > highest[lane] { for_highest } else { highest[lane] };
-                        sum[lane] += value;
-                        squares[lane] += value * value;
-                    }
+        simd::vectorized!(|| {
+            let mut cells = [0.0; LANES];
+            let mut lowest = [f64::MAX; LANES];
+            let mut highest = [f64::MIN; LANES];
+            let mut sum = [0.0; LANES];
+            let mut squares = [0.0; LANES];
+            let (value_groups, last_values) = values.as_chunks::<LANES>();
+            let (weight_groups, last_weights) = weights.as_chunks::<LANES>();
+            for (values, weights) in value_groups.iter().zip(weight_groups) {
+                for lane in 0..LANES {
+                    let value = values[lane];
+                    let counts = counts(weights[lane]);
+                    let for_lowest = if counts { value } else { f64::MAX };
+                    let for_highest = if counts { value } else { f64::MIN };
+                    cells[lane] += if counts { 1.0 } else { 0.0 };
+                    lowest[lane] =
+                        if for_lowest < lowest[lane] { for_lowest } else { lowest[lane] };
+                    highest[lane] =
+                        if for_highest > highest[lane] { for_highest } else { highest[lane] };
+                    sum[lane] += value;
+                    squares[lane] += value * value;
                 }
-                let last =
-                    last_values.iter().zip(last_weights).filter(|(_, weight)| counts(**weight));
-                let last = last.map(|(&x, _)| Self {
-                    cells: 1.0,
-                    lowest: x,
-                    highest: x,
-                    sum: x,
-                    squares: x * x,
-                });
-                let of_lane = |k: usize| Self {
-                    cells: cells[k],
-                    lowest: lowest[k],
-                    highest: highest[k],
-                    sum: sum[k],
-                    squares: squares[k],
-                };
-                (0..LANES).map(of_lane).chain(last).fold(Self::EMPTY, Self::joined)
-            },
-        )
+            }
+            let last = last_values.iter().zip(last_weights).filter(|(_, weight)| counts(**weight));
+            let last = last.map(|(&x, _)| Self {
+                cells: 1.0,
+                lowest: x,
+                highest: x,
+                sum: x,
+                squares: x * x,
+            });
+            let of_lane = |k: usize| Self {
+                cells: cells[k],
+                lowest: lowest[k],
+                highest: highest[k],
+                sum: sum[k],
+                squares: squares[k],
+            };
+            (0..LANES).map(of_lane).chain(last).fold(Self::EMPTY, Self::joined)
+        })
     }
 
     fn joined(self, other: Self) -> Self {

@@ -1,5 +1,9 @@
 //! Passes over a grid that has weights or gaps.
 
-pub(crate) mod gap_filling;
-pub(crate) mod grid;
-pub(crate) mod marginals;
+mod gap_filling;
+mod grid;
+mod marginals;
+
+pub(crate) use gap_filling::GapFilling;
+pub(crate) use grid::Grid;
+pub(crate) use marginals::{ValueSummary, WeightMarginals};

@@ -11,8 +11,7 @@ use super::callback::Callback;
 use super::element::ElementType;
 use super::strided::{Layout, Strided, axis_order};
 use crate::error::{CallbackError, Error, Name, Result, ensure, tuple};
-use crate::runtime::memory::{self, volume};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory, volume};
 use crate::source::dims::Dims;
 use crate::source::tiling::{Block, Tiling};
 

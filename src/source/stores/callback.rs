@@ -5,8 +5,7 @@ use std::sync::Arc;
 use ndarray::{Array2, ArrayView2};
 
 use crate::error::{CallbackError, Error, Name, Result};
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory};
 use crate::source::dims::Dims;
 use crate::source::tiling::Block;
 

@@ -9,7 +9,7 @@ use super::element::{Element, Stored, WithStored};
 use super::strided::Strided;
 use crate::error::Result;
 use crate::runtime::float::Float;
-use crate::runtime::{memory, simd};
+use crate::runtime::{memory, simd, viewed};
 use crate::source::dims::Dims;
 
 /// The most bytes of a row that are fetched in advance. The hardware follows a longer one by itself.
@@ -112,10 +112,9 @@ unsafe fn widen<F: Float>(
             }
         }
     }
-    simd::vectorized(
-        #[inline(always)]
-        || view.element().dispatch(view.swapped, Widen(view.first(), base, runs, start, out)),
-    );
+    simd::vectorized!(|| view
+        .element()
+        .dispatch(view.swapped, Widen(view.first(), base, runs, start, out)));
 }
 
 impl Strided<'_> {
@@ -229,6 +228,6 @@ impl<'a, T: Float + Element> Fibres<'a, T> {
                 }
             }
         }
-        Ok(ArrayView3::from_shape(dim, &self.scratch[..size]).expect("the size is the shape's"))
+        Ok(viewed(dim, &self.scratch[..size]))
     }
 }

@@ -11,7 +11,7 @@ use super::callback::Callback;
 use super::strided::Strided;
 use super::team::{Sum, Team, scramble};
 use crate::error::{Error, Index, Name, Result, ensure, invalid};
-use crate::runtime::memory;
+use crate::runtime::{Flat, memory};
 use crate::source::dims::Dims;
 use crate::source::tiling::Block;
 
@@ -185,7 +185,7 @@ impl<'a> Slab<'a> {
                 indices.select(ndarray::Axis(0), &lines).as_standard_layout().into_owned();
             local.column_mut(slab.axis).mapv_inplace(|index| index - slab.first);
             let mut found = vec![0.0; lines.len()];
-            slab.local.gather(local.as_slice().expect("C order"), &mut found);
+            slab.local.gather(local.flat(), &mut found);
             values.fill(0.0);
             lines.into_iter().zip(found).for_each(|(line, value)| values[line] = value);
             Ok(slab.team.sum(values)?)

@@ -7,7 +7,7 @@ use ndarray::{ArrayView, Dimension};
 
 use super::element::{Element, ElementType, Stored, WithStored};
 use crate::error::{Result, ensure, tuple};
-use crate::runtime::memory::{self, volume};
+use crate::runtime::{memory, volume};
 use crate::source::dims::Dims;
 use crate::source::tiling::Block;
 

@@ -3,11 +3,12 @@
 use super::filled_updates::{FilledData, FilledUpdates};
 use super::momentum::Momentum;
 use crate::error::Result;
-use crate::options::{Limits, Method, Options, Precision, defaults};
+use crate::options::{Limits, Method, Options, defaults};
 use crate::pass::OrthonormalModel;
 use crate::report::Report;
 use crate::route::{StartRoute, TuckerRoute};
-use crate::runtime::threads::Context;
+use crate::runtime::Context;
+use crate::tucker::job::Job;
 use crate::tucker::model::Tucker;
 use crate::tucker::ranks::error_bound::{self, ErrorBound};
 use crate::tucker::ranks::size;
@@ -15,9 +16,7 @@ use crate::tucker::request::{Mode, Request};
 use crate::tucker::state::State;
 use crate::tucker::subspace::iteration;
 use crate::tucker::sweep::{self, ROUNDING};
-use crate::tucker::updates::hooi::Hooi;
-use crate::tucker::updates::nonnegative_start;
-use crate::tucker::updates::passes::{PassUpdates, Rule};
+use crate::tucker::updates::{Hooi, PassUpdates, Rule, nonnegative_start};
 use crate::tucker::{complete, plan, start};
 
 /// Each stage of growth has ranks this many times the last, and at least one more.
@@ -34,13 +33,13 @@ impl<'a> FilledData<'a> {
         &self,
         listener: &Context,
         mut request: Request,
-        options: &Options,
         report: &mut Report,
     ) -> Result<Tucker> {
-        let Self { cx, x, gaps, .. } = *self;
+        let Self { job, gaps, .. } = *self;
+        let Job { cx, x, options, .. } = job;
         let ridge = options.ridge / gaps.heaviest_weight;
         if let Some(max_size) = options.max_size {
-            size::choose_ranks(cx, x, &mut request, max_size, options.seed, report)?;
+            size::choose_ranks(job, &mut request, max_size, report)?;
         }
         let (route, limits) = match options.nonnegative {
             true => (TuckerRoute::Nonnegative, defaults::NONNEGATIVE),
@@ -50,21 +49,18 @@ impl<'a> FilledData<'a> {
         request.method = if route == TuckerRoute::Hooi { Method::Hooi } else { Method::Als };
         let (state, rule) = if options.nonnegative {
             // An unconstrained model fills the gaps first.
-            self.rough_model(request.clone(), options.seed)?;
-            nonnegative_start::start(cx, x, &request, options, ridge, Precision::Double, report)?
+            self.rough_model(request.clone())?;
+            nonnegative_start::start(job, &request, ridge, report)?
         } else {
             let mut state = match options.max_error {
-                Some(max_error) => {
-                    self.start_within_error(&mut request, max_error, options.seed, report)?
-                }
+                Some(max_error) => self.start_within_error(&mut request, max_error, report)?,
                 None if plan::grows_ranks(gaps, &request, options) => {
                     report.took(StartRoute::GrowingRanks);
-                    self.start_from_lower_ranks(&request, options)?
+                    self.start_from_lower_ranks(&request)?
                 }
-                None => start::with_passes(cx, x, &request, Precision::Double, options, report)?,
+                None => start::with_passes(job, &request, report)?,
             };
-            let rule =
-                complete::rule_for(cx, &request, &mut state, ridge, x.exponent(), options.seed)?;
+            let rule = complete::rule_for(job, &request, &mut state, ridge)?;
             (state, rule)
         };
         report.took(route);
@@ -74,9 +70,10 @@ impl<'a> FilledData<'a> {
     }
 
     /// The model without a ridge or constraints, at the default limits. It is left filling the gaps.
-    pub fn rough_model(&self, request: Request, seed: u64) -> Result<Tucker> {
-        let report = &mut Report::new(Method::Als, 0.0);
-        self.decompose(&self.cx.quiet(), request, &Options::new().seed(seed), report)
+    pub fn rough_model(&self, request: Request) -> Result<Tucker> {
+        let options = &Options::new().seed(self.job.options.seed);
+        let plain = FilledData { job: Job { options, ..self.job }, ..*self };
+        plain.decompose(&self.job.cx.quiet(), request, &mut Report::new(Method::Als, 0.0))
     }
 
     /// Returns the rule, and the model that fills the gaps in the end.
@@ -89,20 +86,20 @@ impl<'a> FilledData<'a> {
         limits: Limits,
         report: &mut Report,
     ) -> Result<(Box<dyn Rule>, OrthonormalModel)> {
-        let Self { cx, x, gaps, .. } = *self;
-        let route = plan::plan_filling(gaps, request.method != Method::Hooi, &cx.tuning.gaps);
+        let Self { job, gaps, .. } = *self;
+        let route = plan::plan_filling(gaps, request.method != Method::Hooi, &job.cx.tuning.gaps);
         report.took(route);
-        let passes =
-            PassUpdates::new(cx, x, request, state, rule, limits.tolerance, Precision::Double)?;
+        let passes = PassUpdates::new(job, request, state, rule, limits.tolerance)?;
         let momentum = (route == TuckerRoute::FillingWithMomentum).then(Momentum::default);
         let mut updates = FilledUpdates::new(self, passes, momentum);
-        sweep::run(listener, x.exponent(), &mut updates, limits, report)?;
+        sweep::run(listener, job.x.exponent(), &mut updates, limits, report)?;
         Ok((updates.passes.rule, updates.model.expect("a step has been taken")))
     }
 
     /// Fits rank 1, and then ever higher ranks, each from the last.
-    fn start_from_lower_ranks(&self, request: &Request, options: &Options) -> Result<State<'a>> {
-        let Self { cx, x, .. } = *self;
+    fn start_from_lower_ranks(&self, request: &Request) -> Result<State<'a>> {
+        let job = self.job;
+        let Job { cx, x, options, .. } = job;
         let quiet = cx.quiet();
         let grows = |mode: &Mode| mode.needs_basis(x.shape());
         let highest =
@@ -119,8 +116,7 @@ impl<'a> FilledData<'a> {
 
         let mut cap = 1;
         let unreported = || Report::new(Method::Hooi, 0.0);
-        let mut start =
-            start::with_passes(cx, x, &capped(cap), Precision::Double, options, &mut unreported())?;
+        let mut start = start::with_passes(job, &capped(cap), &mut unreported())?;
         while cap < highest {
             let rule = Box::new(Hooi { seed: options.seed });
             let (_, OrthonormalModel { mut bases, .. }) =
@@ -138,7 +134,7 @@ impl<'a> FilledData<'a> {
                 )?
                 .into();
             }
-            start = State::read(cx, x, bases, &[], Precision::Double)?;
+            start = State::read(job, bases, &[])?;
         }
         Ok(start)
     }
@@ -149,7 +145,7 @@ impl<'a> FilledData<'a> {
         &self,
         request: &mut Request,
         max_error: f64,
-        seed: u64,
+
         report: &mut Report,
     ) -> Result<State<'a>> {
         // A model errs in the gaps as it does elsewhere, so they add this share to the next one's error.
@@ -166,19 +162,11 @@ impl<'a> FilledData<'a> {
             let stage = ErrorBound { max_error: bound, squares: Some(self.observed_squares) };
             // Only the last HOSVD is part of the route.
             let stage_report = &mut Report::new(Method::Hosvd, 0.0);
-            let State { model, .. } = error_bound::start(
-                self.cx,
-                self.x,
-                request,
-                stage,
-                Precision::Double,
-                seed,
-                stage_report,
-            )?;
+            let State { model, .. } = error_bound::start(self.job, request, stage, stage_report)?;
             self.filling.set_model(&model)?;
             if bound == max_error {
                 report.took(&stage_report.route);
-                return State::read(self.cx, self.x, model.bases, &[], Precision::Double);
+                return State::read(self.job, model.bases, &[]);
             }
         }
     }

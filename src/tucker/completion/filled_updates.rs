@@ -7,20 +7,17 @@
 use super::momentum::Momentum;
 use crate::error::Result;
 use crate::options::Precision;
-use crate::pass::kernel::squared_norm;
-use crate::pass::{GapFilling, Grid, OrthonormalModel};
-use crate::runtime::threads::Context;
-use crate::source::Source;
+use crate::pass::{GapFilling, Grid, OrthonormalModel, squared_norm};
+use crate::tucker::job::Job;
 use crate::tucker::plan::GapPattern;
 use crate::tucker::sweep::{Extent, Misfit, Step, Updates};
-use crate::tucker::updates::passes::PassUpdates;
+use crate::tucker::updates::PassUpdates;
 
 /// A grid whose gaps are filled as it is read.
 #[derive(Clone, Copy)]
 pub(crate) struct FilledData<'a> {
-    pub cx: &'a Context,
-    /// Seen through `filling`.
-    pub x: &'a Source<'a>,
+    /// Its source is seen through `filling`.
+    pub job: Job<'a>,
     pub filling: &'a GapFilling<'a>,
     /// The data itself. The loss on the filled tensor is in units of its heaviest weight.
     pub grid: &'a Grid<'a>,
@@ -54,7 +51,7 @@ impl<'a> FilledUpdates<'a> {
         self.passes.state.model.bases = model.bases.clone();
         self.passes.read_again(Precision::Double)?;
         let state = &self.passes.state;
-        let FilledData { cx, x, grid, gaps, .. } = self.data;
+        let FilledData { job: Job { cx, x, .. }, grid, gaps, .. } = self.data;
         let on_filled =
             state.squared_error(cx, x)? + squared_norm(&(&model.core - &state.model.core));
         let error = match gaps.is_weighted {
@@ -74,7 +71,7 @@ impl Updates for FilledUpdates<'_> {
             let PassUpdates { rule, state, .. } = &self.passes;
             let model = OrthonormalModel {
                 bases: state.model.bases.clone(),
-                core: rule.core_on_bases(self.data.cx, &state.model.core)?,
+                core: rule.core_on_bases(self.data.job.cx, &state.model.core)?,
             };
             let error = match self.momentum.take() {
                 None => self.adopt(model)?,
@@ -84,7 +81,7 @@ impl Updates for FilledUpdates<'_> {
                     continue;
                 }
                 Some(mut momentum) => {
-                    let beyond = momentum.extrapolate(self.data.cx, &model)?;
+                    let beyond = momentum.extrapolate(self.data.job.cx, &model)?;
                     let assured = self.data.gaps.heaviest_weight * on_filled.error + self.offset;
                     let error = match beyond.map(|beyond| self.adopt(beyond)).transpose()? {
                         // It must do at least as well as the plain step is sure to.

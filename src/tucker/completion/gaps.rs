@@ -8,11 +8,11 @@ use crate::options::Options;
 use crate::pass::{GapFilling, ValueSummary, WeightMarginals};
 use crate::report::Report;
 use crate::route::TuckerRoute;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory};
 use crate::sampling::{Draws, ProductDistribution, Sketch};
 use crate::scale;
-use crate::source::{Source, WeightedList};
+use crate::source::WeightedList;
+use crate::tucker::job::Job;
 use crate::tucker::model::Tucker;
 use crate::tucker::plan::{GapPattern, ORDINARY_WEIGHTS, Structure, plan};
 use crate::tucker::request::Request;
@@ -43,13 +43,12 @@ pub(crate) fn decompose_list(
 }
 
 pub(crate) fn decompose_grid(
-    cx: &Context,
-    x: &Source<'_>,
+    job: Job<'_>,
     weights: &Weights<'_>,
     mut request: Request,
-    options: &Options,
     report: &mut Report,
 ) -> Result<Tucker> {
+    let Job { cx, x, options, .. } = job;
     // Such entries are read only once, so not even for the pattern of their gaps.
     if request.can_list_cells && x.cost().entries_are_costly {
         return decompose_list(cx, weights.of_grid(cx, x)?, request, options, report);
@@ -83,9 +82,16 @@ pub(crate) fn decompose_grid(
     let filling = &GapFilling::new(grid, &marginals)?;
     let observed_squares =
         if gaps.is_weighted { grid.squares(cx)? } else { marginals.values.squares };
-    let data = FilledData { cx, x: &x.filled(filling), filling, grid, gaps, observed_squares };
+    let filled = &x.filled(filling);
+    let data = FilledData {
+        job: Job { x: filled, ..job.in_double() },
+        filling,
+        grid,
+        gaps,
+        observed_squares,
+    };
     let model = if route == TuckerRoute::ListedAlsAfterFilling {
-        let rough = data.rough_model(request.clone(), options.seed)?;
+        let rough = data.rough_model(request.clone())?;
         for (mode, factor) in request.modes.iter_mut().zip(rough.factors) {
             mode.start = Some(factor);
         }
@@ -99,9 +105,9 @@ pub(crate) fn decompose_grid(
             report,
         )?
     } else {
-        data.decompose(cx, request, options, report)?
+        data.decompose(cx, request, report)?
     };
-    x.count(data.x.entries_read() as f64);
+    x.count(filled.entries_read() as f64);
     report.warn_of(range_warning(cx, &model, observed, options.seed)?);
     Ok(model)
 }

@@ -7,18 +7,17 @@ use crate::blas;
 use crate::error::{Result, ensure};
 use crate::kron::{SortedCells, Split};
 use crate::least_squares::improve_core_on_cells;
-use crate::options::{Init, Method, Options, defaults};
+use crate::options::{Init, Method, Options, Precision, defaults};
 use crate::pass::{Basis, kernel};
 use crate::report::Report;
 use crate::route::{StartRoute, TuckerRoute};
-use crate::runtime::memory::{self, volume};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory, viewed, volume};
 use crate::source::{Dims, Source, Tensor, WeightedList};
+use crate::tucker::job::Job;
 use crate::tucker::model::Tucker;
 use crate::tucker::request::{Coverage, Request};
 use crate::tucker::sweep::{self, Extent, Misfit, Step};
-use crate::tucker::updates::als::{Als, ScaledRidge};
-use crate::tucker::updates::blocks::{AlsModel, BlockSolver, NewCore, TuckerAls};
+use crate::tucker::updates::{Als, AlsModel, BlockSolver, NewCore, ScaledRidge, TuckerAls};
 use crate::tucker::{canonical, complete, start};
 
 /// The total weight must be in this range, so that the normal equations neither overflow nor vanish.
@@ -92,8 +91,7 @@ impl ZeroFilledModel {
             .map(|(value, weight)| (value - mean) * weight / total_weight);
         let centred = memory::collect(centred)?;
         let indices = memory::collect(list.indices.iter().map(|&index| index as u32))?;
-        let indices = ArrayView2::from_shape((centred.len(), list.shape.len()), &indices)
-            .expect("one tuple for each value");
+        let indices = viewed((centred.len(), list.shape.len()), &indices);
         let x =
             Source::data(Tensor::from_coordinates(&list.shape, indices, &centred)?, "the tensor")?;
 
@@ -107,14 +105,9 @@ impl ZeroFilledModel {
             .max_iterations(START_SWEEPS);
         let cx = cx.quiet();
         let request = Request::new(&cx, &list.shape, false, &ranks, &options, Coverage::Complete)?;
-        let model = complete::decompose(
-            &cx,
-            &x,
-            TuckerRoute::Hooi,
-            request,
-            &options,
-            &mut Report::new(Method::Hooi, 0.0),
-        )?;
+        let job = Job { cx: &cx, x: &x, options: &options, precision: Precision::Double };
+        let report = &mut Report::new(Method::Hooi, 0.0);
+        let model = complete::decompose(job, TuckerRoute::Hooi, request, report)?;
         Ok(Self { model, mean_squares: mean * mean / volume(&list.shape) })
     }
 

@@ -5,8 +5,7 @@ use ndarray::s;
 use crate::blas;
 use crate::error::Result;
 use crate::pass::OrthonormalModel;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory};
 use crate::tucker::products::{contract, only};
 
 #[derive(Default)]

@@ -5,8 +5,7 @@ use ndarray::{Array2, ArrayD, ArrayView2, Axis, aview1, s};
 use crate::error::Result;
 use crate::kron::SortedCells;
 use crate::least_squares::Pseudoinverse;
-use crate::runtime::threads::Context;
-use crate::runtime::{memory, simd};
+use crate::runtime::{Context, Flat, memory, simd};
 use crate::source::{chunks, standard};
 use crate::{blas, scale};
 
@@ -47,22 +46,17 @@ pub(crate) fn best_rows(
         for (row, mut out) in rows.zip(part.outer_iter_mut()) {
             let mut gram = memory::zeros((rank + 1, rank + 1))?;
             for run in chunks(starts[row + 1] - starts[row], BATCH) {
-                let lines = batch.as_slice_mut().expect("C order");
-                simd::vectorized(
-                    #[inline(always)]
-                    || {
-                        for (position, line) in run.clone().zip(lines.chunks_exact_mut(rank + 1)) {
-                            let cell = starts[row] + position;
-                            let previous = (position > 0).then(|| cells.tuples.get(cell - 1));
-                            let design_row = design_rows.at(cells.tuples.get(cell), previous);
-                            let root = cells.weights[cell].sqrt();
-                            line.iter_mut()
-                                .zip(design_row)
-                                .for_each(|(to, from)| *to = root * from);
-                            line[rank] = root * cells.values[cell];
-                        }
-                    },
-                );
+                let lines = batch.flat_mut();
+                simd::vectorized!(|| {
+                    for (position, line) in run.clone().zip(lines.chunks_exact_mut(rank + 1)) {
+                        let cell = starts[row] + position;
+                        let previous = (position > 0).then(|| cells.tuples.get(cell - 1));
+                        let design_row = design_rows.at(cells.tuples.get(cell), previous);
+                        let root = cells.weights[cell].sqrt();
+                        line.iter_mut().zip(design_row).for_each(|(to, from)| *to = root * from);
+                        line[rank] = root * cells.values[cell];
+                    }
+                });
                 let lines = batch.slice(s![..run.len(), ..]);
                 blas::gemm(1.0, lines.t(), lines, 1.0, gram.view_mut())?;
             }
@@ -83,7 +77,7 @@ struct DesignRows<'a> {
 
 impl<'a> DesignRows<'a> {
     fn new(design: &ArrayD<f64>, bases: &'a [ArrayView2<'a, f64>], modes: &'a [usize]) -> Self {
-        let mut partial = vec![design.as_slice().expect("C order").to_vec()];
+        let mut partial = vec![design.flat().to_vec()];
         for (done, &mode) in modes.iter().enumerate() {
             partial.push(vec![0.0; partial[done].len() / bases[mode].ncols()]);
         }

@@ -9,18 +9,16 @@ use ndarray::{ArrayD, Axis};
 use super::size::cheapest_cut;
 use super::sketch::{RangeSketch, range_finder};
 use crate::error::Result;
-use crate::options::Precision;
 use crate::pass::{Bases, Basis, OrthonormalModel, Reduced, SINGLE_ROUNDING};
 use crate::report::Report;
 use crate::route::{Attempt, Fallback, RankRoute};
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory};
 use crate::source::{Dims, Source};
 use crate::tucker::canonical::rotate;
+use crate::tucker::job::Job;
 use crate::tucker::request::Request;
 use crate::tucker::state::State;
-use crate::tucker::subspace::exact::{GRAM_FLOOR, SquaredSvd};
-use crate::tucker::subspace::iteration;
+use crate::tucker::subspace::{GRAM_FLOOR, SquaredSvd, iteration};
 use crate::tucker::sweep::CANCELLED;
 use crate::tucker::{hosvd, plan};
 
@@ -54,18 +52,16 @@ impl ErrorBound {
 
 /// Sets the ranks, and returns a model of those ranks that meets the bound.
 pub(crate) fn start(
-    cx: &Context,
-    x: &Source<'_>,
+    job: Job<'_>,
     request: &mut Request,
     bound: ErrorBound,
-    precision: Precision,
-    seed: u64,
     report: &mut Report,
 ) -> Result<State<'static>> {
+    let Job { cx, x, .. } = job;
     let mut state = None;
     if plan::plan_ranks(x.cost(), &cx.tuning.bases) == RankRoute::Sketch {
         report.took(RankRoute::Sketch);
-        match within_sketch(cx, x, request, bound, precision, seed)? {
+        match within_sketch(job, request, bound)? {
             Attempt::Done(found) => state = Some(found),
             Attempt::GaveWay(fallback) => report.took(fallback),
         }
@@ -85,24 +81,17 @@ pub(crate) fn start(
 }
 
 fn within_sketch(
-    cx: &Context,
-    x: &Source<'_>,
+    job: Job<'_>,
     request: &Request,
     bound: ErrorBound,
-    precision: Precision,
-    seed: u64,
 ) -> Result<Attempt<State<'static>>> {
-    let bases = wide_bases(cx, x, request, bound.share(), seed)?;
+    let Job { cx, x, .. } = job;
+    let bases = wide_bases(job, request, bound.share())?;
     if bases.0.iter().all(Option::is_none) {
         return Ok(Attempt::GaveWay(Fallback::RanksTooHigh));
     }
     let allows_rounding = SINGLE_ROUNDING <= LARGEST_ROUNDING_SHARE * bound.share();
-    let sketch = RangeSketch::new(
-        cx,
-        x,
-        bases,
-        if allows_rounding { precision } else { Precision::Double },
-    )?;
+    let sketch = RangeSketch::new(if allows_rounding { job } else { job.in_double() }, bases)?;
     let Reduced { source_squares: squares, rounding, .. } = sketch.small;
     let small = &sketch.small.source();
     let has_cancelled = bound.share() <= CANCELLED;
@@ -124,13 +113,8 @@ fn within_sketch(
 }
 
 /// Bases for enough of the modes to make the data small. Together they should miss under `share` of `‖X‖²`.
-fn wide_bases(
-    cx: &Context,
-    x: &Source<'_>,
-    request: &Request,
-    share: f64,
-    seed: u64,
-) -> Result<Bases> {
+fn wide_bases(job: Job<'_>, request: &Request, share: f64) -> Result<Bases> {
+    let Job { cx, x, .. } = job;
     let tuning = &cx.tuning.bases;
     let missed = MISSED_PART * share / request.modes.len() as f64;
     let mut bases = Bases::none(request.shape.len());
@@ -140,7 +124,7 @@ fn wide_bases(
         if share_left <= tuning.small_projection && share > CANCELLED {
             break;
         }
-        let Some(mut range) = range_finder(cx, x, axis, seed)? else { continue };
+        let Some(mut range) = range_finder(job, axis)? else { continue };
         while range.grow(cx)? {
             let width = range.rank_for(missed).map(iteration::width);
             if let Some(width) = width.filter(|&width| width <= range.width()) {

@@ -2,18 +2,15 @@
 
 use super::sketch::{RangeSketch, range_finder};
 use crate::error::{Result, ensure};
-use crate::options::Precision;
 use crate::pass::Bases;
 use crate::report::Report;
 use crate::route::{Attempt, Fallback, RankRoute};
-use crate::runtime::memory::volume;
-use crate::runtime::threads::Context;
-use crate::source::{Dims, Source};
+use crate::runtime::volume;
+use crate::source::Dims;
+use crate::tucker::job::Job;
 use crate::tucker::plan;
 use crate::tucker::request::Request;
-use crate::tucker::subspace::exact::SquaredSvd;
-use crate::tucker::subspace::iteration;
-use crate::tucker::subspace::sampled::has_misled;
+use crate::tucker::subspace::{SquaredSvd, has_misled, iteration};
 
 /// The numbers in a model whose core has this shape.
 fn size(shape: &[usize], axes: &[usize], core: &[usize]) -> f64 {
@@ -37,13 +34,12 @@ pub(crate) fn cheapest_cut(
 
 /// Sets the ranks that cut off the least sum of squared singular values, within `max_size` numbers.
 pub(crate) fn choose_ranks(
-    cx: &Context,
-    x: &Source<'_>,
+    job: Job<'_>,
     request: &mut Request,
     max_size: usize,
-    seed: u64,
     report: &mut Report,
 ) -> Result<()> {
+    let Job { cx, x, .. } = job;
     let shape = x.shape();
     let axes = request.axes();
     let mut least = Dims::from(shape);
@@ -57,7 +53,7 @@ pub(crate) fn choose_ranks(
     let mut sketch = None;
     if plan::plan_ranks(x.cost(), &cx.tuning.bases) == RankRoute::Sketch {
         report.took(RankRoute::Sketch);
-        match sketch_for_size(cx, x, &axes, max_size, seed)? {
+        match sketch_for_size(job, &axes, max_size)? {
             Attempt::Done(found) => sketch = Some(found),
             Attempt::GaveWay(fallback) => report.took(fallback),
         }
@@ -81,16 +77,15 @@ pub(crate) fn choose_ranks(
 
 /// The data on bases from sampled fibres, each wider than the rank that the samples suggest.
 fn sketch_for_size<'a>(
-    cx: &Context,
-    x: &Source<'a>,
+    job: Job<'a>,
     axes: &[usize],
     max_size: usize,
-    seed: u64,
 ) -> Result<Attempt<RangeSketch<'a>>> {
+    let Job { cx, x, .. } = job;
     let shape = x.shape();
     let mut ranges = Vec::new();
     for &axis in axes {
-        ranges.extend(range_finder(cx, x, axis, seed)?);
+        ranges.extend(range_finder(job, axis)?);
     }
     // A mode with no sample counts as of rank 1, which leaves the others the most room.
     let mut gains = vec![vec![1.0]; shape.len()];
@@ -119,7 +114,7 @@ fn sketch_for_size<'a>(
         missed += range.missed_fraction(widths[axis]);
         bases.0[axis] = Some(range.into_basis(widths[axis]));
     }
-    let sketch = RangeSketch::new(cx, x, bases, Precision::Double)?;
+    let sketch = RangeSketch::new(job.in_double(), bases)?;
     Ok(match has_misled(&sketch.small, sketch.outside, missed * sketch.small.source_squares) {
         true => Attempt::GaveWay(Fallback::SampleMisled),
         false => Attempt::Done(sketch),

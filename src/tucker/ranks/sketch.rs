@@ -5,13 +5,12 @@
 
 use crate::blas;
 use crate::error::Result;
-use crate::options::Precision;
 use crate::pass::{Bases, Basis, Measure, PassOptions, Reduced};
-use crate::runtime::memory::volume;
-use crate::runtime::threads::Context;
+use crate::runtime::volume;
 use crate::source::Source;
+use crate::tucker::job::Job;
 use crate::tucker::plan;
-use crate::tucker::subspace::sampled::RangeFinder;
+use crate::tucker::subspace::RangeFinder;
 use crate::tuning::SweepTuning;
 
 pub(crate) struct RangeSketch<'a> {
@@ -22,7 +21,8 @@ pub(crate) struct RangeSketch<'a> {
 }
 
 impl<'a> RangeSketch<'a> {
-    pub fn new(cx: &Context, x: &Source<'a>, bases: Bases, precision: Precision) -> Result<Self> {
+    pub fn new(job: Job<'a>, bases: Bases) -> Result<Self> {
+        let Job { cx, x, precision, .. } = job;
         let first = first_alone(x, &bases, &cx.tuning.sweeps);
         let is_in_pass = |axis| first.is_none_or(|first| axis == first);
         let options = PassOptions::distributed(Measure::SquaresInRange, precision);
@@ -61,14 +61,10 @@ fn first_alone(x: &Source<'_>, bases: &Bases, tuning: &SweepTuning) -> Option<us
 }
 
 /// A range finder with no vectors yet. `None` where the mode is not worth sampling.
-pub(crate) fn range_finder(
-    cx: &Context,
-    x: &Source<'_>,
-    axis: usize,
-    seed: u64,
-) -> Result<Option<RangeFinder>> {
+pub(crate) fn range_finder(job: Job<'_>, axis: usize) -> Result<Option<RangeFinder>> {
+    let Job { cx, x, options, .. } = job;
     match plan::fibres_for_unknown_rank(x.shape(), axis, &cx.tuning.bases) {
-        Some(count) => RangeFinder::of_unknown_rank(cx, x, axis, count, seed),
+        Some(count) => RangeFinder::of_unknown_rank(cx, x, axis, count, options.seed),
         None => Ok(None),
     }
 }

@@ -6,11 +6,9 @@
 use super::factor_update::FactorRegression;
 use crate::blas;
 use crate::error::Result;
-use crate::options::Options;
-use crate::runtime::memory::{self, volume};
-use crate::runtime::random::{self, Use};
-use crate::runtime::threads::Context;
-use crate::source::{Dims, Source, standard};
+use crate::runtime::{Use, memory, random, volume};
+use crate::source::{Dims, standard};
+use crate::tucker::job::Job;
 use crate::tucker::products::{contract, only};
 use crate::tucker::state::State;
 use crate::tucker::sweep::CANCELLED;
@@ -22,13 +20,8 @@ const GAIN_OF_ALL_SWEEPS: f64 = 2.0;
 
 /// The estimate of loss / least loss − 1, where `modes` are those that the last pass contracted. `None` where
 /// a sample that can tell it from `epsilon` would cost as much as a pass.
-pub(crate) fn estimate(
-    cx: &Context,
-    x: &Source<'_>,
-    state: &State<'_>,
-    modes: &[usize],
-    options: &Options,
-) -> Result<Option<f64>> {
+pub(crate) fn estimate(job: Job<'_>, state: &State<'_>, modes: &[usize]) -> Result<Option<f64>> {
+    let Job { cx, x, options, .. } = job;
     let core = standard(memory::copy(state.model.core.view())?)?;
     let draws =
         |axis: usize| (core.shape()[axis] + 1) as f64 / (NOISE_SHARE * options.epsilon.min(1.0));
@@ -48,17 +41,8 @@ pub(crate) fn estimate(
     for &axis in modes {
         let current = &factors[axis];
         let seed = random::derived_seed(options.seed, Use::Updates, axis as u64);
-        let regression = FactorRegression {
-            cx,
-            x,
-            axis,
-            bases: &bases,
-            design: &core,
-            current,
-            ridge: 0.0,
-            seed,
-            options,
-        };
+        let regression =
+            FactorRegression { job, axis, bases: &bases, design: &core, current, ridge: 0.0, seed };
         let updated = regression.solve_from_shared_fibres(draws(axis) as usize)?;
         // The gain of a least-squares update is the squared distance by which it moves the model.
         let change = updated.factor - current;

@@ -6,19 +6,17 @@ use ndarray::{Array1, Array2, ArrayD, ArrayView2, Axis, s};
 use crate::blas;
 use crate::error::{Result, ensure};
 use crate::kron::{Factors, SampledRows, Spectrum, Split, Tuples};
-use crate::options::Options;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory};
 use crate::sampling::{Draws, ProductDistribution, Sketch};
-use crate::source::{Dims, Source, chunks};
+use crate::source::{Dims, chunks};
+use crate::tucker::job::Job;
 use crate::tucker::unfolded::Unfolded;
 
 /// The entries of the sampled fibres that are held at a time: 8 MB.
 const ENTRIES_PER_BATCH: usize = 1 << 20;
 
 pub(crate) struct FactorRegression<'a> {
-    pub cx: &'a Context,
-    pub x: &'a Source<'a>,
+    pub job: Job<'a>,
     pub axis: usize,
     /// Of every axis, in C order.
     pub bases: &'a [ArrayView2<'a, f64>],
@@ -28,7 +26,6 @@ pub(crate) struct FactorRegression<'a> {
     pub current: &'a Array2<f64>,
     pub ridge: f64,
     pub seed: u64,
-    pub options: &'a Options<'a>,
 }
 
 pub(crate) struct Updated {
@@ -68,8 +65,11 @@ impl<'a> FactorRegression<'a> {
         );
         let mut other_bases = Dims::from(self.bases);
         other_bases.remove(self.axis);
-        let distribution =
-            ProductDistribution::of_bases(self.cx, &other_bases, self.options.uniform_share)?;
+        let distribution = ProductDistribution::of_bases(
+            self.job.cx,
+            &other_bases,
+            self.job.options.uniform_share,
+        )?;
         let (lengths, ranks): (Dims, Dims) = other_bases.iter().map(|basis| basis.dim()).unzip();
         Ok(RowSampler {
             other_bases,
@@ -101,7 +101,7 @@ impl<'a> FactorRegression<'a> {
 
     /// One sample of whole fibres serves every row of the factor, which leaves one small direct solve.
     pub fn solve_from_shared_fibres(&self, draws: usize) -> Result<Updated> {
-        let cx = self.cx;
+        let cx = self.job.cx;
         let sampler = self.sampler(draws)?;
         let sketch = sampler.draw(cx, self.seed)?;
         let rows = sampler.rows(&sketch)?;
@@ -126,8 +126,11 @@ impl<'a> FactorRegression<'a> {
         let mut projections = memory::zeros((length, weighted_basis.ncols()))?;
         let mut excess_loss = 0.0;
         for batch in chunks(sampled.nrows(), (ENTRIES_PER_BATCH / length).max(1)) {
-            let mut fibres =
-                self.x.fibres(cx, self.axis, &indices[batch.start * order..batch.end * order])?;
+            let mut fibres = self.job.x.fibres(
+                cx,
+                self.axis,
+                &indices[batch.start * order..batch.end * order],
+            )?;
             blas::gemm(
                 1.0,
                 fibres.t(),

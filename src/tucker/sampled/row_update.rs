@@ -7,9 +7,7 @@ use crate::blas::Svd;
 use crate::error::Result;
 use crate::kron::SampledRows;
 use crate::least_squares::{Estimate, IterationPlan, Sample, Whitening, size_for_accuracy};
-use crate::runtime::memory::{self, volume};
-use crate::runtime::random::{self, Use};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, Use, memory, random, volume};
 use crate::sampling::Sketch;
 use crate::source::chunks;
 
@@ -30,10 +28,10 @@ impl FactorRegression<'_> {
     /// `K` itself. A penalty keeps `z` in the range of `Gᵀ`. Each row draws its own rows of `K` by their
     /// leverage scores, and is solved by iteration under one shared preconditioner.
     pub fn fast_factor_matrix_update(&self, epsilon: f64) -> Result<Updated> {
-        let cx = self.cx;
+        let cx = self.job.cx;
         let preconditioner = RangePenalty::new(cx, self.unfolded_design()?, self.ridge, epsilon)?;
         let sampler = self.sampler(self.draws_per_row(epsilon))?;
-        let plan = IterationPlan::for_sample(epsilon, self.options.iteration);
+        let plan = IterationPlan::for_sample(epsilon, self.job.options.iteration);
 
         let mut factor = memory::zeros(self.current.dim())?;
         let mut excess_loss = 0.0;
@@ -56,9 +54,9 @@ impl FactorRegression<'_> {
     fn draws_per_row(&self, epsilon: f64) -> usize {
         let (length, rank) = self.current.dim();
         let columns = volume(self.design.shape()) / rank as f64;
-        let delta = self.options.delta / length as f64;
+        let delta = self.job.options.delta / length as f64;
         let enough = size_for_accuracy(columns, rank as f64, ROW_EPSILON_MULTIPLE * epsilon, delta);
-        self.options.fibres.unwrap_or(enough as usize)
+        self.job.options.fibres.unwrap_or(enough as usize)
     }
 
     /// A sample for each of these rows of the factor. The data is asked for all their entries at once.
@@ -71,12 +69,12 @@ impl FactorRegression<'_> {
         let seed = self.seed;
         let mut sketches = Vec::new();
         let draw = |row: usize| sampler.draw(&Context::serial(), seed.wrapping_add(row as u64));
-        self.cx.fold(work, rows.clone(), draw, |sketch| sketches.push(sketch))?;
+        self.job.cx.fold(work, rows.clone(), draw, |sketch| sketches.push(sketch))?;
         let mut indices = Vec::new();
         for (sketch, row) in sketches.iter().zip(rows) {
             self.push_indices(&sketch.tuples, row, &mut indices)?;
         }
-        let mut values = self.x.gather(self.cx, &indices)?.into_iter();
+        let mut values = self.job.x.gather(self.job.cx, &indices)?.into_iter();
         let with_values = |sketch: Sketch<'s>| {
             Ok(SampleOfRow {
                 values: memory::collect(values.by_ref().take(sketch.tuples.len()))?,

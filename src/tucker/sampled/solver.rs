@@ -6,21 +6,19 @@ use super::factor_update::FactorRegression;
 use crate::error::Result;
 use crate::kron::{SortedCells, Split};
 use crate::least_squares::solve_core_from_sample;
-use crate::options::{CoreUpdate, FactorUpdate, Options, defaults};
+use crate::options::{CoreUpdate, FactorUpdate, defaults};
 use crate::pass::OrthonormalModel;
 use crate::report::Report;
 use crate::route::{StartRoute, TuckerRoute};
-use crate::runtime::memory::volume;
-use crate::runtime::random::{self, Use};
-use crate::runtime::threads::Context;
+use crate::runtime::{Use, random, volume};
 use crate::sampling::{Draws, ProductDistribution, Sketch};
 use crate::scale;
 use crate::source::Source;
+use crate::tucker::job::Job;
 use crate::tucker::model::Tucker;
 use crate::tucker::request::{Mode, Request};
 use crate::tucker::sweep::{self, Extent, Misfit, ROUNDING, Step};
-use crate::tucker::updates::als::{Als, ScaledRidge};
-use crate::tucker::updates::blocks::{AlsModel, BlockSolver, NewCore, TuckerAls};
+use crate::tucker::updates::{Als, AlsModel, BlockSolver, NewCore, ScaledRidge, TuckerAls};
 use crate::tucker::{plan, start};
 
 /// The entries on which the error is estimated after each sweep, which gives it to about 1%.
@@ -41,17 +39,12 @@ const MOST_EXTRA_FIBRES: usize = 8;
 /// larger. The least loss is then taken as this share of the loss.
 const LEAST_LOSS_SHARE: f64 = 0.01;
 
-pub(crate) fn decompose(
-    cx: &Context,
-    x: &Source<'_>,
-    request: Request,
-    options: &Options,
-    report: &mut Report,
-) -> Result<Tucker> {
+pub(crate) fn decompose(job: Job<'_>, request: Request, report: &mut Report) -> Result<Tucker> {
+    let Job { cx, x, options, .. } = job;
     let mut random = random::stream(options.seed, Use::Start, u32::MAX.into());
     let indices = random::tuples(&mut random, x.shape(), SCALE_ENTRIES)?;
     x.rescale_if_extreme(scale::largest(&x.gather(cx, &indices)?));
-    let find_basis = |mode: &Mode| Ok(start::rough_basis(cx, x, mode, 0.0, options.seed)?.0);
+    let find_basis = |mode: &Mode| Ok(start::rough_basis(job, mode, 0.0)?.0);
     let usual = match plan::is_large_and_sparse(x.cost(), &cx.tuning.bases) {
         true => StartRoute::Random,
         false => StartRoute::SampledFibres,
@@ -66,7 +59,7 @@ pub(crate) fn decompose(
     report.took(TuckerRoute::SampledAls);
     let epsilon = options.sampling_epsilon().min(LOOSEST_EPSILON);
     let blocks = request.modes.len() + 1;
-    let solver = SampledBlocks::new(cx, x, options, NOISE_SHARE * epsilon / blocks as f64);
+    let solver = SampledBlocks::new(job, NOISE_SHARE * epsilon / blocks as f64);
     let mut updates = TuckerAls::new(cx, AlsModel { bases, als }, solver, &request, 1.0)?;
     sweep::run(
         cx,
@@ -82,9 +75,7 @@ pub(crate) fn decompose(
 }
 
 struct SampledBlocks<'a> {
-    cx: &'a Context,
-    x: &'a Source<'a>,
-    options: &'a Options<'a>,
+    job: Job<'a>,
     /// The excess that each block's update may have, as a share of the loss.
     block_epsilon: f64,
     /// The number of samples so far, which gives each its own seed.
@@ -100,16 +91,9 @@ struct SampledBlocks<'a> {
 }
 
 impl<'a> SampledBlocks<'a> {
-    fn new(
-        cx: &'a Context,
-        x: &'a Source<'a>,
-        options: &'a Options<'a>,
-        block_epsilon: f64,
-    ) -> Self {
+    fn new(job: Job<'a>, block_epsilon: f64) -> Self {
         Self {
-            cx,
-            x,
-            options,
+            job,
             block_epsilon,
             samples_taken: 0,
             core_draws: 0,
@@ -122,37 +106,37 @@ impl<'a> SampledBlocks<'a> {
 
     fn next_seed(&mut self) -> u64 {
         self.samples_taken += 1;
-        random::derived_seed(self.options.seed, Use::Updates, self.samples_taken)
+        random::derived_seed(self.job.options.seed, Use::Updates, self.samples_taken)
     }
 
     /// The rows to sample for the core. `None` for an exact update, as where they would exceed the data.
     fn core_samples(&self, model: &AlsModel) -> Option<usize> {
         let unknowns: f64 = model.views().iter().map(|basis| basis.ncols() as f64).product();
         let enough = ((unknowns + SPARE_CORE_UNKNOWNS) / self.block_epsilon) as usize;
-        let pays = (enough as f64) < volume(self.x.shape());
-        let draws = self.options.samples.or(pays.then_some(enough));
-        draws.filter(|_| self.options.core_update == CoreUpdate::Sampled)
+        let pays = (enough as f64) < volume(self.job.x.shape());
+        let draws = self.job.options.samples.or(pays.then_some(enough));
+        draws.filter(|_| self.job.options.core_update == CoreUpdate::Sampled)
     }
 
     /// The same for the fibres of a factor of this rank.
     fn factor_samples(&self, axis: usize, rank: usize) -> Option<usize> {
-        let shape = self.x.shape();
+        let shape = self.job.x.shape();
         let longest = shape.iter().max().copied().unwrap_or(1);
         let extra = (longest / shape[axis]).min(MOST_EXTRA_FIBRES);
         let enough = (((rank + 1) as f64 / self.block_epsilon).floor() * extra as f64) as usize;
         let pays = (enough as f64) < volume(shape) / shape[axis] as f64;
-        self.options.fibres.or(pays.then_some(enough)).filter(|_| shape.len() > 1)
+        self.job.options.fibres.or(pays.then_some(enough)).filter(|_| shape.len() > 1)
     }
 
     fn write_report(&self, model: &AlsModel, report: &mut Report) -> Result<()> {
-        let Self { cx, x, .. } = *self;
+        let Job { cx, x, .. } = self.job;
         report.samples = self.core_draws;
         report.estimated_excess = self.relative_excess;
-        report.loss_is_exact = self.options.exact_loss;
+        report.loss_is_exact = self.job.options.exact_loss;
         if self.saw_only_zeros {
             report.warn("every sampled entry is zero; if the tensor is not, use an exact method");
         }
-        if self.options.exact_loss {
+        if self.job.options.exact_loss {
             let OrthonormalModel { bases, core } = model.orthonormal(cx)?;
             let error = x.squared_distance(cx, core.view(), &bases.all())?;
             let (_, squares) = x.contract_and_measure(cx, &x.zero_matrices())?;
@@ -164,17 +148,15 @@ impl<'a> SampledBlocks<'a> {
 
 impl BlockSolver for SampledBlocks<'_> {
     fn best_factor(&mut self, model: &AlsModel, axis: usize) -> Result<Array2<f64>> {
-        let Self { cx, x, options, .. } = *self;
+        let Job { cx, x, options, .. } = self.job;
         let regression = FactorRegression {
-            cx,
-            x,
+            job: self.job,
             axis,
             bases: &model.views(),
             design: &model.als.expanded(cx, |other| other != axis)?,
             current: &model.factor(axis)?,
             ridge: model.als.ridge(),
             seed: self.next_seed(),
-            options,
         };
         let updated =
             match (options.factor_update, self.factor_samples(axis, regression.current.ncols())) {
@@ -195,12 +177,12 @@ impl BlockSolver for SampledBlocks<'_> {
     }
 
     fn best_core(&mut self, model: &AlsModel, ridge: f64) -> Result<NewCore> {
-        let Self { cx, x, .. } = *self;
+        let Job { cx, x, .. } = self.job;
         let Some(draws) = self.core_samples(model) else {
             let (projected, _) = x.contract_and_measure(cx, &model.bases.all())?;
             return Ok(NewCore::Projection(projected));
         };
-        let options = self.options.clone().seed(self.next_seed()).samples(draws).ridge(ridge);
+        let options = self.job.options.clone().seed(self.next_seed()).samples(draws).ridge(ridge);
         let sampled = solve_core_from_sample(&cx.quiet(), &model.spectrum(cx)?, x, &options)?;
         self.core_draws += draws;
         self.excess_loss += sampled.excess_loss;
@@ -208,7 +190,7 @@ impl BlockSolver for SampledBlocks<'_> {
     }
 
     fn begin(&mut self, model: &AlsModel) -> Result<()> {
-        self.previous = Some((model.orthonormal(self.cx)?, model.als.whole_penalty()));
+        self.previous = Some((model.orthonormal(self.job.cx)?, model.als.whole_penalty()));
         self.excess_loss = 0.0;
         Ok(())
     }
@@ -216,7 +198,7 @@ impl BlockSolver for SampledBlocks<'_> {
     /// Both the old and the new model are measured on one fresh sample, so that the difference of
     /// their losses is far more exact than either.
     fn measure(&mut self, model: &AlsModel) -> Result<Step> {
-        let Self { cx, x, .. } = *self;
+        let Job { cx, x, .. } = self.job;
         let current = model.orthonormal(cx)?;
         let distribution = ProductDistribution::of_bases(cx, &model.views(), CHECK_UNIFORM_SHARE)?;
         let split = Split::cheapest(x.shape(), current.core.shape(), CHECKED_ENTRIES as f64);

@@ -9,8 +9,7 @@ use super::iteration::{self, EIGENVALUE_ROUNDING, RitzStep};
 use crate::blas::{self, orthonormal, span};
 use crate::error::Result;
 use crate::pass::Basis;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory};
 use crate::source::Source;
 use crate::tucker::products::contract_mode;
 

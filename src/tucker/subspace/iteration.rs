@@ -4,9 +4,7 @@ use ndarray::{Array2, ArrayD, ArrayView1, ArrayView2, s};
 
 use crate::blas;
 use crate::error::Result;
-use crate::runtime::memory;
-use crate::runtime::random::{self, Use};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, Use, memory, random};
 use crate::source::Source;
 
 /// This many vectors beyond the rank are iterated, and one more for so many of the rank. The total is rounded

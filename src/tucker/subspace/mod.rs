@@ -5,3 +5,6 @@
 pub(crate) mod exact;
 pub(crate) mod iteration;
 pub(crate) mod sampled;
+
+pub(crate) use exact::{GRAM_FLOOR, IterationLimits, SquaredSvd};
+pub(crate) use sampled::{RangeFinder, has_misled};

@@ -7,11 +7,8 @@ use ndarray::{Array2, Axis, concatenate, s};
 
 use super::iteration::{self, RitzStep};
 use crate::error::Result;
-use crate::pass::kernel::squared_norm;
-use crate::pass::{Basis, Reduced};
-use crate::runtime::memory::{self, volume};
-use crate::runtime::random::{self, Use};
-use crate::runtime::threads::Context;
+use crate::pass::{Basis, Reduced, squared_norm};
+use crate::runtime::{Context, Use, memory, random, volume};
 use crate::source::Source;
 use crate::tucker::products::contract_mode;
 use crate::{blas, scale};

@@ -9,7 +9,7 @@ use crate::blas;
 use crate::error::Result;
 use crate::kron::{Factors, Spectrum};
 use crate::pass::{Bases, OrthonormalModel};
-use crate::runtime::threads::Context;
+use crate::runtime::Context;
 use crate::source::{Dims, standard};
 use crate::tucker::request::Request;
 use crate::tucker::sweep::{Step, Updates};

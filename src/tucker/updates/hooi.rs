@@ -6,13 +6,12 @@ use ndarray::ArrayD;
 use super::passes::{LossWithinBases, Rule};
 use crate::error::Result;
 use crate::pass::{Basis, OrthonormalModel};
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory};
 use crate::source::Source;
 use crate::tucker::canonical;
 use crate::tucker::model::Tucker;
 use crate::tucker::request::Request;
-use crate::tucker::subspace::exact::{self, IterationLimits};
+use crate::tucker::subspace::{IterationLimits, exact};
 
 /// Steps of subspace iteration for one basis. The next sweep goes on from where they end.
 const MAX_STEPS: usize = 4;

@@ -3,10 +3,16 @@
 //! `passes` reads the data as the `schedule` says, and applies a rule: `hooi`, `als` or `nonnegative`.
 //! `blocks` is the paper's `TuckerALS`, for methods that see only chosen cells.
 
-pub(crate) mod als;
-pub(crate) mod blocks;
-pub(crate) mod hooi;
-pub(crate) mod nonnegative;
+mod als;
+mod blocks;
+mod hooi;
+mod nonnegative;
 pub(crate) mod nonnegative_start;
-pub(crate) mod passes;
-pub(crate) mod schedule;
+mod passes;
+mod schedule;
+
+pub(crate) use als::{Als, ScaledRidge};
+pub(crate) use blocks::{AlsModel, BlockSolver, NewCore, TuckerAls};
+pub(crate) use hooi::Hooi;
+pub(crate) use passes::{PassUpdates, Rule};
+pub(crate) use schedule::Schedule;

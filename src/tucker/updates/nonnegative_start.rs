@@ -10,14 +10,13 @@ use super::nonnegative::Nonnegative;
 use super::passes::{PassUpdates, Rule};
 use crate::blas;
 use crate::error::Result;
-use crate::options::{Method, Options, Precision, defaults};
-use crate::pass::kernel::squared_norm;
-use crate::pass::{Bases, OrthonormalModel};
+use crate::options::{Method, defaults};
+use crate::pass::{Bases, OrthonormalModel, squared_norm};
 use crate::report::Report;
 use crate::route::{StartRoute, TuckerRoute};
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory};
 use crate::source::{Dims, Source};
+use crate::tucker::job::Job;
 use crate::tucker::products::contract;
 use crate::tucker::request::{Mode, Request};
 use crate::tucker::start;
@@ -33,14 +32,12 @@ const PIVOTING_ROUNDS: usize = 3;
 
 /// `ridge` is in the caller's units.
 pub(crate) fn start<'a>(
-    cx: &'a Context,
-    x: &'a Source<'a>,
+    job: Job<'a>,
     request: &Request,
-    options: &Options,
     ridge: f64,
-    precision: Precision,
     report: &mut Report,
 ) -> Result<(State<'a>, Box<dyn Rule>)> {
+    let Job { cx, x, .. } = job;
     let given = |mode: &Mode| mode.start.as_ref().map(|start| memory::copy(start.view()));
     if let Some(factors) = request.modes.iter().map(given).collect::<Option<Result<Vec<_>>>>() {
         // The first pass sets the scale of the data, which the rule must know.
@@ -52,12 +49,12 @@ pub(crate) fn start<'a>(
             factors?,
             ScaledRidge::new(request, ridge, x.exponent()),
         )?;
-        let start = State::read(cx, x, bases, &[], precision)?;
+        let start = State::read(job, bases, &[])?;
         rule.fit_first_core(cx, &start.model.core)?;
         return Ok((start, Box::new(rule)));
     }
 
-    let State { model, squares, .. } = unconstrained(cx, x, request, options, precision, report)?;
+    let State { model, squares, .. } = unconstrained(job, request, report)?;
     let mut factors = Vec::new();
     for mode in &request.modes {
         factors.push(match (given(mode), &model.bases.0[mode.axis]) {
@@ -86,22 +83,15 @@ pub(crate) fn start<'a>(
         }
         previous_loss = loss;
     }
-    Ok((State::read(cx, x, bases, &[], precision)?, Box::new(rule)))
+    Ok((State::read(job, bases, &[])?, Box::new(rule)))
 }
 
-fn unconstrained<'a>(
-    cx: &'a Context,
-    x: &'a Source<'a>,
-    request: &Request,
-    options: &Options,
-    precision: Precision,
-    report: &mut Report,
-) -> Result<State<'a>> {
+fn unconstrained<'a>(job: Job<'a>, request: &Request, report: &mut Report) -> Result<State<'a>> {
+    let Job { options, .. } = job;
     let request = Request { method: Method::Hooi, ..request.clone() };
-    let state = start::with_passes(cx, x, &request, precision, options, report)?;
+    let state = start::with_passes(job, &request, report)?;
     let rule = Box::new(Hooi { seed: options.seed });
-    let mut updates =
-        PassUpdates::new(cx, x, &request, state, rule, defaults::HOOI.tolerance, precision)?;
+    let mut updates = PassUpdates::new(job, &request, state, rule, defaults::HOOI.tolerance)?;
     if !updates.schedule.free().is_empty() {
         report.took(TuckerRoute::Hooi);
         (0..HOOI_STEPS).try_for_each(|_| updates.step().map(drop))?;

@@ -9,8 +9,9 @@ use super::schedule::{Pass, Schedule};
 use crate::error::Result;
 use crate::options::Precision;
 use crate::pass::{Basis, Measure, OrthonormalModel, PassOptions, Reduced, SINGLE_FLOOR};
-use crate::runtime::threads::Context;
+use crate::runtime::Context;
 use crate::source::{Dims, Source};
+use crate::tucker::job::Job;
 use crate::tucker::model::Tucker;
 use crate::tucker::products::{contract_mode, with_contracted};
 use crate::tucker::request::Request;
@@ -64,8 +65,8 @@ pub(crate) struct LossWithinBases {
 }
 
 pub(crate) struct PassUpdates<'a> {
-    cx: &'a Context,
-    x: &'a Source<'a>,
+    /// Its precision becomes 64 bits once the error is too small for 32.
+    job: Job<'a>,
     pub rule: Box<dyn Rule>,
     pub state: State<'a>,
     within: LossWithinBases,
@@ -74,8 +75,6 @@ pub(crate) struct PassUpdates<'a> {
     pending: Dims,
     tolerance: f64,
     loss: f64,
-    /// That of the passes: the caller's, until the error is too small for 32 bits.
-    precision: Precision,
     /// Whether the next pass, like the start's, is sure to be followed by another, and so may be in 32 bits.
     next_pass_only_guides: bool,
     /// Whether any pass has been in 32 bits.
@@ -84,26 +83,23 @@ pub(crate) struct PassUpdates<'a> {
 
 impl<'a> PassUpdates<'a> {
     pub fn new(
-        cx: &'a Context,
-        x: &'a Source<'a>,
+        job: Job<'a>,
         request: &Request,
         state: State<'a>,
         mut rule: Box<dyn Rule>,
         tolerance: f64,
-        precision: Precision,
     ) -> Result<Self> {
+        let Job { cx, x, .. } = job;
         let within = rule.update_core(cx, &state.model.core)?;
         let schedule = Schedule::new(x.cost(), request, &cx.tuning.sweeps);
         Ok(Self {
-            cx,
-            x,
+            job,
             rule,
             within,
             pending: schedule.free().into(),
             schedule,
             tolerance,
             loss: state.outside() + within.error + within.penalty,
-            precision,
             next_pass_only_guides: false,
             has_rounded: state.rounding > 0.0,
             state,
@@ -117,22 +113,25 @@ impl<'a> PassUpdates<'a> {
 
     pub fn misfit(&self) -> Result<Misfit> {
         let State { squares, rounding, .. } = self.state;
-        let error = self.state.squared_error(self.cx, self.x)? + self.within.error;
+        let error = self.state.squared_error(self.job.cx, self.job.x)? + self.within.error;
         Ok(Misfit { squares, error, penalty: self.within.penalty, rounding })
     }
 
     /// What `tolerance` is a fraction of. A model of a mostly zero tensor often explains only a small part of
     /// it, and then that part counts in place of the loss.
     pub fn relevant_loss(&self, squares: f64, loss: f64) -> f64 {
-        if self.x.cost().skips_zeros() { loss.min((squares - loss).max(0.0)) } else { loss }
+        if self.job.x.cost().skips_zeros() { loss.min((squares - loss).max(0.0)) } else { loss }
     }
 
     /// For data or bases that have changed: makes the next step's pass now, and projects `X` anew.
     pub fn read_again(&mut self, precision: Precision) -> Result<()> {
         self.state.next_pass = None;
         let bases = std::mem::take(&mut self.state.model.bases);
-        self.state =
-            State::read(self.cx, self.x, bases, &self.schedule.peek().contracted_modes, precision)?;
+        self.state = State::read(
+            Job { precision, ..self.job },
+            bases,
+            &self.schedule.peek().contracted_modes,
+        )?;
         self.loss = self.quick_loss();
         Ok(())
     }
@@ -142,12 +141,12 @@ impl<'a> PassUpdates<'a> {
         if !self.state.needs_double(if wants_exact_loss {
             Precision::Double
         } else {
-            self.precision
+            self.job.precision
         }) {
             return Ok(None);
         }
         self.read_again(Precision::Double)?;
-        self.within = self.rule.update_core(self.cx, &self.state.model.core)?;
+        self.within = self.rule.update_core(self.job.cx, &self.state.model.core)?;
         self.misfit().map(Some)
     }
 
@@ -158,10 +157,10 @@ impl<'a> PassUpdates<'a> {
         }
         let matrices =
             self.state.model.bases.matrices(|axis| pass.contracted_modes.contains(&axis));
-        let small = self.x.reduce(
-            self.cx,
+        let small = self.job.x.reduce(
+            self.job.cx,
             &matrices,
-            PassOptions::distributed(Measure::Nothing, self.precision),
+            PassOptions::distributed(Measure::Nothing, self.job.precision),
         )?;
         self.state.rounding = self.state.rounding.max(small.rounding);
         self.has_rounded |= small.rounding > 0.0;
@@ -170,7 +169,7 @@ impl<'a> PassUpdates<'a> {
 
     /// Updates each of the pass's modes once, and then the core. `small` is what the pass has left.
     fn round(&mut self, small: &Source<'_>, pass: &Pass, negligible: f64) -> Result<()> {
-        let cx = self.cx;
+        let cx = self.job.cx;
         let OrthonormalModel { bases, core: fully_projected } = &mut self.state.model;
         for &axis in &pass.updated_modes {
             let others =
@@ -198,10 +197,10 @@ impl<'a> PassUpdates<'a> {
 
 impl Updates for PassUpdates<'_> {
     fn step(&mut self) -> Result<Step> {
-        let x = self.x;
+        let x = self.job.x;
         let is_first = self.state.next_pass.is_some();
-        if !is_first && self.state.needs_double(self.precision) {
-            self.precision = Precision::Double;
+        if !is_first && self.state.needs_double(self.job.precision) {
+            self.job.precision = Precision::Double;
             self.read_again(if self.next_pass_only_guides {
                 Precision::Single
             } else {
@@ -237,7 +236,7 @@ impl Updates for PassUpdates<'_> {
         let misfit = self.misfit()?;
         self.loss = misfit.loss();
         self.next_pass_only_guides = is_first
-            && self.precision == Precision::Double
+            && self.job.precision == Precision::Double
             && self.loss > SINGLE_FLOOR * self.state.squares
             && previous_loss - self.loss > FAR_FROM_THE_END * self.tolerance * self.loss;
         let relevant_loss = self.relevant_loss(misfit.squares, self.loss);

@@ -5,7 +5,7 @@
 //! so that every layout of the same values gets the same result.
 
 use crate::options::Method;
-use crate::runtime::memory::volume;
+use crate::runtime::volume;
 use crate::source::{Cost, Dims};
 use crate::tucker::request::{Mode, Request};
 use crate::tuning::SweepTuning;

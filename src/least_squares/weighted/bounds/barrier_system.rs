@@ -6,14 +6,14 @@
 use super::inequalities::Inequality;
 use super::leading_part::{LeadingInverse, LeadingPart};
 use crate::blas::Band;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::least_squares::iteration::{IterationPlan, Quadratic, minimize};
-use crate::least_squares::weighted::inverse::cholesky::Cholesky;
-use crate::least_squares::weighted::inverse::multigrid::cycle::Multigrid;
-use crate::least_squares::weighted::system::diagonals::Diagonals;
-use crate::least_squares::weighted::system::normal::{Hessian, NormalEquations};
-use crate::least_squares::weighted::system::separable::diagonal_of_sum;
-use crate::pass::kernel::{add_multiple, dot};
+use crate::least_squares::weighted::inverse::Cholesky;
+use crate::least_squares::weighted::inverse::multigrid::Multigrid;
+use crate::least_squares::weighted::system::{
+    Diagonals, Hessian, NormalEquations, diagonal_of_sum,
+};
+use crate::pass::{add_multiple, dot};
 use crate::report::Report;
 use crate::route::{BoundsRoute, Fallback};
 use crate::runtime::memory;
@@ -138,7 +138,7 @@ impl<'h> BarrierSystem<'h> {
             self.shift *= SHIFT_GROWTH;
         }
         let text = "rounding has defeated the solver for bounds; add a `ridge`, or make the weights less uneven";
-        Err(Error::new(ErrorKind::Numerical, text))
+        Err(Error::numerical(text))
     }
 
     fn solver_if_definite(&self, added: Added<'_>) -> Result<Option<Solver>> {

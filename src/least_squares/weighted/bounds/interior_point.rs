@@ -6,12 +6,12 @@
 
 use super::barrier_system::{BarrierSystem, Factorized};
 use super::inequalities::Inequality;
-use crate::error::{Error, ErrorKind, Result, ensure};
+use crate::error::{Error, Result, ensure};
 use crate::least_squares::bounds::Bounds;
-use crate::least_squares::weighted::inverse::refinement::Refined;
+use crate::least_squares::weighted::inverse::Refined;
 use crate::least_squares::weighted::plan::plan_bounds;
-use crate::least_squares::weighted::system::normal::{Evaluation, Hessian};
-use crate::pass::kernel::{add_multiple, dot};
+use crate::least_squares::weighted::system::{Evaluation, Hessian};
+use crate::pass::{add_multiple, dot};
 use crate::report::Report;
 use crate::runtime::memory;
 use crate::scale;
@@ -61,7 +61,7 @@ pub(crate) fn minimize(
     let mut evaluation = hessian.evaluate(&x)?;
     let first_loss = evaluation.loss();
     if !first_loss.is_finite() {
-        return Err(Error::new(ErrorKind::Numerical, "the bounds are too large beside the data"));
+        return Err(Error::numerical("the bounds are too large beside the data"));
     } else if first_loss == 0.0 {
         return Ok(Refined { x, evaluation, iterations: 0, converged: true });
     }

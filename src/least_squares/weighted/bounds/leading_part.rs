@@ -7,10 +7,9 @@ use ndarray::Array2;
 
 use crate::blas;
 use crate::error::Result;
-use crate::least_squares::weighted::system::normal::{Hessian, NormalEquations};
-use crate::pass::kernel::{add_multiple, dot};
-use crate::pass::prepend_row;
-use crate::runtime::memory;
+use crate::least_squares::weighted::system::{Hessian, NormalEquations};
+use crate::pass::{add_multiple, dot, prepend_row};
+use crate::runtime::{Flat, memory};
 use crate::source::{Block, Dims};
 
 /// The most eigenvectors that are kept. Each step of the interior-point method forms their Gram matrix.
@@ -59,7 +58,7 @@ impl LeadingPart {
         let mut rows = memory::zeros((leading.len(), size))?;
         let mut rest = memory::collect(diagonal.iter().copied())?;
         for (mut row, &number) in rows.outer_iter_mut().zip(&leading) {
-            let row = row.as_slice_mut().expect("C order");
+            let row = row.flat_mut();
             row[0] = eigenvalues[number].sqrt();
             let index = Block::whole(shape).index(&order, number);
             index.iter().rev().zip(&vectors).fold(1, |filled, (&at, vectors)| {
@@ -89,7 +88,7 @@ impl LeadingPart {
 
 impl LeadingInverse {
     pub fn solve(&self, right_side: &[f64]) -> Result<Vec<f64>> {
-        let rows = || self.scaled_rows.as_slice().expect("C order").chunks_exact(right_side.len());
+        let rows = || self.scaled_rows.flat().chunks_exact(right_side.len());
         let mut x =
             memory::collect(right_side.iter().zip(&self.inverse_roots).map(|(r, root)| r * root))?;
         let mut small: Vec<f64> = rows().map(|row| dot(row, &x)).collect();

@@ -4,17 +4,14 @@ use ndarray::{ArrayView2, aview1};
 
 use super::cholesky::Cholesky;
 use super::diagonalized::Diagonalized;
-use super::multigrid::cycle::Multigrid;
+use super::multigrid::Multigrid;
 use crate::error::Result;
 use crate::least_squares::iteration::{Convergence, IterationPlan, Quadratic, minimize};
 use crate::least_squares::pseudoinverse::Pseudoinverse;
-use crate::least_squares::weighted::system::normal::{Evaluation, Hessian};
-use crate::least_squares::weighted::system::scaled_terms::{ScaledTerms, Woodbury};
+use crate::least_squares::weighted::system::{Evaluation, Hessian, ScaledTerms, Woodbury};
 use crate::options::Limits;
-use crate::pass::kernel::{add_multiple, dot};
-use crate::runtime::memory;
-use crate::runtime::random::{self, Use};
-use crate::runtime::threads::Context;
+use crate::pass::{add_multiple, dot};
+use crate::runtime::{Context, Use, memory, random};
 use crate::scale;
 
 /// `H` counts as regular if a random vector comes back from its image with this relative error.

@@ -2,9 +2,8 @@
 
 use crate::blas::{Band, BandFactor};
 use crate::error::Result;
-use crate::least_squares::weighted::system::ordering::Ordering;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::least_squares::weighted::system::Ordering;
+use crate::runtime::{Context, memory};
 
 pub(crate) struct Cholesky {
     factor: BandFactor,

@@ -5,11 +5,9 @@ use ndarray::Array2;
 use crate::blas::eigenvectors;
 use crate::error::Result;
 use crate::kron::Factor;
-use crate::least_squares::weighted::system::separable::{Term, diagonal_of_sum, kron_times};
-use crate::pass::Matrix;
-use crate::pass::kernel::dot;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::least_squares::weighted::system::{Term, diagonal_of_sum, kron_times};
+use crate::pass::{Matrix, dot};
+use crate::runtime::{Context, memory};
 use crate::source::Dims;
 
 /// An eigenvalue below this share of the largest is rounding error.

@@ -12,7 +12,7 @@ use super::approximate::Inverse;
 use crate::blas;
 use crate::error::Result;
 use crate::kron::Factor;
-use crate::least_squares::weighted::system::scaled_terms::map_columns;
+use crate::least_squares::weighted::system::map_columns;
 use crate::runtime::memory;
 
 /// The bound must exceed this share of the mean diagonal entry, which is a thousand times its rounding.

@@ -2,8 +2,8 @@
 
 use super::approximate::{DECREMENT_ROUNDING, Inverse, Iterate};
 use crate::error::Result;
-use crate::least_squares::weighted::system::normal::Evaluation;
-use crate::pass::kernel::{add_multiple, dot};
+use crate::least_squares::weighted::system::Evaluation;
+use crate::pass::{add_multiple, dot};
 
 /// The loss is final once a further step would lower it by less than this share.
 const LOSS_DIGITS: f64 = 1e-12;

@@ -11,16 +11,13 @@ use crate::error::Result;
 use crate::kron::Pairs;
 use crate::least_squares::covariance::{Covariance, CovarianceAxis, DRAWS, Storage};
 use crate::least_squares::solution::{Query, Scoring, TermScore};
-use crate::least_squares::weighted::inverse::approximate::{Factorization, Inverse, Iterate};
-use crate::least_squares::weighted::inverse::diagonalized::Diagonalized;
+use crate::least_squares::weighted::inverse::{Diagonalized, Factorization, Inverse, Iterate};
 use crate::least_squares::weighted::plan::factor_work_for_exact_statistics;
-use crate::least_squares::weighted::system::normal::{NormalEquations, transposed_times};
-use crate::least_squares::weighted::system::separable::{Term, kron_times};
-use crate::pass::kernel::{add_multiple, dot, sum_of_squares};
+use crate::least_squares::weighted::system::{NormalEquations, Term, kron_times, transposed_times};
+use crate::pass::{add_multiple, dot, sum_of_squares};
 use crate::report::Report;
 use crate::route::StatisticsRoute;
-use crate::runtime::memory::{self, volume};
-use crate::runtime::random::{self, Use};
+use crate::runtime::{Use, memory, random, volume};
 use crate::source::Dims;
 
 /// The random vectors that estimate a trace.

@@ -8,11 +8,9 @@ use std::rc::Rc;
 use ndarray::Array2;
 
 use crate::error::{Index, Result, ensure};
-use crate::least_squares::weighted::system::axis::{Axis, Penalty};
-use crate::least_squares::weighted::system::separable::{Term, diagonal_of_sum, kron_times};
+use crate::least_squares::weighted::system::{Axis, Penalty, Term, diagonal_of_sum, kron_times};
 use crate::pass::Matrix;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory};
 use crate::source::Dims;
 use crate::{blas, scale};
 

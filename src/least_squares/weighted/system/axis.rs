@@ -6,8 +6,7 @@ use crate::blas::{self, Svd};
 use crate::error::{Error, Result};
 use crate::kron::{Factor, FactorSvd, Pairs};
 use crate::pass::Matrix;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory};
 use crate::scale;
 use crate::source::chunks;
 

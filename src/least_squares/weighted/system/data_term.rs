@@ -10,10 +10,8 @@ use super::separable::Term;
 use super::stencil::Stencil;
 use crate::error::Result;
 use crate::kron::Factors;
-use crate::pass::Matrix;
-use crate::pass::kernel::{add_multiple, dot};
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::pass::{Matrix, add_multiple, dot};
+use crate::runtime::{Context, memory};
 use crate::source::Dims;
 
 /// An update from an earlier pass is used while it is at least this share of the terms that cancel in it,

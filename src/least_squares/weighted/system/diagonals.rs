@@ -7,15 +7,14 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use ndarray::{Array2, ArrayViewD, ArrayViewMutD};
+use ndarray::{Array2, ArrayViewMutD};
 
 use super::axis::Axis;
 use super::separable::Term;
 use crate::error::Result;
 use crate::kron::Factor;
-use crate::pass::kernel::add_multiple;
-use crate::pass::prepend_row;
-use crate::runtime::memory;
+use crate::pass::{add_multiple, prepend_row};
+use crate::runtime::{memory, viewed};
 use crate::source::{Block, Dims};
 
 /// For each tuple of distances that occurs, its diagonal in C order.
@@ -47,7 +46,7 @@ impl Diagonals {
     /// Adds `KᵀWK` from the table of its distinct entries.
     pub fn add_table(&mut self, axes: &[Rc<Axis>], table: &[f64]) -> Result<()> {
         let pairs: Dims = axes.iter().map(|axis| axis.pairs().count()).collect();
-        let table = ArrayViewD::from_shape(&pairs[..], table).expect("one for each tuple of pairs");
+        let table = viewed(&pairs[..], table);
         let shape = self.shape.clone();
         for distances in all_tuples(axes.iter().map(|axis| axis.band + 1).collect()) {
             let length = |axis: usize| shape[axis] - distances[axis];

@@ -20,10 +20,8 @@ use crate::kron::Factor;
 use crate::least_squares::dense_terms::DenseTerms;
 use crate::least_squares::weighted::plan::Structure;
 use crate::least_squares::weighted::statistics::prior::Prior;
-use crate::pass::Matrix;
-use crate::pass::kernel::{self, add_multiple};
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::pass::{Matrix, add_multiple, kernel};
+use crate::runtime::{Context, into_vec, memory, viewed};
 use crate::source::{Dims, Source, standard};
 use crate::{blas, scale};
 
@@ -357,7 +355,7 @@ pub(crate) fn transposed_times(
 ) -> Result<Vec<f64>> {
     let rows = |(matrix, &size): (&Option<Matrix<'_>>, &usize)| matrix.map_or(size, |a| a.nrows());
     let shape: Dims = matrices.iter().zip(shape).map(rows).collect();
-    let y = ndarray::ArrayView::from_shape(&shape[..], y).expect("the size is the shape's");
+    let y = viewed(&shape[..], y);
     let product = Source::of(y).contract(cx, matrices)?;
-    Ok(standard(product)?.into_raw_vec_and_offset().0)
+    Ok(into_vec(standard(product)?))
 }

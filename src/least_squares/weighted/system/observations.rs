@@ -1,13 +1,11 @@
 //! The observed cells, as a grid or as a list, behind the two products that the solver needs.
 
-use ndarray::{ArrayD, ArrayView};
+use ndarray::ArrayD;
 
 use crate::error::{Result, ensure};
 use crate::kron::{SampledRows, SortedCells, Split};
 use crate::pass::{Grid, Matrix, WeightMarginals};
-use crate::runtime::memory::{self, volume};
-use crate::runtime::random::{self, Use};
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, Use, into_vec, memory, random, viewed, volume};
 use crate::scale;
 use crate::source::{Dims, WeightedList, standard};
 use crate::tuning::WeightedTuning;
@@ -33,7 +31,7 @@ fn all<'m>(matrices: &[Matrix<'m>]) -> Dims<Option<Matrix<'m>>> {
 }
 
 fn flat(array: ArrayD<f64>) -> Result<Vec<f64>> {
-    Ok(standard(array)?.into_raw_vec_and_offset().0)
+    Ok(into_vec(standard(array)?))
 }
 
 /// Brings the marginals of extreme weights near 1, and returns the power of two that was taken out.
@@ -99,7 +97,7 @@ impl<'a> Observations<'a> {
         match &self.cells {
             Cells::Grid(grid) => {
                 let shape: Dims = factors.iter().map(Matrix::ncols).collect();
-                let x = ArrayView::from_shape(&shape[..], x).expect("one for each column");
+                let x = viewed(&shape[..], x);
                 let (gradient, squares) = grid.gradient(cx, &all(factors), x, data)?;
                 Ok((flat(gradient)?, squares))
             }

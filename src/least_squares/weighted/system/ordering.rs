@@ -5,9 +5,9 @@ use std::rc::Rc;
 use super::axis::Axis;
 use super::separable::Term;
 use crate::blas::Band;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::kron::Factor;
-use crate::runtime::memory::{self, volume};
+use crate::runtime::{memory, volume};
 use crate::source::Dims;
 
 /// The numbering of the coefficients that makes the band narrowest.
@@ -83,7 +83,7 @@ impl Ordering {
         }
         if !band.is_finite() {
             let text = "the normal equations overflow; rescale the weights or the penalties";
-            return Err(Error::new(ErrorKind::Numerical, text));
+            return Err(Error::numerical(text));
         }
         Ok(band)
     }

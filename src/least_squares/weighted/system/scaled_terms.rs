@@ -5,9 +5,8 @@ use ndarray::{Array1, Array2, ArrayView2, Axis, aview_mut1, aview1};
 use crate::error::{Error, Result};
 use crate::least_squares::dense_terms::{DenseTerms, svd_above_rounding};
 use crate::least_squares::pseudoinverse::Pseudoinverse;
-use crate::pass::kernel::squared_norm;
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::pass::squared_norm;
+use crate::runtime::{Context, memory};
 use crate::{blas, scale};
 
 pub(crate) struct ScaledTerms {

@@ -1,13 +1,9 @@
 //! Sums of Kronecker products.
 
-use ndarray::ArrayView;
-
 use crate::error::Result;
 use crate::kron::{Factor, into_matrix};
-use crate::pass::kernel::add_multiple;
-use crate::pass::{Matrix, expand};
-use crate::runtime::memory;
-use crate::runtime::threads::Context;
+use crate::pass::{Matrix, add_multiple, expand};
+use crate::runtime::{Context, into_vec, memory, viewed};
 use crate::source::Dims;
 
 /// A multiple of a Kronecker product of symmetric matrices, in which `None` is the identity.
@@ -51,8 +47,8 @@ pub(crate) fn kron_times(
     matrices: &[Option<Matrix<'_>>],
     x: &[f64],
 ) -> Result<Vec<f64>> {
-    let x = ArrayView::from_shape(shape, x).expect("the size is the shape's");
-    Ok(into_matrix(expand(cx, x, matrices)?, 1)?.into_raw_vec_and_offset().0)
+    let x = viewed(shape, x);
+    Ok(into_vec(into_matrix(expand(cx, x, matrices)?, 1)?))
 }
 
 /// The diagonal of a sum of terms, given the diagonal that stands for each matrix on each axis.

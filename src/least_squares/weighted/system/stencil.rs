@@ -10,9 +10,7 @@ use pulp::{Simd, WithSimd};
 
 use super::diagonals::{Diagonals, all_tuples};
 use crate::error::Result;
-use crate::runtime::memory::{self, volume};
-use crate::runtime::simd;
-use crate::runtime::threads::Context;
+use crate::runtime::{Context, memory, simd, volume};
 
 /// A product keeps this many registers of sums, or one on a short run.
 const REGISTERS: usize = 4;

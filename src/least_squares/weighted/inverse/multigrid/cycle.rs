@@ -9,10 +9,9 @@ use super::line_smoother::{LineSmoother, SweepOrder};
 use super::subdivision::Subdivision;
 use crate::blas;
 use crate::error::Result;
-use crate::least_squares::weighted::system::diagonals::Diagonals;
-use crate::least_squares::weighted::system::stencil::Stencil;
-use crate::pass::kernel::add_multiple;
-use crate::runtime::threads::Context;
+use crate::least_squares::weighted::system::{Diagonals, Stencil};
+use crate::pass::add_multiple;
+use crate::runtime::Context;
 
 /// Halving a shorter axis would hardly shorten it.
 pub(crate) const SHORTEST_HALVED: usize = 5;

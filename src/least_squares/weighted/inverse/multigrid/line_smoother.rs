@@ -4,11 +4,9 @@
 //! do not touch, so threads can take them in any order, and the result does not depend on their number.
 
 use crate::error::Result;
-use crate::least_squares::weighted::system::diagonals::Diagonals;
-use crate::least_squares::weighted::system::stencil::Stencil;
-use crate::pass::kernel::add_multiple;
-use crate::runtime::threads::Context;
-use crate::runtime::{memory, simd};
+use crate::least_squares::weighted::system::{Diagonals, Stencil};
+use crate::pass::add_multiple;
+use crate::runtime::{Context, memory, simd};
 use crate::source::Dims;
 
 /// The most slabs. More would not balance the threads better, and each cut slows the convergence a little.
@@ -94,29 +92,19 @@ impl LineSmoother {
             cx.for_each(stencil.work(), firsts.zip(windows), |(first, window)| {
                 let lines = self.slab.min(stencil.size - first) / self.length;
                 let mut step = memory::buffer(&[self.length])?;
-                simd::vectorized(
-                    #[inline(always)]
-                    || {
-                        for count in 0..lines {
-                            let line = if order == SweepOrder::Forward {
-                                count
-                            } else {
-                                lines - 1 - count
-                            };
-                            let start = line * self.length;
-                            stencil.write_line(
-                                first / self.length + line,
-                                &window[start..],
-                                &mut step,
-                            );
-                            step.iter_mut()
-                                .zip(&right_side[first + start..])
-                                .for_each(|(product, wanted)| *product = wanted - *product);
-                            self.solve_line(first + start, &mut step);
-                            add_multiple(&mut window[start + stencil.padding..], 1.0, &step);
-                        }
-                    },
-                );
+                simd::vectorized!(|| {
+                    for count in 0..lines {
+                        let line =
+                            if order == SweepOrder::Forward { count } else { lines - 1 - count };
+                        let start = line * self.length;
+                        stencil.write_line(first / self.length + line, &window[start..], &mut step);
+                        step.iter_mut()
+                            .zip(&right_side[first + start..])
+                            .for_each(|(product, wanted)| *product = wanted - *product);
+                        self.solve_line(first + start, &mut step);
+                        add_multiple(&mut window[start + stencil.padding..], 1.0, &step);
+                    }
+                });
                 Ok(())
             })?;
         }

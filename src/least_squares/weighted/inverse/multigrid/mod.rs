@@ -1,5 +1,7 @@
 //! Geometric multigrid: the `cycle`, its `line_smoother`, and the `subdivision` between two grids.
 
-pub(crate) mod cycle;
-pub(crate) mod line_smoother;
-pub(crate) mod subdivision;
+mod cycle;
+mod line_smoother;
+mod subdivision;
+
+pub(crate) use cycle::{Multigrid, SHORTEST_HALVED};

@@ -7,8 +7,8 @@
 use std::collections::BTreeMap;
 
 use crate::error::Result;
-use crate::least_squares::weighted::system::diagonals::Diagonals;
-use crate::pass::kernel::add_multiple;
+use crate::least_squares::weighted::system::Diagonals;
+use crate::pass::add_multiple;
 use crate::runtime::{memory, simd};
 
 /// Along one axis of an array in C order.
@@ -42,30 +42,26 @@ impl Subdivision {
     pub fn prolong(&self, coarse: &[f64]) -> Result<Vec<f64>> {
         let inner = self.inner;
         let mut fine = memory::buffer(&[coarse.len() / self.coarse, self.fine])?;
-        simd::vectorized(
-            #[inline(always)]
-            || {
-                for (fine, coarse) in fine
-                    .chunks_exact_mut(self.fine * inner)
-                    .zip(coarse.chunks_exact(self.coarse * inner))
-                {
-                    if inner == 1 {
-                        let (pairs, last) = fine.as_chunks_mut::<2>();
-                        for ((pair, left), right) in pairs.iter_mut().zip(coarse).zip(&coarse[1..])
-                        {
-                            *pair = [0.75 * left + 0.25 * right, 0.25 * left + 0.75 * right];
-                        }
-                        last.fill(0.75 * coarse[self.coarse - 2] + 0.25 * coarse[self.coarse - 1]);
-                        continue;
+        simd::vectorized!(|| {
+            for (fine, coarse) in fine
+                .chunks_exact_mut(self.fine * inner)
+                .zip(coarse.chunks_exact(self.coarse * inner))
+            {
+                if inner == 1 {
+                    let (pairs, last) = fine.as_chunks_mut::<2>();
+                    for ((pair, left), right) in pairs.iter_mut().zip(coarse).zip(&coarse[1..]) {
+                        *pair = [0.75 * left + 0.25 * right, 0.25 * left + 0.75 * right];
                     }
-                    for (index, fine) in fine.chunks_exact_mut(inner).enumerate() {
-                        parents(index).into_iter().for_each(|(parent, weight)| {
-                            add_multiple(fine, weight, &coarse[parent * inner..])
-                        });
-                    }
+                    last.fill(0.75 * coarse[self.coarse - 2] + 0.25 * coarse[self.coarse - 1]);
+                    continue;
                 }
-            },
-        );
+                for (index, fine) in fine.chunks_exact_mut(inner).enumerate() {
+                    parents(index).into_iter().for_each(|(parent, weight)| {
+                        add_multiple(fine, weight, &coarse[parent * inner..])
+                    });
+                }
+            }
+        });
         Ok(fine)
     }
 
@@ -73,36 +69,33 @@ impl Subdivision {
     pub fn restrict(&self, fine: &[f64]) -> Result<Vec<f64>> {
         let inner = self.inner;
         let mut coarse = memory::buffer::<f64>(&[fine.len() / self.fine, self.coarse])?;
-        simd::vectorized(
-            #[inline(always)]
-            || {
-                for (fine, coarse) in fine
-                    .chunks_exact(self.fine * inner)
-                    .zip(coarse.chunks_exact_mut(self.coarse * inner))
-                {
-                    if inner == 1 {
-                        let (pairs, last) = fine.as_chunks::<2>();
-                        coarse
-                            .iter_mut()
-                            .zip(pairs)
-                            .for_each(|(left, [even, odd])| *left = 0.75 * even + 0.25 * odd);
-                        coarse[1..]
-                            .iter_mut()
-                            .zip(pairs)
-                            .for_each(|(right, [even, odd])| *right += 0.25 * even + 0.75 * odd);
-                        last.iter().for_each(|&even| {
-                            add_multiple(&mut coarse[self.coarse - 2..], even, &[0.75, 0.25])
-                        });
-                        continue;
-                    }
-                    for (index, fine) in fine.chunks_exact(inner).enumerate() {
-                        parents(index).into_iter().for_each(|(parent, weight)| {
-                            add_multiple(&mut coarse[parent * inner..], weight, fine)
-                        });
-                    }
+        simd::vectorized!(|| {
+            for (fine, coarse) in fine
+                .chunks_exact(self.fine * inner)
+                .zip(coarse.chunks_exact_mut(self.coarse * inner))
+            {
+                if inner == 1 {
+                    let (pairs, last) = fine.as_chunks::<2>();
+                    coarse
+                        .iter_mut()
+                        .zip(pairs)
+                        .for_each(|(left, [even, odd])| *left = 0.75 * even + 0.25 * odd);
+                    coarse[1..]
+                        .iter_mut()
+                        .zip(pairs)
+                        .for_each(|(right, [even, odd])| *right += 0.25 * even + 0.75 * odd);
+                    last.iter().for_each(|&even| {
+                        add_multiple(&mut coarse[self.coarse - 2..], even, &[0.75, 0.25])
+                    });
+                    continue;
                 }
-            },
-        );
+                for (index, fine) in fine.chunks_exact(inner).enumerate() {
+                    parents(index).into_iter().for_each(|(parent, weight)| {
+                        add_multiple(&mut coarse[parent * inner..], weight, fine)
+                    });
+                }
+            }
+        });
         Ok(coarse)
     }
 
@@ -117,26 +110,23 @@ impl Subdivision {
                 let mut coarse_distances = distances.clone();
                 coarse_distances[self.axis] = coarse_distance;
                 let to = coarse.at(&coarse_distances)?;
-                simd::vectorized(
-                    #[inline(always)]
-                    || {
-                        for (from, to) in from
-                            .chunks_exact(self.fine * inner)
-                            .zip(to.chunks_exact_mut(self.coarse * inner))
-                        {
-                            for &Transfer { fine, coarse, weight } in &transfers {
-                                match inner {
-                                    1 => to[coarse] += weight * from[fine],
-                                    _ => add_multiple(
-                                        &mut to[coarse * inner..],
-                                        weight,
-                                        &from[fine * inner..][..inner],
-                                    ),
-                                }
+                simd::vectorized!(|| {
+                    for (from, to) in from
+                        .chunks_exact(self.fine * inner)
+                        .zip(to.chunks_exact_mut(self.coarse * inner))
+                    {
+                        for &Transfer { fine, coarse, weight } in &transfers {
+                            match inner {
+                                1 => to[coarse] += weight * from[fine],
+                                _ => add_multiple(
+                                    &mut to[coarse * inner..],
+                                    weight,
+                                    &from[fine * inner..][..inner],
+                                ),
                             }
                         }
-                    },
-                );
+                    }
+                });
             }
         }
         Ok(coarse)
