@@ -185,26 +185,15 @@ impl<'a> Weights<'a> {
         let grid = self.grid(data);
         let mut count = 0;
         grid.cells(cx, |part| count += part.weights.len())?;
-        let order = data.shape().len();
-        let mut all = memory::buffer(&[count])?;
-        let mut list = List {
-            shape: data.shape().into(),
-            indices: memory::buffer(&[count, order])?,
-            values: memory::buffer(&[count])?,
-        };
-        let mut done = 0;
-        grid.cells(cx, |WeightedList { list: cells, weights }| {
-            list.indices
-                .iter_mut()
-                .skip(done * order)
-                .zip(cells.indices)
-                .for_each(|(to, from)| *to = from);
-            list.values.iter_mut().skip(done).zip(cells.values).for_each(|(to, from)| *to = from);
-            all.iter_mut().skip(done).zip(&weights).for_each(|(to, from)| *to = *from);
-            done += weights.len();
+
+        let mut all = WeightedList::with_capacity(data.shape(), count)?;
+        grid.cells(cx, |WeightedList { list, weights }| {
+            all.list.indices.extend(list.indices);
+            all.list.values.extend(list.values);
+            all.weights.extend(weights);
         })?;
-        ensure!(done == count, "{} changed between two passes", data.name());
-        Ok(WeightedList { list, weights: all })
+        ensure!(all.weights.len() == count, "{} changed between two passes", data.name());
+        Ok(all)
     }
 
     pub fn grid<'g>(&'g self, data: &'g Source<'g>) -> Grid<'g> {
@@ -245,19 +234,11 @@ impl<'a> Weights<'a> {
 
     /// The listed cells of positive weight, and their weights.
     pub fn of_list(&self, cx: &Context, list: &List) -> Result<WeightedList> {
-        let mut weights = self.of_listed(cx, list)?;
-        let mut kept = List {
-            shape: list.shape.clone(),
-            indices: memory::with_capacity(list.indices.len())?,
-            values: memory::with_capacity(list.values.len())?,
-        };
-        for (cell, index) in list.indices.chunks_exact(list.shape.len()).enumerate() {
-            if weights[cell] > 0.0 {
-                kept.values.push(list.values[cell]);
-                kept.indices.extend_from_slice(index);
-            }
+        let mut kept = WeightedList::with_capacity(&list.shape, list.values.len())?;
+        let cells = list.indices.chunks_exact(list.shape.len()).zip(&list.values);
+        for ((index, &value), weight) in cells.zip(self.of_listed(cx, list)?) {
+            kept.push(index, value, weight);
         }
-        weights.retain(|&weight| weight > 0.0);
-        Ok(WeightedList { list: kept, weights })
+        Ok(kept)
     }
 }

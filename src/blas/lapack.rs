@@ -112,23 +112,11 @@ pub(crate) fn square_svd(a: ArrayView2<'_, f64>) -> Result<Svd> {
     let vt = v.flat_mut();
     let mut copy = memory::copy(a.t())?;
     // SAFETY: every matrix is n×n, with n singular values and 8n integers.
+    #[rustfmt::skip]
     let quick = with_workspace("dgesdd", |work, size| unsafe {
         let a = copy.flat_mut();
         lapacke::dgesdd_work(
-            ColumnMajor,
-            b'S',
-            n,
-            n,
-            a,
-            n,
-            s,
-            u,
-            n,
-            vt,
-            n,
-            work,
-            size,
-            &mut integers,
+            ColumnMajor, b'S', n, n, a, n, s, u, n, vt, n, work, size, &mut integers,
         )
     });
     if quick.is_err() {

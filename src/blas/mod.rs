@@ -24,5 +24,5 @@ pub(crate) use centrosymmetric::eigenvectors;
 pub(crate) use lapack::{Qr, Svd, cholesky, eigen, square_svd};
 pub(crate) use multiply::{BlasFloat, add_gram, gemm, product};
 pub(crate) use stacked::{Triangle, add_wide_gram, solve_cholesky, stack};
-pub(crate) use svd::{JACOBI_COLUMNS, null_space, orthonormal, span};
+pub(crate) use svd::{JACOBI_COLUMNS, gram_of, null_space, orthonormal, span};
 pub(crate) use threading::{OneThread, Threading, configuration, kernel_name, threading};

@@ -77,22 +77,16 @@ impl Svd {
         floor: impl Fn(f64) -> f64,
     ) -> Result<Svd> {
         if matrix.is_empty() {
-            return Ok(Svd {
-                u: Array2::zeros((matrix.nrows(), 0)),
-                sigma: Vec::new(),
-                v: Array2::zeros((matrix.ncols(), 0)),
-            });
+            let [u, v] = [matrix.nrows(), matrix.ncols()].map(|rows| Array2::zeros((rows, 0)));
+            return Ok(Svd { u, sigma: Vec::new(), v });
         }
         let exponent = scale::normalize(&mut matrix);
         let Svd { u, mut sigma, v } = Svd::new(cx, matrix.view())?;
         sigma.iter_mut().for_each(|value| *value = scale::shift(*value, exponent));
         let least = floor(sigma[0]);
         sigma.retain(|&value| value > least);
-        Ok(Svd {
-            u: u.slice_move(s![.., ..sigma.len()]),
-            v: v.slice_move(s![.., ..sigma.len()]),
-            sigma,
-        })
+        let [u, v] = [u, v].map(|vectors| vectors.slice_move(s![.., ..sigma.len()]));
+        Ok(Svd { u, sigma, v })
     }
 }
 
@@ -151,7 +145,8 @@ fn tasks(a: &ArrayView2<'_, f64>) -> (usize, f64) {
     )
 }
 
-fn gram_of(rows: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
+/// The upper triangle of `rowsᵀ rows`.
+pub(crate) fn gram_of(rows: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
     let mut gram = memory::zeros((rows.ncols(), rows.ncols()))?;
     add_gram(rows.t(), &mut gram).map(|()| gram)
 }

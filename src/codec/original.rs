@@ -105,13 +105,13 @@ impl<'a> Original<'a> {
                 let compare = |(values, part): (&mut [f64], Block)| {
                     let mut bytes = memory::buffer(&[values.len(), rounding.element.size()])?;
                     rounding.write(values, &mut bytes);
-                    Strided::from_bytes(
+                    let restored = Strided::from_bytes(
                         &bytes,
                         rounding.element,
                         &[values.len()],
                         Layout::RowMajor,
-                    )?
-                    .read(&[0], values);
+                    )?;
+                    restored.read(&[0], values);
                     let mut given = view.block(&part).widened(&order)?;
                     scale::shift_all(&mut ndarray::aview_mut1(values), -rounding.exponent);
                     scale::shift_all(&mut ndarray::aview_mut1(&mut given), -rounding.exponent);

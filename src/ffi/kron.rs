@@ -2,7 +2,7 @@
 
 use super::options::kronreg_options;
 use super::pointers::{In, Out, create};
-use super::result::kronreg_result;
+use super::result::{create_array, kronreg_result};
 use super::status::kronreg_status;
 use super::tensor::kronreg_tensor;
 
@@ -20,15 +20,14 @@ pub extern "C" fn kronreg_kron_mul(
     options: In<kronreg_options>,
     out: Out<*mut kronreg_result>,
 ) -> kronreg_status {
-    create(out, || {
+    create_array(out, "y", || {
         let factors = factors.factors(count)?;
         let x = x.tensor("x")?;
         let options = options.or_defaults();
-        let y = match rows.optional() {
+        match rows.optional() {
             None => crate::kron_mul(factors, x, &options),
             Some(_) => crate::kron_mul_rows(factors, x, rows.indices("rows")?.view(), &options),
-        };
-        Ok(kronreg_result::default().array("y", y?))
+        }
     })
 }
 
@@ -43,17 +42,16 @@ pub extern "C" fn kronreg_kron_mul_transpose(
     options: In<kronreg_options>,
     out: Out<*mut kronreg_result>,
 ) -> kronreg_status {
-    create(out, || {
+    create_array(out, "y", || {
         let factors = factors.factors(count)?;
         let x = x.tensor("x")?;
         let options = options.or_defaults();
-        let y = match rows.optional() {
+        match rows.optional() {
             None => crate::kron_mul_transpose(factors, x, &options),
             Some(_) => {
                 crate::kron_mul_transpose_rows(factors, x, rows.indices("rows")?.view(), &options)
             }
-        };
-        Ok(kronreg_result::default().array("y", y?))
+        }
     })
 }
 
@@ -67,14 +65,8 @@ pub extern "C" fn kronreg_mode_product(
     options: In<kronreg_options>,
     out: Out<*mut kronreg_result>,
 ) -> kronreg_status {
-    create(out, || {
-        let y = crate::mode_product(
-            x.tensor("x")?,
-            matrix.tensor("matrix")?,
-            mode,
-            &options.or_defaults(),
-        )?;
-        Ok(kronreg_result::default().array("y", y))
+    create_array(out, "y", || {
+        crate::mode_product(x.tensor("x")?, matrix.tensor("matrix")?, mode, &options.or_defaults())
     })
 }
 
@@ -89,17 +81,16 @@ pub extern "C" fn kronreg_leverage_scores(
     options: In<kronreg_options>,
     out: Out<*mut kronreg_result>,
 ) -> kronreg_status {
-    create(out, || {
+    create_array(out, "scores", || {
         let factors = factors.factors(count)?;
         let options = options.or_defaults();
-        let scores = match rows.optional() {
+        Ok(match rows.optional() {
             None => crate::leverage_scores(factors, &options)?,
             Some(_) => {
                 crate::leverage_scores_rows(factors, rows.indices("rows")?.view(), &options)?
                     .into_dyn()
             }
-        };
-        Ok(kronreg_result::default().array("scores", scores))
+        })
     })
 }
 

@@ -4,7 +4,7 @@ use std::ffi::{CString, c_char, c_void};
 
 use ndarray::{Array, Array2, ArrayD, ArrayViewMut, Dimension, ShapeBuilder};
 
-use super::pointers::{In, Out};
+use super::pointers::{In, Out, create};
 use super::status::{c_string, guard, kronreg_status};
 use super::tensor::{kronreg_layout, layout_of};
 use crate::Value;
@@ -92,6 +92,15 @@ impl kronreg_result {
     }
 }
 
+/// Like [`create`], for a result that is one array.
+pub(super) fn create_array<D: Dimension>(
+    out: Out<*mut kronreg_result>,
+    name: &str,
+    make: impl FnOnce() -> Result<Array<f64, D>>,
+) -> kronreg_status {
+    create(out, || Ok(kronreg_result::default().array(name, make()?)))
+}
+
 impl In<kronreg_result> {
     /// The field of this name, if `pick` accepts it as `what`.
     fn field<'r, T>(
@@ -114,11 +123,7 @@ impl In<kronreg_result> {
     }
 
     fn array(&self, name: &In<c_char>) -> Result<&ArrayD<f64>> {
-        self.field(
-            name,
-            "an array",
-            |field| if let Field::Array(a) = field { Some(a) } else { None },
-        )
+        self.field(name, "an array", |f| if let Field::Array(a) = f { Some(a) } else { None })
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::options::kronreg_options;
 use super::pointers::{In, Out, create};
-use super::result::kronreg_result;
+use super::result::{create_array, kronreg_result};
 use super::status::kronreg_status;
 use super::tensor::kronreg_tensor;
 use crate::runtime::into_vec;
@@ -45,13 +45,12 @@ pub extern "C" fn kronreg_leave_one_out(
     options: In<kronreg_options>,
     out: Out<*mut kronreg_result>,
 ) -> kronreg_status {
-    create(out, || {
-        let residuals = crate::leave_one_out(
+    create_array(out, "residuals", || {
+        crate::leave_one_out(
             factors.factors(count)?,
             response.tensor("response")?,
             &options.or_defaults(),
-        )?;
-        Ok(kronreg_result::default().array("residuals", residuals))
+        )
     })
 }
 
@@ -65,10 +64,8 @@ pub extern "C" fn kronreg_predict_points(
     options: In<kronreg_options>,
     out: Out<*mut kronreg_result>,
 ) -> kronreg_status {
-    create(out, || {
-        let y =
-            crate::predict_points(factors.factors(count)?, x.tensor("x")?, &options.or_defaults())?;
-        Ok(kronreg_result::default().array("y", y))
+    create_array(out, "y", || {
+        crate::predict_points(factors.factors(count)?, x.tensor("x")?, &options.or_defaults())
     })
 }
 
@@ -99,12 +96,10 @@ pub extern "C" fn kronreg_bspline_basis_with(
     derivative: usize,
     out: Out<*mut kronreg_result>,
 ) -> kronreg_status {
-    create(out, || {
+    create_array(out, "matrix", || {
         let bounds = bounds.per_axis("bounds", 2).ok().map(|bounds| [bounds[0], bounds[1]]);
         let points = points.tensor("points")?;
-        let basis =
-            crate::bspline_basis_with(points, count, degree, bounds, periodic != 0, derivative)?;
-        Ok(kronreg_result::default().array("matrix", basis))
+        crate::bspline_basis_with(points, count, degree, bounds, periodic != 0, derivative)
     })
 }
 
@@ -116,9 +111,7 @@ pub extern "C" fn kronreg_difference_matrix(
     order: usize,
     out: Out<*mut kronreg_result>,
 ) -> kronreg_status {
-    create(out, || {
-        Ok(kronreg_result::default().array("matrix", crate::difference_matrix(count, order)?))
-    })
+    create_array(out, "matrix", || crate::difference_matrix(count, order))
 }
 
 /// Like `kronreg_difference_matrix`, for periodic splines: the first coefficient follows the last.
@@ -128,10 +121,7 @@ pub extern "C" fn kronreg_periodic_difference_matrix(
     order: usize,
     out: Out<*mut kronreg_result>,
 ) -> kronreg_status {
-    create(out, || {
-        Ok(kronreg_result::default()
-            .array("matrix", crate::periodic_difference_matrix(count, order)?))
-    })
+    create_array(out, "matrix", || crate::periodic_difference_matrix(count, order))
 }
 
 /// The array "standard_errors" of the predictions that `kronreg_kron_mul` gives for these factors, or with
@@ -145,11 +135,9 @@ pub extern "C" fn kronreg_prediction_errors(
     options: In<kronreg_options>,
     out: Out<*mut kronreg_result>,
 ) -> kronreg_status {
-    create(out, || {
+    create_array(out, "standard_errors", || {
         let posterior = posterior.tensor("posterior")?;
-        let errors =
-            crate::prediction_errors(factors.factors(count)?, posterior, &options.or_defaults())?;
-        Ok(kronreg_result::default().array("standard_errors", errors))
+        crate::prediction_errors(factors.factors(count)?, posterior, &options.or_defaults())
     })
 }
 

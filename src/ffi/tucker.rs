@@ -4,7 +4,7 @@ use ndarray::Array2;
 
 use super::options::kronreg_options;
 use super::pointers::{In, Out, create, ranges};
-use super::result::kronreg_result;
+use super::result::{create_array, kronreg_result};
 use super::status::kronreg_status;
 use super::tensor::kronreg_tensor;
 use crate::{Decomposition, Result, Tucker, Value};
@@ -67,13 +67,11 @@ pub extern "C" fn kronreg_tucker_reconstruct(
     options: In<kronreg_options>,
     out: Out<*mut kronreg_result>,
 ) -> kronreg_status {
-    create(out, || {
+    create_array(out, "y", || {
         let model = model(&core, &factors, &modes, count)?;
         let options = options.or_defaults();
         let ranges = ranges(&first, &lengths, ndim)?;
-        let y =
-            if ndim == 0 { model.reconstruct(&options) } else { model.block(&ranges, &options) };
-        Ok(kronreg_result::default().array("y", y?))
+        if ndim == 0 { model.reconstruct(&options) } else { model.block(&ranges, &options) }
     })
 }
 
@@ -90,10 +88,9 @@ pub extern "C" fn kronreg_tucker_entries(
     options: In<kronreg_options>,
     out: Out<*mut kronreg_result>,
 ) -> kronreg_status {
-    create(out, || {
+    create_array(out, "y", || {
         let model = model(&core, &factors, &modes, count)?;
-        let y = model.entries(indices.indices("indices")?.view(), &options.or_defaults())?;
-        Ok(kronreg_result::default().array("y", y))
+        model.entries(indices.indices("indices")?.view(), &options.or_defaults())
     })
 }
 
@@ -109,9 +106,7 @@ pub extern "C" fn kronreg_tucker_project(
     options: In<kronreg_options>,
     out: Out<*mut kronreg_result>,
 ) -> kronreg_status {
-    create(out, || {
-        let core = model(&core, &factors, &modes, count)?
-            .project(x.tensor("x")?, &options.or_defaults())?;
-        Ok(kronreg_result::default().array("core", core))
+    create_array(out, "core", || {
+        model(&core, &factors, &modes, count)?.project(x.tensor("x")?, &options.or_defaults())
     })
 }

@@ -67,6 +67,11 @@ impl Factor {
         Self::sparse(shape, &entries)
     }
 
+    pub fn from_diagonal(entries: impl ExactSizeIterator<Item = f64>) -> Result<Self> {
+        let entries = memory::collect(entries.enumerate().map(|(k, entry)| (k, k, entry)))?;
+        Self::from_entries([entries.len(); 2], entries)
+    }
+
     fn sparse(shape: [usize; 2], entries: &[(usize, usize, f64)]) -> Result<Self> {
         let values = memory::collect(entries.iter().map(|entry| entry.2))?;
         let index = |entry: usize, axis: usize| [entries[entry].0, entries[entry].1][axis];

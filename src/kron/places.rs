@@ -53,12 +53,8 @@ impl Places<'_> {
             }
             Self::Points => {
                 let points = Array1::from(memory::collect(0..count)?).insert_axis(Axis(1));
-                SampledRows::entries(
-                    cx,
-                    &matrices,
-                    x,
-                    points.broadcast((count, order)).expect("one column"),
-                )
+                let rows = points.broadcast((count, order)).expect("one column");
+                SampledRows::entries(cx, &matrices, x, rows)
             }
         }
     }

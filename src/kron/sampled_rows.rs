@@ -151,17 +151,13 @@ impl<'a> SampledRows<'a> {
         let mut total = memory::buffer::<f64>(&[self.places.len()])?;
         let step = (y.len() / WANTED_TASKS).clamp(FEWEST_ROWS_PER_TASK, MOST_ROWS_PER_TASK);
         let tasks = chunks(y.len(), step).zip(y.chunks_mut(step));
-        cx.fold(
-            self.work,
-            tasks,
-            |(rows, y)| match &self.sparse {
-                Some(sparse) => sparse.task(self.tuples, rows, x, v.as_ref(), y),
-                None => self.task(rows, x, v.as_ref(), y),
-            },
-            |part| {
-                self.places.iter().zip(&part).for_each(|(&place, part)| total[place] += part);
-            },
-        )?;
+        let task = |(rows, y)| match &self.sparse {
+            Some(sparse) => sparse.task(self.tuples, rows, x, v.as_ref(), y),
+            None => self.task(rows, x, v.as_ref(), y),
+        };
+        cx.fold(self.work, tasks, task, |part| {
+            self.places.iter().zip(&part).for_each(|(&place, part)| total[place] += part);
+        })?;
         Ok((y, total))
     }
 
@@ -177,9 +173,7 @@ impl<'a> SampledRows<'a> {
         let right = &self.right;
         let tuples = self.tuples;
         let same_left = |a: usize, b: usize| {
-            left.factors
-                .iter()
-                .all(|&Member { mode, .. }| tuples.get(a)[mode] == tuples.get(b)[mode])
+            left.factors.iter().all(|own| tuples.get(a)[own.mode] == tuples.get(b)[own.mode])
         };
         let mut starts: Vec<usize> =
             rows.clone().filter(|&row| row == rows.start || !same_left(row - 1, row)).collect();

@@ -16,7 +16,7 @@ use super::dense_terms::{
 };
 use crate::blas::{Svd, null_space, product, span, stack};
 use crate::error::Result;
-use crate::kron::{RidgeFilter, Spectrum};
+use crate::kron::RidgeFilter;
 use crate::runtime::{Context, memory};
 
 /// The null part of a unit vector is a difference of two products, so its rounding error is this many
@@ -48,9 +48,7 @@ fn beside(left: ArrayView2<'_, f64>, right: ArrayView2<'_, f64>) -> Result<Array
 
 impl Maps {
     fn of_subspace(
-        cx: &Context,
-        spectrum: &Spectrum,
-        filter: &RidgeFilter,
+        filter: &RidgeFilter<'_>,
         block: &Array2<f64>,
         basis: &Array2<f64>,
         ridge: f64,
@@ -58,7 +56,7 @@ impl Maps {
         let ridge_rows = memory::identity(basis.ncols())? * ridge.sqrt();
         Ok(Self {
             affected: None,
-            to_z: spectrum.whiten(cx, filter, basis.view())?,
+            to_z: filter.whiten(basis.view())?,
             to_rows: stack(product(block.view(), basis.view())?.view(), ridge_rows.view())?,
             to_extra: memory::identity(basis.ncols())?,
         })
@@ -66,21 +64,20 @@ impl Maps {
 
     /// From the coordinates in `(Q, E)` that meet the constraints.
     fn of_block_and_constraints(
-        cx: &Context,
-        spectrum: &Spectrum,
-        filter: &RidgeFilter,
+        filter: &RidgeFilter<'_>,
         terms: &DenseTerms,
         ridge: f64,
     ) -> Result<Self> {
+        let cx = filter.cx;
         let rows_on_x = stack(terms.block.view(), terms.normals.t())?;
-        let rows_on_z = spectrum.unwhiten_transpose(cx, filter, rows_on_x.t())?;
+        let rows_on_z = filter.unwhiten_transpose(rows_on_x.t())?;
         let q = match rows_on_z.dim() {
             (directions, count) if count >= directions => memory::identity(directions)?,
             (directions, 0) => Array2::zeros((directions, 0)),
             _ => span(cx, memory::copy(rows_on_z.view())?)?,
         };
 
-        let null_parts = spectrum.null_part(cx, filter, unit_columns(rows_on_x.view())?)?;
+        let null_parts = filter.null_part(unit_columns(rows_on_x.view())?)?;
         let floor = NULL_PART_ROUNDING * rounding_share(&null_parts);
         // `E` is scaled to weigh about as much in the loss as a direction of `z` does.
         let largest = terms.block.fold(ridge.sqrt(), |most, x| most.max(x.abs()));
@@ -127,18 +124,12 @@ impl Maps {
 
 impl<'a> Correction<'a> {
     /// With a subspace the ridge acts on `y`, so the filter must have none.
-    pub fn new(
-        cx: &Context,
-        spectrum: &Spectrum,
-        filter: &RidgeFilter,
-        terms: &'a DenseTerms,
-        ridge: f64,
-    ) -> Result<Self> {
+    pub fn new(filter: &RidgeFilter<'_>, terms: &'a DenseTerms, ridge: f64) -> Result<Self> {
         let maps = match &terms.subspace {
-            Some(basis) => Maps::of_subspace(cx, spectrum, filter, &terms.block, basis, ridge)?,
-            None => Maps::of_block_and_constraints(cx, spectrum, filter, terms, ridge)?,
+            Some(basis) => Maps::of_subspace(filter, &terms.block, basis, ridge)?,
+            None => Maps::of_block_and_constraints(filter, terms, ridge)?,
         };
-        let maps = maps.whitened(cx)?;
+        let maps = maps.whitened(filter.cx)?;
         let block_rows = terms.block.nrows();
         let zeros = memory::zeros((maps.to_rows.nrows() - block_rows, terms.target.ncols()))?;
         Ok(Self { terms, maps, target: stack(terms.target.view(), zeros.view())?, block_rows })

@@ -1,6 +1,6 @@
 //! The factors of a least-squares problem: fresh from the caller, or decomposed in advance.
 
-use std::ops::Deref;
+use std::sync::Arc;
 
 use crate::error::Result;
 use crate::kron::{Factors, Purpose, Spectrum};
@@ -9,12 +9,12 @@ use crate::runtime::Context;
 /// Factors with their SVDs, for many problems. Threads may share them.
 pub(crate) struct PreparedFactors {
     factors: Factors,
-    spectrum: Spectrum,
+    spectrum: Arc<Spectrum>,
 }
 
 impl PreparedFactors {
     pub fn new(cx: &Context, factors: Factors) -> Result<Self> {
-        Ok(Self { spectrum: Spectrum::new(cx, factors.try_clone()?)?, factors })
+        Ok(Self { spectrum: Spectrum::new(cx, factors.try_clone()?)?.into(), factors })
     }
 
     pub fn factors(&self) -> &Factors {
@@ -28,13 +28,7 @@ pub(crate) enum Design<'a> {
     Prepared(&'a PreparedFactors),
 }
 
-/// The SVD of a design matrix.
-pub(super) enum DesignSpectrum<'a> {
-    Own(Spectrum),
-    Prepared(&'a Spectrum),
-}
-
-impl<'a> Design<'a> {
+impl Design<'_> {
     pub fn factors(&self) -> &Factors {
         match self {
             Self::Fresh(factors) => factors,
@@ -49,36 +43,10 @@ impl<'a> Design<'a> {
         }
     }
 
-    pub(super) fn into_spectrum(
-        self,
-        cx: &Context,
-        purpose: Purpose,
-    ) -> Result<DesignSpectrum<'a>> {
-        Ok(match self {
-            Self::Fresh(factors) => {
-                DesignSpectrum::Own(Spectrum::for_purpose(cx, factors, purpose)?)
-            }
-            Self::Prepared(prepared) => DesignSpectrum::Prepared(&prepared.spectrum),
-        })
-    }
-}
-
-impl DesignSpectrum<'_> {
-    pub fn make_exact(&mut self, cx: &Context) -> Result<()> {
+    pub(super) fn into_spectrum(self, cx: &Context, purpose: Purpose) -> Result<Arc<Spectrum>> {
         match self {
-            Self::Own(spectrum) => spectrum.make_exact(cx),
-            Self::Prepared(_) => Ok(()),
-        }
-    }
-}
-
-impl Deref for DesignSpectrum<'_> {
-    type Target = Spectrum;
-
-    fn deref(&self) -> &Spectrum {
-        match self {
-            Self::Own(spectrum) => spectrum,
-            Self::Prepared(spectrum) => spectrum,
+            Self::Fresh(factors) => Spectrum::for_purpose(cx, factors, purpose).map(Arc::new),
+            Self::Prepared(prepared) => Ok(prepared.spectrum.clone()),
         }
     }
 }

@@ -3,7 +3,8 @@
 use crate::error::Result;
 use crate::options::{Iteration, defaults};
 use crate::pass::{add_multiple, dot};
-use crate::runtime::Context;
+use crate::runtime::{Context, memory};
+use crate::scale;
 
 /// The paper's analysis of Richardson's step, 1 − √ε, holds up to this ε.
 const RICHARDSON_EPSILON: f64 = 0.25;
@@ -19,10 +20,8 @@ pub(super) trait Quadratic {
     fn precondition(&self, negative_gradient: &[f64]) -> Result<Vec<f64>>;
     /// Moves the current point by `step × direction`.
     fn advance(&mut self, direction: &[f64], step: f64);
-    /// The loss at the current point.
-    fn loss(&self) -> f64;
-    /// The loss in the caller's units, for the progress listener.
-    fn shown_loss(&self) -> f64;
+    /// The loss at the current point, and the power of four that takes it to the caller's units.
+    fn loss(&self) -> (f64, i32);
 }
 
 #[derive(Clone, Copy)]
@@ -35,6 +34,10 @@ pub(crate) struct IterationPlan {
 }
 
 impl IterationPlan {
+    pub const fn cg(max_iterations: usize, tolerance: f64) -> Self {
+        Self { richardson_step: None, max_iterations, tolerance }
+    }
+
     /// For a sampled problem whose solution may exceed the least loss by `epsilon`.
     pub fn for_sample(epsilon: f64, iteration: Iteration) -> Self {
         let step = 1.0 - epsilon.min(RICHARDSON_EPSILON).sqrt();
@@ -69,7 +72,7 @@ pub(super) fn minimize(
     let mut decrement = dot(&negative_gradient, &direction);
     let mut iterations = 0;
     loop {
-        let converged = decrement <= plan.tolerance * quadratic.loss() + noise;
+        let converged = decrement <= plan.tolerance * quadratic.loss().0 + noise;
         if converged || iterations == plan.max_iterations {
             return Ok(Convergence { iterations, converged, decrement });
         }
@@ -88,11 +91,56 @@ pub(super) fn minimize(
         decrement = dot(&negative_gradient, &preconditioned);
         let momentum =
             if plan.richardson_step.is_some() { 0.0 } else { decrement / previous_decrement };
-        direction
-            .iter_mut()
-            .zip(preconditioned)
-            .for_each(|(old, new)| *old = new + momentum * *old);
+        for (old, new) in direction.iter_mut().zip(preconditioned) {
+            *old = new + momentum * *old;
+        }
         iterations += 1;
-        cx.finish_iteration(quadratic.shown_loss())?;
+        let (loss, exponent) = quadratic.loss();
+        cx.finish_iteration(scale::shift(loss, 2 * exponent))?;
+    }
+}
+
+/// A positive definite matrix `H`, with its preconditioner.
+pub(super) trait Operator {
+    fn times(&self, x: &[f64]) -> Result<Vec<f64>>;
+    /// Roughly `H⁻¹ right_side`.
+    fn precondition(&self, right_side: &[f64]) -> Result<Vec<f64>>;
+}
+
+/// `H x = r`, for [`minimize`] from `x = 0`.
+pub(super) struct LinearSystem<'s> {
+    operator: &'s dyn Operator,
+    pub x: Vec<f64>,
+    /// `dᵀHd` for the latest direction `d`.
+    curvature: f64,
+    /// The loss that `r` is the negative gradient of, or 0. The caller's is this times `4^exponent`.
+    loss: f64,
+    exponent: i32,
+}
+
+impl<'s> LinearSystem<'s> {
+    pub fn new(operator: &'s dyn Operator, size: usize, loss: f64, exponent: i32) -> Result<Self> {
+        Ok(Self { operator, x: memory::buffer(&[size])?, curvature: 0.0, loss, exponent })
+    }
+}
+
+impl Quadratic for LinearSystem<'_> {
+    fn hessian_product(&mut self, direction: &[f64]) -> Result<Vec<f64>> {
+        let image = self.operator.times(direction)?;
+        self.curvature = dot(direction, &image);
+        Ok(image)
+    }
+
+    fn precondition(&self, negative_gradient: &[f64]) -> Result<Vec<f64>> {
+        self.operator.precondition(negative_gradient)
+    }
+
+    fn advance(&mut self, direction: &[f64], step: f64) {
+        add_multiple(&mut self.x, step, direction);
+        self.loss = (self.loss - step * step * self.curvature).max(0.0);
+    }
+
+    fn loss(&self) -> (f64, i32) {
+        (self.loss, self.exponent)
     }
 }

@@ -61,15 +61,16 @@ impl<'a> LeastSquares<'a> {
                     false => Purpose::ExactSolve,
                 };
                 let spectrum = design.into_spectrum(cx, purpose)?;
-                Solver::Spectral(SpectralProblem::new(
+                Solver::Spectral(SpectralProblem {
                     cx,
                     spectrum,
-                    source,
-                    response.form,
-                    *observed,
+                    response: source,
+                    form: response.form,
+                    observed: *observed,
                     terms,
                     options,
-                ))
+                    projection: None,
+                })
             }
             ResponseCells::Listed(list, weights) => {
                 let observe = || Observations::of_list(weights.of_list(cx, list)?, &columns);

@@ -2,11 +2,12 @@
 //!
 //! One pass over `b` gives `Uᵀb`. Every ridge then has the solution `V (Σ² + λ)⁺ Σ Uᵀb`.
 
+use std::sync::Arc;
+
 use ndarray::{Array2, IxDyn};
 
 use super::correction::Correction;
 use super::dense_terms::{Coefficients, DenseTerms};
-use super::design::DesignSpectrum;
 use super::plan::Growth;
 use super::sampled::{SamplingPlan, fast_kronecker_regression};
 use super::solution::{Query, Score, Scoring, Solution};
@@ -51,10 +52,9 @@ impl Projection {
         pass: PassOptions,
     ) -> Result<Self> {
         let mut bases = Dims::from_elem(None, data.shape().len());
-        modes
-            .iter()
-            .zip(spectrum.left_bases())
-            .for_each(|(&mode, basis)| bases[mode] = Some(basis));
+        for (&mode, basis) in modes.iter().zip(spectrum.left_bases()) {
+            bases[mode] = Some(basis);
+        }
         let Reduced { array: product, source_squares: squares, rounding, .. } =
             data.reduce(cx, &bases, pass)?;
         let axes = modes_first(modes, bases.len());
@@ -90,31 +90,19 @@ pub(super) fn modes_first(modes: &[usize], order: usize) -> Dims {
 }
 
 pub(super) struct SpectralProblem<'a> {
-    cx: &'a Context,
-    spectrum: DesignSpectrum<'a>,
-    response: &'a Source<'a>,
-    form: Form,
+    pub cx: &'a Context,
+    pub spectrum: Arc<Spectrum>,
+    pub response: &'a Source<'a>,
+    pub form: Form,
     /// The number of cells of positive weight.
-    observed: f64,
-    terms: Option<DenseTerms>,
-    options: &'a Options<'a>,
+    pub observed: f64,
+    pub terms: Option<DenseTerms>,
+    pub options: &'a Options<'a>,
     /// Made by the first exact solve.
-    projection: Option<Projection>,
+    pub projection: Option<Projection>,
 }
 
-impl<'a> SpectralProblem<'a> {
-    pub fn new(
-        cx: &'a Context,
-        spectrum: DesignSpectrum<'a>,
-        response: &'a Source<'a>,
-        form: Form,
-        observed: f64,
-        terms: Option<DenseTerms>,
-        options: &'a Options<'a>,
-    ) -> Self {
-        Self { cx, spectrum, response, form, observed, terms, options, projection: None }
-    }
-
+impl SpectralProblem<'_> {
     pub fn balanced_strengths(&self) -> Vec<f64> {
         let mut strengths = vec![0.0; 1 + self.spectrum.ranks().len()];
         strengths[0] = self.spectrum.mean_squared_singular_value();
@@ -126,7 +114,10 @@ impl<'a> SpectralProblem<'a> {
         let mut projection = match self.projection.take() {
             Some(projection) => projection,
             None => {
-                self.spectrum.make_exact(self.cx)?;
+                // One that is shared was prepared in advance, and is exact.
+                if let Some(spectrum) = Arc::get_mut(&mut self.spectrum) {
+                    spectrum.make_exact(self.cx)?;
+                }
                 let modes: Dims = (0..self.spectrum.ranks().len()).collect();
                 // Scores need all their digits, and a basis that is not stored would magnify the rounding.
                 let is_single = self.options.precision == Precision::Single
@@ -253,10 +244,10 @@ impl<'a> SpectralProblem<'a> {
         let spectrum = &*self.spectrum;
         // With a subspace the ridge acts on y, so it is part of the correction.
         let has_subspace = self.terms.as_ref().is_some_and(|terms| terms.subspace.is_some());
-        let filter = &spectrum.filter(if has_subspace { 0.0 } else { ridge })?;
-        let correct = |terms| Correction::new(cx, spectrum, filter, terms, ridge);
+        let filter = &spectrum.filter(cx, if has_subspace { 0.0 } else { ridge })?;
+        let correct = |terms| Correction::new(filter, terms, ridge);
         let correction = self.terms.as_ref().map(correct).transpose()?;
-        let whitening = RidgeWhitening { cx, spectrum, filter, correction: correction.as_ref() };
+        let whitening = RidgeWhitening::new(filter, correction.as_ref());
         then(&WhitenedProblem { whitening, response, form })
     }
 

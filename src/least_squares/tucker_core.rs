@@ -19,10 +19,8 @@ use crate::source::{Dims, Source};
 const SAMPLED_CORE_TOLERANCE: f64 = 1e-4;
 /// On listed cells, the first core is solved in full. Later ones take a few steps from the last, since
 /// the factors are about to change again.
-const FIRST_CORE: IterationPlan =
-    IterationPlan { richardson_step: None, max_iterations: 40, tolerance: 1e-16 };
-const LATER_CORE: IterationPlan =
-    IterationPlan { richardson_step: None, max_iterations: 8, tolerance: 1e-4 };
+const FIRST_CORE: IterationPlan = IterationPlan::cg(40, 1e-16);
+const LATER_CORE: IterationPlan = IterationPlan::cg(8, 1e-4);
 
 /// The `x` that minimizes `‖x ×ₘ Aₘ … − data‖² + ridge ‖x‖²`, with one factor for each of `modes`.
 /// The other axes hold right-hand sides. It is in whatever layout is quickest.
@@ -33,8 +31,8 @@ pub(crate) fn solve_core(
     data: &Source<'_>,
     ridge: f64,
 ) -> Result<ArrayD<f64>> {
-    let whitening =
-        RidgeWhitening { cx, spectrum, filter: &spectrum.filter(ridge)?, correction: None };
+    let filter = spectrum.filter(cx, ridge)?;
+    let whitening = RidgeWhitening::new(&filter, None);
     let pass = PassOptions::whole(Measure::Squares, Precision::Double);
     let z = Projection::new(cx, spectrum, modes, data, pass)?.whitened_solution(&whitening)?;
     let x = whitening.coefficients(&z)?.x;
@@ -60,8 +58,8 @@ pub(crate) fn solve_core_from_sample(
     data: &Source<'_>,
     options: &Options,
 ) -> Result<SampledCore> {
-    let filter = &spectrum.filter(options.ridge)?;
-    let whitening = RidgeWhitening { cx, spectrum, filter, correction: None };
+    let filter = &spectrum.filter(cx, options.ridge)?;
+    let whitening = RidgeWhitening::new(filter, None);
     let problem =
         WhitenedProblem { whitening, response: data, form: Form::with_right_hand_sides(1) };
     // The caller's limits are for its sweeps.
@@ -87,10 +85,10 @@ pub(crate) fn improve_core_on_cells(
     // The cells are treated as a sample that stands for the whole grid, whose Hessian is known.
     let scale = volume(&spectrum.rows()) / cells.weights.iter().sum::<f64>();
     let weights = memory::collect(cells.weights.iter().map(|weight| scale * weight))?;
-    let filter = &spectrum.filter((scale * ridge).min(scale::HUGE))?;
-    let whitening = &RidgeWhitening { cx, spectrum, filter, correction: None };
+    let filter = &spectrum.filter(cx, (scale * ridge).min(scale::HUGE))?;
+    let whitening = &RidgeWhitening::new(filter, None);
     let mut z = match start {
-        Some(x) => spectrum.whiten(cx, filter, into_matrix(memory::copy(x.view())?, 1)?.view())?,
+        Some(x) => filter.whiten(into_matrix(memory::copy(x.view())?, 1)?.view())?,
         None => memory::zeros((filter.directions.len(), 1))?,
     };
     let rows = &SampledRows::new(&spectrum.bases(), split, &cells.tuples)?;

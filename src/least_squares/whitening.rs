@@ -35,7 +35,7 @@ fn column(entries: &[f64]) -> ArrayView2<'_, f64> {
 pub(super) struct RidgeWhitening<'a> {
     pub cx: &'a Context,
     pub spectrum: &'a Spectrum,
-    pub filter: &'a RidgeFilter,
+    pub filter: &'a RidgeFilter<'a>,
     pub correction: Option<&'a Correction<'a>>,
 }
 
@@ -47,7 +47,11 @@ pub(super) struct Parts {
     pub penalty: f64,
 }
 
-impl RidgeWhitening<'_> {
+impl<'a> RidgeWhitening<'a> {
+    pub fn new(filter: &'a RidgeFilter<'a>, correction: Option<&'a Correction<'a>>) -> Self {
+        Self { cx: filter.cx, spectrum: filter.spectrum, filter, correction }
+    }
+
     /// The length of the variable.
     pub fn variables(&self) -> usize {
         self.correction.map_or(self.filter.directions.len(), Correction::variables)
@@ -81,7 +85,7 @@ impl RidgeWhitening<'_> {
 
     /// Undoes the change of variable.
     pub fn coefficients(&self, variable: &Array2<f64>) -> Result<Coefficients> {
-        let x = self.spectrum.solution(self.cx, self.filter, self.z(variable.view())?)?;
+        let x = self.filter.solution(self.z(variable.view())?)?;
         match self.correction {
             Some(correction) => correction.coefficients(x, variable.view()),
             None => Ok(Coefficients { x, y: None }),

@@ -22,3 +22,5 @@ pub(crate) use product::{
     SINGLE_FLOOR, SINGLE_ROUNDING, contract_by_axes, prepend_row, prepend_sparse_row,
 };
 pub(crate) use weighted::{GapFilling, Grid, ValueSummary, WeightMarginals};
+
+pub(crate) use unfolding::Unfolding;

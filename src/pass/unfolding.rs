@@ -1,12 +1,13 @@
 //! Passes over the unfolding of one mode: the matrix with a row for each index of the mode, and a
 //! column for each fibre. It is only ever formed a block at a time.
 
-use ndarray::{Array2, ArrayView2, ArrayViewD, Axis, s};
+use ndarray::{Array2, ArrayD, ArrayView2, ArrayViewD, Axis, s};
 
-use super::contraction::IN_RANGE;
+use super::contraction::{IN_RANGE, Measure, PassOptions, Reduced};
 use super::product::{Chain, READ_WORK, SMALLEST_BLOCK};
 use crate::blas::{self, Qr};
 use crate::error::Result;
+use crate::options::Precision;
 use crate::runtime::{Context, Flat, into_vec, memory, viewed, volume};
 use crate::source::{Block, Dims, Source, Strided, Tiling, laid_out};
 
@@ -44,112 +45,116 @@ fn unfold(view: &Strided<'_>, order: &[usize], mode: usize) -> Result<Array2<f64
     Ok(Array2::from_shape_vec(dim, view.widened(&order)?).expect("the size is the shape's"))
 }
 
+/// One mode of a source.
+#[derive(Clone, Copy)]
+pub(crate) struct Unfolding<'u> {
+    pub cx: &'u Context,
+    pub x: &'u Source<'u>,
+    pub mode: usize,
+}
+
 impl Source<'_> {
-    /// The length of the unfolding's shorter side. [`Source::gram`] and [`Source::triangle`] belong
-    /// to that side, so that a long axis is never squared.
-    pub fn short_side(&self, mode: usize) -> usize {
-        let length = self.shape()[mode];
-        length.min((volume(self.shape()) / length as f64) as usize)
+    pub fn unfolding<'u>(&'u self, cx: &'u Context, mode: usize) -> Unfolding<'u> {
+        Unfolding { cx, x: self, mode }
+    }
+}
+
+impl Unfolding<'_> {
+    /// The number of its rows.
+    pub fn length(self) -> usize {
+        self.x.shape()[self.mode]
+    }
+
+    /// The length of its shorter side. The Gram matrix and the triangle belong to that side, so that a long axis is
+    /// never squared.
+    pub fn short_side(self) -> usize {
+        self.length().min((volume(self.x.shape()) / self.length() as f64) as usize)
+    }
+
+    /// The source times the transpose of `matrix` along this mode.
+    pub fn contract(self, matrix: ArrayView2<'_, f64>) -> Result<ArrayD<f64>> {
+        Ok(self.reduce(matrix, Measure::Nothing)?.array)
+    }
+
+    /// The same, with the source's sum of squares.
+    pub fn reduce(self, matrix: ArrayView2<'_, f64>, measure: Measure) -> Result<Reduced<'static>> {
+        let mut matrices = Dims::from_elem(None, self.x.shape().len());
+        matrices[self.mode] = Some(matrix);
+        let pass =
+            self.x.reduce(self.cx, &matrices, PassOptions::whole(measure, Precision::Double))?;
+        Ok(Reduced::whole(pass.array, pass.source_squares))
     }
 
     /// Otherwise a slab has whole rows of the tall matrix.
-    fn is_cut_along_short_side(&self, mode: usize) -> bool {
-        let mode_is_short = self.short_side(mode) == self.shape()[mode];
-        self.slab_axis().is_some_and(|axis| (axis == mode) == mode_is_short)
+    fn is_cut_along_short_side(self) -> bool {
+        let mode_is_short = self.short_side() == self.length();
+        self.x.slab_axis().is_some_and(|axis| (axis == self.mode) == mode_is_short)
     }
 
-    /// Maps panels of about `height` rows. Stacked, they are the unfolding or its transpose,
-    /// whichever is tall.
+    /// Maps panels of about `height` rows. Stacked, they are the unfolding or its transpose, whichever is tall.
     fn panels<T: Send>(
-        &self,
-        cx: &Context,
-        mode: usize,
+        self,
         height: usize,
-        whole: bool,
         map: impl Fn(ArrayView2<'_, f64>) -> Result<T> + Sync,
         add: impl FnMut(T) + Send,
     ) -> Result<()> {
-        let order = self.begin_pass()?;
-        let shape = self.shape();
-        let side = self.short_side(mode);
+        let Self { cx, x, mode } = self;
+        let order = x.begin_pass()?;
+        let side = self.short_side();
         let height = height.max(SMALLEST_BLOCK / side);
-        let of_fibres = side == shape[mode];
-        let mut tiling = Tiling::along(
-            shape,
-            &order,
-            side * height,
-            mode,
-            if of_fibres { side } else { height },
-        );
-        tiling.whole = whole || self.is_in_blocks();
+        let of_fibres = side == self.length();
+        let along_mode = if of_fibres { side } else { height };
+        let mut tiling = Tiling::along(x.shape(), &order, side * height, mode, along_mode);
+        tiling.whole = self.is_cut_along_short_side() || x.is_in_blocks();
         let panel = |_: &Block, view: &Strided<'_>| {
             let block = unfold(view, &order, mode)?;
             map(if of_fibres { block.t() } else { block.view() })
         };
-        self.visit(cx, &tiling, READ_WORK + side as f64, panel, add)
+        x.visit(cx, &tiling, READ_WORK + side as f64, panel, add)
     }
 
     /// The upper triangle of the Gram matrix of the short side.
-    pub fn gram(&self, cx: &Context, mode: usize) -> Result<Array2<f64>> {
-        let side = self.short_side(mode);
+    pub fn gram(self) -> Result<Array2<f64>> {
+        let side = self.short_side();
         let mut gram = memory::zeros((side, side))?;
-        let part = |panel: ArrayView2<'_, f64>| {
-            let mut part = memory::zeros((side, side))?;
-            blas::add_gram(panel.t(), &mut part).map(|()| part)
-        };
-        let cut = self.is_cut_along_short_side(mode);
-        self.panels(
-            cx,
-            mode,
-            (GRAM_ROWS_PER_COLUMN * side).clamp(FEWEST_GRAM_ROWS, MOST_GRAM_ROWS),
-            cut,
-            part,
-            |part| gram += &part,
-        )?;
-        if !cut {
-            self.sum_over_processes(gram.flat_mut())?;
+        let height = (GRAM_ROWS_PER_COLUMN * side).clamp(FEWEST_GRAM_ROWS, MOST_GRAM_ROWS);
+        self.panels(height, blas::gram_of, |part| gram += &part)?;
+        if !self.is_cut_along_short_side() {
+            self.x.sum_over_processes(gram.flat_mut())?;
         }
         Ok(gram)
     }
 
-    /// Like [`Source::gram`], but it checks the entries, and rescales the source if they are extreme.
-    pub fn gram_in_range(&self, cx: &Context, mode: usize) -> Result<Array2<f64>> {
-        let gram = self.gram(cx, mode)?;
+    /// Like [`Unfolding::gram`], but it checks the entries, and rescales the source if they are extreme.
+    pub fn gram_in_range(self) -> Result<Array2<f64>> {
+        let gram = self.gram()?;
         if IN_RANGE.contains(&gram.diag().sum()) {
             return Ok(gram);
         }
-        self.rescale(self.largest(cx)?);
-        self.gram(cx, mode)
+        self.x.rescale(self.x.largest(self.cx)?);
+        self.gram()
     }
 
     /// A triangle `r` with `rᵀ r` the Gram matrix, which keeps the digits that squaring would lose.
-    pub fn triangle(&self, cx: &Context, mode: usize) -> Result<Array2<f64>> {
-        let side = self.short_side(mode);
+    pub fn triangle(self) -> Result<Array2<f64>> {
+        let side = self.short_side();
         let mut triangle = blas::Triangle::new(side);
-        let cut = self.is_cut_along_short_side(mode);
-        self.panels(cx, mode, QR_ROWS_PER_COLUMN * side, cut, Qr::reduce, |part| {
-            triangle.add(part.view())
-        })?;
+        self.panels(QR_ROWS_PER_COLUMN * side, Qr::reduce, |part| triangle.add(part.view()))?;
         let own = triangle.finish()?;
-        if cut || self.slab_axis().is_none() {
+        if self.is_cut_along_short_side() || self.x.slab_axis().is_none() {
             return Ok(own);
         }
+        let own = memory::copy(own.view())?;
         let mut merged = blas::Triangle::new(side);
-        self.for_each_process(memory::copy(own.view())?.flat(), |entries| {
-            merged.add(viewed((side, side), entries))
-        })?;
+        self.x.for_each_process(own.flat(), |entries| merged.add(viewed((side, side), entries)))?;
         merged.finish()
     }
 
     /// The unfolding times the transpose of `other`'s, which differs in shape only in this mode.
-    pub fn cross(
-        &self,
-        cx: &Context,
-        mode: usize,
-        other: ArrayViewD<'_, f64>,
-    ) -> Result<Array2<f64>> {
-        let order = self.begin_pass()?;
-        let shape = self.shape();
+    pub fn cross(self, other: ArrayViewD<'_, f64>) -> Result<Array2<f64>> {
+        let Self { cx, x, mode } = self;
+        let order = x.begin_pass()?;
+        let shape = x.shape();
         let rank = other.len_of(Axis(mode));
         let other = Strided::from(other);
         let mut product = memory::zeros((shape[mode], rank))?;
@@ -164,37 +169,29 @@ impl Source<'_> {
             facing.extents[mode] = rank;
             let right = unfold(&other.block(&facing), &order, mode)?;
             let Some(left) = view.as_matrix(&order, mode) else {
-                return Ok((
-                    block.range(mode),
-                    blas::product(unfold(view, &order, mode)?.view(), right.t())?.into_dyn(),
-                ));
+                let product = blas::product(unfold(view, &order, mode)?.view(), right.t())?;
+                return Ok((block.range(mode), product.into_dyn()));
             };
             let chain = Chain::cheapest(left.shape(), &left.memory_order(), &[None, Some(rank)]);
             let (entries, _) = chain.apply(&left, &[None, Some(right.t().into())], false)?;
             Ok((block.range(mode), laid_out(entries, &[left.shape()[0], rank], &chain.order)))
         };
-        self.visit(cx, &tiling, READ_WORK + 2.0 * rank as f64, part, |(rows, part)| {
+        x.visit(cx, &tiling, READ_WORK + 2.0 * rank as f64, part, |(rows, part)| {
             let mut target = product.slice_mut(s![rows, ..]);
             target += &part;
         })?;
-        self.sum_over_processes(product.flat_mut())?;
+        x.sum_over_processes(product.flat_mut())?;
         Ok(product)
     }
 
     /// The unfolding times `columns`, which have an entry for each fibre, in the order that
-    /// [`Source::gram`] gives them where the fibres are the short side.
-    pub fn unfolding_times(
-        &self,
-        cx: &Context,
-        mode: usize,
-        columns: ArrayView2<'_, f64>,
-    ) -> Result<Array2<f64>> {
-        let mut order = self.memory_order();
-        let mut shape = Dims::from(self.shape());
-        order.retain(|axis| *axis != mode);
-        order.push(mode);
-        shape[mode] = columns.ncols();
-        let entries = into_vec(memory::copy(columns)?);
-        self.cross(cx, mode, laid_out(entries, &shape, &order).view())
+    /// [`Unfolding::gram`] gives them where the fibres are the short side.
+    pub fn times(self, columns: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
+        let mut order = self.x.memory_order();
+        let mut shape = Dims::from(self.x.shape());
+        order.retain(|axis| *axis != self.mode);
+        order.push(self.mode);
+        shape[self.mode] = columns.ncols();
+        self.cross(laid_out(into_vec(memory::copy(columns)?), &shape, &order).view())
     }
 }

@@ -130,11 +130,8 @@ impl Counts {
     /// The number, the count and the weight of each observed cell in this range.
     pub fn each(&self, cells: std::ops::Range<usize>) -> impl Iterator<Item = (usize, Count, f64)> {
         cells.filter(|&cell| self.weights[cell] > 0.0).map(|cell| {
-            let count = Count {
-                family: self.family,
-                observed: self.observed[cell],
-                size: self.sizes[cell],
-            };
+            let observed = self.observed[cell];
+            let count = Count { family: self.family, observed, size: self.sizes[cell] };
             (cell, count, self.weights[cell])
         })
     }

@@ -1,6 +1,6 @@
 //! Judging a ridge: a path of many, and leave-one-out residuals.
 
-use ndarray::{Array2, ArrayD, Axis};
+use ndarray::{Array2, ArrayD};
 
 use super::fit::solve;
 use crate::agreement::Checksum;
@@ -10,7 +10,7 @@ use crate::kron::{Factors, Form, kron_mul};
 use crate::least_squares::{Design, Growth, LeastSquares, Query, Response, Scoring, Solution};
 use crate::options::{Method, Options, Task};
 use crate::report::{Report, Value};
-use crate::runtime::{Context, memory};
+use crate::runtime::{Context, Flat, memory};
 use crate::sampling::leverage_scores;
 use crate::scale;
 use crate::source::{Dims, Source, Tensor, standard};
@@ -61,11 +61,8 @@ impl RidgePath {
             ("entries_read", Value::Count(self.entries_read)),
             ("warnings", Value::Texts(self.warnings.clone())),
         ];
-        lists
-            .map(|(name, list)| (name, Value::Numbers(list.clone())))
-            .into_iter()
-            .chain(rest)
-            .collect()
+        let lists = lists.map(|(name, list)| (name, Value::Numbers(list.clone())));
+        lists.into_iter().chain(rest).collect()
     }
 }
 
@@ -117,11 +114,7 @@ fn path(
         let Solution { x, score, report, .. } =
             problem.solve(Query { start, scoring: Scoring::Full, ..Query::at(strengths) })?;
         let score = score.expect("the query was scored");
-        path.x
-            .index_axis_mut(Axis(0), number)
-            .iter_mut()
-            .zip(&x)
-            .for_each(|(to, from)| *to = *from);
+        path.x.flat_mut()[number * x.len()..].iter_mut().zip(&x).for_each(|(to, from)| *to = *from);
         path.gcv.push(score.gcv());
         path.loss.push(report.loss);
         path.residual.push(score.residual());
@@ -167,11 +160,9 @@ fn left_out_residuals(
     }
     let mut residuals = standard(source.copy(cx)?)?;
     let spare = scores.iter().flat_map(|score| std::iter::repeat_n(1.0 - score, form.count()));
-    residuals
-        .iter_mut()
-        .zip(&fitted)
-        .zip(spare)
-        .for_each(|((value, fitted), spare)| *value = (*value - fitted) / spare);
+    for ((value, fitted), spare) in residuals.iter_mut().zip(&fitted).zip(spare) {
+        *value = (*value - fitted) / spare;
+    }
     scale::ensure_in_range(&residuals, "a residual")?;
     form.restore(residuals)
 }

@@ -31,21 +31,15 @@ pub(super) fn estimate(
         return problem.solve(Query { bounds, ..query });
     }
 
-    let mut solution = problem.solve(Query {
-        scoring: Scoring::Full,
-        wants_covariance: options.standard_errors,
-        ..query
-    })?;
+    let wants_covariance = options.standard_errors;
+    let mut solution =
+        problem.solve(Query { scoring: Scoring::Full, wants_covariance, ..query })?;
     let mut score = solution.score.take().expect("the query was scored");
     if !bounds.iter().zip(solution.x.columns()).all(|(bounds, x)| bounds.are_kept_by(x)) {
         let bounded = problem.solve(Query { bounds, ..query })?;
         let Score { degrees_of_freedom, cells, is_exact, .. } = score;
-        score = Score {
-            degrees_of_freedom,
-            cells,
-            is_exact,
-            ..bounded.score.expect("bounds give the residual")
-        };
+        let residuals = bounded.score.expect("bounds give the residual");
+        score = Score { degrees_of_freedom, cells, is_exact, ..residuals };
         let unbounded_route = solution.report.route;
         solution = Solution { x: bounded.x, report: bounded.report, ..solution };
         solution.report.took_first(unbounded_route);

@@ -101,11 +101,8 @@ impl Search<'_> {
         for _ in 0..MOST_STEPS {
             let strengths = self.strengths_at(&logarithms);
             let start = last.choice.x.as_ref().map(|x| x.view());
-            let solution = match self.problem.solve(Query {
-                start,
-                scoring: Scoring::ForReml,
-                ..Query::at(&strengths)
-            }) {
+            let query = Query { start, scoring: Scoring::ForReml, ..Query::at(&strengths) };
+            let solution = match self.problem.solve(query) {
                 // Only the strengths have changed since the last solve, so they have gone as far as rounding allows.
                 Err(error) if error.is_singular() && start.is_some() => {
                     last.choice.met_singular = true;

@@ -3,7 +3,7 @@
 //! It minimizes the deviance plus the penalties. Each step is Newton's: a least-squares problem whose weights
 //! are the variances of the counts at the latest fit. A step that raises the loss is halved.
 
-use ndarray::{Array2, ArrayD, ArrayView2};
+use ndarray::{Array2, ArrayView2};
 
 use super::counts::Counts;
 use super::estimator::Estimator;
@@ -96,12 +96,8 @@ impl<'a> Reweighting<'a> {
     /// The sum over the observed cells, given the number, the count and the weight of each.
     fn sum(&self, term: impl Fn(usize, Count, f64) -> f64 + Sync) -> Result<f64> {
         let counts = self.counts;
-        let part = |cells| {
-            Ok(counts
-                .each(cells)
-                .map(|(cell, count, weight)| term(cell, count, weight))
-                .sum::<f64>())
-        };
+        let of_cell = |(cell, count, weight)| term(cell, count, weight);
+        let part = |cells| Ok(counts.each(cells).map(of_cell).sum::<f64>());
         let mut total = 0.0;
         let work = WORK_PER_CELL * counts.len() as f64;
         self.cx.fold(work, chunks(counts.len(), CELLS_PER_TASK), part, |part| total += part)?;
@@ -115,22 +111,19 @@ impl<'a> Reweighting<'a> {
         let mut weights = memory::buffer(&[counts.len()])?;
         let parts = response.chunks_mut(CELLS_PER_TASK).zip(weights.chunks_mut(CELLS_PER_TASK));
         let tasks = chunks(counts.len(), CELLS_PER_TASK).zip(parts);
-        self.cx.for_each(
-            WORK_PER_CELL * counts.len() as f64,
-            tasks,
-            |(cells, (response, weights))| {
-                for (cell, count, weight) in counts.each(cells.clone()) {
-                    let link = links.map_or_else(|| count.empirical_link(), |links| links[cell]);
-                    let moments = count.moments(link);
-                    let variance = (moments.variance)
-                        .max(LEAST_WEIGHT_SHARE * count.empirical_variance())
-                        .max(LEAST_WEIGHT_PER_RESIDUAL * moments.residual.abs());
-                    response[cell - cells.start] = link + moments.residual / variance;
-                    weights[cell - cells.start] = weight * variance;
-                }
-                Ok(())
-            },
-        )?;
+        let work = WORK_PER_CELL * counts.len() as f64;
+        self.cx.for_each(work, tasks, |(cells, (response, weights))| {
+            for (cell, count, weight) in counts.each(cells.clone()) {
+                let link = links.map_or_else(|| count.empirical_link(), |links| links[cell]);
+                let moments = count.moments(link);
+                let variance = (moments.variance)
+                    .max(LEAST_WEIGHT_SHARE * count.empirical_variance())
+                    .max(LEAST_WEIGHT_PER_RESIDUAL * moments.residual.abs());
+                response[cell - cells.start] = link + moments.residual / variance;
+                weights[cell - cells.start] = weight * variance;
+            }
+            Ok(())
+        })?;
         Ok(Working { response, weights })
     }
 
@@ -139,23 +132,20 @@ impl<'a> Reweighting<'a> {
         working: &Working,
         run: impl FnOnce(&mut LeastSquares<'_>) -> Result<T>,
     ) -> Result<T> {
-        let mut options = self
-            .options
-            .clone()
-            .weights([self.counts.array(&working.weights)])
-            .missing(Missing::Reject);
+        let mut options = self.options.clone().weights([self.counts.array(&working.weights)]);
+        options.missing = Missing::Reject;
         options.mask.clear();
         options.max_iterations = None;
         let quiet = self.cx.quiet();
         let response = self.counts.response(&working.response)?;
         let response = Response::new(&quiet, &self.factors.rows(), response, &options)?;
-        run(&mut LeastSquares::new(
-            &quiet,
-            Design::Fresh(self.factors.try_clone()?),
-            &response,
-            &options,
-            Growth::Adaptive,
-        )?)
+        let design = Design::Fresh(self.factors.try_clone()?);
+        run(&mut LeastSquares::new(&quiet, design, &response, &options, Growth::Adaptive)?)
+    }
+
+    /// The solution of one step, with its links.
+    fn step(&self, working: &Working, query: Query<'_>) -> Result<Iterate> {
+        self.iterate_at(self.with_problem(working, |problem| problem.solve(query))?.x)
     }
 
     fn iterate_at(&self, x: Array2<f64>) -> Result<Iterate> {
@@ -168,24 +158,21 @@ impl<'a> Reweighting<'a> {
     /// `aᵀSⱼb` for each regularizer, at strength 1.
     fn penalty_products(&self, a: ArrayView2<'_, f64>, b: ArrayView2<'_, f64>) -> Result<Vec<f64>> {
         let shape: Dims = self.factors.columns().into_iter().chain([a.ncols()]).collect();
-        let penalized =
-            |x: ArrayView2<'_, f64>, axis: usize, penalty: &Factor| -> Result<ArrayD<f64>> {
-                let matrices: Dims<_> =
-                    (0..shape.len()).map(|n| (n == axis).then(|| penalty.matrix())).collect();
-                expand(
-                    self.cx,
-                    x.to_shape(&shape[..]).expect("the size is the shape's").view(),
-                    &matrices,
-                )
-            };
-        let mut products = vec![(&a * &b).sum()];
+        let penalized = |x: ArrayView2<'_, f64>, axis: usize, penalty: &Factor| {
+            let mut matrices = Dims::from_elem(None, shape.len());
+            matrices[axis] = Some(penalty.matrix());
+            expand(
+                self.cx,
+                x.to_shape(&shape[..]).expect("the size is the shape's").view(),
+                &matrices,
+            )
+        };
+        let mut products = vec![0.0; 1 + self.penalties.len()];
+        products[0] = (&a * &b).sum();
         for (axis, penalty) in self.penalties.iter().enumerate() {
-            products.push(match penalty {
-                Some(penalty) => {
-                    (penalized(a, axis, penalty)? * penalized(b, axis, penalty)?).sum()
-                }
-                None => 0.0,
-            });
+            let Some(penalty) = penalty else { continue };
+            products[1 + axis] =
+                (penalized(a, axis, penalty)? * penalized(b, axis, penalty)?).sum();
         }
         Ok(products)
     }
@@ -196,12 +183,8 @@ impl<'a> Reweighting<'a> {
 
     fn penalty(&self, x: ArrayView2<'_, f64>, strengths: &[f64]) -> Result<f64> {
         let products = self.penalty_products(x, x)?;
-        Ok(products
-            .iter()
-            .zip(strengths)
-            .filter(|(_, s)| **s > 0.0)
-            .map(|(product, s)| product * s)
-            .sum())
+        let present = products.iter().zip(strengths).filter(|(_, strength)| **strength > 0.0);
+        Ok(present.map(|(product, strength)| product * strength).sum())
     }
 
     fn loss(&self, at: &Iterate, strengths: &[f64]) -> Result<f64> {
@@ -232,9 +215,7 @@ impl<'a> Reweighting<'a> {
         if let Some(start) = query.start.filter(|_| query.bounds.is_empty()) {
             return self.iterate_at(memory::copy(start)?);
         }
-        let first = self.iterate_at(
-            self.with_problem(&self.working(None)?, |problem| problem.solve(query))?.x,
-        )?;
+        let first = self.step(&self.working(None)?, query)?;
         if !self.deviance(&first)?.is_finite() {
             let text = "the first fit to the counts overflows; add `penalties` or a `ridge`, or widen the bounds";
             return Err(Error::numerical(text));
@@ -253,10 +234,7 @@ impl<'a> Reweighting<'a> {
         for steps in 1..=limit {
             let working = self.working(Some(&current.links))?;
             let start = Some(current.x.view());
-            let next = self.iterate_at(
-                self.with_problem(&working, |problem| problem.solve(Query { start, ..query }))?.x,
-            )?;
-
+            let next = self.step(&working, Query { start, ..query })?;
             let mut change = 0.0;
             let mut longest_move = 0f64;
             for (cell, &weight) in
@@ -271,11 +249,9 @@ impl<'a> Reweighting<'a> {
             } else if let Some(next) = self.halved(&current, next, query.strengths)? {
                 current = next;
             } else {
-                return Ok((
-                    current,
-                    steps,
-                    if change <= small_change { Outcome::Separated } else { Outcome::Stopped },
-                ));
+                let outcome =
+                    if change <= small_change { Outcome::Separated } else { Outcome::Stopped };
+                return Ok((current, steps, outcome));
             }
             if !is_for_search {
                 self.cx.finish_iteration(self.loss(&current, query.strengths)?)?;
@@ -375,9 +351,7 @@ impl Estimator for Reweighting<'_> {
     }
 
     fn given_strengths(&self, ridge: f64) -> Vec<f64> {
-        [ridge]
-            .into_iter()
-            .chain(self.penalties.iter().map(|penalty| f64::from(penalty.is_some())))
-            .collect()
+        let penalties = self.penalties.iter().map(|penalty| f64::from(penalty.is_some()));
+        [ridge].into_iter().chain(penalties).collect()
     }
 }

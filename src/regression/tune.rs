@@ -124,11 +124,8 @@ impl<'s, 'a> Search<'s, 'a> {
         self.tried.push(powers.clone());
         let strengths = &self.strengths(&powers);
         let start = self.best_x.as_ref().map(|matrix| matrix.view());
-        let solution = match self.problem.solve(Query {
-            start,
-            scoring: Scoring::ForSearch,
-            ..Query::at(strengths)
-        }) {
+        let query = Query { start, scoring: Scoring::ForSearch, ..Query::at(strengths) };
+        let solution = match self.problem.solve(query) {
             // A strength that leaves x undetermined is merely a bad one.
             Err(error) if error.is_singular() => {
                 self.singular.push(powers);

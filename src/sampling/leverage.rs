@@ -38,10 +38,8 @@ pub fn leverage_scores_rows<'a>(
 fn terms(cx: &Context, factors: Factors, ridge: f64) -> Result<(Factors, Vec<f64>)> {
     let spectrum = Spectrum::new(cx, factors)?;
     if ridge > 0.0 {
-        return Ok((
-            spectrum.squared_bases(cx)?,
-            memory::collect(spectrum.filter(ridge)?.filter_factors())?,
-        ));
+        let filter_factors = memory::collect(spectrum.filter(cx, ridge)?.filter_factors())?;
+        return Ok((spectrum.squared_bases(cx)?, filter_factors));
     }
     // Every filter factor is 1, so the sum splits into one for each factor.
     let column = |scores: Vec<f64>| ndarray::Array1::from(scores).insert_axis(ndarray::Axis(1));

@@ -33,11 +33,7 @@ pub(super) fn read_coordinates(cx: &Context, source: &Source<'_>) -> Result<Vec<
     ensure!(shape.contains(&(volume(shape) as usize)), "{name} has shape {}", tuple(shape));
     let coordinates = source.to_finite_vec(cx)?;
     if let Some(integers) = source.wide_integers()? {
-        let range = integers
-            .iter()
-            .max()
-            .zip(integers.iter().min())
-            .map_or(0, |(most, least)| most - least);
+        let range = integers.iter().max().unwrap_or(&0) - integers.iter().min().unwrap_or(&0);
         let rounding =
             integers.iter().map(|&whole| (whole as f64 as i128).abs_diff(whole)).max().unwrap_or(0);
         ensure!(
@@ -130,18 +126,14 @@ impl SplineAxis {
             memory::with_capacity(coordinates.len() * (CUBIC + 1))?;
         for (row, coordinate) in coordinates.iter().enumerate() {
             let first = entries.len();
-            self.splines.row(
-                (coordinate - self.low) / self.length,
-                derivative,
-                self.length,
-                |spline, value| {
-                    let column = self.column(spline);
-                    match entries[first..].iter_mut().find(|entry| entry.1 == column) {
-                        Some(entry) => entry.2 += value,
-                        None => entries.push((row, column, value)),
-                    }
-                },
-            );
+            let place = (coordinate - self.low) / self.length;
+            self.splines.row(place, derivative, self.length, |spline, value| {
+                let column = self.column(spline);
+                match entries[first..].iter_mut().find(|entry| entry.1 == column) {
+                    Some(entry) => entry.2 += value,
+                    None => entries.push((row, column, value)),
+                }
+            });
             ensure!(
                 entries[first..].iter().all(|entry| entry.2.is_finite()),
                 "the splines overflow at the coordinate {coordinate:e}"

@@ -118,11 +118,6 @@ pub fn predict_smooth<'a, 'b>(
         factors.push(model.axes[axis].factor(&coordinates, derivatives[axis].unwrap_or(0))?);
     }
     let places = if options.scattered { Places::Points } else { Places::Grid };
-    model.evaluate(
-        &call,
-        &Factors(factors),
-        places,
-        None,
-        options.derivative.0.iter().any(|&order| order > 0),
-    )
+    let is_derivative = options.derivative.0.iter().any(|&order| order > 0);
+    model.evaluate(&call, &Factors(factors), places, None, is_derivative)
 }

@@ -131,12 +131,8 @@ impl<'a> Located<'a> {
             let list =
                 List { shape: Dims::from_elem(count, order), indices, values: source.to_vec(cx)? };
             let coordinates = given.into_iter().flatten().collect();
-            return Ok(Self {
-                response: Tensor::from_list(list),
-                shape,
-                coordinates,
-                is_scattered: true,
-            });
+            let response = Tensor::from_list(list);
+            return Ok(Self { response, shape, coordinates, is_scattered: true });
         }
 
         // A column, as MATLAB and tables hold a vector, has one axis.
@@ -152,10 +148,8 @@ impl<'a> Located<'a> {
         let mut given = given.into_iter();
         let mut coordinates = Vec::new();
         for (axis, &length) in lengths.iter().enumerate() {
-            let own = given
-                .next()
-                .flatten()
-                .map_or_else(|| memory::collect((first..first + length).map(|i| i as f64)), Ok)?;
+            let indices = || memory::collect((first..first + length).map(|i| i as f64));
+            let own = given.next().flatten().map_or_else(indices, Ok)?;
             ensure!(
                 own.len() == length,
                 "{} has {} entries, but the axis has {length}",
@@ -205,13 +199,8 @@ fn fit(
     let for_residuals =
         is_measured_grid.then(|| Source::data(response.clone(), "the data")).transpose()?;
     let is_listed_grid = response.list().is_some() && !is_scattered;
-    let fit = fit_with_open_report(
-        call,
-        Design::Fresh(factors.try_clone()?),
-        response,
-        &regression,
-        Growth::Adaptive,
-    )?;
+    let design = Design::Fresh(factors.try_clone()?);
+    let fit = fit_with_open_report(call, design, response, &regression, Growth::Adaptive)?;
 
     let model = Model {
         family: options.family,

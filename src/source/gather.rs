@@ -39,12 +39,8 @@ impl Source<'_> {
             }
             other => other.callback().gather(cx, self.name(), indices, &mut values)?,
         }
-        for (axis, scales) in self
-            .scales
-            .iter()
-            .enumerate()
-            .filter_map(|(axis, scales)| Some((axis, scales.as_ref()?)))
-        {
+        for (axis, scales) in self.scales.iter().enumerate() {
+            let Some(scales) = scales else { continue };
             let scales = indices.chunks_exact(order).map(|index| scales[index[axis]]);
             values.iter_mut().zip(scales).for_each(|(value, scale)| {
                 *value = if scale == 0.0 { 0.0 } else { *value * scale }
@@ -150,11 +146,8 @@ impl Source<'_> {
             Store::Sparse(sparse) => sparse.block(block)?,
             other => other.callback().block(self.name(), block, || cx.poll(0.0))?,
         };
-        then(&Strided::contiguous(
-            &values,
-            &block.extents,
-            &axis_order(block.extents.len(), Layout::RowMajor),
-        ))
+        let order = axis_order(block.extents.len(), Layout::RowMajor);
+        then(&Strided::contiguous(&values, &block.extents, &order))
     }
 
     /// Like [`Source::to_vec`], but it fails on an entry that is not finite.

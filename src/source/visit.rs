@@ -66,42 +66,31 @@ impl Source<'_> {
         let computed = |block: &Block, values: &[f64]| {
             map(block, &Strided::contiguous(values, &block.extents, order))
         };
+        let work = cost * entries;
+        let blocks = tiling.blocks();
         match &self.store {
-            Store::Array(view) => cx.fold(
-                cost * entries,
-                tiling.blocks(),
-                |block| map(&block, &view.block(&block)),
-                add,
-            ),
-            Store::Sparse(sparse) => cx.fold(
-                cost * entries,
-                tiling.blocks(),
-                |block| computed(&block, &sparse.block(&block)?),
-                add,
-            ),
+            Store::Array(view) => {
+                cx.fold(work, blocks, |block| map(&block, &view.block(&block)), add)
+            }
+            Store::Sparse(sparse) => {
+                cx.fold(work, blocks, |block| computed(&block, &sparse.block(&block)?), add)
+            }
             Store::Blocks(blocks) => blocks.visit(cx, self.name(), tiling, cost, map, add),
             Store::Slab(slab) if tiling.whole => tiling.blocks().try_for_each(|block| {
                 computed(&block, &slab.assemble(&block, order)?).map(&mut add)
             }),
             Store::Slab(slab) => {
-                let parts: Vec<_> = tiling.blocks().filter_map(|block| slab.part(&block)).collect();
-                let result = cx.fold(
-                    cost * entries,
-                    parts.into_iter(),
-                    |(block, view)| map(&block, &view),
-                    add,
-                );
+                let parts: Vec<_> = blocks.filter_map(|block| slab.part(&block)).collect();
+                let result =
+                    cx.fold(work, parts.into_iter(), |(block, view)| map(&block, &view), add);
                 slab.team.share_failure(result, Next::EndPass)
             }
             other => {
-                let blocks = tiling.blocks();
                 let callback = other.callback();
                 let count = blocks.len() as f64;
                 for (number, block) in blocks.enumerate() {
-                    add(computed(
-                        &block,
-                        &callback.block(self.name(), &block, || cx.poll(number as f64 / count))?,
-                    )?);
+                    let poll = || cx.poll(number as f64 / count);
+                    add(computed(&block, &callback.block(self.name(), &block, poll)?)?);
                 }
                 Ok(())
             }
@@ -165,16 +154,13 @@ impl Source<'_> {
         Ok(())
     }
 
-    /// The greatest of the processes' numbers. They can only sum, so each writes its own at the place of
-    /// its slab's first index.
+    /// The greatest of the processes' numbers.
     pub fn maximum_over_processes(&self, number: f64) -> Result<f64> {
-        let Some(slab) = self.slab() else { return Ok(number) };
-        let mut places = memory::buffer::<f64>(&[self.shape()[slab.axis], 2])?;
-        if slab.count() > 0 {
-            places[2 * slab.first..][..2].copy_from_slice(&[1.0, number]);
+        let mut greatest = f64::MIN;
+        if self.slab().is_none() {
+            return Ok(number);
         }
-        slab.team.sum(&mut places)?;
-        let written = places.as_chunks::<2>().0.iter().filter(|[is_written, _]| *is_written > 0.0);
-        Ok(written.map(|[_, number]| *number).fold(f64::MIN, f64::max))
+        self.for_each_process(&[number], |own| greatest = greatest.max(own[0]))?;
+        Ok(greatest)
     }
 }

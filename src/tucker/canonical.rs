@@ -3,7 +3,6 @@
 use ndarray::{Array2, ArrayD, Axis};
 
 use super::model::Tucker;
-use super::products::contract_mode;
 use super::request::Request;
 use super::subspace::exact;
 use crate::error::Result;
@@ -29,14 +28,9 @@ pub(super) fn rotate(
         if core.shape()[axis] > 1 {
             let unrotated = core;
             let source = Source::of(unrotated.view());
-            rotation = exact::from_gram(
-                cx,
-                &source,
-                axis,
-                source.gram(cx, axis)?,
-                unrotated.shape()[axis],
-            )?;
-            core = contract_mode(cx, &source, axis, rotation.view())?;
+            let x = source.unfolding(cx, axis);
+            rotation = exact::from_gram(x, x.gram()?, x.length())?;
+            core = x.contract(rotation.view())?;
         }
         bases.0[axis] = Some(match &bases.0[axis] {
             Some(basis) => blas::product(basis.view(), rotation.view())?.into(),

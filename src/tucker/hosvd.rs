@@ -5,13 +5,12 @@ use ndarray::{ArrayD, s};
 
 use super::job::Job;
 use super::plan;
-use super::products::{contract_mode, only};
 use super::request::{Mode, Request};
 use super::state::State;
 use super::subspace::{IterationLimits, RangeFinder, exact, iteration};
 use crate::error::Result;
-use crate::options::{Precision, defaults};
-use crate::pass::{Bases, Basis, Measure, OrthonormalModel, PassOptions};
+use crate::options::{Options, defaults};
+use crate::pass::{Bases, Basis, Measure, OrthonormalModel, PassOptions, Unfolding};
 use crate::report::Report;
 use crate::route::BasisRoute;
 use crate::runtime::Context;
@@ -29,17 +28,16 @@ pub(super) fn sequentially(
     x: &Source<'_>,
     axes: &[usize],
     bases: &mut Bases,
-    mut find: impl FnMut(&Source<'_>, usize) -> Result<Option<Basis>>,
+    mut find: impl FnMut(Unfolding<'_>) -> Result<Option<Basis>>,
 ) -> Result<Option<ArrayD<f64>>> {
     let mut projected: Option<ArrayD<f64>> = None;
     for &axis in axes {
-        let next = {
-            let so_far = projected.as_ref().map(|array| Source::of(array.view()));
-            let current = so_far.as_ref().unwrap_or(x);
-            bases.0[axis] = find(current, axis)?;
-            let Some(basis) = &bases.0[axis] else { continue };
-            contract_mode(cx, current, axis, basis.view())?
-        };
+        let so_far = projected.as_ref().map(|array| Source::of(array.view()));
+        let current = so_far.as_ref().unwrap_or(x).unfolding(cx, axis);
+        bases.0[axis] = find(current)?;
+        let Some(basis) = &bases.0[axis] else { continue };
+        let next = current.contract(basis.view())?;
+        drop(so_far);
         projected = Some(next);
     }
     Ok(projected)
@@ -54,52 +52,54 @@ pub(super) fn at_ranks<'a>(
 ) -> Result<State<'a>> {
     let Job { cx, x, precision, .. } = job;
     let mut find =
-        |x: &Source<'_>, axis| find_basis(Job { x, ..job }, request.mode(axis), report).map(Some);
+        |x: Unfolding<'_>| find_basis(x, request.mode(x.mode), job.options, report).map(Some);
     let mut axes = plan::order_of_modes(x, request.modes_without_start(), &cx.tuning.bases);
     if bases.0.iter().all(Option::is_none) && !axes.is_empty() {
         let axis = axes.remove(0);
-        bases.0[axis] = find(x, axis)?;
+        bases.0[axis] = find(x.unfolding(cx, axis))?;
     }
     let first =
         x.reduce(cx, &bases.all(), PassOptions::whole(Measure::SquaresInRange, precision))?;
     // Finding a basis may rescale its source, which must not change the scale of the core.
-    let find_on_copy = |x: &Source<'_>, axis| find(&x.unread_copy(), axis);
+    let find_on_copy = |core: Unfolding<'_>| find(Unfolding { x: &core.x.unread_copy(), ..core });
     let core = sequentially(cx, &first.source(), &axes, &mut bases, find_on_copy)?;
     let model = OrthonormalModel { bases, core: core.unwrap_or(first.array) };
     Ok(State::new(model, first.source_squares, first.rounding))
 }
 
 /// `x` need not have been read yet. The first pass over it checks its entries, and sets its scale.
-fn find_basis(job: Job<'_>, mode: &Mode, report: &mut Report) -> Result<Basis> {
-    let Job { cx, x, options, .. } = job;
-    let tuning = &cx.tuning.bases;
-    let axis = mode.axis;
+fn find_basis(
+    x: Unfolding<'_>,
+    mode: &Mode,
+    options: &Options,
+    report: &mut Report,
+) -> Result<Basis> {
+    let tuning = &x.cx.tuning.bases;
+    let shape = x.x.shape();
     let rank = mode.rank();
     let tolerance = options.limits(defaults::HOOI).tolerance;
-    let route = plan::plan_basis(x.shape(), mode, tolerance, tuning);
+    let route = plan::plan_basis(shape, mode, tolerance, tuning);
     report.took(route);
     let fibres = match route {
-        BasisRoute::Gram => return exact::from_gram(cx, x, axis, x.gram_in_range(cx, axis)?, rank),
+        BasisRoute::Gram => return exact::from_gram(x, x.gram_in_range()?, rank),
         BasisRoute::Iteration => None,
         BasisRoute::IterationFromSample => {
-            plan::fibres_for_rank(x.shape(), mode, tuning.hosvd_fraction, tuning)
+            plan::fibres_for_rank(shape, mode, tuning.hosvd_fraction, tuning)
         }
     };
 
-    let sample = fibres
-        .map(|count| RangeFinder::of_rank(cx, x, (axis, rank), count, options.seed))
-        .transpose()?;
-    let length = x.shape()[axis];
-    let width = iteration::width(rank).min(length);
+    let sample =
+        fibres.map(|count| RangeFinder::of_rank(x, rank, count, options.seed)).transpose()?;
+
+    let width = iteration::width(rank).min(x.length());
     // The last vector is left random, to find what the sample has missed altogether.
     let guess = sample.as_ref().map(|sample| sample.vectors.slice(s![.., ..width - 1]));
-    let vectors = iteration::first_vectors(cx, (length, width), axis, guess, options.seed)?;
-    let first_pass = PassOptions::whole(Measure::SquaresInRange, Precision::Double);
-    let projected = x.reduce(cx, &only(x.shape().len(), axis, vectors.view()), first_pass)?;
+    let vectors = iteration::first_vectors(x, width, guess, options.seed)?;
+    let projected = x.reduce(vectors.view(), Measure::SquaresInRange)?;
     let negligible = match sample {
-        Some(sample) => tolerance * sample.expected_error(x, rank),
+        Some(sample) => tolerance * sample.expected_error(x.x, rank),
         None => FULL_ACCURACY * projected.source_squares,
     };
     let limits = IterationLimits { max_steps: MAX_STEPS, negligible };
-    exact::iterate(cx, x, axis, Basis { vectors, rank }, projected.array, limits)
+    exact::iterate(x, Basis { vectors, rank }, projected.array, limits)
 }

@@ -23,7 +23,6 @@ mod start;
 mod state;
 mod subspace;
 mod sweep;
-mod unfolded;
 mod updates;
 
 pub use decompose::{Decomposition, tucker};

@@ -35,11 +35,8 @@ impl Tucker {
     ) -> Result<Self> {
         let cx = Context::serial();
         let core = Source::new(core.into(), Name::Plain("the core"))?;
-        let factors = Factors::new(&cx, factors)?
-            .0
-            .into_iter()
-            .map(Factor::into_dense)
-            .collect::<Result<Vec<_>>>()?;
+        let factors = Factors::new(&cx, factors)?.0.into_iter().map(Factor::into_dense);
+        let factors = factors.collect::<Result<Vec<_>>>()?;
         let modes = check_modes(modes, core.shape(), "the core")?;
         let count = factors.len();
         let wanted = modes.len();
@@ -80,12 +77,10 @@ impl Tucker {
 
     /// The shape of the tensor that the model stands for.
     pub fn shape(&self) -> Vec<usize> {
-        let mut shape = self.core.shape().to_vec();
-        self.modes
-            .iter()
-            .zip(&self.factors)
-            .for_each(|(&mode, factor)| shape[mode] = factor.nrows());
-        shape
+        let length = |(factor, &rank): (Option<ArrayView2<'_, f64>>, &usize)| {
+            factor.map_or(rank, |factor| factor.nrows())
+        };
+        self.matrices().into_iter().zip(self.core.shape()).map(length).collect()
     }
 
     /// The entries of the tensor over the numbers in the model.
@@ -114,10 +109,8 @@ impl Tucker {
         }
         // No entry, and no partial sum, exceeds this. Where it is in range, the result need not be read again.
         let magnitude = |sum: f64, entry: &f64| sum + entry.abs();
-        let bound = rows
-            .iter()
-            .flatten()
-            .fold(core.fold(1.0, magnitude), |bound, rows| bound * rows.fold(1.0, magnitude));
+        let of_factors: f64 = rows.iter().flatten().map(|rows| rows.fold(1.0, magnitude)).product();
+        let bound = core.fold(1.0, magnitude) * of_factors;
         let block = expand(&cx, core, &rows)?;
         if bound.is_nan() || bound > scale::HUGE {
             scale::ensure_in_range(&block, "the reconstruction")?;
@@ -204,10 +197,7 @@ impl Tucker {
         let matrices = self.matrices();
         let factor = |(axis, &length): (usize, &usize)| match matrices.get(axis) {
             Some(Some(factor)) => memory::copy(*factor).map(Factor::Dense),
-            _ => Factor::from_entries(
-                [length; 2],
-                memory::collect((0..length).map(|i| (i, i, 1.0)))?,
-            ),
+            _ => Factor::from_diagonal((0..length).map(|_| 1.0)),
         };
         let factors = Factors(x.shape().iter().enumerate().map(factor).collect::<Result<_>>()?);
         Ok(fit_regression(cx, Design::Fresh(factors), x, options, Growth::Adaptive)?.x)
@@ -216,10 +206,9 @@ impl Tucker {
     /// The factor of each axis.
     pub(super) fn matrices(&self) -> Dims<Option<ArrayView2<'_, f64>>> {
         let mut matrices = Dims::from_elem(None, self.core.ndim());
-        self.modes
-            .iter()
-            .zip(&self.factors)
-            .for_each(|(&mode, factor)| matrices[mode] = Some(factor.view()));
+        for (&mode, factor) in self.modes.iter().zip(&self.factors) {
+            matrices[mode] = Some(factor.view());
+        }
         matrices
     }
 }

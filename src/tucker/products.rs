@@ -1,29 +1,24 @@
-//! Mode products of small tensors.
+//! Small tensors: their mode products, and their unfoldings as matrices.
 
-use ndarray::{ArrayD, ArrayView2};
+use ndarray::{Array2, ArrayD, ArrayView2, Axis};
 
 use crate::error::Result;
 use crate::pass::Matrices;
-use crate::runtime::Context;
-use crate::source::{Dims, Source};
+use crate::runtime::{Context, reshaped};
+use crate::source::{Dims, Source, standard};
 
 /// `x` times the transpose of `matrix` along one mode.
 pub(super) fn contract_mode(
     cx: &Context,
-    x: &Source<'_>,
+    x: &ArrayD<f64>,
     mode: usize,
-    matrix: ArrayView2<'_, f64>,
+    matrix: &Array2<f64>,
 ) -> Result<ArrayD<f64>> {
-    x.contract(cx, &only(x.shape().len(), mode, matrix))
+    Source::of(x.view()).unfolding(cx, mode).contract(matrix.view())
 }
 
-/// `matrix` for one mode, and none for the others.
-pub(super) fn only<'a>(
-    order: usize,
-    mode: usize,
-    matrix: ArrayView2<'a, f64>,
-) -> Dims<Option<ArrayView2<'a, f64>>> {
-    (0..order).map(|axis| (axis == mode).then_some(matrix)).collect()
+pub(super) fn views(matrices: &[Option<Array2<f64>>]) -> Dims<Option<ArrayView2<'_, f64>>> {
+    matrices.iter().map(|matrix| matrix.as_ref().map(|matrix| matrix.view())).collect()
 }
 
 /// `x` times the transpose of each matrix.
@@ -35,15 +30,28 @@ pub(super) fn contract(
     Source::of(x.view()).contract(cx, matrices)
 }
 
-/// Lends `x` times the transpose of each matrix, which is `x` itself where there is none.
-pub(super) fn with_contracted<T>(
-    cx: &Context,
-    x: &Source<'_>,
-    matrices: &Matrices<'_>,
-    then: impl FnOnce(&Source<'_>) -> Result<T>,
-) -> Result<T> {
-    if matrices.iter().all(Option::is_none) {
-        return then(x);
+/// A small tensor as a matrix with one line for each fibre of a mode.
+pub(super) struct Unfolded {
+    pub fibres: Array2<f64>,
+    pub shape: Vec<usize>,
+    pub axis: usize,
+}
+
+impl Unfolded {
+    pub fn new(tensor: ArrayD<f64>, axis: usize) -> Result<Self> {
+        let mut shape = tensor.shape().to_vec();
+        let mut axes = (0..tensor.ndim()).collect::<Vec<_>>();
+        let dim = (tensor.len() / tensor.len_of(Axis(axis)), shape.remove(axis));
+        axes[axis..].rotate_left(1);
+        let fibres = reshaped(dim, standard(tensor.permuted_axes(axes))?);
+        Ok(Self { fibres, shape, axis })
     }
-    then(&Source::of(x.contract(cx, matrices)?.view()))
+
+    /// The tensor again. The fibres, in C order, may have changed their length.
+    pub fn fold(mut self) -> ArrayD<f64> {
+        self.shape.push(self.fibres.ncols());
+        let mut axes: Vec<usize> = (0..self.shape.len()).collect();
+        axes[self.axis..].rotate_right(1);
+        reshaped(self.shape, self.fibres).permuted_axes(axes)
+    }
 }

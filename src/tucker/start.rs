@@ -1,7 +1,7 @@
 //! The bases from which the sweeps start.
 
 use super::job::Job;
-use super::products::{contract, only};
+use super::products::contract;
 use super::request::{Mode, Request};
 use super::state::State;
 use super::subspace::{IterationLimits, RangeFinder, exact, sampled};
@@ -12,12 +12,12 @@ use crate::error::Result;
 use crate::kron::{Factors, Spectrum};
 use crate::options::{Method, Options, Precision};
 use crate::pass::{
-    Bases, Basis, Measure, OrthonormalModel, PassOptions, SINGLE_FLOOR, squared_norm,
+    Bases, Basis, Measure, OrthonormalModel, PassOptions, SINGLE_FLOOR, Unfolding, squared_norm,
 };
 use crate::report::Report;
 use crate::route::{Fallback, StartRoute};
 use crate::runtime::{Context, Use, memory, random};
-use crate::source::{Dims, Source};
+use crate::source::Dims;
 
 /// Subspace iteration for a basis that the sweeps will improve anyway.
 const ROUGH: IterationLimits = IterationLimits { max_steps: 3, negligible: 0.0 };
@@ -73,7 +73,8 @@ fn from_sampled_fibres<'a>(
     for mode in before_pass.into_iter().map(|axis| request.mode(axis)) {
         let count = plan::fibres_for_rank(x.shape(), mode, tuning.start_fraction, tuning)
             .expect("the planner has seen to it");
-        let sample = RangeFinder::of_rank(cx, x, (mode.axis, mode.rank()), count, options.seed)?;
+        let sample =
+            RangeFinder::of_rank(x.unfolding(cx, mode.axis), mode.rank(), count, options.seed)?;
         bases.0[mode.axis] =
             Some(Basis { vectors: memory::copy(sample.vectors.view())?, rank: mode.rank() });
         samples.push((sample, mode.rank()));
@@ -95,9 +96,9 @@ fn from_sampled_fibres<'a>(
 
     let mut expected_error: f64 =
         samples.iter().map(|(sample, rank)| sample.expected_error(x, *rank)).sum();
-    let find_basis = |x: &Source<'_>, axis| {
+    let find_basis = |x: Unfolding<'_>| {
         let (basis, error) =
-            rough_basis(Job { x, ..job }, request.mode(axis), tuning.start_fraction)?;
+            rough_basis(x, request.mode(x.mode), tuning.start_fraction, options.seed)?;
         expected_error += error;
         Ok(Some(basis))
     };
@@ -116,18 +117,21 @@ fn from_sampled_fibres<'a>(
 }
 
 /// A basis from about this fraction of the fibres, or from all where they are few, and its expected squared error.
-pub(super) fn rough_basis(job: Job<'_>, mode: &Mode, fraction: f64) -> Result<(Basis, f64)> {
-    let Job { cx, x, options, .. } = job;
+pub(super) fn rough_basis(
+    x: Unfolding<'_>,
+    mode: &Mode,
+    fraction: f64,
+    seed: u64,
+) -> Result<(Basis, f64)> {
     let rank = mode.rank();
-    if let Some(count) = plan::fibres_for_rank(x.shape(), mode, fraction, &cx.tuning.bases) {
-        let sample = RangeFinder::of_rank(cx, x, (mode.axis, rank), count, options.seed)?;
-        let error = sample.expected_error(x, rank);
+    if let Some(count) = plan::fibres_for_rank(x.x.shape(), mode, fraction, &x.cx.tuning.bases) {
+        let sample = RangeFinder::of_rank(x, rank, count, seed)?;
+        let error = sample.expected_error(x.x, rank);
         return Ok((sample.into_basis(rank), error));
     }
-    let basis = exact::leading(cx, x, (mode.axis, rank), None, options.seed, ROUGH)?;
-    let (projected, squares) =
-        x.contract_and_measure(cx, &only(x.shape().len(), mode.axis, basis.view()))?;
-    Ok((basis, (squares - squared_norm(&projected)).max(0.0)))
+    let basis = exact::leading(x, rank, None, seed, ROUGH)?;
+    let projected = x.reduce(basis.view(), Measure::Squares)?;
+    Ok((basis, (projected.source_squares - projected.squares()?).max(0.0)))
 }
 
 /// The start of a method that makes no pass. Its `usual` route takes the bases from `find`. Each is in C order,

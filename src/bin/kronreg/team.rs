@@ -64,11 +64,8 @@ impl Team {
         if let Some(universe) = &self.universe {
             use mpi::traits::CommunicatorCollectives;
             for part in numbers.chunks_mut(1 << 17) {
-                universe.world().all_reduce_into(
-                    &part.to_vec()[..],
-                    part,
-                    mpi::collective::SystemOperation::sum(),
-                );
+                let sum = mpi::collective::SystemOperation::sum();
+                universe.world().all_reduce_into(&part.to_vec()[..], part, sum);
             }
         }
     }
@@ -93,15 +90,11 @@ impl Team {
         let unit = if axis == 0 && length.is_multiple_of(slice) { slice } else { 1 };
         let [first, end] =
             [self.rank, self.rank + 1].map(|rank| length / unit * rank / self.size * unit);
-        data.slab(first..end).expect("the array is dense").into_slab(
-            axis,
-            first,
-            length,
-            |numbers| {
-                self.sum(numbers);
-                Ok(())
-            },
-        )
+        let slab = data.slab(first..end).expect("the array is dense");
+        slab.into_slab(axis, first, length, |numbers| {
+            self.sum(numbers);
+            Ok(())
+        })
     }
 
     pub fn fields(&self) -> Fields {

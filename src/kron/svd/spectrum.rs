@@ -38,9 +38,10 @@ impl Spectrum {
         let count = factors.0.len();
         let mut modes = Vec::with_capacity(count);
         let dims: Dims<_> = factors.views().iter().map(Matrix::dim).collect();
-        if dims.iter().any(|&(rows, columns)| {
+        let is_tall = |&(rows, columns): &(usize, usize)| {
             rows >= TALL_FOR_THREADS * columns && rows * columns >= LARGE_FACTOR
-        }) {
+        };
+        if dims.iter().any(is_tall) {
             for factor in factors.0 {
                 modes.push(FactorSvd::new(cx, factor, count, purpose)?);
             }
@@ -115,7 +116,11 @@ impl Spectrum {
 
     /// A bound, at most 1, on any row's ridge leverage score over its plain one. That ratio is the
     /// mean of the filter factors, weighted by the row's squared entries, and those fall along every axis.
-    pub fn largest_ridge_leverage_share(&self, cx: &Context, filter: &RidgeFilter) -> Result<f64> {
+    pub fn largest_ridge_leverage_share(
+        &self,
+        cx: &Context,
+        filter: &RidgeFilter<'_>,
+    ) -> Result<f64> {
         let mut filter_factors = memory::collect(filter.filter_factors())?;
         if !self.is_explicit() {
             return Ok(filter_factors[0]);
@@ -158,24 +163,20 @@ impl Spectrum {
         c: Array2<f64>,
         matrix: impl Fn(&FactorSvd) -> Option<ArrayView2<'_, f64>>,
     ) -> Result<Array2<f64>> {
-        if c.is_empty() || self.0.iter().all(|mode| matrix(mode).is_none()) {
-            let rows = self
-                .0
-                .iter()
-                .map(|mode| matrix(mode).map_or(mode.sigma.len(), |matrix| matrix.nrows()));
-            return Ok(if c.is_empty() { Array2::zeros((rows.product(), 0)) } else { c });
+        let dim = |mode: &FactorSvd| {
+            matrix(mode).map_or((mode.sigma.len(), mode.sigma.len()), |own| own.dim())
+        };
+        if c.is_empty() {
+            return Ok(Array2::zeros((self.0.iter().map(|mode| dim(mode).0).product(), 0)));
         }
-        let right_hand_sides = c.ncols();
+        if self.0.iter().all(|mode| matrix(mode).is_none()) {
+            return Ok(c);
+        }
         let form = Form::with_right_hand_sides(c.ncols());
-        let c = form.shaped(
-            c,
-            self.0
-                .iter()
-                .map(|mode| matrix(mode).map_or(mode.sigma.len(), |matrix| matrix.ncols())),
-        );
+        let c = form.shaped(c, self.0.iter().map(|mode| dim(mode).1));
         let matrices: Dims<_> =
             self.0.iter().map(&matrix).chain(form.right_hand_sides.map(|_| None)).collect();
-        into_matrix(expand(cx, c.view(), &matrices)?, right_hand_sides)
+        into_matrix(expand(cx, c.view(), &matrices)?, form.count())
     }
 
     pub fn rows(&self) -> Dims {
@@ -201,14 +202,15 @@ impl Spectrum {
         let mean = |mode: &FactorSvd| {
             mode.sigma.iter().map(|sigma| sigma * sigma).sum::<f64>() / mode.sigma.len() as f64
         };
-        scale::shift(
-            self.0.iter().map(mean).product(),
-            2 * self.0.iter().map(|mode| mode.exponent).sum::<i32>(),
-        )
+        scale::shift(self.0.iter().map(mean).product(), 2 * self.exponent())
     }
 
-    pub fn filter(&self, ridge: f64) -> Result<RidgeFilter> {
-        let own: i32 = self.0.iter().map(|mode| mode.exponent).sum();
+    fn exponent(&self) -> i32 {
+        self.0.iter().map(|mode| mode.exponent).sum()
+    }
+
+    pub fn filter<'s>(&'s self, cx: &'s Context, ridge: f64) -> Result<RidgeFilter<'s>> {
+        let own = self.exponent();
         let exponent = if ridge > 0.0 { own.max(scale::exponent(ridge.sqrt())) } else { own };
         let root = scale::shift(ridge.sqrt(), -exponent);
         let mut sigma = memory::buffer::<f64>(&self.ranks())?;
@@ -234,97 +236,8 @@ impl Spectrum {
                 Direction { fit: sigma / length, penalty: root / length, inverse: length.recip() }
             }
         };
-        Ok(RidgeFilter { directions: memory::collect(sigma.iter().map(direction))?, exponent })
-    }
-
-    /// For a single factor: the ridge solution for each line of `projections`, which holds `Uᵀb`.
-    pub fn solve_rows(
-        &self,
-        cx: &Context,
-        projections: Array2<f64>,
-        ridge: f64,
-    ) -> Result<Array2<f64>> {
-        memory::copy(self.solve(cx, memory::copy(projections.t())?, ridge)?.t())
-    }
-
-    /// The ridge solution, from `Uᵀb`.
-    pub fn solve(
-        &self,
-        cx: &Context,
-        mut projection: Array2<f64>,
-        ridge: f64,
-    ) -> Result<Array2<f64>> {
-        let filter = self.filter(ridge)?;
-        filter.multiply(&mut projection, |direction| direction.fit);
-        self.solution(cx, &filter, projection)
-    }
-
-    /// `x` from its whitened form `z`.
-    pub fn solution(
-        &self,
-        cx: &Context,
-        filter: &RidgeFilter,
-        mut z: Array2<f64>,
-    ) -> Result<Array2<f64>> {
-        filter.multiply(&mut z, |direction| direction.inverse);
-        let mut x = self.multiply(cx, z, |mode| Some(mode.v.view()))?;
-        scale::shift_all(&mut x, -filter.exponent);
-        scale::ensure_in_range(&x, "the solution")?;
-        Ok(x)
-    }
-
-    /// The transpose of [`Spectrum::solution`].
-    pub fn unwhiten_transpose(
-        &self,
-        cx: &Context,
-        filter: &RidgeFilter,
-        x: ArrayView2<'_, f64>,
-    ) -> Result<Array2<f64>> {
-        self.rotated(cx, filter, x, |direction| direction.inverse, -filter.exponent)
-    }
-
-    /// `z` from `x`.
-    pub fn whiten(
-        &self,
-        cx: &Context,
-        filter: &RidgeFilter,
-        x: ArrayView2<'_, f64>,
-    ) -> Result<Array2<f64>> {
-        self.rotated(
-            cx,
-            filter,
-            x,
-            |d| if d.inverse > 0.0 { d.inverse.recip() } else { 0.0 },
-            filter.exponent,
-        )
-    }
-
-    /// The part of `x` that no `z` gives.
-    pub fn null_part(
-        &self,
-        cx: &Context,
-        filter: &RidgeFilter,
-        x: Array2<f64>,
-    ) -> Result<Array2<f64>> {
-        let kept =
-            self.rotated(cx, filter, x.view(), |direction| f64::from(direction.inverse > 0.0), 0)?;
-        Ok(x - self.multiply(cx, kept, |mode| Some(mode.v.view()))?)
-    }
-
-    /// `2ᵉ by ∘ Vᵀx`.
-    fn rotated(
-        &self,
-        cx: &Context,
-        filter: &RidgeFilter,
-        x: ArrayView2<'_, f64>,
-        by: impl Fn(&Direction) -> f64,
-        exponent: i32,
-    ) -> Result<Array2<f64>> {
-        let mut z = self.multiply(cx, memory::copy(x)?, |mode| Some(mode.v.t()))?;
-        filter.multiply(&mut z, by);
-        scale::shift_all(&mut z, exponent);
-        scale::ensure_in_range(&z, "a dense term, on the scale of the factors,")?;
-        Ok(z)
+        let directions = memory::collect(sigma.iter().map(direction))?;
+        Ok(RidgeFilter { cx, spectrum: self, directions, exponent })
     }
 }
 
@@ -341,13 +254,61 @@ pub(crate) struct Direction {
 /// The change of variables `z = h ∘ Vᵀx`, which turns the loss into
 /// `‖U (fit ∘ z) − b‖² + ‖penalty ∘ z‖²`, whose Hessian is the identity. Working in `z` is the
 /// paper's preconditioning by `(KᵀK + λI)⁺`, without squaring any condition number.
-pub(crate) struct RidgeFilter {
+pub(crate) struct RidgeFilter<'s> {
+    pub cx: &'s Context,
+    pub spectrum: &'s Spectrum,
     /// In C order over the ranks.
     pub directions: Vec<Direction>,
     exponent: i32,
 }
 
-impl RidgeFilter {
+impl RidgeFilter<'_> {
+    /// For a single factor: the ridge solution for each line of `projections`, which holds `Uᵀb`.
+    pub fn solve_rows(&self, projections: Array2<f64>) -> Result<Array2<f64>> {
+        let mut z = memory::copy(projections.t())?;
+        self.multiply(&mut z, |direction| direction.fit);
+        memory::copy(self.solution(z)?.t())
+    }
+
+    /// `x` from its whitened form `z`.
+    pub fn solution(&self, mut z: Array2<f64>) -> Result<Array2<f64>> {
+        self.multiply(&mut z, |direction| direction.inverse);
+        let mut x = self.spectrum.multiply(self.cx, z, |mode| Some(mode.v.view()))?;
+        scale::shift_all(&mut x, -self.exponent);
+        scale::ensure_in_range(&x, "the solution")?;
+        Ok(x)
+    }
+
+    /// The transpose of [`RidgeFilter::solution`].
+    pub fn unwhiten_transpose(&self, x: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
+        self.rotated(x, |direction| direction.inverse, -self.exponent)
+    }
+
+    /// `z` from `x`.
+    pub fn whiten(&self, x: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
+        self.rotated(x, |d| if d.inverse > 0.0 { d.inverse.recip() } else { 0.0 }, self.exponent)
+    }
+
+    /// The part of `x` that no `z` gives.
+    pub fn null_part(&self, x: Array2<f64>) -> Result<Array2<f64>> {
+        let kept = self.rotated(x.view(), |direction| f64::from(direction.inverse > 0.0), 0)?;
+        Ok(x - self.spectrum.multiply(self.cx, kept, |mode| Some(mode.v.view()))?)
+    }
+
+    /// `2ᵉ by ∘ Vᵀx`.
+    fn rotated(
+        &self,
+        x: ArrayView2<'_, f64>,
+        by: fn(&Direction) -> f64,
+        exponent: i32,
+    ) -> Result<Array2<f64>> {
+        let mut z = self.spectrum.multiply(self.cx, memory::copy(x)?, |mode| Some(mode.v.t()))?;
+        self.multiply(&mut z, by);
+        scale::shift_all(&mut z, exponent);
+        scale::ensure_in_range(&z, "a dense term, on the scale of the factors,")?;
+        Ok(z)
+    }
+
     /// Scales an array in C order that is shaped by the ranks, with or without a trailing axis.
     pub fn multiply<D: Dimension>(
         &self,

@@ -195,12 +195,8 @@ impl Quadratic for Sketched<'_> {
         add_multiple(&mut self.other_residuals, -step, &self.other_residual_step);
     }
 
-    fn loss(&self) -> f64 {
-        weighted_squares(self.sample.weights, &self.residuals) + self.penalty()
-    }
-
-    fn shown_loss(&self) -> f64 {
-        scale::shift(self.loss(), 2 * self.exponent)
+    fn loss(&self) -> (f64, i32) {
+        (weighted_squares(self.sample.weights, &self.residuals) + self.penalty(), self.exponent)
     }
 }
 

@@ -8,6 +8,7 @@ use ndarray::Array2;
 use super::bounds::interior_point;
 use super::inverse::{Chosen, Factorization, Inverse, Refined};
 use super::statistics::posterior::Posterior;
+use super::system::GivenAxis;
 use super::system::{Axis, Hessian, NormalEquations, Observations, ScaledTerms};
 use crate::error::{Error, Index, Name, Result, ensure, invalid, tuple};
 use crate::kron::{Factor, Factors};
@@ -106,7 +107,10 @@ impl<'a> WeightedProblem<'a> {
                 let penalty = penalties[number].as_ref().map(Factor::try_clone).transpose()?;
                 // Monotony couples each coefficient with its neighbours.
                 let least_band = usize::from(directions[number].unwrap_or(0) != 0);
-                axes.push(Rc::new(Axis::unrotated(factor, penalty, marginal, least_band)?));
+                axes.push(Rc::new(Axis::unrotated(
+                    GivenAxis { factor, penalty, marginal },
+                    least_band,
+                )?));
             }
             unrotated = Some(NormalEquations::new(cx, observations.clone(), axes, None)?);
         }
@@ -115,21 +119,19 @@ impl<'a> WeightedProblem<'a> {
         for ((factor, penalty), marginal) in
             factors.0.into_iter().zip(penalties).zip(&observations.marginals.of_axes)
         {
-            axes.push(Rc::new(Axis::new(cx, factor, penalty, marginal, keeps_null_space)?));
+            axes.push(Rc::new(Axis::new(
+                cx,
+                GivenAxis { factor, penalty, marginal },
+                keeps_null_space,
+            )?));
         }
         let to_subspace = match &mut dense_terms {
             Some(terms) => terms.move_ridge_on_subspace_to_block(cx, options.ridge)?,
             None => None,
         };
         let equations = NormalEquations::new(cx, observations, axes, dense_terms.as_ref())?;
-        Ok(Self {
-            options,
-            dense_terms,
-            to_subspace,
-            equations,
-            rotated: OnceCell::new(),
-            unrotated,
-        })
+        let rotated = OnceCell::new();
+        Ok(Self { options, dense_terms, to_subspace, equations, rotated, unrotated })
     }
 
     fn rotated(&self) -> Result<Option<&NormalEquations<'a>>> {
@@ -150,11 +152,9 @@ impl<'a> WeightedProblem<'a> {
                 changed = true;
             }
         }
-        let rotated = changed
-            .then(|| {
-                NormalEquations::new(cx, observations.clone(), axes, self.dense_terms.as_ref())
-            })
-            .transpose()?;
+        let terms = self.dense_terms.as_ref();
+        let rotated = changed.then(|| NormalEquations::new(cx, observations.clone(), axes, terms));
+        let rotated = rotated.transpose()?;
         Ok(self.rotated.get_or_init(|| rotated).as_ref())
     }
 
@@ -242,21 +242,11 @@ impl<'a> WeightedProblem<'a> {
         if let Some(terms) = &self.dense_terms {
             x = orthogonal_to(&terms.normals, x)?;
         }
-        let y = self
-            .to_subspace
-            .as_ref()
-            .map(|matrix| blas::product(matrix.view(), x.view()))
-            .transpose()?;
-
-        let observations = &self.equations.observations;
-        let exponent = observations.residual_exponent();
+        let y = self.to_subspace.as_ref().map(|matrix| blas::product(matrix.view(), x.view()));
         report.took(Stage::Refinement);
-        report.loss = scale::shift(refined.evaluation.loss(), 2 * exponent);
-        report.iterations = refined.iterations;
-        report.converged = refined.converged;
-        report.warn_of(observations.marginals.warnings()?);
+        refined.describe(&self.equations.observations, &mut report)?;
         report.warn_of(warnings(&inverse, &refined, strengths[0]));
-        let mut solution = Solution::new(x, y, report);
+        let mut solution = Solution::new(x, y.transpose()?, report);
         if query.scoring != Scoring::None {
             self.add_statistics(&inverse, &refined, query, &mut solution)?;
         }
@@ -272,12 +262,10 @@ impl<'a> WeightedProblem<'a> {
     ) -> Result<()> {
         let equations = inverse.hessian.equations;
         let observations = &equations.observations;
-        let mut score = Score::new(
-            refined.evaluation.residual,
-            observations.residual_exponent(),
-            inverse.rank() as f64,
-            observations.marginals.values.cells,
-        );
+        let exponent = observations.residual_exponent();
+        let cells = observations.marginals.values.cells;
+        let mut score =
+            Score::new(refined.evaluation.residual, exponent, inverse.rank() as f64, cells);
         if query.wants_covariance || !inverse.hessian.regularizers().is_empty() {
             let mut posterior = Posterior::new(inverse, query, self.options.seed)?;
             let is_exact_fit = refined.evaluation.loss() <= EXACT_FIT * equations.at_zero()?.loss();
@@ -296,10 +284,8 @@ impl<'a> WeightedProblem<'a> {
                     covariance.scale_by(score.scaled_dispersion(), score.exponent);
                 }
                 scale::ensure_in_range(&ndarray::aview1(&covariance.entries), "the covariance")?;
-                scale::ensure_in_range(
-                    &ndarray::aview0(&covariance.multiple),
-                    "the variance of the noise",
-                )?;
+                let multiple = ndarray::aview0(&covariance.multiple);
+                scale::ensure_in_range(&multiple, "the variance of the noise")?;
                 solution.covariances.push(covariance);
             }
             posterior.describe(has_covariance, &mut solution.report);
@@ -313,24 +299,21 @@ impl<'a> WeightedProblem<'a> {
         let hessian = equations.hessian(strengths);
         let limit = self.options.limits(defaults::INTERIOR_POINT).max_iterations;
         let mut report = Report::new(Method::Exact, 0.0);
-        let Refined { x, evaluation, iterations, converged } =
-            interior_point::minimize(hessian.clone(), bounds, limit, &mut report)?;
-        let mut x = hessian.to_given_coefficients(&x)?;
+        let refined = interior_point::minimize(hessian.clone(), bounds, limit, &mut report)?;
+        let mut x = hessian.to_given_coefficients(&refined.x)?;
         // The change of units may have rounded a bound.
         bounds.enforce(x.flat_mut());
 
         let exponent = equations.observations.residual_exponent();
-        report.loss = scale::shift(evaluation.loss(), 2 * exponent);
-        report.iterations = iterations;
-        report.converged = converged;
-        report.warn_of(equations.observations.marginals.warnings()?);
-        if !converged {
+        refined.describe(&equations.observations, &mut report)?;
+        if !refined.converged {
             report.warn(
                 "x keeps its bounds, but the loss may not be the least; a `ridge`, or a higher `max_iterations`, would help",
             );
         }
         let mut solution = Solution::new(x.insert_axis(ndarray::Axis(1)), None, report);
-        solution.score = Some(Score::new(evaluation.residual, exponent, f64::NAN, f64::NAN));
+        solution.score =
+            Some(Score::new(refined.evaluation.residual, exponent, f64::NAN, f64::NAN));
         Ok(solution)
     }
 

@@ -77,12 +77,7 @@ pub(crate) fn best_mode(
 impl Chain {
     /// The cheapest chain for blocks of `shape`, in whatever layout it ends.
     pub fn cheapest(shape: &[usize], order: &[usize], ranks: &[Option<usize>]) -> Self {
-        let mut chain = Self {
-            steps: Vec::new(),
-            is_single: false,
-            input_order: order.into(),
-            order: order.into(),
-        };
+        let mut chain = Self::new(Vec::new(), order);
         let mut shape = Dims::from(shape);
         let mut ranks = Dims::from(ranks);
         while let Some(mode) = best_mode(&shape, &chain.order, &ranks) {
@@ -106,12 +101,11 @@ impl Chain {
         modes.sort_by_key(|&mode| lengths[mode].is_some_and(|length| length > shape[mode]));
         let steps =
             modes.iter().map(|&mode| ModeProduct { mode, along: order.last() == Some(&mode) });
-        Self {
-            steps: steps.collect(),
-            is_single: false,
-            input_order: order.into(),
-            order: order.into(),
-        }
+        Self::new(steps.collect(), order)
+    }
+
+    fn new(steps: Vec<ModeProduct>, order: &[usize]) -> Self {
+        Self { steps, is_single: false, input_order: order.into(), order: order.into() }
     }
 
     pub fn first_mode(&self) -> Option<usize> {
@@ -202,9 +196,6 @@ pub(crate) fn rows_of<'a>(
     matrices: &[Option<Matrix<'a>>],
     block: &Block,
 ) -> Dims<Option<Matrix<'a>>> {
-    matrices
-        .iter()
-        .enumerate()
-        .map(|(axis, matrix)| matrix.map(|matrix| matrix.rows(block.range(axis))))
-        .collect()
+    let rows = |axis: usize| Some(matrices[axis]?.rows(block.range(axis)));
+    (0..matrices.len()).map(rows).collect()
 }

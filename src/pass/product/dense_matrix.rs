@@ -138,13 +138,8 @@ pub(crate) fn across<T: BlasFloat + Element>(
                     part += simd::run(Across { factor, data, out, squares: fused, is_cached });
                     part += if squares && is_cached { squares_by_row(data) } else { 0.0 };
                 } else {
-                    blas::gemm(
-                        T::one(),
-                        factor.t(),
-                        data,
-                        T::nearest(f64::from(rows.start > 0)),
-                        out,
-                    )?;
+                    let kept = T::nearest(f64::from(rows.start > 0));
+                    blas::gemm(T::one(), factor.t(), data, kept, out)?;
                     part += if squares { squares_by_row(data) } else { 0.0 };
                 }
             }

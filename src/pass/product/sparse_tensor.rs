@@ -24,11 +24,8 @@ impl Sparse {
     ) -> Result<ArrayD<f64>> {
         let (whole, modes): (Dims, Dims) =
             (0..self.shape.len()).partition(|&axis| matrices[axis].is_none());
-        let shape: Dims = matrices
-            .iter()
-            .zip(&self.shape)
-            .map(|(a, &length)| a.map_or(length, |a| a.ncols()))
-            .collect();
+        let length = |axis: usize| matrices[axis].map_or(self.shape[axis], |matrix| matrix.ncols());
+        let shape: Dims = (0..self.shape.len()).map(length).collect();
         let rows =
             matrices.iter().flatten().map(|&a| memory::copy(a)).collect::<Result<Vec<_>>>()?;
         let mut entries = memory::buffer::<f64>(&shape)?;
@@ -41,16 +38,11 @@ impl Sparse {
                 for first in firsts.clone() {
                     let (rest, values) = self.slice(first);
                     for (entry, &value) in values.iter().enumerate() {
-                        let index = |axis: usize| {
-                            if axis == 0 {
-                                first
-                            } else {
-                                rest[entry * (shape.len() - 1) + axis - 1] as usize
-                            }
-                        };
-                        let row = |k: usize| {
-                            rows[k].row(index(modes[k])).to_slice().expect("a copy is in C order")
-                        };
+                        let others = &rest[entry * (shape.len() - 1)..];
+                        let index =
+                            |axis: usize| if axis == 0 { first } else { others[axis - 1] as usize };
+                        let row =
+                            |k: usize| rows[k].row(index(modes[k])).to_slice().expect("C order");
                         let place =
                             whole.iter().fold(0, |place, &axis| place * shape[axis] + index(axis));
                         let out = &mut out[place * width - origin..][..width];
@@ -81,14 +73,8 @@ impl Sparse {
                 scatter(firsts, 0, &mut part).map(|()| part)
             };
             let tasks = ((work / SUM_COST / entries.len() as f64) as usize).clamp(1, SUMMED_TASKS);
-            cx.fold(
-                work,
-                chunks(self.shape[0], self.shape[0].div_ceil(tasks)),
-                part,
-                |part: Vec<f64>| {
-                    entries.iter_mut().zip(part).for_each(|(to, from)| *to += from);
-                },
-            )?;
+            let firsts = chunks(self.shape[0], self.shape[0].div_ceil(tasks));
+            cx.fold(work, firsts, part, |part: Vec<f64>| add_multiple(&mut entries, 1.0, &part))?;
         }
         Ok(laid_out(entries, &shape, &[whole, modes].concat()))
     }

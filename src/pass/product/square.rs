@@ -36,7 +36,10 @@ impl Source<'_> {
                 self.count(entries.len() as f64);
                 rotating_products(cx, entries, &factors)?
             }
-            None => rotating_products(cx, standard(self.copy(cx)?)?.flat(), &factors)?,
+            None => {
+                let copy = standard(self.copy(cx)?)?;
+                rotating_products(cx, copy.flat(), &factors)?
+            }
         };
         let shape: Dims =
             matrices.iter().map(|matrix| matrix.map_or(1, |matrix| matrix.ncols())).collect();

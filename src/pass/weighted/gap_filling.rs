@@ -63,28 +63,6 @@ impl<'a> GapFilling<'a> {
         Ok(())
     }
 
-    /// Moves each value towards its `fill`, the more the lighter its cell is.
-    fn blend(
-        &self,
-        block: &Block,
-        order: &[usize],
-        values: &mut [f64],
-        fill: &[f64],
-    ) -> Result<()> {
-        let mut weights = match self.cell_weights {
-            Some(weights) => weights.block(block).widened(order)?,
-            None => memory::collect(fill.iter().map(|_| 1.0))?,
-        };
-        scale_block(self.axis_weights, block, order, &mut weights);
-        let unit = self.heaviest.recip();
-        simd::vectorized!(|| {
-            for ((value, &fill), &weight) in values.iter_mut().zip(fill).zip(&weights) {
-                *value = if weight > 0.0 { fill + unit * weight * (*value - fill) } else { fill };
-            }
-        });
-        Ok(())
-    }
-
     /// Replaces the gaps among the `values` of a block by those entries of `fill`.
     fn replace_gaps(
         &self,
@@ -94,7 +72,19 @@ impl<'a> GapFilling<'a> {
         fill: &[f64],
     ) -> Result<()> {
         if self.cell_weights.is_some() || !self.axis_weights.is_empty() {
-            self.blend(block, order, values, fill)?;
+            // Each value moves towards its `fill`, the more the lighter its cell is.
+            let mut weights = match self.cell_weights {
+                Some(weights) => weights.block(block).widened(order)?,
+                None => memory::collect(fill.iter().map(|_| 1.0))?,
+            };
+            scale_block(self.axis_weights, block, order, &mut weights);
+            let unit = self.heaviest.recip();
+            simd::vectorized!(|| {
+                for ((value, &fill), &weight) in values.iter_mut().zip(fill).zip(&weights) {
+                    *value =
+                        if weight > 0.0 { fill + unit * weight * (*value - fill) } else { fill };
+                }
+            });
         }
         let flags = self.mask.map(|mask| mask.block(block).widened(order)).transpose()?;
         simd::vectorized!(|| {
@@ -142,13 +132,8 @@ impl Filling for GapFilling<'_> {
         let mut scratch = memory::buffer(&tiling.extents)?;
         for piece in tiling.blocks() {
             let values = values.split_off_mut(..piece.len()).expect("the pieces cover the block");
-            let origin = block
-                .origin
-                .iter()
-                .zip(&piece.origin)
-                .map(|(outer, inner)| outer + inner)
-                .collect();
-            let in_grid = Block { origin, extents: piece.extents.clone() };
+            let mut in_grid = piece.clone();
+            in_grid.origin.iter_mut().zip(&block.origin).for_each(|(own, outer)| *own += outer);
             if self.may_touch(&in_grid) {
                 let fill = &mut scratch[..piece.len()];
                 match &expansion {

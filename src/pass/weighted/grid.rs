@@ -11,7 +11,7 @@ use crate::pass::product::{Chain, rows_of};
 use crate::runtime::{Context, Use, memory, random, simd};
 use crate::scale;
 use crate::source::{
-    AxisScales, Block, Dims, List, Source, Strided, Tiling, WeightedList, laid_out, scale_block,
+    AxisScales, Block, Dims, Source, Strided, Tiling, WeightedList, laid_out, scale_block,
 };
 
 /// A whole grid with a weight for each cell. A cell of weight 0 is never looked at.
@@ -42,20 +42,13 @@ fn clear_where(numbers: &mut [f64], by: &[f64], ignored: impl Fn(f64) -> bool) {
 
 fn check_weights(weights: &[f64], index: impl Fn(usize) -> Dims) -> Result<()> {
     // As integers, the valid weights are those up to the largest float, and this loop vectorizes.
-    let most = simd::vectorized!(|| {
-        let mut most = 0;
-        for weight in weights {
-            most = most.max(weight.to_bits());
-        }
-        most
-    });
+    let most =
+        simd::vectorized!(|| weights.iter().fold(0, |most, weight| weight.to_bits().max(most)));
     if most <= f64::MAX.to_bits() {
         return Ok(());
     }
-    let Some(position) = weights.iter().position(|weight| !(0.0..=f64::MAX).contains(weight))
-    else {
-        return Ok(());
-    };
+    let is_invalid = |weight: &f64| !(0.0..=f64::MAX).contains(weight);
+    let Some(position) = weights.iter().position(is_invalid) else { return Ok(()) };
     let weight = weights[position];
     let index = tuple(index(position).into_iter().map(Index));
     let kind = if weight.is_finite() { ErrorKind::InvalidArgument } else { ErrorKind::NotFinite };
@@ -152,60 +145,43 @@ impl Grid<'_> {
     pub fn cells(&self, cx: &Context, add: impl FnMut(WeightedList) + Send) -> Result<()> {
         let tiling = self.tiling(BLOCK)?;
         let list = |block: &Block, values: &mut [f64], weights: Option<&mut [f64]>| {
-            let mut cells = List::default();
-            let mut kept = Vec::new();
+            let mut cells = WeightedList::default();
             let mut index = block.origin.clone();
             for (position, &value) in values.iter().enumerate() {
                 let weight = weights.as_ref().map_or(1.0, |weights| weights[position]);
-                if weight > 0.0 {
-                    cells.indices.extend_from_slice(&index);
-                    cells.values.push(value);
-                    kept.push(weight);
-                }
+                cells.push(&index, value, weight);
                 block.advance(&tiling.order, &mut index);
             }
-            Ok(WeightedList { list: cells, weights: kept })
+            Ok(cells)
         };
         self.visit(cx, &tiling, list, add)
     }
 
-    /// The weights times the transpose of each matrix, in whatever layout is quickest.
+    /// `Kᵀ W 1`, in whatever layout is quickest. With a `noise_seed` it is `Kᵀ √W z`, for random signs `z`.
     pub fn contract_weights(
         &self,
         cx: &Context,
         matrices: &[Option<Matrix<'_>>],
-    ) -> Result<ArrayD<f64>> {
-        let size: usize = matrices.iter().flatten().map(Matrix::ncols).product();
-        Ok(self
-            .contract(cx, &self.tiling((size / 2).max(BLOCK))?, matrices, |_, values, weights| {
-                match weights {
-                    Some(weights) => values.copy_from_slice(weights),
-                    None => values.fill(1.0),
-                }
-                Ok(0.0)
-            })?
-            .0)
-    }
-
-    /// `Kᵀ √W z`, for random signs `z`.
-    pub fn contract_noise(
-        &self,
-        cx: &Context,
-        factors: &[Option<Matrix<'_>>],
-        seed: u64,
+        noise_seed: Option<u64>,
     ) -> Result<ArrayD<f64>> {
         let shape = self.data.shape();
-        let size: usize = factors.iter().flatten().map(Matrix::ncols).product();
-        let noise = |block: &Block, values: &mut [f64], weights: Option<&mut [f64]>| {
-            let first_cell = block.origin.iter().zip(shape).fold(0, |flat, (at, n)| flat * n + at);
-            let mut random = random::stream(seed, Use::Posterior, 1 + first_cell as u64);
-            for (cell, value) in values.iter_mut().enumerate() {
-                *value =
-                    random::sign(&mut random) * weights.as_ref().map_or(1.0, |w| w[cell].sqrt());
+        let size: usize = matrices.iter().flatten().map(Matrix::ncols).product();
+        let replace = |block: &Block, values: &mut [f64], weights: Option<&mut [f64]>| {
+            match weights {
+                Some(weights) => values.copy_from_slice(weights),
+                None => values.fill(1.0),
+            }
+            if let Some(seed) = noise_seed {
+                let first_cell =
+                    block.origin.iter().zip(shape).fold(0, |flat, (at, n)| flat * n + at);
+                let mut random = random::stream(seed, Use::Posterior, 1 + first_cell as u64);
+                values
+                    .iter_mut()
+                    .for_each(|value| *value = random::sign(&mut random) * value.sqrt());
             }
             Ok(0.0)
         };
-        Ok(self.contract(cx, &self.tiling((size / 2).max(BLOCK))?, factors, noise)?.0)
+        Ok(self.contract(cx, &self.tiling((size / 2).max(BLOCK))?, matrices, replace)?.0)
     }
 
     /// With `r` the residuals of `x`: `Kᵀ W r` and `rᵀ W r`. Without `data`, the values count as zeros.

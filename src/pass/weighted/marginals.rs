@@ -114,11 +114,9 @@ impl WeightMarginals {
     pub fn of_list(WeightedList { list, weights }: &WeightedList) -> Result<Self> {
         let mut marginals = Self::empty(&list.shape)?;
         for (index, weight) in list.indices.chunks_exact(list.shape.len()).zip(weights) {
-            marginals
-                .of_axes
-                .iter_mut()
-                .zip(index)
-                .for_each(|(marginal, &index)| marginal[index] += weight);
+            for (marginal, &index) in marginals.of_axes.iter_mut().zip(index) {
+                marginal[index] += weight;
+            }
         }
         Ok(Self { values: ValueSummary::new(&list.values, None), ..marginals })
     }

@@ -170,10 +170,8 @@ impl<'a> Blocks<'a> {
 
     /// The parts into which those boxes cut the tiles, in the order of a visit.
     pub fn parts(&self, tiling: &Tiling) -> Vec<Block> {
-        self.boxes_for(tiling)
-            .blocks()
-            .flat_map(|outer| tiling.parts_within(&outer).collect::<Vec<_>>())
-            .collect()
+        let boxes = self.boxes_for(tiling);
+        boxes.blocks().flat_map(|outer| tiling.parts_within(&outer)).collect()
     }
 
     /// Maps each of the parts, and adds the results in order. `work` is for each entry.
@@ -191,32 +189,29 @@ impl<'a> Blocks<'a> {
         let map_part = |outer: &Block, view: &Strided<'_>, part: Block| {
             map(&part, &view.block(&part.relative_to(outer)))
         };
-        match &self.reader {
-            // A box of whole fibres is too large for each thread to hold one, with all its results.
-            BlockReader::Concurrent(read) if !tiling.whole => cx.fold(
+        if let (BlockReader::Concurrent(read), false) = (&self.reader, tiling.whole) {
+            let map_box = |outer: Block| {
+                let parts = tiling.parts_within(&outer);
+                grid.with_box(&**read, name, &outer, |view| {
+                    parts.map(|part| map_part(&outer, view, part)).collect()
+                })
+            };
+            let add_all = |results: Vec<T>| results.into_iter().for_each(&mut add);
+            return cx.fold(
                 (work + READ_WORK) * volume(&grid.shape),
                 boxes.blocks(),
-                |outer| {
-                    grid.with_box(&**read, name, &outer, |view| {
-                        tiling
-                            .parts_within(&outer)
-                            .map(|part| map_part(&outer, view, part))
-                            .collect::<Result<Vec<_>>>()
-                    })
-                },
-                |results| results.into_iter().for_each(&mut add),
-            ),
-            _ => boxes.blocks().try_for_each(|outer| {
-                self.with_box(name, &outer, |view| {
-                    cx.fold(
-                        work * outer.len() as f64,
-                        tiling.parts_within(&outer),
-                        |part| map_part(&outer, view, part),
-                        &mut add,
-                    )
-                })
-            }),
+                map_box,
+                add_all,
+            );
         }
+        // A box of whole fibres is too large for each thread to hold one, with all its results.
+        boxes.blocks().try_for_each(|outer| {
+            let parts = tiling.parts_within(&outer);
+            let work = work * outer.len() as f64;
+            self.with_box(name, &outer, |view| {
+                cx.fold(work, parts, |part| map_part(&outer, view, part), &mut add)
+            })
+        })
     }
 
     /// Fills `values` with the runs of `length` entries along `mode` that start at the tuples of `starts`. It
@@ -244,11 +239,8 @@ impl<'a> Blocks<'a> {
             count * (length.div_ceil(boxes.extents[mode]) + usize::from(length > 1)),
         )?;
         for number in 0..count {
-            pieces.extend(
-                boxes
-                    .parts_within(&run(number))
-                    .map(|part| (boxes.number_of(&part), number, part.range(mode))),
-            );
+            let parts = boxes.parts_within(&run(number));
+            pieces.extend(parts.map(|part| (boxes.number_of(&part), number, part.range(mode))));
         }
         pieces.sort_unstable_by_key(|piece| (piece.0, piece.1));
         let groups: Vec<_> = pieces.chunk_by(|a, b| a.0 == b.0).collect();
@@ -262,11 +254,8 @@ impl<'a> Blocks<'a> {
         };
         let read_group = |read: &Serial<'_>, group: usize| {
             let pieces = groups[group];
-            let outer = pieces
-                .iter()
-                .map(part_of)
-                .reduce(|a, b| a.joined(&b))
-                .expect("a group is not empty");
+            let outer = pieces.iter().map(part_of).reduce(|a, b| a.joined(&b));
+            let outer = outer.expect("a group is not empty");
             let mut found = memory::buffer(&[pieces.len(), longest_piece])?;
             grid.with_box(read, name, &outer, |view| {
                 let axes = axis_order(order, grid.layout);

@@ -1,6 +1,7 @@
 //! The cells of a tensor that were observed, as a list.
 
 use crate::error::{Error, ErrorKind, Index, Result, ensure, tuple};
+use crate::runtime::memory;
 use crate::source::dims::Dims;
 
 pub(crate) const NAN_ADVICE: &str =
@@ -16,9 +17,27 @@ pub(crate) struct List {
 }
 
 /// The observations that count, with finite values and a positive weight for each.
+#[derive(Default)]
 pub(crate) struct WeightedList {
     pub list: List,
     pub weights: Vec<f64>,
+}
+
+impl WeightedList {
+    pub fn with_capacity(shape: &[usize], count: usize) -> Result<Self> {
+        let indices = memory::with_capacity(count * shape.len())?;
+        let list = List { shape: shape.into(), indices, values: memory::with_capacity(count)? };
+        Ok(Self { list, weights: memory::with_capacity(count)? })
+    }
+
+    /// Adds a cell if its weight is positive.
+    pub fn push(&mut self, index: &[usize], value: f64, weight: f64) {
+        if weight > 0.0 {
+            self.list.indices.extend_from_slice(index);
+            self.list.values.push(value);
+            self.weights.push(weight);
+        }
+    }
 }
 
 impl List {

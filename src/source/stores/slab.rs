@@ -63,14 +63,7 @@ impl<'a> Slab<'a> {
     {
         let mut shape = Dims::from(local.shape());
         shape[self.axis] = self.shape[self.axis];
-        Slab {
-            shape,
-            axis: self.axis,
-            order: order.into(),
-            first: self.first,
-            local,
-            team: self.team.clone(),
-        }
+        Slab { shape, order: order.into(), local, team: self.team.clone(), ..*self }
     }
 
     pub fn count(&self) -> usize {
@@ -109,17 +102,13 @@ impl<'a> Slab<'a> {
     /// A whole block on every process, contiguous in `order`.
     pub(crate) fn assemble(&self, block: &Block, order: &[usize]) -> Result<Vec<f64>> {
         let mut entries = memory::buffer(&block.extents)?;
-        if let Some((mut part, view)) = self.part(block) {
-            part.origin
-                .iter_mut()
-                .zip(&block.origin)
-                .for_each(|(origin, corner)| *origin -= corner);
+        if let Some((part, view)) = self.part(block) {
+            let part = part.relative_to(block);
             let values = view.widened(order)?;
             let mut unread = &values[..];
             for run in part.runs(&block.extents, order) {
-                entries[run.clone()].copy_from_slice(
-                    unread.split_off(..run.len()).expect("the runs cover the part"),
-                );
+                let from = unread.split_off(..run.len()).expect("the runs cover the part");
+                entries[run].copy_from_slice(from);
             }
         }
         self.team.sum(&mut entries).map(|()| entries)
@@ -130,22 +119,13 @@ impl<'a> Slab<'a> {
         let shape = [lengths, &self.shape[1..]].concat().into();
         let inner = lengths[1..].iter().product::<usize>();
         if self.axis > 0 {
-            return Some(self.reshaped(
-                shape,
-                self.axis + lengths.len() - 1,
-                self.first,
-                self.local.unflatten(lengths),
-            ));
+            let axis = self.axis + lengths.len() - 1;
+            return Some(self.reshaped(shape, axis, self.first, self.local.unflatten(lengths)));
         }
-        let whole = self.first.is_multiple_of(inner) && self.count().is_multiple_of(inner);
-        whole.then(|| {
-            self.reshaped(
-                shape,
-                0,
-                self.first / inner,
-                self.local.unflatten(&[&[self.count() / inner], &lengths[1..]].concat()),
-            )
-        })
+        let is_whole = self.first.is_multiple_of(inner) && self.count().is_multiple_of(inner);
+        let local_lengths = [&[self.count() / inner], &lengths[1..]].concat();
+        let local = is_whole.then(|| self.local.unflatten(&local_lengths))?;
+        Some(self.reshaped(shape, 0, self.first / inner, local))
     }
 
     /// The entries whose last index is `last`, without that axis.
@@ -162,14 +142,8 @@ impl<'a> Slab<'a> {
     }
 
     fn reshaped(&self, shape: Dims, axis: usize, first: usize, local: Strided<'a>) -> Self {
-        Self {
-            order: order_of(shape.len(), axis),
-            shape,
-            axis,
-            first,
-            local,
-            team: self.team.clone(),
-        }
+        let order = order_of(shape.len(), axis);
+        Self { order, shape, axis, first, local, team: self.team.clone() }
     }
 
     /// For reading single entries: each process gives those that it has.

@@ -40,16 +40,7 @@ unsafe impl Send for Strided<'_> {}
 
 impl<'a, T: Element, D: Dimension> From<ArrayView<'a, T, D>> for Strided<'a> {
     fn from(view: ArrayView<'a, T, D>) -> Self {
-        let shape = view.shape().into();
-        let strides = view.strides().into();
-        Self {
-            first: view.as_ptr().cast(),
-            element: T::TYPE,
-            shape,
-            strides,
-            swapped: false,
-            borrow: PhantomData,
-        }
+        Self::new(view.as_ptr().cast(), T::TYPE, view.shape(), view.strides().into())
     }
 }
 
@@ -96,14 +87,7 @@ impl Strided<'_> {
         );
         // The stride of a single entry is never used, and may be anything.
         let strides = shape.iter().zip(strides).map(|(&n, s)| if n > 1 { s } else { 0 }).collect();
-        Ok(Self {
-            first,
-            element,
-            shape: shape.into(),
-            strides,
-            swapped: false,
-            borrow: PhantomData,
-        })
+        Ok(Self::new(first, element, shape, strides))
     }
 }
 
@@ -122,24 +106,27 @@ impl<'a> Strided<'a> {
             bytes.len()
         );
         let strides = contiguous_strides(shape, &axis_order(shape.len(), layout));
-        let first = bytes.as_ptr();
-        let shape = shape.into();
-        Ok(Self { first, element, shape, strides, swapped: false, borrow: PhantomData })
+        Ok(Self::new(bytes.as_ptr(), element, shape, strides))
     }
 
     /// `order` lists the axes from the slowest to the fastest.
     pub fn contiguous(entries: &'a [f64], shape: &[usize], order: &[usize]) -> Self {
         assert_eq!(entries.len(), shape.iter().product::<usize>());
-        let first = entries.as_ptr().cast();
-        let strides = contiguous_strides(shape, order);
-        Self {
-            first,
-            element: ElementType::F64,
-            shape: shape.into(),
-            strides,
-            swapped: false,
-            borrow: PhantomData,
-        }
+        Self::new(
+            entries.as_ptr().cast(),
+            ElementType::F64,
+            shape,
+            contiguous_strides(shape, order),
+        )
+    }
+
+    fn new(first: *const u8, element: ElementType, shape: &[usize], strides: Dims<isize>) -> Self {
+        Self { first, element, shape: shape.into(), strides, swapped: false, borrow: PhantomData }
+    }
+
+    /// In elements, from the first entry.
+    fn offset(&self, index: &[usize]) -> isize {
+        index.iter().zip(&self.strides).map(|(&at, stride)| at as isize * stride).sum()
     }
 
     pub fn shape(&self) -> &[usize] {
@@ -183,12 +170,11 @@ impl<'a> Strided<'a> {
     }
 
     pub fn block(&self, block: &Block) -> Self {
-        let mut offset = 0;
         for (axis, &length) in self.shape.iter().enumerate() {
             assert!(block.extents[axis] > 0 && block.range(axis).end <= length);
-            offset += block.origin[axis] as isize * self.strides[axis];
         }
-        let first = self.first.wrapping_offset(offset * self.element.size() as isize);
+        let first =
+            self.first.wrapping_offset(self.offset(&block.origin) * self.element.size() as isize);
         Self { first, shape: block.extents.clone(), ..self.clone() }
     }
 
@@ -223,18 +209,13 @@ impl<'a> Strided<'a> {
         }
         let whole = Block::whole(&self.shape);
         let order = axis_order(self.shape.len(), Layout::RowMajor);
+        let is_signed = self.element == ElementType::I64;
         let entry = |position: usize| {
-            let index = whole.index(&order, position);
-            let offset =
-                index.iter().zip(&self.strides).map(|(&i, stride)| i as isize * stride).sum();
+            let offset = self.offset(&whole.index(&order, position));
             // SAFETY: the index is within the shape, and each entry has eight bytes.
             let bits = unsafe { self.first.cast::<u64>().offset(offset).read_unaligned() };
             let bits = if self.swapped { bits.swap_bytes() } else { bits };
-            if self.element == ElementType::I64 {
-                i128::from(bits as i64)
-            } else {
-                i128::from(bits)
-            }
+            if is_signed { i128::from(bits as i64) } else { i128::from(bits) }
         };
         memory::collect((0..whole.len()).map(entry)).map(Some)
     }
@@ -251,15 +232,10 @@ impl<'a> Strided<'a> {
     pub fn last_at(&self, last: usize) -> Self {
         let order = self.shape.len() - 1;
         assert!(last < self.shape[order] || last == 0);
-        let first = self
-            .first
-            .wrapping_offset(last as isize * self.strides[order] * self.element.size() as isize);
-        let view = Self {
-            first,
-            shape: self.shape[..order].into(),
-            strides: self.strides[..order].into(),
-            ..self.clone()
-        };
+        let offset = last as isize * self.strides[order] * self.element.size() as isize;
+        let mut view = Self { first: self.first.wrapping_offset(offset), ..self.clone() };
+        view.shape.pop();
+        view.strides.pop();
         if self.shape[order] == 0 { view.emptied() } else { view }
     }
 
@@ -292,8 +268,7 @@ impl<'a> Strided<'a> {
         let size = self.element.size();
         let mut index = whole.origin.clone();
         for _ in 0..whole.len() {
-            let offset: isize =
-                index.iter().zip(&self.strides).map(|(&at, stride)| at as isize * stride).sum();
+            let offset = self.offset(&index);
             // SAFETY: the index is within the shape.
             let bytes = unsafe {
                 std::slice::from_raw_parts(self.first.offset(offset * size as isize), size)

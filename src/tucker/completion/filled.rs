@@ -106,11 +106,9 @@ impl<'a> FilledData<'a> {
             request.modes.iter().filter(|mode| grows(mode)).map(Mode::rank).max().unwrap_or(1);
         let capped = |cap: usize| {
             let mut stage = Request { method: Method::Hooi, ..request.clone() };
-            stage
-                .modes
-                .iter_mut()
-                .filter(|mode| grows(mode))
-                .for_each(|mode| mode.rank = Some(mode.rank().min(cap)));
+            for mode in stage.modes.iter_mut().filter(|mode| grows(mode)) {
+                mode.rank = Some(mode.rank().min(cap));
+            }
             stage
         };
 
@@ -124,15 +122,9 @@ impl<'a> FilledData<'a> {
             cap = (cap + 1).max((RANK_GROWTH * cap as f64) as usize);
             for mode in capped(cap).modes.iter().filter(|mode| grows(mode)) {
                 let basis = bases.0[mode.axis].as_mut().expect("the mode has a basis");
-                let shape = (x.shape()[mode.axis], mode.rank());
-                *basis = iteration::first_vectors(
-                    cx,
-                    shape,
-                    mode.axis,
-                    Some(basis.vectors.view()),
-                    options.seed,
-                )?
-                .into();
+                let x = x.unfolding(cx, mode.axis);
+                let earlier = Some(basis.vectors.view());
+                *basis = iteration::first_vectors(x, mode.rank(), earlier, options.seed)?.into();
             }
             start = State::read(job, bases, &[])?;
         }

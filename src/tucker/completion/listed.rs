@@ -84,12 +84,8 @@ impl ZeroFilledModel {
         let WeightedList { list, weights } = cells;
         let total_weight: f64 = weights.iter().sum();
         let mean = kernel::dot(weights, &list.values) / total_weight;
-        let centred = list
-            .values
-            .iter()
-            .zip(weights)
-            .map(|(value, weight)| (value - mean) * weight / total_weight);
-        let centred = memory::collect(centred)?;
+        let centre = |(value, weight): (&f64, &f64)| (value - mean) * weight / total_weight;
+        let centred = memory::collect(list.values.iter().zip(weights).map(centre))?;
         let indices = memory::collect(list.indices.iter().map(|&index| index as u32))?;
         let indices = viewed((centred.len(), list.shape.len()), &indices);
         let x =
@@ -97,12 +93,8 @@ impl ZeroFilledModel {
 
         let mut ranks = list.shape.clone();
         request.modes.iter().for_each(|mode| ranks[mode.axis] = mode.rank());
-        let options = Options::new()
-            .seed(seed)
-            .method(Method::Hooi)
-            .init(Init::Random)
-            .tolerance(0.0)
-            .max_iterations(START_SWEEPS);
+        let mut options = Options::new().seed(seed).method(Method::Hooi).init(Init::Random);
+        options = options.tolerance(0.0).max_iterations(START_SWEEPS);
         let cx = cx.quiet();
         let request = Request::new(&cx, &list.shape, false, &ranks, &options, Coverage::Complete)?;
         let job = Job { cx: &cx, x: &x, options: &options, precision: Precision::Double };
@@ -148,11 +140,8 @@ impl<'a> ListedBlocks<'a> {
         let sorted_for = |axis: usize| {
             // Modes that are short for their rank come next, so that neighbouring cells share the most work.
             let mut modes: Dims = (0..shape.len()).collect();
-            modes.sort_by(|&a, &b| {
-                (a != axis)
-                    .cmp(&(b != axis))
-                    .then((shape[a] * ranks[b]).cmp(&(shape[b] * ranks[a])))
-            });
+            modes.sort_by(|&a, &b| (shape[a] * ranks[b]).cmp(&(shape[b] * ranks[a])));
+            modes.sort_by_key(|&mode| mode != axis);
             SortedCells::new(&list, &modes).map(|cells| (modes, cells))
         };
         let by_axis = request.free_axes().into_iter().map(sorted_for).collect::<Result<_>>()?;

@@ -6,7 +6,7 @@ use crate::blas;
 use crate::error::Result;
 use crate::pass::OrthonormalModel;
 use crate::runtime::{Context, memory};
-use crate::tucker::products::{contract, only};
+use crate::tucker::products::contract_mode;
 
 #[derive(Default)]
 pub(crate) struct Momentum {
@@ -28,14 +28,14 @@ impl Momentum {
 
         // A basis is only determined up to a rotation, so the previous model is first written in the
         // coordinates of the present one.
-        let order = model.core.ndim();
+
         let mut bases = model.bases.clone();
         let mut previous_core = previous.core;
         let mut corrections = Vec::new();
         for (axis, (basis, old)) in bases.0.iter_mut().zip(&previous.bases.0).enumerate() {
             let (Some(basis), Some(old)) = (basis, old) else { continue };
             let overlap = blas::product(old.view().t(), basis.view())?;
-            previous_core = contract(cx, &previous_core, &only(order, axis, overlap.view()))?;
+            previous_core = contract_mode(cx, &previous_core, axis, &overlap)?;
             let mut factor = memory::copy(basis.view())? * (1.0 + weight);
             blas::gemm(-weight, old.view(), overlap.view(), 1.0, factor.view_mut())?;
             basis.vectors.slice_mut(s![.., ..basis.rank]).assign(&factor);
@@ -44,7 +44,7 @@ impl Momentum {
         }
         let mut core = &model.core * (1.0 + weight) - previous_core * weight;
         for (axis, correction) in corrections {
-            core = contract(cx, &core, &only(order, axis, correction.view()))?;
+            core = contract_mode(cx, &core, axis, &correction)?;
         }
         Ok(Some(OrthonormalModel { bases, core }))
     }

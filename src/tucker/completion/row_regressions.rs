@@ -1,6 +1,6 @@
 //! The best factor on listed cells. Each of its rows has other cells, and so its own normal equations.
 
-use ndarray::{Array2, ArrayD, ArrayView2, Axis, aview1, s};
+use ndarray::{Array2, ArrayD, ArrayView2, Axis, Zip, aview1, s};
 
 use crate::error::Result;
 use crate::kron::SortedCells;
@@ -127,11 +127,7 @@ fn solve_normal_equations(gram: &Array2<f64>, ridge: f64) -> Result<Vec<f64>> {
     let mut matrix = memory::copy(gram.slice(s![..rank, ..rank]))?;
     matrix.diag_mut().mapv_inplace(|entry| entry + ridge);
     let is_sound = |factor: &Array2<f64>| {
-        factor
-            .diag()
-            .iter()
-            .zip(matrix.diag())
-            .all(|(pivot, entry)| pivot * pivot > SOUND_PIVOT * entry)
+        Zip::from(factor.diag()).and(matrix.diag()).all(|l, entry| l * l > SOUND_PIVOT * entry)
     };
     if let Some(factor) = blas::cholesky(matrix.clone())?.filter(is_sound) {
         blas::solve_cholesky(&factor, &mut right_side);

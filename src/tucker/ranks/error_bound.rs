@@ -9,7 +9,7 @@ use ndarray::{ArrayD, Axis};
 use super::size::cheapest_cut;
 use super::sketch::{RangeSketch, range_finder};
 use crate::error::Result;
-use crate::pass::{Bases, Basis, OrthonormalModel, Reduced, SINGLE_ROUNDING};
+use crate::pass::{Bases, Basis, OrthonormalModel, Reduced, SINGLE_ROUNDING, Unfolding};
 use crate::report::Report;
 use crate::route::{Attempt, Fallback, RankRoute};
 use crate::runtime::{Context, memory};
@@ -149,7 +149,7 @@ fn truncate(
     let axes = plan::order_of_modes(x, &request.modes, &cx.tuning.bases);
     let mut bases = Bases::none(shape.len());
     let mut budget = ErrorBudget { left, squares, modes: axes.len() };
-    let core = hosvd::sequentially(cx, x, &axes, &mut bases, |x, axis| budget.spend(cx, x, axis))?;
+    let core = hosvd::sequentially(cx, x, &axes, &mut bases, |x| budget.spend(x))?;
     let mut core = core.map_or_else(|| x.copy(cx), Ok)?;
     if (core.len() as f64) < LARGE_CORE * memory::volume(shape) {
         core = rotate(cx, core, &axes, &mut bases)?;
@@ -190,12 +190,12 @@ struct ErrorBudget {
 
 impl ErrorBudget {
     /// The smallest basis within this mode's share, or `None` where that is the whole mode.
-    fn spend(&mut self, cx: &Context, x: &Source<'_>, axis: usize) -> Result<Option<Basis>> {
+    fn spend(&mut self, x: Unfolding<'_>) -> Result<Option<Basis>> {
         let share = self.left / self.modes as f64;
         let singular = if share < GRAM_FLOOR * self.squares {
-            SquaredSvd::precise(cx, x, axis)?
+            SquaredSvd::precise(x)?
         } else {
-            SquaredSvd::new(cx, x, axis, usize::MAX, |_, squares| squares)?
+            SquaredSvd::new(x, x.gram()?, usize::MAX, |_, squares| squares)?
         };
         let mut rank = singular.eigenvalues.len();
         let mut cut = 0.0;
@@ -205,6 +205,6 @@ impl ErrorBudget {
         }
         self.left -= cut;
         self.modes -= 1;
-        (rank < x.shape()[axis]).then(|| Ok(singular.basis(cx, x, axis, rank)?.into())).transpose()
+        (rank < x.length()).then(|| singular.basis(x, rank)).transpose()
     }
 }

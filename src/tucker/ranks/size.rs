@@ -67,8 +67,8 @@ pub(crate) fn choose_ranks(
     for &axis in &axes {
         let most = (max_size / shape[axis]).max(1);
         let last = |eigenvalues: &[f64], _| eigenvalues[eigenvalues.len() - 1];
-        eigenvalues[axis] =
-            SquaredSvd::new(cx, small.as_ref().unwrap_or(x), axis, most, last)?.eigenvalues;
+        let x = small.as_ref().unwrap_or(x).unfolding(cx, axis);
+        eigenvalues[axis] = SquaredSvd::new(x, x.gram()?, most, last)?.eigenvalues;
     }
     let core = best_core(shape, &axes, &eigenvalues, max_size);
     request.modes.iter_mut().for_each(|mode| mode.rank = Some(core[mode.axis]));
@@ -95,10 +95,8 @@ fn sketch_for_size<'a>(
         if range.grow(cx)? {
             gains[range.axis].clone_from(&range.gains);
             gains[range.axis].sort_by(|a, b| b.total_cmp(a));
-            widths = best_core(shape, axes, &gains, max_size)
-                .into_iter()
-                .map(iteration::width)
-                .collect();
+            let ranks = best_core(shape, axes, &gains, max_size);
+            widths = ranks.into_iter().map(iteration::width).collect();
         } else {
             ranges.remove(at);
         }
@@ -128,11 +126,8 @@ fn best_core(shape: &[usize], axes: &[usize], eigenvalues: &[Vec<f64>], max_size
     axes.iter().for_each(|&axis| core[axis] = eigenvalues[axis].len());
     // A rank beyond the product of the others adds nothing.
     let worth = |core: &[usize], axis: usize| {
-        if (core[axis] as f64).powi(2) > volume(core) {
-            0.0
-        } else {
-            eigenvalues[axis][core[axis] - 1]
-        }
+        let is_useful = (core[axis] as f64).powi(2) <= volume(core);
+        if is_useful { eigenvalues[axis][core[axis] - 1] } else { 0.0 }
     };
     while !fits(&core) {
         let axis =

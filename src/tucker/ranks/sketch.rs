@@ -64,7 +64,7 @@ fn first_alone(x: &Source<'_>, bases: &Bases, tuning: &SweepTuning) -> Option<us
 pub(crate) fn range_finder(job: Job<'_>, axis: usize) -> Result<Option<RangeFinder>> {
     let Job { cx, x, options, .. } = job;
     match plan::fibres_for_unknown_rank(x.shape(), axis, &cx.tuning.bases) {
-        Some(count) => RangeFinder::of_unknown_rank(cx, x, axis, count, options.seed),
+        Some(count) => RangeFinder::of_unknown_rank(x.unfolding(cx, axis), count, options.seed),
         None => Ok(None),
     }
 }

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::runtime::{Use, memory, random, volume};
 use crate::source::{Dims, standard};
 use crate::tucker::job::Job;
-use crate::tucker::products::{contract, only};
+use crate::tucker::products::contract_mode;
 use crate::tucker::state::State;
 use crate::tucker::sweep::CANCELLED;
 
@@ -47,7 +47,7 @@ pub(crate) fn estimate(job: Job<'_>, state: &State<'_>, modes: &[usize]) -> Resu
         // The gain of a least-squares update is the squared distance by which it moves the model.
         let change = updated.factor - current;
         let metric = blas::product(change.t(), change.view())?;
-        let moved = (contract(cx, &core, &only(bases.len(), axis, metric.view()))? * &core).sum();
+        let moved = (contract_mode(cx, &core, axis, &metric)? * &core).sum();
         // The sample's noise moves it too, by as much as that is expected to add to the loss.
         gain += (moved - updated.excess_loss).max(0.0);
     }

@@ -10,7 +10,7 @@ use crate::runtime::{Context, memory};
 use crate::sampling::{Draws, ProductDistribution, Sketch};
 use crate::source::{Dims, chunks};
 use crate::tucker::job::Job;
-use crate::tucker::unfolded::Unfolded;
+use crate::tucker::products::Unfolded;
 
 /// The entries of the sampled fibres that are held at a time: 8 MB.
 const ENTRIES_PER_BATCH: usize = 1 << 20;
@@ -71,12 +71,8 @@ impl<'a> FactorRegression<'a> {
             self.job.options.uniform_share,
         )?;
         let (lengths, ranks): (Dims, Dims) = other_bases.iter().map(|basis| basis.dim()).unzip();
-        Ok(RowSampler {
-            other_bases,
-            distribution,
-            split: Split::cheapest(&lengths, &ranks, draws as f64),
-            draws,
-        })
+        let split = Split::cheapest(&lengths, &ranks, draws as f64);
+        Ok(RowSampler { other_bases, distribution, split, draws })
     }
 
     /// `Gᵀ`, with one column for each column of the factor.
@@ -114,7 +110,7 @@ impl<'a> FactorRegression<'a> {
             column.assign(&(Array1::from(rows.apply(cx, &coefficients.to_vec())?) * &root_weights));
         }
         let spectrum = Spectrum::new(cx, Factors::dense(vec![memory::copy(sampled.view())?]))?;
-        let filter_factors = Array1::from_iter(spectrum.filter(self.ridge)?.filter_factors());
+        let filter_factors = Array1::from_iter(spectrum.filter(cx, self.ridge)?.filter_factors());
         let weighted_leverage = spectrum.bases()[0].pow2().dot(&filter_factors);
         let weighted_basis =
             memory::copy(spectrum.bases()[0])? * root_weights.view().insert_axis(Axis(1));
@@ -131,27 +127,20 @@ impl<'a> FactorRegression<'a> {
                 self.axis,
                 &indices[batch.start * order..batch.end * order],
             )?;
-            blas::gemm(
-                1.0,
-                fibres.t(),
-                weighted_basis.slice(s![batch.clone(), ..]),
-                1.0,
-                projections.view_mut(),
-            )?;
+            let basis_rows = weighted_basis.slice(s![batch.clone(), ..]);
+            blas::gemm(1.0, fibres.t(), basis_rows, 1.0, projections.view_mut())?;
             // The residuals are those of the current factor, since the fibres are not kept.
             fibres *= &root_weights.slice(s![batch.clone()]).insert_axis(Axis(1));
-            blas::gemm(
-                -1.0,
-                sampled.slice(s![batch.clone(), ..]),
-                self.current.t(),
-                1.0,
-                fibres.view_mut(),
-            )?;
+            let design_rows = sampled.slice(s![batch.clone(), ..]);
+            blas::gemm(-1.0, design_rows, self.current.t(), 1.0, fibres.view_mut())?;
             for (row, residuals) in batch.zip(fibres.outer_iter()) {
                 excess_loss +=
                     weighted_leverage[row] / sketch.counts[row] * residuals.dot(&residuals);
             }
         }
-        Ok(Updated { factor: spectrum.solve_rows(cx, projections, self.ridge)?, excess_loss })
+        Ok(Updated {
+            factor: spectrum.filter(cx, self.ridge)?.solve_rows(projections)?,
+            excess_loss,
+        })
     }
 }

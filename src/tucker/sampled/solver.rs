@@ -44,7 +44,9 @@ pub(crate) fn decompose(job: Job<'_>, request: Request, report: &mut Report) -> 
     let mut random = random::stream(options.seed, Use::Start, u32::MAX.into());
     let indices = random::tuples(&mut random, x.shape(), SCALE_ENTRIES)?;
     x.rescale_if_extreme(scale::largest(&x.gather(cx, &indices)?));
-    let find_basis = |mode: &Mode| Ok(start::rough_basis(job, mode, 0.0)?.0);
+    let find_basis = |mode: &Mode| {
+        Ok(start::rough_basis(x.unfolding(cx, mode.axis), mode, 0.0, options.seed)?.0)
+    };
     let usual = match plan::is_large_and_sparse(x.cost(), &cx.tuning.bases) {
         true => StartRoute::Random,
         false => StartRoute::SampledFibres,
@@ -59,7 +61,8 @@ pub(crate) fn decompose(job: Job<'_>, request: Request, report: &mut Report) -> 
     report.took(TuckerRoute::SampledAls);
     let epsilon = options.sampling_epsilon().min(LOOSEST_EPSILON);
     let blocks = request.modes.len() + 1;
-    let solver = SampledBlocks::new(job, NOISE_SHARE * epsilon / blocks as f64);
+    let block_epsilon = NOISE_SHARE * epsilon / blocks as f64;
+    let solver = SampledBlocks { job, block_epsilon, tally: Tally::default(), previous: None };
     let mut updates = TuckerAls::new(cx, AlsModel { bases, als }, solver, &request, 1.0)?;
     sweep::run(
         cx,
@@ -78,6 +81,14 @@ struct SampledBlocks<'a> {
     job: Job<'a>,
     /// The excess that each block's update may have, as a share of the loss.
     block_epsilon: f64,
+    tally: Tally,
+    /// The model before this sweep, and its penalty.
+    previous: Option<(OrthonormalModel, f64)>,
+}
+
+/// What the samples have come to.
+#[derive(Default)]
+struct Tally {
     /// The number of samples so far, which gives each its own seed.
     samples_taken: u64,
     core_draws: usize,
@@ -86,27 +97,12 @@ struct SampledBlocks<'a> {
     /// The same for the last whole sweep, over the least loss.
     relative_excess: f64,
     saw_only_zeros: bool,
-    /// The model before this sweep, and its penalty.
-    previous: Option<(OrthonormalModel, f64)>,
 }
 
-impl<'a> SampledBlocks<'a> {
-    fn new(job: Job<'a>, block_epsilon: f64) -> Self {
-        Self {
-            job,
-            block_epsilon,
-            samples_taken: 0,
-            core_draws: 0,
-            excess_loss: 0.0,
-            relative_excess: 0.0,
-            saw_only_zeros: false,
-            previous: None,
-        }
-    }
-
+impl SampledBlocks<'_> {
     fn next_seed(&mut self) -> u64 {
-        self.samples_taken += 1;
-        random::derived_seed(self.job.options.seed, Use::Updates, self.samples_taken)
+        self.tally.samples_taken += 1;
+        random::derived_seed(self.job.options.seed, Use::Updates, self.tally.samples_taken)
     }
 
     /// The rows to sample for the core. `None` for an exact update, as where they would exceed the data.
@@ -130,10 +126,10 @@ impl<'a> SampledBlocks<'a> {
 
     fn write_report(&self, model: &AlsModel, report: &mut Report) -> Result<()> {
         let Job { cx, x, .. } = self.job;
-        report.samples = self.core_draws;
-        report.estimated_excess = self.relative_excess;
+        report.samples = self.tally.core_draws;
+        report.estimated_excess = self.tally.relative_excess;
         report.loss_is_exact = self.job.options.exact_loss;
-        if self.saw_only_zeros {
+        if self.tally.saw_only_zeros {
             report.warn("every sampled entry is zero; if the tensor is not, use an exact method");
         }
         if self.job.options.exact_loss {
@@ -169,10 +165,10 @@ impl BlockSolver for SampledBlocks<'_> {
                 _ => {
                     let (projected, _) =
                         x.contract_and_measure(cx, &model.bases.matrices(|other| other != axis))?;
-                    return model.als.best_factor(cx, &Source::of(projected.view()), axis);
+                    return model.als.best_factor(Source::of(projected.view()).unfolding(cx, axis));
                 }
             };
-        self.excess_loss += updated.excess_loss;
+        self.tally.excess_loss += updated.excess_loss;
         Ok(updated.factor)
     }
 
@@ -184,14 +180,14 @@ impl BlockSolver for SampledBlocks<'_> {
         };
         let options = self.job.options.clone().seed(self.next_seed()).samples(draws).ridge(ridge);
         let sampled = solve_core_from_sample(&cx.quiet(), &model.spectrum(cx)?, x, &options)?;
-        self.core_draws += draws;
-        self.excess_loss += sampled.excess_loss;
+        self.tally.core_draws += draws;
+        self.tally.excess_loss += sampled.excess_loss;
         Ok(NewCore::Solved(sampled.core))
     }
 
     fn begin(&mut self, model: &AlsModel) -> Result<()> {
         self.previous = Some((model.orthonormal(self.job.cx)?, model.als.whole_penalty()));
-        self.excess_loss = 0.0;
+        self.tally.excess_loss = 0.0;
         Ok(())
     }
 
@@ -216,11 +212,11 @@ impl BlockSolver for SampledBlocks<'_> {
         let (previous, previous_penalty) =
             self.previous.replace((current, misfit.penalty)).expect("`begin` has been called");
         let previous_loss = cells.squared_error(cx, &split, &previous)? + previous_penalty;
-        let excess = std::mem::take(&mut self.excess_loss);
+        let excess = std::mem::take(&mut self.tally.excess_loss);
         let least_loss = (misfit.loss() - excess).max(LEAST_LOSS_SHARE * misfit.loss());
-        self.relative_excess =
+        self.tally.relative_excess =
             if misfit.loss() > ROUNDING * misfit.squares { excess / least_loss } else { 0.0 };
-        self.saw_only_zeros = misfit.squares == 0.0;
+        self.tally.saw_only_zeros = misfit.squares == 0.0;
         Ok(Step::new(misfit, previous_loss, Extent::WholeSweep))
     }
 }

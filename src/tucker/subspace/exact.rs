@@ -8,10 +8,8 @@ use ndarray::{Array2, ArrayD, ArrayView2, s};
 use super::iteration::{self, EIGENVALUE_ROUNDING, RitzStep};
 use crate::blas::{self, orthonormal, span};
 use crate::error::Result;
-use crate::pass::Basis;
-use crate::runtime::{Context, memory};
-use crate::source::Source;
-use crate::tucker::products::contract_mode;
+use crate::pass::{Basis, Unfolding};
+use crate::runtime::memory;
 
 /// Below this share of the whole, a squared singular value has too few digits left in a Gram matrix.
 pub(crate) const GRAM_FLOOR: f64 = 1e-10;
@@ -27,81 +25,51 @@ pub(crate) struct SquaredSvd {
 }
 
 impl SquaredSvd {
-    /// At least `count` values, or all that there are. From them and the sum of all, `finest` gives
-    /// the least sum of squares that must be told from zero.
+    /// At least `count` values, or all that there are, from the Gram matrix of `x`. From them and the sum of all,
+    /// `finest` gives the least sum of squares that must be told from zero.
     pub fn new(
-        cx: &Context,
-        x: &Source<'_>,
-        mode: usize,
-        count: usize,
-        finest: impl Fn(&[f64], f64) -> f64,
-    ) -> Result<Self> {
-        Self::of_gram(cx, x, mode, x.gram(cx, mode)?, count, finest)
-    }
-
-    fn of_gram(
-        cx: &Context,
-        x: &Source<'_>,
-        mode: usize,
+        x: Unfolding<'_>,
         gram: Array2<f64>,
         count: usize,
         finest: impl Fn(&[f64], f64) -> f64,
     ) -> Result<Self> {
         let total = gram.diag().sum();
-        let count = count.min(gram.nrows());
-        let (mut eigenvalues, vectors) = blas::eigen(gram.view(), count)?;
+        let (mut eigenvalues, vectors) = blas::eigen(gram.view(), count.min(gram.nrows()))?;
         if finest(&eigenvalues, total) < GRAM_FLOOR * total {
-            return Self::precise(cx, x, mode);
+            return Self::precise(x);
         }
         eigenvalues.iter_mut().for_each(|value| *value = value.max(0.0));
         Ok(Self { eigenvalues, vectors })
     }
 
     /// Every value, to the rounding of the data, for about four times the work.
-    pub fn precise(cx: &Context, x: &Source<'_>, mode: usize) -> Result<Self> {
-        let svd = blas::square_svd(x.triangle(cx, mode)?.view())?;
-        Ok(Self {
-            eigenvalues: svd.sigma.iter().map(|sigma| sigma * sigma).collect(),
-            vectors: svd.v,
-        })
+    pub fn precise(x: Unfolding<'_>) -> Result<Self> {
+        let svd = blas::square_svd(x.triangle()?.view())?;
+        let eigenvalues = svd.sigma.iter().map(|sigma| sigma * sigma).collect();
+        Ok(Self { eigenvalues, vectors: svd.v })
     }
 
     /// The leading left vectors, completed to `rank` orthonormal columns where there are fewer.
-    pub fn basis(
-        &self,
-        cx: &Context,
-        x: &Source<'_>,
-        mode: usize,
-        rank: usize,
-    ) -> Result<Array2<f64>> {
-        let length = x.shape()[mode];
+    pub fn basis(&self, x: Unfolding<'_>, rank: usize) -> Result<Basis> {
         let known = rank.min(self.vectors.ncols());
         let vectors = self.vectors.slice(s![.., ..known]);
-        if vectors.nrows() == length {
-            return orthonormal(cx, vectors);
+        if vectors.nrows() == x.length() {
+            return orthonormal(x.cx, vectors).map(Basis::from);
         }
-        let mut columns = memory::zeros((length, rank))?;
-        columns.slice_mut(s![.., ..known]).assign(&x.unfolding_times(cx, mode, vectors)?);
-        span(cx, columns)
+        let mut columns = memory::zeros((x.length(), rank))?;
+        columns.slice_mut(s![.., ..known]).assign(&x.times(vectors)?);
+        span(x.cx, columns).map(Basis::from)
     }
 }
 
 /// The leading `rank` vectors to rounding, from the Gram matrix of `x`.
-pub(crate) fn from_gram(
-    cx: &Context,
-    x: &Source<'_>,
-    mode: usize,
-    gram: Array2<f64>,
-    rank: usize,
-) -> Result<Basis> {
+pub(crate) fn from_gram(x: Unfolding<'_>, gram: Array2<f64>, rank: usize) -> Result<Basis> {
     let truncates = rank < gram.nrows();
-    let finest = |eigenvalues: &[f64], total: f64| match truncates {
-        true if eigenvalues[rank - 1] < WELL_ABOVE_ROUNDING * total => {
-            total - eigenvalues.iter().sum::<f64>()
-        }
-        _ => total,
+    let finest = |eigenvalues: &[f64], total: f64| {
+        let keeps_small_value = truncates && eigenvalues[rank - 1] < WELL_ABOVE_ROUNDING * total;
+        if keeps_small_value { total - eigenvalues.iter().sum::<f64>() } else { total }
     };
-    Ok(SquaredSvd::of_gram(cx, x, mode, gram, rank, finest)?.basis(cx, x, mode, rank)?.into())
+    SquaredSvd::new(x, gram, rank, finest)?.basis(x, rank)
 }
 
 /// When subspace iteration stops.
@@ -112,47 +80,42 @@ pub(crate) struct IterationLimits {
     pub negligible: f64,
 }
 
-/// The leading `rank` vectors within the limits, from `start` or from random vectors. They are no worse than `start`.
+/// The leading vectors within the limits, from `start` or from random vectors. They are no worse than `start`.
 pub(crate) fn leading(
-    cx: &Context,
-    x: &Source<'_>,
-    (mode, rank): (usize, usize),
+    x: Unfolding<'_>,
+    rank: usize,
     start: Option<ArrayView2<'_, f64>>,
     seed: u64,
     limits: IterationLimits,
 ) -> Result<Basis> {
     let width = iteration::width(rank);
     // The Gram matrix then costs no more than one step.
-    if x.short_side(mode) <= 2 * width {
-        return from_gram(cx, x, mode, x.gram(cx, mode)?, rank);
+    if x.short_side() <= 2 * width {
+        return from_gram(x, x.gram()?, rank);
     }
-    let vectors = iteration::first_vectors(cx, (x.shape()[mode], width), mode, start, seed)?;
-    let projected = contract_mode(cx, x, mode, vectors.view())?;
-    iterate(cx, x, mode, Basis { vectors, rank }, projected, limits)
+    let vectors = iteration::first_vectors(x, width, start, seed)?;
+    let projected = x.contract(vectors.view())?;
+    iterate(x, Basis { vectors, rank }, projected, limits)
 }
 
 /// Subspace iteration on a basis that has spare vectors. `projected` is `x` contracted with all of them.
 pub(crate) fn iterate(
-    cx: &Context,
-    x: &Source<'_>,
-    mode: usize,
+    x: Unfolding<'_>,
     Basis { mut vectors, rank }: Basis,
     projected: ArrayD<f64>,
     limits: IterationLimits,
 ) -> Result<Basis> {
     let mut first_projection = Some(projected);
     for number in 0..limits.max_steps {
-        let projected = first_projection
-            .take()
-            .map_or_else(|| contract_mode(cx, x, mode, vectors.view()), Ok)?;
-        let step = RitzStep::new(cx, x, mode, &vectors, &projected)?;
+        let projected = first_projection.take().map_or_else(|| x.contract(vectors.view()), Ok)?;
+        let step = RitzStep::new(x, &vectors, &projected)?;
         let has_lost_digits = step.values[rank - 1] <= GRAM_FLOOR * step.values[0];
-        if has_lost_digits && x.short_side(mode) <= cx.tuning.bases.largest_gram {
-            return Ok(SquaredSvd::precise(cx, x, mode)?.basis(cx, x, mode, rank)?.into());
+        if has_lost_digits && x.short_side() <= x.cx.tuning.bases.largest_gram {
+            return SquaredSvd::precise(x)?.basis(x, rank);
         }
         let rounding = if number > 0 { EIGENVALUE_ROUNDING * step.values[0] } else { 0.0 };
         let is_last = step.remaining_gain(rank) < limits.negligible + rounding;
-        vectors = span(cx, step.images)?;
+        vectors = span(x.cx, step.images)?;
         if is_last {
             break;
         }

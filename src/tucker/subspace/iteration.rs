@@ -4,8 +4,8 @@ use ndarray::{Array2, ArrayD, ArrayView1, ArrayView2, s};
 
 use crate::blas;
 use crate::error::Result;
-use crate::runtime::{Context, Use, memory, random};
-use crate::source::Source;
+use crate::pass::Unfolding;
+use crate::runtime::{Use, memory, random};
 
 /// This many vectors beyond the rank are iterated, and one more for so many of the rank. The total is rounded
 /// up to the width of a SIMD register.
@@ -25,19 +25,18 @@ pub(crate) fn width(rank: usize) -> usize {
 
 /// Orthonormal columns: those of `start`, and random ones after them.
 pub(crate) fn first_vectors(
-    cx: &Context,
-    (length, width): (usize, usize),
-    mode: usize,
+    x: Unfolding<'_>,
+    width: usize,
     start: Option<ArrayView2<'_, f64>>,
     seed: u64,
 ) -> Result<Array2<f64>> {
     if let Some(start) = start.filter(|start| start.ncols() >= width) {
         return memory::copy(start.slice(s![.., ..width]));
     }
-    let mut random = random::stream(seed, Use::Subspace, mode as u64);
-    let mut vectors = random::matrix(&mut random, length, width)?;
+    let mut random = random::stream(seed, Use::Subspace, x.mode as u64);
+    let mut vectors = random::matrix(&mut random, x.length(), width)?;
     start.inspect(|start| vectors.slice_mut(s![.., ..start.ncols()]).assign(start));
-    blas::orthonormal(cx, vectors.view())
+    blas::orthonormal(x.cx, vectors.view())
 }
 
 pub(crate) struct RitzStep {
@@ -49,14 +48,8 @@ pub(crate) struct RitzStep {
 
 impl RitzStep {
     /// `vectors` are orthonormal, and `projected` is `x` contracted with them.
-    pub fn new(
-        cx: &Context,
-        x: &Source<'_>,
-        mode: usize,
-        vectors: &Array2<f64>,
-        projected: &ArrayD<f64>,
-    ) -> Result<Self> {
-        let images = x.cross(cx, mode, projected.view())?;
+    pub fn new(x: Unfolding<'_>, vectors: &Array2<f64>, projected: &ArrayD<f64>) -> Result<Self> {
+        let images = x.cross(projected.view())?;
         let rayleigh_quotient = blas::product(vectors.t(), images.view())?;
         let (values, rotation) = blas::eigen(rayleigh_quotient.view(), vectors.ncols())?;
         Ok(Self { values, images: blas::product(images.view(), rotation.view())? })

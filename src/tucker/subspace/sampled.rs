@@ -7,10 +7,9 @@ use ndarray::{Array2, Axis, concatenate, s};
 
 use super::iteration::{self, RitzStep};
 use crate::error::Result;
-use crate::pass::{Basis, Reduced, squared_norm};
+use crate::pass::{Basis, Reduced, Unfolding, squared_norm};
 use crate::runtime::{Context, Use, memory, random, volume};
 use crate::source::Source;
-use crate::tucker::products::contract_mode;
 use crate::{blas, scale};
 
 /// The steps of subspace iteration on a block. A block for a known rank gets one more, since no later block
@@ -44,39 +43,21 @@ pub(crate) struct RangeFinder {
 
 impl RangeFinder {
     /// With `rank` vectors and some spare ones, from `count` fibres. The error is measured on the same fibres.
-    pub fn of_rank(
-        cx: &Context,
-        x: &Source<'_>,
-        (axis, rank): (usize, usize),
-        count: usize,
-        seed: u64,
-    ) -> Result<Self> {
-        let mut finder = Self::new(cx, x, axis, count, 0, seed)?;
-        finder.add_block(cx, iteration::width(rank).min(x.shape()[axis]), STEPS + 1)?;
+    pub fn of_rank(x: Unfolding<'_>, rank: usize, count: usize, seed: u64) -> Result<Self> {
+        let mut finder = Self::new(x, count, 0, seed)?;
+        finder.add_block(x.cx, iteration::width(rank).min(x.length()), STEPS + 1)?;
         Ok(finder)
     }
 
     /// With no vectors yet. `None` where the fibres that it holds out are all zero, and so can measure nothing.
-    pub fn of_unknown_rank(
-        cx: &Context,
-        x: &Source<'_>,
-        axis: usize,
-        count: usize,
-        seed: u64,
-    ) -> Result<Option<Self>> {
-        let finder = Self::new(cx, x, axis, count, count / HELD_OUT, seed)?;
+    pub fn of_unknown_rank(x: Unfolding<'_>, count: usize, seed: u64) -> Result<Option<Self>> {
+        let finder = Self::new(x, count, count / HELD_OUT, seed)?;
         Ok((finder.squares > 0.0).then_some(finder))
     }
 
-    fn new(
-        cx: &Context,
-        x: &Source<'_>,
-        axis: usize,
-        count: usize,
-        held_out: usize,
-        seed: u64,
-    ) -> Result<Self> {
-        let length = x.shape()[axis];
+    fn new(x: Unfolding<'_>, count: usize, held_out: usize, seed: u64) -> Result<Self> {
+        let length = x.length();
+        let Unfolding { cx, x, mode: axis } = x;
         let mut random = random::stream(seed, Use::Fibres, axis as u64);
         let mut fibres = x.fibres(cx, axis, &random::tuples(&mut random, x.shape(), count)?)?;
         let exponent = x.exponent() + scale::normalize(&mut fibres);
@@ -143,12 +124,12 @@ impl RangeFinder {
 
     fn add_block(&mut self, cx: &Context, width: usize, steps: usize) -> Result<()> {
         let sample = Source::of(self.sample.view());
+        let sample = sample.unfolding(cx, 1);
         let mut block = random::matrix(&mut self.random, self.sample.ncols(), width)?;
         block = self.orthogonalize(cx, block)?;
         for _ in 0..steps {
-            let projected = contract_mode(cx, &sample, 1, block.view())?;
-            block =
-                self.orthogonalize(cx, RitzStep::new(cx, &sample, 1, &block, &projected)?.images)?;
+            let step = RitzStep::new(sample, &block, &sample.contract(block.view())?)?;
+            block = self.orthogonalize(cx, step.images)?;
         }
         let coordinates = blas::product(self.residuals.view(), block.view())?;
         blas::gemm(-1.0, coordinates.view(), block.t(), 1.0, self.residuals.view_mut())?;

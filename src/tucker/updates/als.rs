@@ -11,15 +11,14 @@ use crate::error::{Error, Result};
 use crate::kron::{Factors, Spectrum};
 use crate::least_squares::solve_core;
 use crate::options::defaults;
-use crate::pass::{Bases, Basis, OrthonormalModel, squared_norm};
+use crate::pass::{Bases, Basis, OrthonormalModel, Unfolding, squared_norm};
 use crate::runtime::{Context, memory};
 use crate::scale;
 use crate::source::{Dims, Source};
 use crate::tucker::canonical;
 use crate::tucker::model::Tucker;
-use crate::tucker::products::{contract, contract_mode};
+use crate::tucker::products::{Unfolded, contract};
 use crate::tucker::request::Request;
-use crate::tucker::unfolded::Unfolded;
 
 /// How often a factor and the core alternate on one projection, which is far cheaper than a pass.
 const ALTERNATIONS: usize = 3;
@@ -176,17 +175,13 @@ impl Als {
     }
 
     /// The factor that minimizes `‖projected − design ×ₙ A‖² + λ‖A‖²`.
-    pub fn best_factor(
-        &self,
-        cx: &Context,
-        projected: &Source<'_>,
-        axis: usize,
-    ) -> Result<Array2<f64>> {
+    pub fn best_factor(&self, x: Unfolding<'_>) -> Result<Array2<f64>> {
+        let Unfolding { cx, mode: axis, .. } = x;
         let design = Unfolded::new(self.expanded(cx, |other| other != axis)?, axis)?;
         let spectrum = Spectrum::new(cx, Factors::dense(vec![design.fibres]))?;
         let basis = Unfolded { fibres: memory::copy(spectrum.bases()[0])?, ..design }.fold();
-        let projections = projected.cross(cx, axis, basis.view())?;
-        spectrum.solve_rows(cx, projections, self.scaled.ridge)
+        let projections = x.cross(basis.view())?;
+        spectrum.filter(cx, self.scaled.ridge)?.solve_rows(projections)
     }
 
     fn penalty(&self) -> f64 {
@@ -201,14 +196,10 @@ impl Als {
         let mut product = Unfolded::new(self.expanded(cx, |other| other == axis)?, axis)?;
         let root = (f64::from(scale::normalize(&mut product.fibres)) / 2.0).exp2();
         let Svd { u, sigma, v } = Svd::new(cx, product.fibres.view())?;
+        let roots = root * ndarray::Array1::from(sigma).sqrt();
         let scaled = |vectors: ArrayView2<'_, f64>| {
             let mut padded = memory::zeros((vectors.nrows(), v.nrows()))?;
-            padded.slice_mut(s![.., ..sigma.len()]).assign(&vectors);
-            padded
-                .columns_mut()
-                .into_iter()
-                .zip(&sigma)
-                .for_each(|(mut column, sigma)| column *= root * sigma.sqrt());
+            padded.slice_mut(s![.., ..roots.len()]).assign(&(&vectors * &roots));
             Ok::<_, Error>(padded)
         };
         self.core = Some(Unfolded { fibres: scaled(u.view())?, ..product }.fold());
@@ -242,20 +233,11 @@ impl Als {
 }
 
 impl Rule for Als {
-    fn update_basis(
-        &mut self,
-        cx: &Context,
-        projected: &Source<'_>,
-        axis: usize,
-        _: Option<&Basis>,
-        _: f64,
-    ) -> Result<Basis> {
+    fn update_basis(&mut self, x: Unfolding<'_>, _: Option<&Basis>, _: f64) -> Result<Basis> {
         let mut basis = Array2::zeros((0, 0));
         for _ in 0..ALTERNATIONS {
-            let factor = self.best_factor(cx, projected, axis)?;
-            basis = self.set_factor(cx, axis, factor)?;
-            let core = contract_mode(cx, projected, axis, basis.view())?;
-            self.fit_core(cx, &core, self.scaled.ridge)?;
+            basis = self.set_factor(x.cx, x.mode, self.best_factor(x)?)?;
+            self.fit_core(x.cx, &x.contract(basis.view())?, self.scaled.ridge)?;
         }
         Ok(basis.into())
     }

@@ -5,9 +5,8 @@ use ndarray::ArrayD;
 
 use super::passes::{LossWithinBases, Rule};
 use crate::error::Result;
-use crate::pass::{Basis, OrthonormalModel};
+use crate::pass::{Basis, OrthonormalModel, Unfolding};
 use crate::runtime::{Context, memory};
-use crate::source::Source;
 use crate::tucker::canonical;
 use crate::tucker::model::Tucker;
 use crate::tucker::request::Request;
@@ -23,15 +22,13 @@ pub(crate) struct Hooi {
 impl Rule for Hooi {
     fn update_basis(
         &mut self,
-        cx: &Context,
-        projected: &Source<'_>,
-        axis: usize,
+        x: Unfolding<'_>,
         old: Option<&Basis>,
         negligible: f64,
     ) -> Result<Basis> {
         let old = old.expect("HOOI updates only the modes that have a basis");
         let limits = IterationLimits { max_steps: MAX_STEPS, negligible };
-        exact::leading(cx, projected, (axis, old.rank), Some(old.vectors.view()), self.seed, limits)
+        exact::leading(x, old.rank, Some(old.vectors.view()), self.seed, limits)
     }
 
     fn update_core(&mut self, _: &Context, _: &ArrayD<f64>) -> Result<LossWithinBases> {

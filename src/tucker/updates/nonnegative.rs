@@ -9,13 +9,12 @@ use ndarray::{Array2, ArrayD, Axis, Zip};
 use super::als::ScaledRidge;
 use super::passes::{LossWithinBases, Rule};
 use crate::error::Result;
-use crate::pass::{Bases, Basis, OrthonormalModel, add_multiple, squared_norm};
+use crate::pass::{Bases, Basis, OrthonormalModel, Unfolding, add_multiple, squared_norm};
 use crate::runtime::{Context, memory};
-use crate::source::{Dims, Source, standard};
+use crate::source::{Dims, standard};
 use crate::tucker::model::Tucker;
-use crate::tucker::products::{contract, contract_mode};
+use crate::tucker::products::{Unfolded, contract, views};
 use crate::tucker::request::Request;
-use crate::tucker::unfolded::Unfolded;
 use crate::{blas, scale};
 
 /// The sweeps over a factor's columns, and the gradient steps on the core, in one update. More would solve each
@@ -138,8 +137,8 @@ impl Nonnegative {
         let grams =
             coordinates.iter().map(|own| own.map(|own| blas::product(own.t(), own)).transpose());
         let grams = grams.collect::<Result<Vec<_>>>()?;
-        let gram_views: Dims<_> =
-            grams.iter().map(|gram| gram.as_ref().map(|matrix| matrix.view())).collect();
+        let gram_views = views(&grams);
+
         let mut step_sizes = memory::zeros(target.raw_dim())? + 1.0;
         for (axis, gram) in grams.iter().enumerate() {
             for (mut slice, bound) in
@@ -216,16 +215,10 @@ fn sweep_columns(
 }
 
 impl Rule for Nonnegative {
-    fn update_basis(
-        &mut self,
-        cx: &Context,
-        projected: &Source<'_>,
-        axis: usize,
-        _: Option<&Basis>,
-        _: f64,
-    ) -> Result<Basis> {
+    fn update_basis(&mut self, x: Unfolding<'_>, _: Option<&Basis>, _: f64) -> Result<Basis> {
+        let Unfolding { cx, mode: axis, .. } = x;
         let design = self.expanded(cx, &self.core, |other| other != axis)?;
-        let targets = memory::copy(projected.cross(cx, axis, design.view())?.t())?;
+        let targets = memory::copy(x.cross(design.view())?.t())?;
         let fibres = Unfolded::new(design, axis)?.fibres;
         let mut hessian = blas::product(fibres.t(), fibres.view())?;
         hessian.diag_mut().mapv_inplace(|entry| entry + self.scaled.ridge);
@@ -235,8 +228,7 @@ impl Rule for Nonnegative {
         let (factor, basis) = Factor::new(cx, columns, false)?;
         self.factors[axis] = Some(factor);
         self.balance(axis);
-        let fully_projected = contract_mode(cx, projected, axis, basis.view())?;
-        self.improve_core(cx, &fully_projected, self.scaled.ridge, CORE_STEPS)?;
+        self.improve_core(cx, &x.contract(basis.view())?, self.scaled.ridge, CORE_STEPS)?;
         Ok(basis)
     }
 
@@ -246,11 +238,9 @@ impl Rule for Nonnegative {
         let free = self.factors.iter().flatten().filter(|factor| !factor.is_fixed);
         let squares = squared_norm(&self.core)
             + free.map(|factor| squared_norm(&factor.columns)).sum::<f64>();
-        let penalty = if self.scaled.ridge > 0.0 {
-            self.scaled.ridge * squares + self.scaled.fixed_penalty
-        } else {
-            0.0
-        };
+        let ScaledRidge { ridge, fixed_penalty, .. } = self.scaled;
+        // Without a ridge, the squares may have overflowed.
+        let penalty = if ridge > 0.0 { ridge * squares + fixed_penalty } else { 0.0 };
         Ok(LossWithinBases { error: self.error(cx, &self.core, projected)?, penalty })
     }
 

@@ -2,7 +2,7 @@
 //!
 //! That model is small, so the many sweeps that the constraints need take no pass (Zhou, Cichocki, Zhao and Xie, 2015).
 
-use ndarray::{Array2, ArrayD, ArrayView2, Axis};
+use ndarray::{Array2, ArrayD, Axis};
 
 use super::als::ScaledRidge;
 use super::hooi::Hooi;
@@ -15,9 +15,9 @@ use crate::pass::{Bases, OrthonormalModel, squared_norm};
 use crate::report::Report;
 use crate::route::{StartRoute, TuckerRoute};
 use crate::runtime::{Context, memory};
-use crate::source::{Dims, Source};
+use crate::source::Source;
 use crate::tucker::job::Job;
-use crate::tucker::products::contract;
+use crate::tucker::products::{contract, views};
 use crate::tucker::request::{Mode, Request};
 use crate::tucker::start;
 use crate::tucker::state::State;
@@ -72,8 +72,8 @@ pub(crate) fn start<'a>(
         cx.poll(0.0)?;
         for axis in request.free_axes() {
             let projected = project(cx, &model, &bases, Some(axis))?;
-            bases.0[axis] =
-                Some(rule.update_basis(cx, &Source::of(projected.view()), axis, None, 0.0)?);
+            let projected = Source::of(projected.view());
+            bases.0[axis] = Some(rule.update_basis(projected.unfolding(cx, axis), None, 0.0)?);
         }
         let projected = project(cx, &model, &bases, None)?;
         let within = rule.update_core(cx, &projected)?;
@@ -106,21 +106,17 @@ fn project(
     bases: &Bases,
     whole: Option<usize>,
 ) -> Result<ArrayD<f64>> {
-    let own = model.bases.all();
-    let overlap = |(own, basis): (&Option<ArrayView2<'_, f64>>, Option<ArrayView2<'_, f64>>)| match (
-        own, basis,
-    ) {
-        (Some(own), Some(basis)) => Some(blas::product(own.t(), basis)),
-        (Some(own), None) => Some(memory::copy(own.t())),
-        (None, basis) => basis.map(memory::copy),
-    };
-    let overlaps = own.iter().zip(bases.matrices(|axis| Some(axis) != whole)).map(overlap);
-    let overlaps = overlaps.map(Option::transpose).collect::<Result<Vec<_>>>()?;
-    contract(
-        cx,
-        &model.core,
-        &overlaps.iter().map(|own| own.as_ref().map(|matrix| matrix.view())).collect::<Dims<_>>(),
-    )
+    let mut overlaps = Vec::new();
+    for (own, basis) in
+        model.bases.all().into_iter().zip(bases.matrices(|axis| Some(axis) != whole))
+    {
+        overlaps.push(match (own, basis) {
+            (Some(own), Some(basis)) => Some(blas::product(own.t(), basis)?),
+            (Some(own), None) => Some(memory::copy(own.t())?),
+            (None, basis) => basis.map(memory::copy).transpose()?,
+        });
+    }
+    contract(cx, &model.core, &views(&overlaps))
 }
 
 /// A non-negative factor near the span of the `rows`, which are orthonormal.

@@ -8,12 +8,13 @@ use ndarray::ArrayD;
 use super::schedule::{Pass, Schedule};
 use crate::error::Result;
 use crate::options::Precision;
-use crate::pass::{Basis, Measure, OrthonormalModel, PassOptions, Reduced, SINGLE_FLOOR};
+use crate::pass::{
+    Basis, Measure, OrthonormalModel, PassOptions, Reduced, SINGLE_FLOOR, Unfolding,
+};
 use crate::runtime::Context;
 use crate::source::{Dims, Source};
 use crate::tucker::job::Job;
 use crate::tucker::model::Tucker;
-use crate::tucker::products::{contract_mode, with_contracted};
 use crate::tucker::request::Request;
 use crate::tucker::state::State;
 use crate::tucker::sweep::{CANCELLED, Extent, Misfit, Step, Updates};
@@ -28,13 +29,11 @@ const FAR_FROM_THE_END: f64 = 16.0;
 
 /// What HOOI, exact ALS and HALS do differently.
 pub(crate) trait Rule {
-    /// A better orthonormal basis for `axis`, given `X` projected on all the other bases. A decrease of
+    /// A better orthonormal basis for one mode, given `X` projected on all the other bases. A decrease of
     /// the loss below `negligible` is not worth finding.
     fn update_basis(
         &mut self,
-        cx: &Context,
-        projected: &Source<'_>,
-        axis: usize,
+        x: Unfolding<'_>,
         old: Option<&Basis>,
         negligible: f64,
     ) -> Result<Basis>;
@@ -174,19 +173,14 @@ impl<'a> PassUpdates<'a> {
         for &axis in &pass.updated_modes {
             let others =
                 bases.matrices(|other| other != axis && !pass.contracted_modes.contains(&other));
-            let basis = with_contracted(cx, small, &others, |projected| {
-                let basis = self.rule.update_basis(
-                    cx,
-                    projected,
-                    axis,
-                    bases.0[axis].as_ref(),
-                    negligible,
-                )?;
-                if pass.updated_modes.last() == Some(&axis) {
-                    *fully_projected = contract_mode(cx, projected, axis, basis.view())?;
-                }
-                Ok(basis)
-            })?;
+            let has_others = others.iter().any(Option::is_some);
+            let contracted = has_others.then(|| small.contract(cx, &others)).transpose()?;
+            let contracted = contracted.as_ref().map(|array| Source::of(array.view()));
+            let x = contracted.as_ref().unwrap_or(small).unfolding(cx, axis);
+            let basis = self.rule.update_basis(x, bases.0[axis].as_ref(), negligible)?;
+            if pass.updated_modes.last() == Some(&axis) {
+                *fully_projected = x.contract(basis.view())?;
+            }
             drop(others);
             bases.0[axis] = Some(basis);
         }
@@ -216,11 +210,8 @@ impl Updates for PassUpdates<'_> {
         let relevant = self.relevant_loss(self.state.squares, previous_loss);
         let mut loss = previous_loss;
         for _ in 0..pass.rounds {
-            self.round(
-                small.as_ref().unwrap_or(x),
-                &pass,
-                BASIS_ACCURACY * self.tolerance * relevant,
-            )?;
+            let negligible = BASIS_ACCURACY * self.tolerance * relevant;
+            self.round(small.as_ref().unwrap_or(x), &pass, negligible)?;
             let decrease = loss - self.quick_loss();
             loss -= decrease;
             if decrease <= WORTH_ANOTHER_ROUND * relevant + CANCELLED * self.state.squares {

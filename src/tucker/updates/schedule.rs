@@ -53,12 +53,8 @@ impl Schedule {
         let with_basis = request.modes.iter().filter(|mode| mode.fixed || is_updated(mode));
         let mut contractible: Vec<_> = with_basis.map(contractible).collect();
         contractible.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-        let queue = contractible
-            .iter()
-            .rev()
-            .map(|mode| mode.axis)
-            .filter(|&axis| is_updated(request.mode(axis)))
-            .collect();
+        let dearest_first = contractible.iter().rev().map(|mode| mode.axis);
+        let queue = dearest_first.filter(|&axis| is_updated(request.mode(axis))).collect();
         let cells = volume(&request.shape);
         let read = cost.pass;
         Self {
@@ -74,12 +70,9 @@ impl Schedule {
     pub fn peek(&self) -> Pass {
         let mut contracted_modes = Dims::new();
         let mut share_left = 1.0;
-        for mode in self
-            .contractible
-            .iter()
-            .filter(|mode| self.queue.first().is_some_and(|&next| mode.axis != next))
-        {
-            if share_left > self.largest_share {
+        for mode in &self.contractible {
+            let may_contract = self.queue.first().is_some_and(|&next| mode.axis != next);
+            if may_contract && share_left > self.largest_share {
                 contracted_modes.push(mode.axis);
                 share_left *= mode.share_left;
             }

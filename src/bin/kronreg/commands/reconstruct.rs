@@ -39,18 +39,11 @@ impl Reconstruct {
         if model::is_compressed(&bytes) {
             let decoder = Decoder::new(&bytes, options)
                 .map_err(|cause| Failure::bad_file(&self.model, cause))?;
-            return self.selection.write(
-                decoder.shape(),
-                Output::new(&self.output, reader)?,
-                |piece| {
-                    Ok(decoder
-                        .block(piece, options)?
-                        .tensor()
-                        .to_array()?
-                        .into_raw_vec_and_offset()
-                        .0)
-                },
-            );
+            let output = Output::new(&self.output, reader)?;
+            return self.selection.write(decoder.shape(), output, |piece| {
+                let entries = decoder.block(piece, options)?.tensor().to_array()?;
+                Ok(entries.into_raw_vec_and_offset().0)
+            });
         }
         let model = model::open(bytes).map_err(|cause| Failure::bad_file(&self.model, cause))?;
         self.selection.write(&model.shape(), Output::new(&self.output, reader)?, |piece| {

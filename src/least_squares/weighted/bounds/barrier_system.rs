@@ -7,7 +7,7 @@ use super::inequalities::Inequality;
 use super::leading_part::{LeadingInverse, LeadingPart};
 use crate::blas::Band;
 use crate::error::{Error, Result};
-use crate::least_squares::iteration::{IterationPlan, Quadratic, minimize};
+use crate::least_squares::iteration::{IterationPlan, LinearSystem, Operator, minimize};
 use crate::least_squares::weighted::inverse::Cholesky;
 use crate::least_squares::weighted::inverse::multigrid::Multigrid;
 use crate::least_squares::weighted::system::{
@@ -150,10 +150,9 @@ impl<'h> BarrierSystem<'h> {
             Stored::Band(band) => {
                 let mut band = band.try_clone()?;
                 let places = ordering.places()?;
-                places
-                    .iter()
-                    .zip(on_diagonal)
-                    .for_each(|(&place, value)| *band.at(place, place) += value);
+                for (&place, value) in places.iter().zip(on_diagonal) {
+                    *band.at(place, place) += value;
+                }
                 added.visit(|i, j, value, _| {
                     *band.at(places[i], places[j]) += if i == j { 0.0 } else { value }
                 });
@@ -181,19 +180,15 @@ impl<'h> BarrierSystem<'h> {
 
 impl Factorized<'_, '_> {
     pub fn solve(&mut self, right_side: &[f64]) -> Result<Vec<f64>> {
-        let first = self.apply_solver(right_side)?;
+        let first = self.precondition(right_side)?;
         if matches!(self.solver, Solver::Direct(_)) {
             return Ok(first);
         }
         let hessian = &self.system.hessian;
         let cx = hessian.equations.cx;
         let noise = REDUCTION * dot(&first, right_side);
-        let plan = IterationPlan {
-            richardson_step: None,
-            max_iterations: cx.tuning.weighted.most_newton_iterations,
-            tolerance: 0.0,
-        };
-        let mut iteration = Iteration { of: self, x: memory::buffer(&[first.len()])? };
+        let plan = IterationPlan::cg(cx.tuning.weighted.most_newton_iterations, 0.0);
+        let mut iteration = LinearSystem::new(self, first.len(), 0.0, 0)?;
         let residual = memory::collect(right_side.iter().copied())?;
         let converged =
             minimize(&cx.quiet(), &mut iteration, residual, first, noise, plan)?.converged;
@@ -212,28 +207,13 @@ impl Factorized<'_, '_> {
         self.system.stored = Stored::Band(self.system.hessian.band()?);
         let unchanged = |_| memory::collect(self.stiffness.iter().copied());
         self.solver = self.system.solver(self.inequalities, unchanged)?.0;
-        self.apply_solver(right_side)
-    }
-
-    fn apply_solver(&self, right_side: &[f64]) -> Result<Vec<f64>> {
-        let cx = self.system.hessian.equations.cx;
-        match &self.solver {
-            Solver::Direct(factor) => factor.solve(cx, right_side),
-            Solver::Multigrid(multigrid) => multigrid.solve(cx, right_side),
-            Solver::Leading(inverse) => inverse.solve(right_side),
-        }
+        self.precondition(right_side)
     }
 }
 
-/// Conjugate gradients on one system, from zero.
-struct Iteration<'i, 's, 'h> {
-    of: &'i Factorized<'s, 'h>,
-    x: Vec<f64>,
-}
-
-impl Quadratic for Iteration<'_, '_, '_> {
-    fn hessian_product(&mut self, direction: &[f64]) -> Result<Vec<f64>> {
-        let Factorized { system, inequalities, stiffness, solver } = self.of;
+impl Operator for Factorized<'_, '_> {
+    fn times(&self, direction: &[f64]) -> Result<Vec<f64>> {
+        let Factorized { system, inequalities, stiffness, solver } = self;
         if let Solver::Multigrid(multigrid) = solver {
             return multigrid.stencil().times(system.hessian.equations.cx, direction);
         }
@@ -248,19 +228,12 @@ impl Quadratic for Iteration<'_, '_, '_> {
         Ok(image)
     }
 
-    fn precondition(&self, negative_gradient: &[f64]) -> Result<Vec<f64>> {
-        self.of.apply_solver(negative_gradient)
-    }
-
-    fn advance(&mut self, direction: &[f64], step: f64) {
-        add_multiple(&mut self.x, step, direction);
-    }
-
-    fn loss(&self) -> f64 {
-        0.0
-    }
-
-    fn shown_loss(&self) -> f64 {
-        f64::NAN
+    fn precondition(&self, right_side: &[f64]) -> Result<Vec<f64>> {
+        let cx = self.system.hessian.equations.cx;
+        match &self.solver {
+            Solver::Direct(factor) => factor.solve(cx, right_side),
+            Solver::Multigrid(multigrid) => multigrid.solve(cx, right_side),
+            Solver::Leading(inverse) => inverse.solve(right_side),
+        }
     }
 }

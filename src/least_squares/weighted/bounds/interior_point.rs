@@ -135,10 +135,9 @@ impl Method {
         let (step, _) = self.newton_step(&mut factorized, at, |_| 0.0)?;
         let Point { slacks, multipliers, .. } = &mut self.point;
         for (values, changes) in [(slacks, step.slacks), (multipliers, step.multipliers)] {
-            values
-                .iter_mut()
-                .zip(changes)
-                .for_each(|(value, change)| *value = value.max((*value + change).abs()));
+            for (value, change) in values.iter_mut().zip(changes) {
+                *value = value.max((*value + change).abs());
+            }
         }
         Ok(())
     }

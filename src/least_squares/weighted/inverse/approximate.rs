@@ -6,13 +6,14 @@ use super::cholesky::Cholesky;
 use super::diagonalized::Diagonalized;
 use super::multigrid::Multigrid;
 use crate::error::Result;
-use crate::least_squares::iteration::{Convergence, IterationPlan, Quadratic, minimize};
+use crate::least_squares::iteration::{
+    Convergence, IterationPlan, LinearSystem, Operator, minimize,
+};
 use crate::least_squares::pseudoinverse::Pseudoinverse;
 use crate::least_squares::weighted::system::{Evaluation, Hessian, ScaledTerms, Woodbury};
 use crate::options::Limits;
 use crate::pass::{add_multiple, dot};
 use crate::runtime::{Context, Use, memory, random};
-use crate::scale;
 
 /// `H` counts as regular if a random vector comes back from its image with this relative error.
 /// Each step of refinement then wins four digits.
@@ -103,24 +104,6 @@ impl<'e> Inverse<'e> {
         }
     }
 
-    /// `H x`, projected. With a stencil, it does not read the data.
-    pub fn times(&self, x: &[f64]) -> Result<Vec<f64>> {
-        let Factorization::Multigrid(multigrid) = &self.factorization else {
-            return self.hessian.times(x);
-        };
-        Ok(self
-            .hessian
-            .with_dense_terms(x, multigrid.stencil().times(self.hessian.equations.cx, x)?))
-    }
-
-    /// One application of the factorization: `H⁻¹ r` if that is direct, and else roughly so.
-    pub fn precondition(&self, right_side: &[f64]) -> Result<Vec<f64>> {
-        let mut x = self.factorization.solve(self.hessian.equations.cx, right_side)?;
-        self.woodbury.iter().for_each(|woodbury| woodbury.correct(&mut x));
-        self.hessian.project(&mut x);
-        Ok(x)
-    }
-
     /// `gᵀH⁻¹g` for the negative gradient `g`: what a step would take off the loss.
     fn decrement(&self, at: &Evaluation) -> Result<f64> {
         Ok(dot(&self.precondition(&at.negative_gradient)?, &at.negative_gradient))
@@ -134,12 +117,8 @@ impl<'e> Inverse<'e> {
             let head_start = self.decrement(at_zero)? / self.decrement(&at_start)?;
             if head_start > 1.0 {
                 let reduction = (DECREMENT_ROUNDING * head_start).min(1.0);
-                let mut iterate = self.solve(
-                    &at_start.negative_gradient,
-                    Some(at_start.loss()),
-                    reduction,
-                    limit,
-                )?;
+                let gradient = &at_start.negative_gradient;
+                let mut iterate = self.solve(gradient, Some(at_start.loss()), reduction, limit)?;
                 add_multiple(&mut iterate.x, 1.0, start);
                 return Ok(iterate);
             }
@@ -160,22 +139,12 @@ impl<'e> Inverse<'e> {
         let x = self.precondition(right_side)?;
         let decrement = dot(&x, right_side);
         if self.is_direct() {
-            return Ok(Iterate {
-                x,
-                convergence: Convergence { iterations: 1, converged: true, decrement },
-            });
+            let convergence = Convergence { iterations: 1, converged: true, decrement };
+            return Ok(Iterate { x, convergence });
         }
-        let mut system = LinearSystem {
-            inverse: self,
-            x: memory::buffer(&[x.len()])?,
-            curvature: 0.0,
-            loss: loss.unwrap_or(0.0),
-        };
-        let plan = IterationPlan {
-            richardson_step: None,
-            max_iterations: limit,
-            tolerance: self.limits.tolerance,
-        };
+        let exponent = self.hessian.equations.observations.residual_exponent();
+        let mut system = LinearSystem::new(self, x.len(), loss.unwrap_or(0.0), exponent)?;
+        let plan = IterationPlan::cg(limit, self.limits.tolerance);
         let quiet = self.hessian.equations.cx.quiet();
         let cx = if loss.is_some() { self.hessian.equations.cx } else { &quiet };
         let right_side = memory::collect(right_side.iter().copied())?;
@@ -216,36 +185,21 @@ impl<'e> Inverse<'e> {
     }
 }
 
-/// Conjugate gradients on `H x = r`, from zero.
-struct LinearSystem<'s, 'e> {
-    inverse: &'s Inverse<'e>,
-    x: Vec<f64>,
-    /// `dᵀHd` for the latest direction `d`.
-    curvature: f64,
-    loss: f64,
-}
-
-impl Quadratic for LinearSystem<'_, '_> {
-    fn hessian_product(&mut self, direction: &[f64]) -> Result<Vec<f64>> {
-        let image = self.inverse.times(direction)?;
-        self.curvature = dot(direction, &image);
-        Ok(image)
+impl Operator for Inverse<'_> {
+    /// `H x`, projected. With a stencil, it does not read the data.
+    fn times(&self, x: &[f64]) -> Result<Vec<f64>> {
+        let Factorization::Multigrid(multigrid) = &self.factorization else {
+            return self.hessian.times(x);
+        };
+        let image = multigrid.stencil().times(self.hessian.equations.cx, x)?;
+        Ok(self.hessian.with_dense_terms(x, image))
     }
 
-    fn precondition(&self, negative_gradient: &[f64]) -> Result<Vec<f64>> {
-        self.inverse.precondition(negative_gradient)
-    }
-
-    fn advance(&mut self, direction: &[f64], step: f64) {
-        add_multiple(&mut self.x, step, direction);
-        self.loss = (self.loss - step * step * self.curvature).max(0.0);
-    }
-
-    fn loss(&self) -> f64 {
-        self.loss
-    }
-
-    fn shown_loss(&self) -> f64 {
-        scale::shift(self.loss, 2 * self.inverse.hessian.equations.observations.residual_exponent())
+    /// One application of the factorization: `H⁻¹ r` if that is direct, and else roughly so.
+    fn precondition(&self, right_side: &[f64]) -> Result<Vec<f64>> {
+        let mut x = self.factorization.solve(self.hessian.equations.cx, right_side)?;
+        self.woodbury.iter().for_each(|woodbury| woodbury.correct(&mut x));
+        self.hessian.project(&mut x);
+        Ok(x)
     }
 }

@@ -31,7 +31,12 @@ pub(crate) struct Chosen<'e> {
 }
 
 impl<'e> Chosen<'e> {
-    fn direct(inverse: Inverse<'e>) -> Result<Self> {
+    fn direct(
+        hessian: Hessian<'e>,
+        factorization: Factorization<'e>,
+        limits: Limits,
+    ) -> Result<Self> {
+        let inverse = Inverse::new(hessian, factorization, limits)?;
         Ok(Self { first: inverse.first_solution(None, 1)?, inverse })
     }
 
@@ -85,13 +90,11 @@ impl<'e> Chosen<'e> {
             blas::gemm(1.0, terms.block.t(), terms.block.view(), 1.0, matrix.view_mut())?;
             let largest =
                 matrix.diag().fold(f64::MIN_POSITIVE.sqrt(), |most, &entry| entry.max(most));
-            typical_diagonal
-                .iter_mut()
-                .filter(|entry| **entry == 0.0)
-                .for_each(|entry| *entry = largest);
-            let squared_lengths = (terms.normals.pow2()
-                / aview1(&typical_diagonal).insert_axis(Axis(1)))
-            .sum_axis(Axis(0));
+            for entry in typical_diagonal.iter_mut().filter(|entry| **entry == 0.0) {
+                *entry = largest;
+            }
+            let squared_lengths =
+                (terms.normals.t().pow2() / aview1(&typical_diagonal)).sum_axis(Axis(1));
             constraints = &terms.normals / squared_lengths.sqrt();
             blas::gemm(1.0, constraints.view(), constraints.t(), 1.0, matrix.view_mut())?;
         }
@@ -102,7 +105,7 @@ impl<'e> Chosen<'e> {
         let accurate = AccurateProduct { times, most: hessian.affordable_products() };
         let pseudoinverse =
             Pseudoinverse::new(hessian.equations.cx, matrix, &typical_diagonal, Some(accurate))?;
-        Self::direct(Inverse::new(hessian, Factorization::Pseudo(pseudoinverse), limits)?)
+        Self::direct(hessian, Factorization::Pseudo(pseudoinverse), limits)
     }
 
     /// The inverse within a subspace. It takes one pass over the data for each column of the basis.
@@ -121,11 +124,7 @@ impl<'e> Chosen<'e> {
         let accurate = AccurateProduct { times, most: hessian.affordable_products() };
         let pseudoinverse =
             Pseudoinverse::new(hessian.equations.cx, matrix, &typical_diagonal, Some(accurate))?;
-        Self::direct(Inverse::new(
-            hessian,
-            Factorization::OnSubspace(basis, pseudoinverse),
-            limits,
-        )?)
+        Self::direct(hessian, Factorization::OnSubspace(basis, pseudoinverse), limits)
     }
 }
 
@@ -218,10 +217,8 @@ impl Hessian<'_> {
         if !self.equations.observations.is_separable() || self.has_dominant_penalty() {
             return Ok(false);
         }
-        self.equations
-            .axes
-            .iter()
-            .try_fold(true, |all, axis| Ok(all && axis.is_well_conditioned()? == Some(true)))
+        let mut axes = self.equations.axes.iter();
+        axes.try_fold(true, |all, axis| Ok(all && axis.is_well_conditioned()? == Some(true)))
     }
 
     fn affordable_products(&self) -> usize {

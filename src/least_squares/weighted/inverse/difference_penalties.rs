@@ -12,6 +12,7 @@ use super::approximate::Inverse;
 use crate::blas;
 use crate::error::Result;
 use crate::kron::Factor;
+use crate::least_squares::iteration::Operator;
 use crate::least_squares::weighted::system::map_columns;
 use crate::runtime::memory;
 

@@ -2,8 +2,11 @@
 
 use super::approximate::{DECREMENT_ROUNDING, Inverse, Iterate};
 use crate::error::Result;
-use crate::least_squares::weighted::system::Evaluation;
+use crate::least_squares::iteration::Operator;
+use crate::least_squares::weighted::system::{Evaluation, Observations};
 use crate::pass::{add_multiple, dot};
+use crate::report::Report;
+use crate::scale;
 
 /// The loss is final once a further step would lower it by less than this share.
 const LOSS_DIGITS: f64 = 1e-12;
@@ -21,6 +24,16 @@ pub(crate) struct Refined {
     pub evaluation: Evaluation,
     pub iterations: usize,
     pub converged: bool,
+}
+
+impl Refined {
+    pub fn describe(&self, observations: &Observations<'_>, report: &mut Report) -> Result<()> {
+        report.loss = scale::shift(self.evaluation.loss(), 2 * observations.residual_exponent());
+        report.iterations = self.iterations;
+        report.converged = self.converged;
+        report.warn_of(observations.marginals.warnings()?);
+        Ok(())
+    }
 }
 
 impl Inverse<'_> {

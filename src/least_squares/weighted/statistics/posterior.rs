@@ -10,6 +10,7 @@ use crate::blas::{self, Band};
 use crate::error::Result;
 use crate::kron::Pairs;
 use crate::least_squares::covariance::{Covariance, CovarianceAxis, DRAWS, Storage};
+use crate::least_squares::iteration::Operator;
 use crate::least_squares::solution::{Query, Scoring, TermScore};
 use crate::least_squares::weighted::inverse::{Diagonalized, Factorization, Inverse, Iterate};
 use crate::least_squares::weighted::plan::factor_work_for_exact_statistics;
@@ -227,11 +228,8 @@ impl<'p, 'e> Posterior<'p, 'e> {
                     (0..shape.len()).map(|n| roots[n].map_or(shape[n], |p| p.nrows())).collect();
                 let mut signs = memory::buffer(&rows)?;
                 signs.fill_with(|| random::sign(&mut random));
-                add_multiple(
-                    &mut noise,
-                    term.strength.sqrt(),
-                    &transposed_times(cx, shape, &roots, &signs)?,
-                );
+                let of_term = transposed_times(cx, shape, &roots, &signs)?;
+                add_multiple(&mut noise, term.strength.sqrt(), &of_term);
             }
             draws.extend(self.solve(&noise)?);
         }

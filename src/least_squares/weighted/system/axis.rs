@@ -50,57 +50,47 @@ impl Penalty {
     }
 }
 
+/// The caller's factor and penalty of one axis.
+pub(crate) struct GivenAxis<'m> {
+    pub factor: Factor,
+    pub penalty: Option<Factor>,
+    /// The total weight of each slice along the axis.
+    pub marginal: &'m [f64],
+}
+
 impl Axis {
-    /// `marginal` is the total weight of each slice along the axis. With `keeps_null_space`, as dense
-    /// terms and standard errors need, a rotation drops no direction.
-    pub fn new(
-        cx: &Context,
-        mut factor: Factor,
-        penalty: Option<Factor>,
-        marginal: &[f64],
-        keeps_null_space: bool,
-    ) -> Result<Self> {
-        let exponent = factor.scale_to_one()?;
-        let penalty = penalty.map(|matrix| Penalty::new(matrix, 0)).transpose()?;
-        let band = factor.row_span();
-        let is_local = 2 * band < factor.matrix().ncols() || matches!(factor, Factor::Sparse(_));
-        if !is_local {
-            return Self::rotated(
-                cx,
-                &factor,
-                exponent,
-                penalty.as_ref(),
-                marginal,
-                keeps_null_space,
-            );
+    /// With `keeps_null_space`, as dense terms and standard errors need, a rotation drops no direction.
+    pub fn new(cx: &Context, given: GivenAxis<'_>, keeps_null_space: bool) -> Result<Self> {
+        let marginal = given.marginal;
+        let axis = Self::scaled(given)?;
+        let is_local = 2 * axis.band < axis.columns() || matches!(axis.factor, Factor::Sparse(_));
+        if is_local {
+            axis.with_gram(marginal)
+        } else {
+            axis.to_rotated(cx, marginal, keeps_null_space)
         }
-        Self::as_it_is(factor, exponent, penalty, band, marginal)
     }
 
     /// An axis in the caller's own coefficients, as bounds need. Its band is at least `least_band`.
-    pub fn unrotated(
-        mut factor: Factor,
-        penalty: Option<Factor>,
-        marginal: &[f64],
-        least_band: usize,
-    ) -> Result<Self> {
-        let exponent = factor.scale_to_one()?;
-        let penalty = penalty.map(|matrix| Penalty::new(matrix, 0)).transpose()?;
-        let band = factor.row_span().max(least_band).min(factor.matrix().ncols() - 1);
-        Self::as_it_is(factor, exponent, penalty, band, marginal)
+    pub fn unrotated(given: GivenAxis<'_>, least_band: usize) -> Result<Self> {
+        let marginal = given.marginal;
+        let axis = Self::scaled(given)?;
+        Self { band: axis.band.max(least_band).min(axis.columns() - 1), ..axis }.with_gram(marginal)
     }
 
-    fn as_it_is(
-        factor: Factor,
-        exponent: i32,
-        penalty: Option<Penalty>,
-        band: usize,
-        marginal: &[f64],
-    ) -> Result<Self> {
-        let factor = factor.sparse_if_narrow()?;
+    /// Its Gram matrix is still to be made.
+    fn scaled(GivenAxis { mut factor, penalty, .. }: GivenAxis<'_>) -> Result<Self> {
+        let exponent = factor.scale_to_one()?;
+        let penalty = penalty.map(|matrix| Penalty::new(matrix, 0)).transpose()?;
+        let gram = Factor::Dense(Array2::zeros((0, 0)));
+        Ok(Self { band: factor.row_span(), factor, exponent, rotation: None, gram, penalty })
+    }
+
+    fn with_gram(self, marginal: &[f64]) -> Result<Self> {
+        let factor = self.factor.sparse_if_narrow()?;
         let total: f64 = marginal.iter().sum();
         let gram = weighted_gram(&factor, |row| marginal[row] / total)?;
-        Ok(Self { factor, exponent, band, rotation: None, gram, penalty })
+        Ok(Self { factor, gram, ..self })
     }
 
     /// Whether this is a local basis that [`Axis::to_rotated`] would help.
@@ -130,33 +120,16 @@ impl Axis {
                 && self.gram.diagonal().all(|entry| Some(entry) == first))
     }
 
-    /// A local basis treated as a dense one. That makes it well-conditioned, and fills its band.
+    /// With `diag(√marginal) A = U Σ Vᵀ` cut to its numerical rank, the coefficients become `Vᵀx`.
+    /// The Gram matrix is then `Σ²`, and neither the ridge nor another axis's penalty is changed.
+    /// That makes a local basis well-conditioned too, but fills its band.
     pub fn to_rotated(
         &self,
         cx: &Context,
         marginal: &[f64],
         keeps_null_space: bool,
     ) -> Result<Self> {
-        Self::rotated(
-            cx,
-            &self.factor,
-            self.exponent,
-            self.penalty.as_ref(),
-            marginal,
-            keeps_null_space,
-        )
-    }
-
-    /// With `diag(√marginal) A = U Σ Vᵀ` cut to its numerical rank, the coefficients become `Vᵀx`.
-    /// The Gram matrix is then `Σ²`, and neither the ridge nor another axis's penalty is changed.
-    fn rotated(
-        cx: &Context,
-        factor: &Factor,
-        exponent: i32,
-        penalty: Option<&Penalty>,
-        marginal: &[f64],
-        keeps_null_space: bool,
-    ) -> Result<Self> {
+        let Self { factor, exponent, penalty, .. } = self;
         // Equal weights give roots of exactly 1, and so the very SVD of the unweighted solver.
         let heaviest = scale::largest(marginal);
         let roots = Array1::from(memory::collect(marginal.iter().map(|m| (m / heaviest).sqrt()))?);
@@ -184,7 +157,8 @@ impl Axis {
             rotated.slice_mut(s![row, ..rank]).assign(&scaled);
         }
         let share = heaviest / marginal.iter().sum::<f64>();
-        let squares = svd.sigma.iter().enumerate().map(|(k, sigma)| (k, k, share * sigma * sigma));
+        let squares =
+            (0..columns).map(|k| svd.sigma.get(k).map_or(0.0, |sigma| share * sigma * sigma));
         let rotate_penalty = |penalty: &Penalty| {
             let matrix = penalty.matrix.matrix().times(&rotation)?;
             Penalty::new(Factor::Dense(matrix), penalty.exponent)
@@ -193,8 +167,8 @@ impl Axis {
             factor: Factor::Dense(rotated),
             exponent: exponent + svd.exponent,
             band: columns - 1,
-            gram: Factor::from_entries([columns; 2], memory::collect(squares)?)?,
-            penalty: penalty.map(rotate_penalty).transpose()?,
+            gram: Factor::from_diagonal(squares)?,
+            penalty: penalty.as_ref().map(rotate_penalty).transpose()?,
             rotation: Some(rotation),
         })
     }

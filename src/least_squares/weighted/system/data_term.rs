@@ -76,7 +76,7 @@ impl<'a> DataTerm<'a> {
         }
         let row_tensors = self.axes.iter().map(|axis| axis.pairs().products(&axis.factor));
         let row_tensors = Factors(row_tensors.collect::<Result<_>>()?);
-        let table = self.observations.contract_weights(self.cx, &row_tensors.views())?;
+        let table = self.observations.contract_weights(self.cx, &row_tensors.views(), None)?;
         Ok(self.table.get_or_init(|| table))
     }
 
@@ -121,7 +121,7 @@ impl<'a> DataTerm<'a> {
     /// A random vector whose covariance is `KᵀWK`.
     pub fn noise(&self, seed: u64) -> Result<Vec<f64>> {
         let factors: Dims<Matrix<'_>> = self.axes.iter().map(|axis| axis.factor.matrix()).collect();
-        self.observations.contract_noise(self.cx, &factors, seed)
+        self.observations.contract_weights(self.cx, &factors, Some(seed))
     }
 
     /// Like [`DataTerm::residuals`], but from an earlier pass and the quadratic form, where that is

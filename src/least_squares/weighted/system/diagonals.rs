@@ -14,6 +14,7 @@ use super::separable::Term;
 use crate::error::Result;
 use crate::kron::Factor;
 use crate::pass::{add_multiple, prepend_row};
+use crate::runtime::Flat;
 use crate::runtime::{memory, viewed};
 use crate::source::{Block, Dims};
 
@@ -69,10 +70,9 @@ impl Diagonals {
             let Some(matrix) = matrix else { return Ok(memory::zeros((1, length))? + 1.0) };
             let mut diagonals = memory::zeros((matrix.bandwidth() + 1, length))?;
             matrix.for_each_row(|row, nonzeros| {
-                nonzeros
-                    .iter()
-                    .filter(|entry| entry.0 >= row)
-                    .for_each(|&(column, value)| diagonals[[column - row, row]] = value);
+                for &(column, value) in nonzeros.iter().filter(|entry| entry.0 >= row) {
+                    diagonals[[column - row, row]] = value;
+                }
             });
             Ok(diagonals)
         };
@@ -81,13 +81,10 @@ impl Diagonals {
         let mut product = memory::buffer(&self.shape)?;
         for distances in all_tuples(of_axes.iter().map(Array2::nrows).collect()) {
             product[0] = term.strength;
-            let rows = of_axes
-                .iter()
-                .zip(&distances)
-                .map(|(diagonals, &distance)| diagonals.row(distance));
-            rows.rev().fold(1, |length, row| {
-                prepend_row(row.to_slice().expect("C order"), &mut product, length)
-            });
+            let mut length = 1;
+            for (diagonals, &distance) in of_axes.iter().zip(&distances).rev() {
+                length = prepend_row(diagonals.row(distance).flat(), &mut product, length);
+            }
             add_multiple(self.at(&distances)?, 1.0, &product);
         }
         Ok(())

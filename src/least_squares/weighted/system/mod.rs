@@ -11,7 +11,7 @@ mod scaled_terms;
 mod separable;
 mod stencil;
 
-pub(crate) use axis::{Axis, Penalty};
+pub(crate) use axis::{Axis, GivenAxis, Penalty};
 pub(crate) use diagonals::Diagonals;
 pub(crate) use normal::{Evaluation, Hessian, NormalEquations, transposed_times};
 pub(crate) use observations::Observations;

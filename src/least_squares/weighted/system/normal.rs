@@ -315,10 +315,7 @@ impl<'e> Hessian<'e> {
         let NormalEquations { shape, axes, .. } = self.equations;
         diagonal_of_sum(shape, &self.terms, |axis, matrix| match axes[axis].rotation {
             Some(_) => memory::collect(matrix.diagonal()),
-            None => memory::collect((0..shape[axis]).map({
-                let mean = matrix.mean_diagonal();
-                move |_| mean
-            })),
+            None => memory::collect(std::iter::repeat_n(matrix.mean_diagonal(), shape[axis])),
         })
     }
 

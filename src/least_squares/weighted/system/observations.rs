@@ -112,34 +112,24 @@ impl<'a> Observations<'a> {
         }
     }
 
-    /// The transposed Kronecker product of the matrices, times the weights.
+    /// `Kᵀ W 1`, for the Kronecker product `K` of the matrices. With a `noise_seed` it is `Kᵀ √W z`, for random signs `z`.
     pub(crate) fn contract_weights(
         &self,
         cx: &Context,
         matrices: &[Matrix<'_>],
+        noise_seed: Option<u64>,
     ) -> Result<Vec<f64>> {
         match &self.cells {
-            Cells::Grid(grid) => flat(grid.contract_weights(cx, &all(matrices))?),
+            Cells::Grid(grid) => flat(grid.contract_weights(cx, &all(matrices), noise_seed)?),
             Cells::List { split, cells: SortedCells { tuples, weights, .. }, .. } => {
-                SampledRows::new(matrices, split, tuples)?.transpose(cx, |cell| weights[cell])
-            }
-        }
-    }
-
-    /// `Kᵀ √W z`, for random signs `z`.
-    pub(crate) fn contract_noise(
-        &self,
-        cx: &Context,
-        factors: &[Matrix<'_>],
-        seed: u64,
-    ) -> Result<Vec<f64>> {
-        match &self.cells {
-            Cells::Grid(grid) => flat(grid.contract_noise(cx, &all(factors), seed)?),
-            Cells::List { split, cells: SortedCells { tuples, weights, .. }, .. } => {
+                let rows = SampledRows::new(matrices, split, tuples)?;
+                let Some(seed) = noise_seed else {
+                    return rows.transpose(cx, |cell| weights[cell]);
+                };
                 let mut random = random::stream(seed, Use::Posterior, 1);
                 let noise =
                     memory::collect(weights.iter().map(|w| w.sqrt() * random::sign(&mut random)))?;
-                SampledRows::new(factors, split, tuples)?.transpose(cx, |cell| noise[cell])
+                rows.transpose(cx, |cell| noise[cell])
             }
         }
     }

@@ -5,7 +5,7 @@
 
 use ndarray::Array2;
 
-use super::line_smoother::{LineSmoother, SweepOrder};
+use super::line_smoother::{LineSmoother, SweepOrder, subtract_from};
 use super::subdivision::Subdivision;
 use crate::blas;
 use crate::error::Result;
@@ -83,20 +83,15 @@ impl Multigrid {
         let Some((Level { stencil, smoother, subdivisions }, coarser)) = levels.split_first()
         else {
             let mut x = right_side.to_vec();
-            blas::solve_cholesky(
-                self.coarsest.as_ref().expect("the last subdivisions lead to it"),
-                &mut x,
-            );
+            let factor = self.coarsest.as_ref().expect("the last subdivisions lead to it");
+            blas::solve_cholesky(factor, &mut x);
             return Ok(x);
         };
         let mut x = stencil.zeros()?;
         smoother.sweep(cx, stencil, right_side, &mut x, SweepOrder::Forward)?;
         if !subdivisions.is_empty() {
             let mut residual = stencil.times_padded(cx, &x)?;
-            residual
-                .iter_mut()
-                .zip(right_side)
-                .for_each(|(product, wanted)| *product = wanted - *product);
+            subtract_from(right_side, &mut residual);
             let mut coarse_residual =
                 subdivisions.iter().try_fold(residual, |fine, step| step.restrict(&fine))?;
             let mut coarse_error = self.cycle(cx, coarser, &coarse_residual)?;
@@ -106,10 +101,8 @@ impl Multigrid {
                 add_multiple(&mut coarse_residual, -1.0, &image);
                 add_multiple(&mut coarse_error, 1.0, &self.cycle(cx, coarser, &coarse_residual)?);
             }
-            let error = subdivisions
-                .iter()
-                .rev()
-                .try_fold(coarse_error, |coarse, step| step.prolong(&coarse))?;
+            let mut upwards = subdivisions.iter().rev();
+            let error = upwards.try_fold(coarse_error, |coarse, step| step.prolong(&coarse))?;
             add_multiple(&mut x[stencil.inner()], 1.0, &error);
         }
         smoother.sweep(cx, stencil, right_side, &mut x, SweepOrder::Backward)?;

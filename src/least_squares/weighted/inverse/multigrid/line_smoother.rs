@@ -85,7 +85,8 @@ impl LineSmoother {
         x: &mut [f64],
         order: SweepOrder,
     ) -> Result<()> {
-        for colour in if order == SweepOrder::Forward { [0, 1] } else { [1, 0] } {
+        let is_forward = order == SweepOrder::Forward;
+        for colour in if is_forward { [0, 1] } else { [1, 0] } {
             let windows =
                 x.get_mut(colour * self.slab..).unwrap_or_default().chunks_mut(2 * self.slab);
             let firsts = (colour * self.slab..stencil.size).step_by(2 * self.slab);
@@ -94,13 +95,10 @@ impl LineSmoother {
                 let mut step = memory::buffer(&[self.length])?;
                 simd::vectorized!(|| {
                     for count in 0..lines {
-                        let line =
-                            if order == SweepOrder::Forward { count } else { lines - 1 - count };
+                        let line = if is_forward { count } else { lines - 1 - count };
                         let start = line * self.length;
                         stencil.write_line(first / self.length + line, &window[start..], &mut step);
-                        step.iter_mut()
-                            .zip(&right_side[first + start..])
-                            .for_each(|(product, wanted)| *product = wanted - *product);
+                        subtract_from(&right_side[first + start..], &mut step);
                         self.solve_line(first + start, &mut step);
                         add_multiple(&mut window[start + stencil.padding..], 1.0, &step);
                     }
@@ -145,4 +143,10 @@ fn substitute(factors: &[f64], line: &mut [f64], zeros: impl AsMut<[f64]> + Clon
         (0..band)
             .for_each(|k| pending[k] = pending.get(k + 1).unwrap_or(&0.0) + row[k + 1] * *entry);
     }
+}
+
+/// Turns a product with the matrix into the residual.
+#[inline(always)]
+pub(crate) fn subtract_from(right_side: &[f64], product: &mut [f64]) {
+    product.iter_mut().zip(right_side).for_each(|(product, wanted)| *product = wanted - *product);
 }
