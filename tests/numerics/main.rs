@@ -1,6 +1,5 @@
 //! The Rust interface against slow, independent answers. One program, since each links OpenBLAS.
 
-mod bad_input;
 mod codec;
 mod properties;
 mod regression;

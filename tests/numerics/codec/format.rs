@@ -5,7 +5,7 @@ use std::ops::Range;
 use kronreg::ndarray::{Array3, ArrayD, s};
 use kronreg::{BlockFormat, Decoder, ElementType, ErrorKind, Layout, Options, Tensor};
 
-const SAMPLE: &[u8] = include_bytes!("../released/sample-version-1.krz");
+const SAMPLE: &[u8] = include_bytes!("../../released/sample-version-1.krz");
 
 /// The array of which the sample was made, at a `max_error` of 0.001.
 fn waves() -> Array3<f32> {

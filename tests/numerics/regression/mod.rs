@@ -1,0 +1,4 @@
+//! Kronecker regression.
+
+mod bad_input;
+mod solve;

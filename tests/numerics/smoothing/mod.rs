@@ -1,0 +1,3 @@
+//! Penalized and weighted fits on a grid.
+
+mod smooth;

@@ -1,0 +1,3 @@
+//! Tucker decomposition and completion.
+
+mod model;
