@@ -1,4 +1,6 @@
 //! The Rust interface against slow, independent answers. One program, since each links OpenBLAS.
+//!
+//! A test that loops over cases prints each, so the last line of a failure's output names its case.
 
 mod codec;
 mod properties;
