@@ -115,29 +115,6 @@ def test_isotonic_regression_with_bounds(random):
     assert_allclose(fit.x, optimize.isotonic_regression(y).x.clip(-1, 1), atol=1e-10)
 
 
-@pytest.mark.parametrize("options", [{"lower": 0}, {"monotone": [0, 0, 1]}])
-def test_bounds_by_multigrid(random, options):
-    shape = (27, 26, 25)
-    b = random.normal(size=shape) + np.linspace(-1, 1, 25)
-    fit = kronreg.solve(
-        [np.eye(n) for n in shape],
-        b,
-        penalties=[difference_matrix(n) / 2 for n in shape],
-        **options,
-    )
-    gradient = fit.x - b
-    for axis, n in enumerate(shape):
-        gradient += kronreg.mode_product(
-            fit.x, difference_matrix(n).T @ difference_matrix(n) / 4, axis
-        )
-    slack, multipliers = fit.x, gradient
-    if "monotone" in options:
-        assert np.abs(gradient.sum(2)).max() < 1e-6
-        slack, multipliers = np.diff(fit.x), -np.cumsum(gradient, 2)[..., :-1]
-    assert fit.converged and slack.min() == 0
-    assert np.abs(np.minimum(slack, multipliers)).max() < 1e-6
-
-
 def test_loose_and_equal_bounds_and_several_responses(random):
     factors, b = (
         [random.normal(size=(9, 3)), random.normal(size=(8, 4))],
@@ -152,23 +129,6 @@ def test_loose_and_equal_bounds_and_several_responses(random):
     assert np.all(kronreg.solve(factors, 0 * b, lower=0).x == 0)
     x = optimize.nnls(np.kron(*factors), b[..., 1].ravel())[0]
     assert_allclose(kronreg.solve(factors, b, lower=0).x[..., 1].ravel(), x, atol=1e-12)
-
-
-@pytest.mark.parametrize(
-    ("options", "words"),
-    [
-        ({"lower": 1, "upper": 0}, r"coefficient \(0\) must be at least 1 and at most 0"),
-        ({"lower": np.nan}, "at least NaN"),
-        ({"lower": [1, 0, 0], "upper": [2, 2, 0.5], "monotone": 1}, "with `monotone`"),
-        ({"lower": [1, 0]}, "`lower` has shape"),
-        ({"monotone": 2}, "1, -1 or 0"),
-        ({"monotone": [1, 1]}, "2 entries, but there are 1 axes"),
-        ({"lower": 0, "constraints": np.ones((1, 3))}, "cannot go with"),
-    ],
-)
-def test_impossible_bounds_are_refused(options, words):
-    with pytest.raises(ValueError, match=words):
-        kronreg.solve([np.eye(3)], np.ones(3), **options)
 
 
 @pytest.mark.parametrize("strength", [1e2, 1e6, 1e8])

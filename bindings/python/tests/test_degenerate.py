@@ -24,48 +24,6 @@ def spoil(random, x):
     return spoilt
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_regression(seed):
-    random, answers = np.random.default_rng(seed), 0
-    for _ in range(150):
-        shapes = random.choice([1, 1, 2, 3, 5], (random.integers(1, 4), 2))
-        factors, b = (
-            [matrix(random, tuple(shape)) for shape in shapes],
-            matrix(random, tuple(shapes[:, 0])),
-        )
-        k, ridge, scale = (
-            reduce(np.kron, factors),
-            random.choice([0, 0, 0.5]),
-            random.choice([1, 1, 1e-200, 1e200]),
-        )
-        weights, rows = (random.random(b.shape) < 0.7) * 1.0, matrix(random, (2, k.shape[1]))
-        options, stacked, seen = [
-            ({}, k, 1),
-            ({"samples": 20_000, "tolerance": 1e-12}, k, 1),
-            ({"samples": 20_000, "method": "sketch-direct"}, k, 1),
-            ({"mask": weights}, weights.reshape(-1, 1) * k, weights),
-            ({"block": rows}, np.vstack([k, rows]), 1),
-            ({"subspace": np.eye(k.shape[1])}, k, 1),
-            ({"penalties": [np.zeros((1, a.shape[1])) for a in factors]}, k, 1),
-        ][random.integers(7)]
-        stacked = np.vstack([stacked, np.sqrt(ridge) * np.eye(k.shape[1])])
-        right, given = np.r_[(seen * b).ravel(), np.zeros(len(stacked) - b.size)], scale * b
-        spoilt = spoil(random, given)
-        try:
-            fit = kronreg.solve(factors, given, ridge=ridge, **options)
-        except ValueError as error:
-            assert spoilt or "no cell" in str(error), (error, options)
-            continue
-        assert not spoilt or "mask" in options or "samples" in options
-        best, x = np.linalg.pinv(stacked, 1e-11) @ right, fit.x.ravel() / scale
-        slack = 0.05 if "samples" in options else 1e-9
-        assert norm(stacked @ (x - best)) ** 2 <= slack * norm(right) ** 2, options
-        assert "samples" in options or norm(x - best) <= 1e-6 * (norm(best) + norm(right)), options
-        assert not np.isnan([fit.loss, fit.estimated_excess]).any(), options
-        answers += 1
-    assert answers > 100
-
-
 def truncated_hosvd(x, ranks):
     for axis, rank in enumerate(ranks):
         unfolded = np.moveaxis(x, axis, 0).reshape(x.shape[axis], -1)
@@ -150,31 +108,6 @@ def test_bounds(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_counts_and_standard_errors(seed):
-    random = np.random.default_rng(seed)
-    for _ in range(60):
-        factors, k, b = small_problem(random)
-        y = np.abs(3 * b).round().clip(0, 4)
-        family = random.choice(["gaussian", "poisson", "binomial"])
-        trials = 4 if family == "binomial" else None
-        fit = kronreg.solve(
-            factors, y, ridge=0.5, family=family, trials=trials, standard_errors=True
-        )
-        link = k @ fit.x.ravel()
-        mean, variance = link, np.ones_like(link)
-        if family == "poisson":
-            mean = variance = np.exp(link)
-        elif family == "binomial":
-            mean = 4 / (1 + np.exp(-link))
-            variance = mean * (1 - mean / 4)
-        gradient = k.T @ (y.ravel() - mean) - 0.5 * fit.x.ravel()
-        assert norm(gradient) <= 1e-5 * (1 + norm(k) * (1 + norm(y))), family
-        inverse = np.linalg.inv(k.T * variance @ k + 0.5 * np.eye(k.shape[1]))
-        expected = np.sum(k @ inverse * k, 1) * (fit.dispersion if family == "gaussian" else 1)
-        np.testing.assert_allclose(fit.standard_errors.ravel() ** 2, expected, 1e-3, 1e-12)
-
-
-@pytest.mark.parametrize("seed", range(4))
 def test_smooth(seed):
     """A constant is not penalized, so the residuals sum to 0, and the mean fits no better."""
     random, answers = np.random.default_rng(seed), 0
@@ -228,11 +161,3 @@ def test_absurd_sizes_that_fuzzing_found(random):
         kronreg.tucker(huge, 1, mask=mask)
     loose = kronreg.tucker(x, 2, epsilon=2e9, ridge=1e-300, exact_loss=True)
     assert loose.relative_error == pytest.approx(norm(loose.reconstruct() - x) / norm(x))
-
-
-@pytest.mark.parametrize("method", ["exact", "sampled", "sketch-direct"])
-@pytest.mark.parametrize("term", [{"constraints": np.eye(4)}, {"subspace": np.zeros((4, 2))}])
-def test_terms_that_leave_no_unknowns(random, method, term):
-    factors, b = random.normal(size=(2, 300, 2)), random.normal(size=(300, 300))
-    fit = kronreg.solve(factors, b, method=method, exact_loss=True, **term)
-    assert (fit.method, fit.loss) == (method, pytest.approx(norm(b) ** 2)) and not fit.x.any()

@@ -36,42 +36,6 @@ def test_exact_solves_and_products(random, form, first):
         )
 
 
-@pytest.mark.parametrize("scale", [1, 1e200])
-def test_a_deficient_sparse_factor_gets_the_least_norm(random, scale):
-    a = splines(20_000, 20)
-    a, b = sparse.hstack([a, a[:, :2], sparse.csr_array((20_000, 1))]), random.normal(size=20_000)
-    assert_allclose(
-        kronreg.solve([a * scale], b).x * scale, np.linalg.pinv(a.toarray(), 1e-10) @ b, atol=1e-12
-    )
-
-
-def test_sampled_solves_with_sparse_factors(random):
-    factors = [splines(30_000, 60), splines(40_000, 8)]
-    truth = random.normal(size=(60, 8))
-
-    def b(at):
-        left, right = factors[0][at[:, 0]] @ truth, factors[1][at[:, 1]].toarray()
-        return np.sum(left * right, axis=1) + np.sqrt(2) * np.sin(at @ [12.9898, 78.233])
-
-    fit = kronreg.solve(factors, b, epsilon=0.1)
-    first, second = ((a.T @ a).toarray() for a in factors)
-    excess = np.sum(first @ (fit.x - truth) @ second * (fit.x - truth)) / (30_000 * 40_000)
-    assert fit.converged and excess < 0.1
-    assert fit.estimated_excess == pytest.approx(excess, rel=0.3)
-
-
-def test_a_tall_dense_factor_is_sketched_only_for_a_sample(random):
-    a = random.normal(size=(60_000, 100)) * random.pareto(2, (60_000, 1)) * np.logspace(0, -6, 100)
-    b = random.normal(size=60_000)
-    x, least = np.linalg.lstsq(a, b)[:2]
-    fit = kronreg.solve([a], b, method="sampled")
-    assert fit.method == "sampled"
-    assert np.sum((a @ fit.x - b) ** 2) < 1.1 * least
-    fit = kronreg.solve([a], b, epsilon=1e-4)
-    assert fit.method == "exact"
-    assert_allclose(fit.x, x, rtol=1e-8)
-
-
 def test_malformed_matrices():
     for words, part, value in [
         ("index 9 for axis 1", "indices", 9),

@@ -345,13 +345,3 @@ def test_an_ellipsis_and_a_model_as_the_start(x):
         t.reconstruct(np.s_[0, 99])
     again = kronreg.tucker(x, start=t)
     assert again.modes == [2, 0] and again.relative_error <= t.relative_error * (1 + 1e-12)
-
-
-@pytest.mark.parametrize("rank", [21, 41, 100, 129, 257])
-@pytest.mark.parametrize("dtype", ["f8", "i2"])
-def test_wide_mode_products(random, rank, dtype):
-    x = (9 * random.normal(size=(70, 33, 131))).astype(dtype)
-    for mode, length in enumerate(x.shape):
-        matrix = random.normal(size=(rank, length))
-        expected = multi_mode_dot(x, [matrix], [mode])
-        assert_allclose(kronreg.mode_product(x, matrix, mode), expected, atol=1e-11)

@@ -1,4 +1,12 @@
 //! Kronecker regression.
 
+mod accuracy;
 mod bad_input;
+mod bounds;
+mod degenerate;
+mod designs;
+mod products;
+mod sampling;
 mod solve;
+mod sparse_factors;
+mod terms;
