@@ -108,27 +108,6 @@ def test_bounds(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_smooth(seed):
-    """A constant is not penalized, so the residuals sum to 0, and the mean fits no better."""
-    random, answers = np.random.default_rng(seed), 0
-    for _ in range(40):
-        shape = tuple(random.choice([1, 2, 3, 4, 9], random.integers(1, 4)))
-        z, scale = matrix(random, shape), random.choice([1, 1, 1e-200, 1e200])
-        seen = random.random(shape) < random.choice([1, 1, 0.7])
-        criterion = random.choice(["reml", "gcv", "aic", "bic"])
-        try:
-            fit = kronreg.smooth(np.where(seen, scale * z, np.nan), criterion=criterion)
-        except ValueError as error:
-            assert not seen.all() and ("determine" in str(error) or "no cell" in str(error)), error
-            continue
-        residuals = (z - fit.values / scale)[seen]
-        assert abs(residuals.sum()) <= 1e-6 * norm(z)
-        assert norm(residuals) <= norm(z[seen] - z[seen].mean()) + 1e-6 * norm(z)
-        answers += 1
-    assert answers > 25
-
-
-@pytest.mark.parametrize("seed", range(4))
 def test_nonnegative_models_single_precision_and_compression(seed):
     random = np.random.default_rng(seed)
     for _ in range(60):

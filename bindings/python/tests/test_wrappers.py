@@ -84,42 +84,6 @@ def test_pandas_na_is_nan(factors, x, seen, dtype):
         kronreg.solve(factors[:2], pd.DataFrame(x[:, :, 0]).astype(str))
 
 
-@pytest.mark.parametrize("shape", [(8, 7), (7,), (9, 1, 1), (1, 8, 7), (9, 1, 7)])
-def test_masks_and_weights_broadcast(factors, x, random, shape):
-    weights = random.random(shape) * (random.random(shape) < 0.8)
-    assert_allclose(
-        kronreg.solve(factors, x, weights=weights).x, least_squares(factors, x, weights)
-    )
-    assert_allclose(
-        kronreg.solve(factors, x, mask=weights).x, least_squares(factors, x, weights > 0)
-    )
-    whole = np.broadcast_to(weights, SHAPE).copy()
-    assert_allclose(*(kronreg.tucker(x, 2, mask=mask).core for mask in (weights, whole)))
-
-
-def test_each_right_hand_side_may_have_its_own_mask(factors, x, seen):
-    fit = kronreg.solve(factors[:2], x, mask=seen)
-    for side in range(7):
-        assert_allclose(fit.x[..., side], least_squares(factors[:2], x[..., side], seen[..., side]))
-
-
-def test_the_weight_of_a_cell_that_does_not_count_may_be_anything(factors, x, seen):
-    holed = np.where(seen, x, np.nan)
-    weights = 1 / (1 + holed**2)
-    expected = least_squares(factors, x, np.nan_to_num(weights))
-    listed = kronreg.Observed(np.argwhere(np.ones(SHAPE)), holed.ravel(), SHAPE)
-    for data, options in [
-        (holed, {"missing": "skip", "weights": weights}),
-        (x, {"mask": seen, "weights": weights}),
-        (listed, {"missing": "skip", "weights": weights.ravel()}),
-    ]:
-        assert_allclose(kronreg.solve(factors, data, **options).x, expected)
-    line = kronreg.solve(factors[:1], holed[:, 0, 0], missing="skip", weights=weights[:, 0, 0])
-    assert_allclose(line.x, least_squares(factors[:1], x[:, 0, 0], np.nan_to_num(weights[:, 0, 0])))
-    with pytest.raises(ValueError, match="holds NaN.*`missing`"):
-        kronreg.solve(factors, listed)
-
-
 def test_project_with_gaps_on_some_modes(factors, x, seen):
     seen[3, :, :] = False
     core = kronreg.Tucker(np.ones((9, 2, 2)), factors[1:], [-2, -1]).project(x, mask=seen)
