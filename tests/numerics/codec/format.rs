@@ -5,6 +5,8 @@ use std::ops::Range;
 use kronreg::ndarray::{Array3, ArrayD, s};
 use kronreg::{BlockFormat, Decoder, ElementType, ErrorKind, Layout, Options, Tensor};
 
+use crate::support::assert_refused;
+
 const SAMPLE: &[u8] = include_bytes!("../../released/sample-version-1.krz");
 
 /// The array of which the sample was made, at a `max_error` of 0.001.
@@ -56,6 +58,30 @@ fn any_changed_byte_is_an_error() {
         bytes[at] ^= 0x10;
         let error = kronreg::decompress(&bytes, &Options::new()).unwrap_err();
         assert_eq!(error.kind(), ErrorKind::InvalidArgument);
+    }
+}
+
+#[test]
+fn every_cut_every_changed_bit_and_a_later_version_are_refused() {
+    let bytes = kronreg::compress(&waves(), &Options::new().max_error(0.05)).unwrap().bytes;
+    let mut damaged = vec![[&bytes[..], &[0]].concat()];
+    for at in 0..bytes.len() {
+        let mut changed = bytes.clone();
+        changed[at] ^= 1 << (at % 8);
+        damaged.extend([changed, bytes[..at].to_vec()]);
+    }
+    for bytes in damaged {
+        let text = kronreg::decompress(&bytes, &Options::new()).unwrap_err().to_string();
+        assert!(text.contains("damaged") || text.contains("does not start"), "{text}");
+    }
+
+    // The version follows the four bytes of the signature, and the checksum is the last four.
+    let mut later = bytes[..bytes.len() - 4].to_vec();
+    later[4] = 2;
+    later.extend(crc32fast::hash(&later).to_le_bytes());
+    for words in ["version 2", "upgrade"] {
+        let refusal = kronreg::decompress(&later, &Options::new());
+        assert_refused(refusal, ErrorKind::InvalidArgument, words);
     }
 }
 

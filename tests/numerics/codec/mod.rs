@@ -1,3 +1,4 @@
 //! Compression.
 
+mod bounds;
 mod format;
