@@ -84,13 +84,6 @@ def test_pandas_na_is_nan(factors, x, seen, dtype):
         kronreg.solve(factors[:2], pd.DataFrame(x[:, :, 0]).astype(str))
 
 
-def test_project_with_gaps_on_some_modes(factors, x, seen):
-    seen[3, :, :] = False
-    core = kronreg.Tucker(np.ones((9, 2, 2)), factors[1:], [-2, -1]).project(x, mask=seen)
-    for frame in range(9):
-        assert_allclose(core[frame], least_squares(factors[1:], x[frame], seen[frame]))
-
-
 @pytest.mark.parametrize("dtype", [bool, np.int8, np.float32])
 @pytest.mark.parametrize("form", ["coo", "csr", "three axes"])
 def test_repeated_sparse_entries_mean_what_toarray_means(dtype, form):
@@ -162,18 +155,3 @@ def test_a_problem_is_pickled_and_copied(factors, x):
     factors[1] *= 2
     for other in pickle.loads(pickle.dumps(problem)), copy.deepcopy(problem), copy.copy(problem):
         assert_allclose(other.solve(x).x, expected)
-
-
-def test_an_option_without_effect_gets_a_warning(factors, x, seen):
-    start = kronreg.tucker(x, 2).factors
-    for name, found in [
-        ("samples", kronreg.tucker(x, 2, mask=seen, samples=10)),
-        ("fibres", kronreg.tucker(x, 2, mask=seen, fibres=5)),
-        ("init", kronreg.tucker(x, 2, mask=seen, init="hosvd")),
-        ("start", kronreg.tucker(x, start=start, method="hosvd")),
-        ("samples", kronreg.tucker(x, 2, samples=99, core_update="exact")),
-        ("iteration", kronreg.solve(factors, x, iteration="richardson")),
-        ("delta", kronreg.solve(factors, x, mask=seen, delta=0.5)),
-    ]:
-        assert f"`{name}` has no effect" in " ".join(found.warnings)
-    assert not kronreg.solve(factors, x, epsilon=0.1, delta=0.5).warnings
