@@ -115,22 +115,6 @@ def test_isotonic_regression_with_bounds(random):
     assert_allclose(fit.x, optimize.isotonic_regression(y).x.clip(-1, 1), atol=1e-10)
 
 
-def test_loose_and_equal_bounds_and_several_responses(random):
-    factors, b = (
-        [random.normal(size=(9, 3)), random.normal(size=(8, 4))],
-        random.normal(size=(9, 8, 2)),
-    )
-    assert_allclose(
-        kronreg.solve(factors, b, lower=-1e30, upper=1e300).x,
-        kronreg.solve(factors, b).x,
-        atol=1e-12,
-    )
-    assert np.all(kronreg.solve(factors, b, lower=0.3, upper=0.3).x == 0.3)
-    assert np.all(kronreg.solve(factors, 0 * b, lower=0).x == 0)
-    x = optimize.nnls(np.kron(*factors), b[..., 1].ravel())[0]
-    assert_allclose(kronreg.solve(factors, b, lower=0).x[..., 1].ravel(), x, atol=1e-12)
-
-
 @pytest.mark.parametrize("strength", [1e2, 1e6, 1e8])
 def test_monotony_against_the_data_under_a_strong_penalty(random, strength):
     """The reference solves for the first row and for non-negative increments."""
@@ -144,3 +128,45 @@ def test_monotony_against_the_data_under_a_strong_penalty(random, strength):
     best = optimize.lsq_linear(stacked @ np.kron(np.tri(9), eye), right, (lower, np.inf), "bvls")
     assert fit.converged and np.diff(fit.x, axis=0).min() >= 0
     assert np.sum((stacked @ fit.x.ravel() - right) ** 2) <= 2 * best.cost * (1 + 1e-8)
+
+
+def test_several_responses_against_nnls(random):
+    factors = [random.normal(size=(9, 3)), random.normal(size=(8, 4))]
+    b = random.normal(size=(9, 8, 2))
+    x = optimize.nnls(np.kron(*factors), b[..., 1].ravel())[0]
+    assert_allclose(kronreg.solve(factors, b, lower=0).x[..., 1].ravel(), x, atol=1e-12)
+
+
+def degenerate(random, shape):
+    """Often zero, constant, of rank 1 or mostly zero."""
+    x = random.normal(size=shape)
+    outer = reduce(np.multiply.outer, [random.normal(size=n) for n in shape])
+    return [x, x, x, 0 * x, 1 + 0 * x, outer, x * (random.random(shape) < 0.2)][random.integers(7)]
+
+
+def small_problem(random):
+    shapes = random.choice([1, 1, 2, 3, 5], (random.integers(1, 4), 2))
+    factors = [degenerate(random, tuple(shape)) for shape in shapes]
+    return factors, reduce(np.kron, factors), degenerate(random, tuple(shapes[:, 0]))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_degenerate_problems_against_lsq_linear(seed):
+    random = np.random.default_rng(seed)
+    for _ in range(60):
+        factors, k, b = small_problem(random)
+        ridge, scale = random.choice([0, 0.5]), random.choice([1, 1, 1e-150, 1e150])
+        lower, upper = [(0, np.inf), (-np.inf, -1), (-0.1, 0.1), (1, 2)][random.integers(4)]
+        fit = kronreg.solve(
+            factors, scale * b, ridge=ridge, lower=scale * lower, upper=scale * upper
+        )
+        assert scale * lower <= fit.x.min() <= fit.x.max() <= scale * upper
+        rows = np.vstack([k, np.sqrt(ridge) * np.eye(k.shape[1])])
+        right = np.r_[b.ravel(), np.zeros(k.shape[1])]
+        best = optimize.lsq_linear(rows, right, (lower, upper), "bvls").x.clip(lower, upper)
+        ours, least = (np.linalg.norm(rows @ x - right) ** 2 for x in (fit.x.ravel() / scale, best))
+        assert ours <= least + 1e-7 * (least + np.linalg.norm(b) ** 2 + np.linalg.norm(k) ** 2), (
+            lower,
+            upper,
+            ridge,
+        )

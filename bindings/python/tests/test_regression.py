@@ -1,3 +1,5 @@
+"""Regression and products: what goes in, what comes back, and what is raised."""
+
 import tracemalloc
 
 import kronreg
@@ -22,6 +24,7 @@ def problem(random):
     ],
 )
 def test_the_losses_in_the_paper(n, d, loss):
+    """Its factors come from NumPy's legacy generator."""
     random = np.random.RandomState(0)
     factors = [random.normal(1, 0.001, (n, d)) for _ in range(2)]
     fit = kronreg.solve(factors, np.broadcast_to(1.0, (n, n)), ridge=1e-3)
@@ -90,3 +93,53 @@ def test_bad_input_names_the_argument(problem):
     ]:
         with pytest.raises(error, match=words):
             kronreg.solve(*arguments, **options)
+
+
+def test_each_kind_of_failure_has_its_exception():
+    with pytest.raises(kronreg.NumericalError, match="cannot be left out"):
+        kronreg.leave_one_out([np.eye(3)], np.ones(3))
+    with pytest.raises(MemoryError, match="needs 320000.0 GB"):
+        kronreg.solve([np.broadcast_to(1.0, (10**12, 10))] * 2, np.ones_like, epsilon=0.1)
+
+
+def test_ask_and_tell(random):
+    factors, b = [random.normal(size=(n, 3)) for n in (300, 200)], random.normal(size=(300, 200))
+    rows = kronreg.ask(factors, samples=400, seed=3)
+    fit = kronreg.tell(factors, rows, b[tuple(rows.T)], samples=400, seed=3)
+    assert_allclose(fit.x, kronreg.solve(factors, b, samples=400, seed=3).x)
+    with pytest.raises(ValueError, match="no value for row"):
+        kronreg.tell(factors, rows, b[tuple(rows.T)], samples=400, seed=4)
+
+
+def test_cross_validation_follows_the_hat_matrix(problem):
+    factors, b = problem
+    k, path = np.kron(*factors), kronreg.ridge_path(factors, b, [0.5, 2])
+    inverse = np.linalg.solve(k.T @ k + 2 * np.eye(12), k.T)
+    x, hat = inverse @ b.ravel(), k @ inverse
+    residuals, freedom = b.ravel() - k @ x, np.trace(hat)
+    squares = residuals @ residuals
+    assert (path.converged, path.entries_read, path.warnings) == (True, 63, [])
+    assert_allclose(path.x[1], x.reshape(4, 3))
+    assert_allclose(
+        np.array([path.ridges, path.loss, path.residual, path.degrees_of_freedom, path.gcv])[:, 1],
+        [2, squares + 2 * x @ x, squares, freedom, 63 * squares / (63 - freedom) ** 2],
+    )
+    left_out = kronreg.leave_one_out(factors, b, ridge=2)
+    assert_allclose(left_out.ravel(), residuals / (1 - hat.diagonal()))
+
+
+def test_predictions_and_their_standard_errors(problem):
+    factors, b = problem
+    k, fit = np.kron(*factors), kronreg.solve(factors, b, standard_errors=True)
+    errors = np.sqrt(np.diag(k @ np.linalg.pinv(k)) * fit.loss / (63 - 12)).reshape(9, 7)
+    assert fit.statistics_are_exact
+    assert_allclose([fit.deviance, fit.dispersion], [fit.loss, fit.loss / (63 - 12)])
+    assert_allclose(fit.standard_errors, errors)
+    assert_allclose(kronreg.prediction_errors(factors, fit.posterior), errors)
+    points = [factors[0][:7], factors[1]]
+    assert_allclose(kronreg.predict_points(points, fit.x), np.diag(points[0] @ fit.x @ points[1].T))
+    assert_allclose(
+        kronreg.prediction_errors(points, fit.posterior, scattered=True), errors.diagonal()
+    )
+    with pytest.raises(ValueError, match="there is no posterior"):
+        kronreg.prediction_errors(factors, kronreg.solve(factors, b).posterior)

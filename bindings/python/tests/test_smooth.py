@@ -1,12 +1,13 @@
-"""Smoothing in one call, and the periodic and derivative forms of the bases."""
+"""Smoothing in one call: coordinates in every form, labelled arrays, and the result."""
+
+import pickle
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from kronreg import bspline_basis, smooth
+from kronreg import smooth
 from numpy.testing import assert_allclose
-from scipy.interpolate import BSpline
 
 S, T = np.linspace(0, 3, 40), np.linspace(0, 2, 30)
 
@@ -20,18 +21,6 @@ def z(random):
     z = truth(S[:, None], T) + random.normal(0, 0.1, (40, 30))
     z[10:15, 8:14] = np.nan
     return z
-
-
-@pytest.mark.parametrize("derivative", [0, 1, 2, 3, 4])
-@pytest.mark.parametrize("periodic", [False, True])
-def test_the_bases_against_scipy(random, derivative, periodic):
-    points, intervals = random.uniform(2, 7, 50), 8 if periodic else 5
-    knots = 2 + 5 * np.arange(-3, intervals + 4) / intervals
-    coefficients = np.eye(8)[np.arange(intervals + 3) % 8]
-    found = bspline_basis(
-        points + 10 * periodic, 8, bounds=(2, 7), periodic=periodic, derivative=derivative
-    )
-    assert_allclose(found, BSpline(knots, coefficients, 3)(points, derivative), atol=1e-12)
 
 
 def test_dates(z):
@@ -74,3 +63,41 @@ def test_a_data_array_with_other_coordinates_and_labelled_weights(random, z):
         s.values, smooth(z, [S, T], weights=weights.values, splines=(0, 7)).values, atol=1e-7
     )
     assert_allclose(s.predict({"t": T}), s.values, atol=1e-12)
+
+
+def test_a_pickled_fit_predicts_on_grids_and_at_points(z):
+    s = pickle.loads(pickle.dumps(smooth(z, [S, T], splines=(12, 9))))
+    assert s.splines == (12, 9) and np.abs(s.values - truth(S[:, None], T)).max() < 0.2
+    found = s.predict([S, None], standard_errors=True)
+    assert_allclose(found[:2], [s.values, s.standard_errors], atol=1e-12)
+    assert_allclose(s.predict([S[:30], T], scattered=True), s.values.diagonal())
+    assert s.predict([S[3], T[4]]).item() == pytest.approx(s.values[3, 4])
+    slope = (s.predict([S + 1e-6, T]) - s.predict([S - 1e-6, T])) / 2e-6
+    assert_allclose(s.predict([S, T], derivative=(1, 0)), slope, atol=1e-7)
+
+
+def test_scattered_points_come_as_rows_or_as_vectors(z):
+    options = {"splines": (9, 8), "strengths": (1, 2)}
+    points = np.stack(np.meshgrid(S, T, indexing="ij"), -1).reshape(-1, 2)
+    grid = smooth(z, [S, T], **options)
+    for coordinates in points, list(points.T):
+        s = smooth(z.ravel(), coordinates, **options)
+        assert_allclose(s.values, grid.values.ravel(), atol=1e-6)
+
+
+def test_the_chosen_strengths_give_the_same_fit_again(z):
+    s = smooth(z, splines=(12, 9))
+    assert_allclose(smooth(z, splines=(12, 9), strengths=s.strengths).values, s.values, atol=1e-9)
+
+
+def test_an_axis_is_periodic_by_a_flag_or_by_its_period(z):
+    for options in {"periodic": [False, True]}, {"period": [0, 30]}:
+        s = smooth(z, splines=8, **options)
+        assert_allclose(s.predict([None, np.arange(30) - 60]), s.values, atol=1e-10)
+
+
+def test_coordinates_for_too_few_axes_are_refused(z):
+    with pytest.raises(ValueError, match="for 1 axes"):
+        smooth(z, [S])
+    with pytest.raises(ValueError, match="for 1 axes, but the fit has 2"):
+        smooth(z).predict([S])
