@@ -89,8 +89,8 @@ impl WideProblem {
         let mut open: Vec<usize> = (0..last).filter(|&j| sizes[j] > 0.0).collect();
         let mut reduced = vec![Vec::new(); last + 1];
         loop {
-            let shares = open.iter().map(|&j| (square(&self.0[j]) / sizes[j], j));
-            let best = shares.max_by(|a, b| a.0.total_cmp(&b.0));
+            let fractions = open.iter().map(|&j| (square(&self.0[j]) / sizes[j], j));
+            let best = fractions.max_by(|a, b| a.0.total_cmp(&b.0));
             let Some((_, pivot)) = best.filter(|best| best.0.sqrt() > cutoff) else { break };
             let scale = Wide::dot(&self.0[pivot], &self.0[pivot]).inverse_root();
             let unit: Vec<Wide> = self.0[pivot].iter().map(|&x| x * scale).collect();

@@ -187,10 +187,10 @@ fn degenerate_data_is_fitted_as_well_as_by_its_mean() {
         let mut random = Random::new(seed);
         let shape = random.shape(&[1, 2, 3, 4, 9]);
         let (z, scale) = (random.degenerate(&shape), random.pick(&[1.0, 1.0, 1e-200, 1e200]));
-        let share = random.pick(&[1.0, 1.0, 0.7]);
-        let seen = random.mask(&shape, share);
+        let fraction = random.pick(&[1.0, 1.0, 0.7]);
+        let seen = random.mask(&shape, fraction);
         // AIC and BIC may interpolate, which is slow on many cells with gaps.
-        let is_slow = share < 1.0 && z.len() > 500;
+        let is_slow = fraction < 1.0 && z.len() > 500;
         let criterion = random.pick(if is_slow { &[Reml, Gcv] } else { &[Reml, Gcv, Aic, Bic] });
         let options = Options::new().criterion(criterion);
         let known = picked(&z, &seen);

@@ -38,8 +38,8 @@ pub fn outer(vectors: &[Vector], combine: fn(f64, f64) -> f64) -> Grid {
 }
 
 pub fn linspace(first: f64, last: f64, count: usize) -> Vector {
-    let share = |i: usize| i as f64 / (count.max(2) - 1) as f64;
-    (0..count).map(|i| first * (1.0 - share(i)) + last * share(i)).collect()
+    let fraction = |i: usize| i as f64 / (count.max(2) - 1) as f64;
+    (0..count).map(|i| first * (1.0 - fraction(i)) + last * fraction(i)).collect()
 }
 
 /// Powers of ten with evenly spaced exponents.

@@ -47,14 +47,14 @@ impl Random {
         means.mapv(|mean| self.0.sample(Poisson::new(mean).unwrap()))
     }
 
-    /// Each cell is observed with probability `share`.
-    pub fn mask(&mut self, shape: &[usize], share: f64) -> Mask {
-        Mask::from_shape_simple_fn(shape, || self.chance(share))
+    /// Each cell is observed with probability `fraction`.
+    pub fn mask(&mut self, shape: &[usize], fraction: f64) -> Mask {
+        Mask::from_shape_simple_fn(shape, || self.chance(fraction))
     }
 
-    /// Between 0 and 1 with probability `share`, and otherwise 0.
-    pub fn weights(&mut self, shape: &[usize], share: f64) -> Grid {
-        self.uniform(shape).mapv(|weight| if self.chance(share) { weight } else { 0.0 })
+    /// Between 0 and 1 with probability `fraction`, and otherwise 0.
+    pub fn weights(&mut self, shape: &[usize], fraction: f64) -> Grid {
+        self.uniform(shape).mapv(|weight| if self.chance(fraction) { weight } else { 0.0 })
     }
 
     pub fn factors(&mut self, shapes: &[(usize, usize)]) -> Vec<Matrix> {

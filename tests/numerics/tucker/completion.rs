@@ -11,11 +11,11 @@ const RANKS: [usize; 3] = [4, 3, 2];
 
 #[test]
 fn hidden_cells_are_recovered() {
-    for share in [0.5, 0.1] {
-        println!("{share} of the cells");
+    for fraction in [0.5, 0.1] {
+        println!("{fraction} of the cells");
         let mut random = Random::new(0);
         let x = random.low_rank(&SHAPE, &RANKS);
-        let t = decompose(&holed(&x, &random.mask(&SHAPE, share)), &RANKS, &skipping());
+        let t = decompose(&holed(&x, &random.mask(&SHAPE, fraction)), &RANKS, &skipping());
         assert!(t.report.converged);
         assert_close(&whole(&t), &x, 1e-9);
         assert_orthonormal(&t);

@@ -51,9 +51,9 @@ fn hidden_cells_are_recovered() {
 #[test]
 fn a_mask_gives_the_minimum_that_the_list_of_cells_finds() {
     let x = in_single(&low_rank(1.0)).1;
-    for (share, ridge) in [(0.7, 0.0), (0.97, 0.0), (0.97, 2.0)] {
-        println!("{share} of the cells, ridge {ridge}");
-        let seen = Random::new(1).mask(&SHAPE, share);
+    for (fraction, ridge) in [(0.7, 0.0), (0.97, 0.0), (0.97, 2.0)] {
+        println!("{fraction} of the cells, ridge {ridge}");
+        let seen = Random::new(1).mask(&SHAPE, fraction);
         let given = in_single(&column_major(&hidden(&x, &seen, 1e9))).0;
         let options = Options::new().ridge(ridge).tolerance(1e-10);
         let t = decompose(&given, &RANKS, &options.clone().mask(&seen));

@@ -40,13 +40,13 @@ fn single() -> Options<'static> {
     Options::new().precision(Precision::Single)
 }
 
-/// The size of the model of `SMOOTH` from a truncated HOSVD in which each mode cuts off an equal share.
+/// The size of the model of `SMOOTH` from a truncated HOSVD in which each mode cuts off an equal fraction.
 fn hosvd_size(bound: f64) -> usize {
     let (mut core, mut size) = (smooth_core(), 0);
-    let share = bound * bound * squares(&core) / 3.0;
+    let fraction = bound * bound * squares(&core) / 3.0;
     for (mode, length) in SHAPE.into_iter().enumerate() {
         let Svd { u, values, .. } = svd(&unfold(&core, mode));
-        let rank = (0..).find(|&rank| squares(&values.slice(s![rank..])) < share).unwrap();
+        let rank = (0..).find(|&rank| squares(&values.slice(s![rank..])) < fraction).unwrap();
         core = along(&core, &u.slice(s![.., ..rank]).t().to_owned(), mode);
         size += length * rank;
     }

@@ -15,7 +15,7 @@ pub fn decompose<'a>(
     kronreg::tucker(x.into(), ranks, options).unwrap()
 }
 
-/// A tensor of low rank, plus noise that is this share of its spread.
+/// A tensor of low rank, plus noise that is this fraction of its spread.
 pub fn planted(random: &mut Random, shape: &[usize], ranks: &[usize], noise: f64) -> Grid {
     let x = random.low_rank(shape, ranks);
     let deviation = noise * spread(&x);

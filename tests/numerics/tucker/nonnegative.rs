@@ -37,11 +37,11 @@ fn an_exact_model_is_recovered() {
 
 #[test]
 fn it_ends_at_the_optimality_conditions() {
-    for (share, ridge) in [(1.0, 0.0), (1.0, 2.0), (0.7, 0.0), (0.7, 2.0)] {
-        println!("{share} of the cells, ridge {ridge}");
+    for (fraction, ridge) in [(1.0, 0.0), (1.0, 2.0), (0.7, 0.0), (0.7, 2.0)] {
+        println!("{fraction} of the cells, ridge {ridge}");
         let mut random = Random::new(0);
         let clean = clean(&mut random);
-        let x = holed(&random.noisy(clean.clone(), 0.3), &random.mask(&SHAPE, share));
+        let x = holed(&random.noisy(clean.clone(), 0.3), &random.mask(&SHAPE, fraction));
         let t = decompose(&x, &RANKS, &skipping().nonnegative(true).ridge(ridge).tolerance(1e-11));
         let residuals = nan_as_zero(&(whole(&t) - &x));
         assert_feasible_with_loss(&t, squares(&residuals) + penalty(&t, ridge));
