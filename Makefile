@@ -103,7 +103,7 @@ test-rust: test-packages
 	install -d target/checked
 	install $(RELEASE)/kronreg$(EXE) $(RELEASE)/deps/$(LIBRARY) target/checked
 	$(subst cargo test,cargo run,$(CARGO_TEST)) --example compress
-	for level in avx2 scalar; do KRONREG_SIMD=$$level $(CARGO_TEST) --test suite properties || exit; done
+	for level in avx2 scalar; do KRONREG_SIMD=$$level $(CARGO_TEST) --test numerics properties || exit; done
 
 # After test-rust, whose build of the command these also run.
 test-hosts: python mex

@@ -16,7 +16,7 @@ cross() {
 
 # Runs the Rust tests, and then tests/platforms on the command, which the arguments start.
 run_tests() {
-  cross test --lib --test suite
+  cross test --lib --test numerics
   KRONREG_PLATFORM=$platform KRONREG_COMMAND="$*" "$python" -m pytest -q tests/platforms
 }
 

@@ -42,7 +42,7 @@ jobs:
           pip install delvewheel
           echo KRONREG_OPENBLAS_DIR=C:/msys64/mingw64 >>"$GITHUB_ENV"
           echo C:/msys64/mingw64/bin >>"$GITHUB_PATH"
-      - run: cargo test --release --locked --lib --test suite
+      - run: cargo test --release --locked --lib --test numerics
       - run: |
           pip install build hatchling wheel
           python scripts/build_wheel.py
