@@ -11,46 +11,57 @@ const EPSILON: f64 = 0.1;
 pub(crate) struct Limits {
     pub tolerance: f64,
     pub max_iterations: usize,
+    /// Once Tucker's steps gain less than `tolerance` each, they may leave this fraction of the loss in all.
+    pub accepted_remainder: f64,
+}
+
+impl Limits {
+    pub const fn new(tolerance: f64, max_iterations: usize) -> Self {
+        Self { tolerance, max_iterations, accepted_remainder: 0.0 }
+    }
+
+    pub const fn leaving(self, accepted_remainder: f64) -> Self {
+        Self { accepted_remainder, ..self }
+    }
 }
 
 /// This changes the relative error in its fourth digit, which is not worth another pass.
-pub(crate) const HOOI: Limits = Limits { tolerance: 5e-4, max_iterations: 100 };
+pub(crate) const HOOI: Limits = Limits::new(5e-4, 100);
 /// Under a ridge, the loss still falls slowly while scale moves between the core and the factors.
-pub(crate) const ALS: Limits = Limits { tolerance: 1e-7, max_iterations: 100 };
+pub(crate) const ALS: Limits = Limits::new(1e-7, 100);
 /// The constraints make each sweep gain less than HOOI's, so it may take many more.
-pub(crate) const NONNEGATIVE: Limits = Limits { tolerance: 1e-3, max_iterations: 500 };
+pub(crate) const NONNEGATIVE: Limits = Limits::new(1e-3, 500);
 /// Later sweeps fit the observed cells a little better, and the hidden ones no better.
-pub(crate) const COMPLETION: Limits = Limits { tolerance: 2.5e-3, max_iterations: 100 };
+pub(crate) const COMPLETION: Limits = Limits::new(2.5e-3, 100).leaving(0.02);
 /// Filling the gaps takes more sweeps than that, each of them far cheaper.
-pub(crate) const FILLING: Limits = Limits { tolerance: 5e-4, max_iterations: 300 };
+pub(crate) const FILLING: Limits = Limits::new(5e-4, 300).leaving(0.02);
 /// Regression with weights or penalties iterates down to rounding.
-pub(crate) const WEIGHTED_REGRESSION: Limits = Limits { tolerance: 0.0, max_iterations: 5000 };
+pub(crate) const WEIGHTED_REGRESSION: Limits = Limits::new(0.0, 5000);
 
 /// A solve that `tune` only scores. The residual then has the eight digits that tell near strengths apart.
 pub(crate) const SEARCH: Limits = Limits { tolerance: 1e-14, ..WEIGHTED_REGRESSION };
 
 /// Newton's method for counts takes about five steps, and about 25 to reveal a separation.
-pub(crate) const REWEIGHTING: Limits = Limits { tolerance: 0.0, max_iterations: 100 };
+pub(crate) const REWEIGHTING: Limits = Limits::new(0.0, 100);
 /// The interior-point method for bounds takes 10 to 50 steps.
-pub(crate) const INTERIOR_POINT: Limits = Limits { tolerance: 0.0, max_iterations: 150 };
+pub(crate) const INTERIOR_POINT: Limits = Limits::new(0.0, 150);
 
 /// Stopping early uses up a fiftieth of `epsilon`.
 pub(crate) fn sampled_regression(epsilon: f64) -> Limits {
-    Limits { tolerance: epsilon.min(1.0) / 50.0, max_iterations: 200 }
+    Limits::new(epsilon.min(1.0) / 50.0, 200)
 }
 
 /// A decrease below this is of the size of the samples' noise.
 pub(crate) fn sampled_tucker(epsilon: f64) -> Limits {
-    Limits { tolerance: epsilon / 20.0, max_iterations: 30 }
+    Limits::new(epsilon / 20.0, 30).leaving(epsilon)
 }
 
 impl Options<'_> {
     /// The caller's limits, or where those are `auto` the solver's.
     pub(crate) fn limits(&self, auto: Limits) -> Limits {
-        Limits {
-            tolerance: self.tolerance.unwrap_or(auto.tolerance),
-            max_iterations: self.max_iterations.unwrap_or(auto.max_iterations),
-        }
+        let max_iterations = self.max_iterations.unwrap_or(auto.max_iterations);
+        let given = self.tolerance.map(|tolerance| Limits::new(tolerance, max_iterations));
+        given.unwrap_or(Limits { max_iterations, ..auto })
     }
 
     pub(crate) fn has_dense_terms(&self) -> bool {

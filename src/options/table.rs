@@ -36,7 +36,7 @@ options! {
          Prediction, PredictionErrors, Compression];
     /// The most iterations. `auto` depends on the method.
     max_iterations(usize): Option<usize> = None, COUNT, [Regression, Path, Tucker, Smoothing];
-    /// Stop iterating when the next step is expected to lower the loss by less than this fraction of
+    /// Stop iterating when further steps are expected to lower the loss by less than this fraction of
     /// it. `auto` depends on the method.
     tolerance(f64): Option<f64> = None, FRACTION, [Regression, Path, Tucker];
     /// With `single`, passes over an array may multiply in 32 bits. Results stay 64-bit floats.

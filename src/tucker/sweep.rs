@@ -7,14 +7,16 @@ use crate::report::Report;
 use crate::runtime::Context;
 use crate::scale;
 
-/// `‖X‖² − ‖core‖²` has fewer than six good digits below this share of `‖X‖²`.
+/// `‖X‖² − ‖core‖²` has fewer than six good digits below this fraction of `‖X‖²`.
 pub(super) const CANCELLED: f64 = 1e-9;
-/// A loss below this share of `‖X‖²`, a relative error of 1e-13, is the rounding error of the updates.
+/// A loss below this fraction of `‖X‖²`, a relative error of 1e-13, is the rounding error of the updates.
 pub(super) const ROUNDING: f64 = 1e-26;
-/// The ratio of one pass's decrease to the last is kept within these bounds. So a pass that lowers the
-/// loss by less than `tolerance` always ends the sweeps, and quick convergence ends them a little sooner.
+/// The first decreases fall quickest, so the ratio of one to the last is not trusted below this.
 const LEAST_RATIO: f64 = 0.2;
-const GREATEST_RATIO: f64 = 0.5;
+/// The ratio that is assumed for the first step: as much is left as it has taken off.
+const FIRST_RATIO: f64 = 0.5;
+/// Decreases that do not fall are taken to go on for a hundred steps, the usual limit of the sweeps.
+const GREATEST_RATIO: f64 = 0.99;
 
 pub(super) trait Updates {
     /// Improves some or all of the factors, and then the core.
@@ -80,6 +82,7 @@ impl Step {
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Extent {
     WholeSweep,
+
     /// One pass over the data, which updates only some factors.
     Pass {
         ends_sweep: bool,
@@ -94,20 +97,19 @@ pub(super) fn run(
     limits: Limits,
     report: &mut Report,
 ) -> Result<()> {
-    let mut previous_decrease = 0.0;
+    let mut earlier_decreases = [0.0; 2];
     let mut has_swept = false;
     loop {
         let Step { misfit, previous_loss, relevant_loss, extent } = updates.step()?;
         let loss = misfit.loss();
         let decrease = previous_loss - loss;
-        let is_small = match extent {
-            // Only sampling noise can raise the loss. It then outweighs the progress, so that is the end too.
-            Extent::WholeSweep => decrease <= limits.tolerance * loss,
-            Extent::Pass { .. } => {
-                remaining_decrease(decrease, previous_decrease) <= limits.tolerance * relevant_loss
-            }
-        };
-        previous_decrease = decrease;
+        let remaining = remaining_decrease(decrease, earlier_decreases);
+        earlier_decreases = [decrease, earlier_decreases[0]];
+        // A pass may be the last of a quick descent while it still gains more than `tolerance`. Only sampling
+        // noise can raise the loss. It then outweighs the progress, so that is the end too.
+        let gain = if extent == Extent::WholeSweep { decrease } else { decrease.min(remaining) };
+        let is_small = gain <= limits.tolerance * relevant_loss
+            && remaining <= limits.tolerance.max(limits.accepted_remainder) * relevant_loss;
 
         let ends_sweep = extent != Extent::Pass { ends_sweep: false };
         has_swept |= ends_sweep;
@@ -126,11 +128,32 @@ pub(super) fn run(
     }
 }
 
-/// What further passes would take off the loss, if their decreases form a geometric series.
-fn remaining_decrease(decrease: f64, previous_decrease: f64) -> f64 {
-    let ratio = match previous_decrease > 0.0 {
-        true => (decrease / previous_decrease).clamp(LEAST_RATIO, GREATEST_RATIO),
-        false => GREATEST_RATIO,
-    };
+/// What further steps would take off the loss, if their decreases form a geometric series.
+///
+/// `earlier` are the last two decreases, latest first. Passes over different modes can gain much and little by
+/// turns, so the rate over two steps counts as well as that over one.
+fn remaining_decrease(decrease: f64, earlier: [f64; 2]) -> f64 {
+    let over_one = if earlier[0] > 0.0 { decrease / earlier[0] } else { FIRST_RATIO };
+    let over_two = if earlier[1] > 0.0 { (decrease / earlier[1]).max(0.0).sqrt() } else { 0.0 };
+    let ratio = over_one.max(over_two).clamp(LEAST_RATIO, GREATEST_RATIO);
     decrease * ratio / (1.0 - ratio)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_remainder_of_a_geometric_series_is_its_sum() {
+        for ratio in [0.3, 0.9, 0.98] {
+            let sum: f64 = (1..5000).map(|step| f64::powi(ratio, step)).sum();
+            let estimate = remaining_decrease(1.0, [ratio.powi(-1), ratio.powi(-2)]);
+            assert!((estimate / sum - 1.0).abs() < 1e-9);
+        }
+    }
+
+    #[test]
+    fn a_small_step_among_large_ones_is_not_the_end() {
+        assert!(remaining_decrease(1.0, [10.0, 1.1]) > 10.0);
+    }
 }

@@ -5,6 +5,7 @@
 mod codec;
 mod properties;
 mod regression;
+mod routes;
 mod smoothing;
 mod support;
 mod tucker;

@@ -22,7 +22,7 @@ use crate::tucker::{complete, plan, start};
 /// Each stage of growth has ranks this many times the last, and at least one more.
 const RANK_GROWTH: f64 = 1.5;
 /// A stage need only find the right valley, so it stops early.
-const STAGE: Limits = Limits { tolerance: 1e-2, max_iterations: 20 };
+const STAGE: Limits = Limits::new(1e-2, 20).leaving(f64::INFINITY);
 /// With `max_error`, each HOSVD has a bound that is smaller than the last by a factor within these.
 const QUICKEST_TIGHTENING: f64 = 1e-3;
 const SLOWEST_TIGHTENING: f64 = 0.7;
