@@ -32,10 +32,8 @@ impl Checksum {
 
     pub fn and_tensors(self, tensors: &[Tensor<'_>]) -> Self {
         tensors.iter().fold(self, |sum, tensor| {
-            sum.and_source(
-                Source::new(tensor.clone(), Name::Plain("an argument")).ok(),
-                MOST_BLOCKS,
-            )
+            let source = Source::new(tensor.clone(), Name::Plain("an argument"));
+            sum.and_source(source.ok(), MOST_BLOCKS)
         })
     }
 

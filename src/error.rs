@@ -124,10 +124,8 @@ impl Display for Warning {
         match self {
             Self::EmptySlices { axis, empty, length } => {
                 let place = ordinal(*axis);
-                write!(
-                    f,
-                    "nothing is observed in {empty} of the {length} slices along the {place} axis"
-                )
+                let slices = format!("{empty} of the {length} slices");
+                write!(f, "nothing is observed in {slices} along the {place} axis")
             }
             Self::Other(text) => f.write_str(text),
         }

@@ -49,11 +49,8 @@ pub(super) struct Half {
 impl Band {
     pub fn zeros(size: usize, width: usize) -> Result<Self> {
         assert!(width < size);
-        let first = if width >= WIDE_BAND && size >= LENGTH_PER_WIDTH * width {
-            (size + width) / 2
-        } else {
-            size
-        };
+        let is_halved = width >= WIDE_BAND && size >= LENGTH_PER_WIDTH * width;
+        let first = if is_halved { (size + width) / 2 } else { size };
         let sizes = [Some(first), (first < size).then(|| size - first + width)];
         memory::check_available(8.0 * memory::volume(&[size, width + 1]))?;
         let half = |size| {

@@ -53,13 +53,9 @@ pub(crate) fn add_wide_gram(
     cx.for_each(work, gram.axis_chunks_iter_mut(Axis(0), STRIP).enumerate(), |(number, strip)| {
         let first = number * STRIP;
         let end = number * STRIP + strip.nrows();
-        gemm(
-            1.0,
-            rows.slice(s![.., first..end]).t(),
-            rows.slice(s![.., first..]),
-            1.0,
-            strip.slice_move(s![.., first..]),
-        )
+        let left = rows.slice(s![.., first..end]);
+        let right = rows.slice(s![.., first..]);
+        gemm(1.0, left.t(), right, 1.0, strip.slice_move(s![.., first..]))
     })
 }
 

@@ -139,10 +139,8 @@ struct CholeskyQr {
 
 /// The rows for one task, and the work of all tasks.
 fn tasks(a: &ArrayView2<'_, f64>) -> (usize, f64) {
-    (
-        (ENTRIES_PER_TASK / a.ncols()).max(ROWS_PER_COLUMN * a.ncols()),
-        a.len() as f64 * (8 + a.ncols()) as f64,
-    )
+    let rows = (ENTRIES_PER_TASK / a.ncols()).max(ROWS_PER_COLUMN * a.ncols());
+    (rows, a.len() as f64 * (8 + a.ncols()) as f64)
 }
 
 /// The upper triangle of `rowsᵀ rows`.
@@ -168,16 +166,13 @@ impl CholeskyQr {
 
         let mut q = memory::zeros(a.dim())?;
         let mut gram = memory::zeros((columns, columns))?;
-        cx.fold(
-            work,
-            q.axis_chunks_iter_mut(Axis(0), block).zip(a.axis_chunks_iter(Axis(0), block)),
-            |(mut q, a)| {
-                q.assign(&a);
-                divide_by_triangle(q.view_mut(), &first)?;
-                gram_of(q.view())
-            },
-            |part| gram += &part,
-        )?;
+        let blocks = q.axis_chunks_iter_mut(Axis(0), block).zip(a.axis_chunks_iter(Axis(0), block));
+        let divide = |(mut q, a): (ndarray::ArrayViewMut2<'_, f64>, ArrayView2<'_, f64>)| {
+            q.assign(&a);
+            divide_by_triangle(q.view_mut(), &first)?;
+            gram_of(q.view())
+        };
+        cx.fold(work, blocks, divide, |part| gram += &part)?;
         let departure = |((i, j), x): ((usize, usize), &f64)| (x - f64::from(i == j)).powi(2);
         let nearly_orthonormal =
             gram.indexed_iter().map(departure).sum::<f64>() < NEARLY_ORTHONORMAL;

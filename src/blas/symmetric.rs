@@ -59,12 +59,8 @@ pub(super) fn svd(cx: &Context, a: ArrayView2<'_, f64>) -> Result<Svd> {
 
     let mut blocks = Vec::new();
     let starts = (0..size - 1).step_by(REFLECTORS);
-    cx.fold(
-        work,
-        starts,
-        |start| BlockReflector::new(&reduction, start),
-        |block| blocks.push(block),
-    )?;
+    let reflector = |start| BlockReflector::new(&reduction, start);
+    cx.fold(work, starts, reflector, |block| blocks.push(block))?;
     let mut u = reduction.reflectors;
     let mut v = memory::zeros(a.dim())?;
     let parts =

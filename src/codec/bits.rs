@@ -33,10 +33,8 @@ pub(super) trait Coder {
 
     #[inline]
     fn adaptive(&mut self, value: bool, probability: &mut Probability) -> bool {
-        let value = self.binary(
-            value,
-            (probability.zero >> 8).clamp(LEAST_PROBABILITY, ONE - LEAST_PROBABILITY),
-        );
+        let of_zero = (probability.zero >> 8).clamp(LEAST_PROBABILITY, ONE - LEAST_PROBABILITY);
+        let value = self.binary(value, of_zero);
         probability.update(value);
         value
     }

@@ -76,11 +76,8 @@ impl Header {
             "the data has format version {version}, and this kronreg reads {VERSION}; upgrade kronreg"
         );
         let is_boolean = element == BOOLEAN;
-        let element = if is_boolean {
-            Some(&ElementType::U8)
-        } else {
-            ELEMENTS.get(usize::from(element).wrapping_sub(1))
-        };
+        let listed = ELEMENTS.get(usize::from(element).wrapping_sub(1));
+        let element = if is_boolean { Some(&ElementType::U8) } else { listed };
         let header = Self {
             shape: (0..order).map(|_| body.count()).collect::<Result<_>>()?,
             element: *element.ok_or_else(damaged)?,

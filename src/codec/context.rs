@@ -109,11 +109,8 @@ pub(super) fn walk(
             let own = visit(line * length + at, context_of(expected));
             let own =
                 own.map_or(expected, |magnitude| magnitude.min(MOST_MEAN >> FRACTION) << FRACTION);
-            previous = if line + at == 0 {
-                own
-            } else {
-                ((expected << smoothing) - expected + own) >> smoothing
-            };
+            let smoothed = || ((expected << smoothing) - expected + own) >> smoothing;
+            previous = if line + at == 0 { own } else { smoothed() };
             *mean = previous;
             multiplier = of_all;
         }

@@ -94,10 +94,8 @@ impl<'a> Decoder<'a> {
                 model.code(&call, &mut reader)?;
                 let model = model.decode(&call)?;
                 // The factors are orthonormal, so no value exceeds the core's norm.
-                crate::pass::kernel::squared_norm(&model.core)
-                    .is_finite()
-                    .then_some(Contents::Model(model, rounding))
-                    .ok_or_else(damaged)?
+                let is_finite = crate::pass::squared_norm(&model.core).is_finite();
+                is_finite.then_some(Contents::Model(model, rounding)).ok_or_else(damaged)?
             }
             None => Contents::Constant(entry.expect("there is an entry or a model")),
         };
@@ -163,11 +161,8 @@ impl<'a> Decoder<'a> {
             }
             Contents::Model(model, rounding) => {
                 for mut piece in model.pieces(&block.extents, &order).blocks() {
-                    piece
-                        .origin
-                        .iter_mut()
-                        .zip(&block.origin)
-                        .for_each(|(own, outer)| *own += outer);
+                    let origins = piece.origin.iter_mut().zip(&block.origin);
+                    origins.for_each(|(own, outer)| *own += outer);
                     let mut values = model.values(cx, &piece, &order)?;
                     let tasks = values
                         .chunks_mut(ENTRIES_PER_TASK)
@@ -215,10 +210,8 @@ fn empty_model(
     }
     // The numbers are held as integers, and again as floats.
     memory::check_available(2.0 * 8.0 * numbers)?;
-    Ok((
-        QuantizedModel::zeros(&header.shape, &ranks, step)?,
-        Rounding { element: header.element, exponent, lowest, highest },
-    ))
+    let rounding = Rounding { element: header.element, exponent, lowest, highest };
+    Ok((QuantizedModel::zeros(&header.shape, &ranks, step)?, rounding))
 }
 
 impl fmt::Debug for Decoder<'_> {

@@ -204,11 +204,8 @@ impl Bracket {
         } else {
             self.low = self.guess
         }
-        let multiple = if multiple.is_nan() {
-            1.0
-        } else {
-            multiple.clamp(Self::LARGEST_MULTIPLE.recip(), Self::LARGEST_MULTIPLE)
-        };
+        let clamped = multiple.clamp(Self::LARGEST_MULTIPLE.recip(), Self::LARGEST_MULTIPLE);
+        let multiple = if multiple.is_nan() { 1.0 } else { clamped };
         let next = self.guess * multiple;
         self.guess = match (self.low > 0.0, self.high.is_finite()) {
             _ if self.low < next && next < self.high => next,

@@ -44,13 +44,8 @@ pub(super) fn cosine_transform(rows: ArrayView2<'_, f64>, is_inverse: bool) -> R
             }
         }
         let matrix = if is_inverse { basis.view() } else { basis.t() };
-        blas::gemm(
-            1.0,
-            rows.slice(s![.., piece.clone()]),
-            matrix,
-            0.0,
-            result.slice_mut(s![.., piece]),
-        )?;
+        let columns = rows.slice(s![.., piece.clone()]);
+        blas::gemm(1.0, columns, matrix, 0.0, result.slice_mut(s![.., piece]))?;
     }
     Ok(result)
 }

@@ -53,10 +53,8 @@ impl Gaps {
 
     pub fn write(&self, shape: &[usize], coder: &mut impl Coder) {
         let strides = (1..shape.len()).map(|axis| shape[axis..].iter().product());
-        let distance = [0]
-            .into_iter()
-            .chain(strides)
-            .min_by_key(|&distance| self.run_starts(distance).count());
+        let distances = [0].into_iter().chain(strides);
+        let distance = distances.min_by_key(|&distance| self.run_starts(distance).count());
         let distance = distance.expect("0 is among them");
         Magnitudes::default().code(coder, distance as u64, 0);
         let mut lengths = [Magnitudes::default(), Magnitudes::default()];

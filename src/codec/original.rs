@@ -105,12 +105,9 @@ impl<'a> Original<'a> {
                 let compare = |(values, part): (&mut [f64], Block)| {
                     let mut bytes = memory::buffer(&[values.len(), rounding.element.size()])?;
                     rounding.write(values, &mut bytes);
-                    let restored = Strided::from_bytes(
-                        &bytes,
-                        rounding.element,
-                        &[values.len()],
-                        Layout::RowMajor,
-                    )?;
+                    let shape = [values.len()];
+                    let restored =
+                        Strided::from_bytes(&bytes, rounding.element, &shape, Layout::RowMajor)?;
                     restored.read(&[0], values);
                     let mut given = view.block(&part).widened(&order)?;
                     scale::shift_all(&mut ndarray::aview_mut1(values), -rounding.exponent);

@@ -89,17 +89,11 @@ impl QuantizedModel {
     pub fn decode(&self, cx: &Context) -> Result<DecodedModel> {
         let core = memory::collect(self.core.iter().map(|&number| self.step * number as f64))?;
         let mut factors = Vec::new();
-        let work = self
-            .factors
-            .iter()
-            .map(|own| 4.0 * own.numbers.len() as f64 * own.levels.len() as f64)
-            .sum();
-        cx.fold(
-            work,
-            self.factors.iter(),
-            |factor| factor.matrix(&Context::serial()),
-            |factor| factors.push(factor),
-        )?;
+        let sizes =
+            self.factors.iter().map(|own| own.numbers.len() as f64 * own.levels.len() as f64);
+        let work = 4.0 * sizes.sum::<f64>();
+        let decode = |number: usize| self.factors[number].matrix(&Context::serial());
+        cx.fold(work, 0..self.factors.len(), decode, |factor| factors.push(factor))?;
         Ok(DecodedModel { core: shaped(&self.ranks()[..], core), factors })
     }
 }
@@ -123,10 +117,8 @@ pub(super) struct DecodedModel {
 impl DecodedModel {
     /// Its values within a box, with the axes in this `order`, the slowest first.
     pub fn values(&self, cx: &Context, block: &Block, order: &[usize]) -> Result<Vec<f64>> {
-        let rows: Dims<_> = order
-            .iter()
-            .map(|&axis| Some(self.factors[axis].slice(s![block.range(axis), ..])))
-            .collect();
+        let rows_of = |&axis: &usize| Some(self.factors[axis].slice(s![block.range(axis), ..]));
+        let rows: Dims<_> = order.iter().map(rows_of).collect();
         Ok(into_vec(standard(expand(cx, self.core.view().permuted_axes(order), &rows)?)?))
     }
 

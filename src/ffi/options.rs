@@ -69,11 +69,8 @@ pub extern "C" fn kronreg_options_set_number(
     name: In<c_char>,
     value: f64,
 ) -> kronreg_status {
-    let text = if value.fract() == 0.0 && value.abs() < 1e19 {
-        format!("{value}")
-    } else {
-        format!("{value:?}")
-    };
+    let is_whole = value.fract() == 0.0 && value.abs() < 1e19;
+    let text = if is_whole { format!("{value}") } else { format!("{value:?}") };
     guard(|| options.handle("options")?.set(name.text("name")?, &text))
 }
 

@@ -115,10 +115,8 @@ impl In<kronreg_result> {
             let names: Vec<_> = fields.iter().map(|field| field.0.to_string_lossy()).collect();
             invalid!("the result has no field `{name}`; it has {}", names.join(", "))
         };
-        let found = fields
-            .iter()
-            .find(|field| field.0.as_bytes() == name.as_bytes())
-            .ok_or_else(missing)?;
+        let found = fields.iter().find(|field| field.0.as_bytes() == name.as_bytes());
+        let found = found.ok_or_else(missing)?;
         pick(&found.1).ok_or_else(|| invalid!("field `{name}` is not {what}"))
     }
 

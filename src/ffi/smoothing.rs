@@ -25,12 +25,8 @@ pub extern "C" fn kronreg_ridge_path(
         let ridges = ridges.tensor("ridges")?;
         let ridges =
             if ridges.shape().contains(&0) { Vec::new() } else { into_vec(ridges.to_array()?) };
-        let path = crate::ridge_path(
-            factors,
-            response.tensor("response")?,
-            &ridges,
-            &options.or_defaults(),
-        )?;
+        let response = response.tensor("response")?;
+        let path = crate::ridge_path(factors, response, &ridges, &options.or_defaults())?;
         Ok(kronreg_result::default().values(path.fields()).array("x", path.x))
     })
 }
@@ -46,11 +42,8 @@ pub extern "C" fn kronreg_leave_one_out(
     out: Out<*mut kronreg_result>,
 ) -> kronreg_status {
     create_array(out, "residuals", || {
-        crate::leave_one_out(
-            factors.factors(count)?,
-            response.tensor("response")?,
-            &options.or_defaults(),
-        )
+        let factors = factors.factors(count)?;
+        crate::leave_one_out(factors, response.tensor("response")?, &options.or_defaults())
     })
 }
 

@@ -231,12 +231,9 @@ pub extern "C" fn kronreg_tensor_new_coordinates(
     out: Out<*mut kronreg_tensor>,
 ) -> kronreg_status {
     create(out, || {
-        Tensor::from_coordinates(
-            shape.per_axis("shape", ndim)?,
-            indices.tensor("indices")?,
-            values.tensor("values")?,
-        )
-        .map(kronreg_tensor)
+        let shape = shape.per_axis("shape", ndim)?;
+        Tensor::from_coordinates(shape, indices.tensor("indices")?, values.tensor("values")?)
+            .map(kronreg_tensor)
     })
 }
 
@@ -251,12 +248,9 @@ pub extern "C" fn kronreg_tensor_new_observed(
     out: Out<*mut kronreg_tensor>,
 ) -> kronreg_status {
     create(out, || {
-        Tensor::from_observed(
-            shape.per_axis("shape", ndim)?,
-            indices.tensor("indices")?,
-            values.tensor("values")?,
-        )
-        .map(kronreg_tensor)
+        let shape = shape.per_axis("shape", ndim)?;
+        Tensor::from_observed(shape, indices.tensor("indices")?, values.tensor("values")?)
+            .map(kronreg_tensor)
     })
 }
 

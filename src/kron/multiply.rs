@@ -11,7 +11,7 @@ use crate::agreement::Checksum;
 use crate::call::Call;
 use crate::error::{Index, Name, Result, ensure, tuple};
 use crate::options::{Options, Task};
-use crate::pass::{Matrix, expand};
+use crate::pass::{Matrix, Operands, expand};
 use crate::runtime::{Context, Flat, memory, reshaped};
 use crate::scale;
 use crate::source::{Dims, Source, Tensor, standard};
@@ -93,7 +93,7 @@ pub fn mode_product<'a, 'b>(
 const X: Name = Name::Plain("x");
 
 /// Contracts the modes that shrink in a pass over `x`, and then expands the others.
-fn multiply(cx: &Context, x: &Source<'_>, matrices: &[Option<Matrix<'_>>]) -> Result<ArrayD<f64>> {
+fn multiply(cx: &Context, x: &Source<'_>, matrices: &Operands<'_>) -> Result<ArrayD<f64>> {
     if let Some(result) = x.contract_if_square(cx, matrices)? {
         // An entry of x that is not finite spreads to the result, so x is searched only then.
         return match scale::ensure_in_range(&result, "the product") {
@@ -138,11 +138,7 @@ pub fn kron_mul_rows<'a, 'b>(
             result.assign(&ndarray::aview1(&SampledRows::entries(cx, &factors.views(), x, rows)?));
         }
         scale::ensure_in_range(&result, "the product")?;
-        Ok(if form.right_hand_sides.is_some() {
-            result.into_dyn()
-        } else {
-            result.remove_axis(Axis(1)).into_dyn()
-        })
+        Ok(form.shaped(result, [rows.nrows()]))
     })
 }
 

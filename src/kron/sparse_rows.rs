@@ -31,10 +31,9 @@ impl<'a> SparseRows<'a> {
         };
         let factors: Vec<_> =
             left.factors.iter().chain(&right.factors).map(sparse).collect::<Option<_>>()?;
-        let nonzeros: f64 = factors
-            .iter()
-            .map(|(_, own, _)| own.values.len() as f64 / own.shape[0] as f64)
-            .product();
+        let per_row =
+            factors.iter().map(|(_, own, _)| own.values.len() as f64 / own.shape[0] as f64);
+        let nonzeros: f64 = per_row.product();
         (NONZERO_COST * nonzeros < cost_per_row)
             .then_some(Self { factors, dim: (left.rank, right.rank) })
     }

@@ -84,10 +84,8 @@ impl Maps {
         let unit = if largest > 0.0 { largest.recip() } else { filter.unit() };
         let e = Svd::truncated(cx, null_parts, |_| floor)?.u * unit;
 
-        let rows = beside(
-            product(rows_on_z.t(), q.view())?.view(),
-            product(rows_on_x.view(), e.view())?.view(),
-        )?;
+        let rows_on_q = product(rows_on_z.t(), q.view())?;
+        let rows = beside(rows_on_q.view(), product(rows_on_x.view(), e.view())?.view())?;
         let (block_rows, constraint_rows) = rows.view().split_at(Axis(0), terms.block.nrows());
         let ridge_on_e = memory::identity(e.ncols())? * (unit * ridge.sqrt());
         let ridge_rows = beside(memory::zeros((e.ncols(), q.ncols()))?.view(), ridge_on_e.view())?;

@@ -34,7 +34,7 @@ pub(crate) use problem::LeastSquares;
 pub(crate) use pseudoinverse::Pseudoinverse;
 pub(crate) use response::Response;
 pub(crate) use sampled::{Estimate, Sample, size_for_accuracy};
-pub(crate) use solution::{Query, Score, Scoring, Solution, TermScore};
+pub(crate) use solution::{Estimator, Query, Score, Scoring, Solution, TermScore};
 pub(crate) use tucker_core::{improve_core_on_cells, solve_core, solve_core_from_sample};
 pub(crate) use weighted::penalties;
 pub(crate) use whitening::Whitening;

@@ -4,7 +4,7 @@ use super::dense_terms::DenseTerms;
 use super::design::Design;
 use super::plan::{Growth, plan};
 use super::response::{Response, ResponseCells};
-use super::solution::{Query, Solution};
+use super::solution::{Estimator, Query, Solution};
 use super::spectral::SpectralProblem;
 use super::weighted::{Observations, WeightedProblem};
 use crate::error::Result;
@@ -92,14 +92,24 @@ impl<'a> LeastSquares<'a> {
         Ok(Self { route, growth, solver, is_penalized })
     }
 
-    /// The strengths of the loss as the caller stated it: this ridge, and each penalty as it is.
-    pub fn given_strengths(&self, ridge: f64) -> Dims<f64> {
+    /// A solution within the options' `epsilon`, from a sample of rows. `None` where the route is not a sampled one.
+    pub fn solve_from_sample(&self) -> Result<Option<Attempt<Solution>>> {
+        match &self.solver {
+            Solver::Spectral(problem) if self.route.is_sampled() => {
+                problem.solve_from_sample(self.route, self.growth).map(Some)
+            }
+            _ => Ok(None),
+        }
+    }
+}
+
+impl Estimator for LeastSquares<'_> {
+    fn given_strengths(&self, ridge: f64) -> Vec<f64> {
         let penalties = self.is_penalized.iter().map(|&is_penalized| f64::from(is_penalized));
         [ridge].into_iter().chain(penalties).collect()
     }
 
-    /// The strength at which each term weighs about as much as the data; 0 for an absent one.
-    pub fn balanced_strengths(&self) -> Vec<f64> {
+    fn balanced_strengths(&self) -> Vec<f64> {
         match &self.solver {
             Solver::Spectral(problem) => problem.balanced_strengths(),
             Solver::Weighted(problems) => problems[0].balanced_strengths(),
@@ -107,7 +117,7 @@ impl<'a> LeastSquares<'a> {
     }
 
     /// The exact minimizer, and the one of least norm if there are many.
-    pub fn solve(&mut self, query: Query<'_>) -> Result<Solution> {
+    fn solve(&mut self, query: Query<'_>) -> Result<Solution> {
         match &mut self.solver {
             Solver::Spectral(problem) => problem.solve(query),
             Solver::Weighted(problems) => {
@@ -120,16 +130,6 @@ impl<'a> LeastSquares<'a> {
                     problems.iter().enumerate().map(solve).collect::<Result<_>>()?,
                 )
             }
-        }
-    }
-
-    /// A solution within the options' `epsilon`, from a sample of rows. `None` where the route is not a sampled one.
-    pub fn solve_from_sample(&self) -> Result<Option<Attempt<Solution>>> {
-        match &self.solver {
-            Solver::Spectral(problem) if self.route.is_sampled() => {
-                problem.solve_from_sample(self.route, self.growth).map(Some)
-            }
-            _ => Ok(None),
         }
     }
 }

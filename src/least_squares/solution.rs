@@ -4,7 +4,8 @@ use ndarray::{Array2, ArrayView2};
 
 use super::bounds::Bounds;
 use super::covariance::Covariance;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, ensure};
+use crate::options::{Options, Tune};
 use crate::report::Report;
 use crate::runtime::memory;
 use crate::scale;
@@ -12,6 +13,30 @@ use crate::scale;
 /// A fit cannot be judged where its degrees of freedom are this near the number of cells, as a share.
 const NO_CELLS_TO_SPARE: f64 = 1e-9;
 
+/// What the choice of strengths needs of a model, whatever its family.
+///
+/// Strengths are listed as in a [`Query`]: the ridge's, and then that of each axis's penalty.
+pub(crate) trait Estimator {
+    fn solve(&mut self, query: Query<'_>) -> Result<Solution>;
+
+    /// The strength at which each term weighs about as much as the data; 0 for an absent one.
+    fn balanced_strengths(&self) -> Vec<f64>;
+
+    /// Those of the loss as the caller stated it: this ridge, and each penalty as it is.
+    fn given_strengths(&self, ridge: f64) -> Vec<f64>;
+
+    /// The numbers of the strengths that the option `tune` names.
+    fn tuned_terms(&self, options: &Options) -> Result<Vec<usize>> {
+        let given = self.given_strengths(options.ridge);
+        let is_tuned = |&term: &usize| match term {
+            0 => options.tune != Tune::Penalties,
+            _ => options.tune != Tune::Ridge && given[term] > 0.0,
+        };
+        let tuned: Vec<usize> = (0..given.len()).filter(is_tuned).collect();
+        ensure!(!tuned.is_empty(), "`tune` is `penalties`, but there are none");
+        Ok(tuned)
+    }
+}
 /// One solve of a prepared problem.
 #[derive(Clone, Copy)]
 pub(crate) struct Query<'q> {
@@ -138,10 +163,8 @@ impl Score {
     fn combined(scores: &[Self]) -> Self {
         let exponent = scores[0].exponent;
         let sum = |part: &dyn Fn(&Self) -> f64| {
-            scores
-                .iter()
-                .map(|own| scale::shift(part(own), 2 * (own.exponent - exponent)))
-                .sum::<f64>()
+            let rescaled = |own: &Self| scale::shift(part(own), 2 * (own.exponent - exponent));
+            scores.iter().map(rescaled).sum::<f64>()
         };
         let mean = |part: &dyn Fn(&Self) -> f64| {
             scores.iter().map(part).sum::<f64>() / scores.len() as f64

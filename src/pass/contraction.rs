@@ -4,7 +4,7 @@ use ndarray::ArrayD;
 
 use super::distance::Sum;
 use super::kernel;
-use super::matrix::{Matrix, Operand};
+use super::matrix::{Matrix, Operand, Operands};
 use super::product::{
     Chain, Output, READ_WORK, SINGLE_RANGE, SINGLE_ROUNDING, by_loops, contraction_tiling,
     copied_tiling, is_tiny, rows_of, single_pays,
@@ -146,13 +146,9 @@ impl<'a> Source<'a> {
         let tiling = contraction_tiling(self.shape(), &order, &ranks);
         let chain = Chain::cheapest(&tiling.extents, &order, &ranks);
         // The first NaN ends the pass, as a failure does.
-        let search = |block: &Block, view: &Strided<'_>| match chain
-            .apply(view, &rows_of(&zeros, block), true)?
-            .1
-            .is_nan()
-        {
-            true => Err(Error::new(ErrorKind::NotFinite, "NaN")),
-            false => Ok(()),
+        let search = |block: &Block, view: &Strided<'_>| {
+            let (_, squares) = chain.apply(view, &rows_of(&zeros, block), true)?;
+            if squares.is_nan() { Err(Error::new(ErrorKind::NotFinite, "NaN")) } else { Ok(()) }
         };
         match self.visit(cx, &tiling, READ_WORK, search, drop) {
             Err(error) if error.kind() == ErrorKind::NotFinite => Ok(true),
@@ -168,10 +164,8 @@ impl<'a> Source<'a> {
     /// One column of zeros for each mode: the cheapest pass, for when only the sum of squares is wanted.
     pub fn zero_matrices(&self) -> Dims<Option<Matrix<'static>>> {
         let zeros = |&length: &usize| {
-            ndarray::ArrayView2::from_shape(
-                ndarray::ShapeBuilder::strides((length, 1), (0, 0)),
-                &[0.0],
-            )
+            let repeated = ndarray::ShapeBuilder::strides((length, 1), (0, 0));
+            ndarray::ArrayView2::from_shape(repeated, &[0.0])
         };
         self.shape().iter().map(|length| zeros(length).ok().map(Matrix::Dense)).collect()
     }
@@ -179,7 +173,7 @@ impl<'a> Source<'a> {
     fn run_contraction(
         &self,
         cx: &Context,
-        matrices: &[Option<Matrix<'_>>],
+        matrices: &Operands<'_>,
         options: PassOptions,
     ) -> Result<Reduced<'a>> {
         if let Some(result) = self.scatter(cx, matrices)? {
@@ -199,7 +193,7 @@ impl<'a> Source<'a> {
     fn contract_blocks(
         &self,
         cx: &Context,
-        matrices: &[Option<Matrix<'_>>],
+        matrices: &Operands<'_>,
         options: PassOptions,
     ) -> Result<Reduced<'a>> {
         let order = self.begin_pass()?;
@@ -269,11 +263,7 @@ impl<'a> Source<'a> {
     }
 
     /// The contraction of a tiny array that is seen as it is.
-    fn contract_by_loops(
-        &self,
-        cx: &Context,
-        matrices: &[Option<Matrix<'_>>],
-    ) -> Option<Reduced<'a>> {
+    fn contract_by_loops(&self, cx: &Context, matrices: &Operands<'_>) -> Option<Reduced<'a>> {
         let is_plain = self.exponent() == 0 && self.is_as_stored();
         let view = self
             .array()
@@ -286,19 +276,13 @@ impl<'a> Source<'a> {
     }
 
     /// The contraction of a sparse source by dense matrices, where its entries are few enough.
-    fn scatter(
-        &self,
-        cx: &Context,
-        matrices: &[Option<Matrix<'_>>],
-    ) -> Result<Option<Reduced<'a>>> {
+    fn scatter(&self, cx: &Context, matrices: &Operands<'_>) -> Result<Option<Reduced<'a>>> {
         let dense = |matrix: &Option<Matrix<'_>>| !matches!(matrix, Some(Matrix::Sparse { .. }));
         let Some(sparse) = self.sparse().filter(|_| matrices.iter().all(dense)) else {
             return Ok(None);
         };
-        let mut first: Dims<_> = matrices
-            .iter()
-            .map(|matrix| if let Some(Matrix::Dense(a)) = matrix { Some(a.view()) } else { None })
-            .collect();
+        let mut first: Dims<_> =
+            matrices.iter().map(|matrix| matrix.and_then(Matrix::dense)).collect();
         // Where every mode is contracted, one is left for a dense product, which is quicker.
         let mut rest = Dims::from_elem(None, first.len());
         if first.iter().all(Option::is_some) {

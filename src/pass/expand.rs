@@ -2,7 +2,7 @@
 
 use ndarray::{ArrayD, ArrayView2, ArrayViewD};
 
-use super::matrix::{Matrix, Operand};
+use super::matrix::{Matrix, Operand, Operands};
 use super::product::{Chain, by_loops, contract_by_axes, is_tiny, rows_of};
 use crate::error::Result;
 use crate::runtime::{Context, Flat, memory};
@@ -62,7 +62,7 @@ impl<'a> Expansion<'a> {
     }
 }
 
-fn expanded_shape(ranks: &[usize], factors: &[Option<Matrix<'_>>]) -> Dims {
+fn expanded_shape(ranks: &[usize], factors: &Operands<'_>) -> Dims {
     ranks.iter().zip(factors).map(|(&rank, a)| a.map_or(rank, |a| a.nrows())).collect()
 }
 
@@ -70,17 +70,14 @@ fn expanded_shape(ranks: &[usize], factors: &[Option<Matrix<'_>>]) -> Dims {
 /// share among threads. No intermediate product may be larger than both the core and the result.
 fn for_large_core<'m>(
     ranks: &[usize],
-    transposes: &[Option<Matrix<'m>>],
+    transposes: &Operands<'m>,
 ) -> Option<Vec<ArrayView2<'m, f64>>> {
     let core = memory::volume(ranks);
     // A smaller core does not enlarge the blocks, which then stay in cache.
     if core < (BLOCK / BLOCK_PER_CORE) as f64 {
         return None;
     }
-    let dense = |matrix: &Option<Matrix<'m>>| match *matrix {
-        Some(Matrix::Dense(dense)) if !dense.is_empty() => Some(dense),
-        _ => None,
-    };
+    let dense = |matrix: &Option<Matrix<'m>>| (*matrix)?.dense().filter(|a| !a.is_empty());
     let matrices = transposes.iter().map(dense).collect::<Option<Vec<_>>>()?;
     let mut size = core;
     let mut largest = core;

@@ -43,7 +43,11 @@ pub(crate) trait Operand<'a>: Into<Matrix<'a>> + Copy {
 
 impl<'a, M: Into<Matrix<'a>> + Copy> Operand<'a> for M {}
 
-impl Matrix<'_> {
+impl<'a> Matrix<'a> {
+    pub fn dense(self) -> Option<ArrayView2<'a, f64>> {
+        if let Self::Dense(view) = self { Some(view) } else { None }
+    }
+
     pub fn dim(&self) -> (usize, usize) {
         match *self {
             Self::Dense(view) => view.dim(),
@@ -115,6 +119,9 @@ impl Matrix<'_> {
         Ok(product)
     }
 }
+
+/// One [`Operand`] for each mode.
+pub(crate) type Operands<'a> = [Option<Matrix<'a>>];
 
 /// One dense [`Operand`] for each mode.
 pub(crate) type Matrices<'a> = [Option<ndarray::ArrayView2<'a, f64>>];

@@ -16,7 +16,7 @@ mod weighted;
 pub(crate) use contraction::{Measure, PassOptions, Reduced};
 pub(crate) use expand::expand;
 pub(crate) use kernel::{add_multiple, dot, squared_norm, sum_of_squares};
-pub(crate) use matrix::{Matrices, Matrix, Operand};
+pub(crate) use matrix::{Matrices, Matrix, Operand, Operands};
 pub(crate) use model::{Bases, Basis, OrthonormalModel};
 pub(crate) use product::{
     SINGLE_FLOOR, SINGLE_ROUNDING, contract_by_axes, prepend_row, prepend_sparse_row,

@@ -7,7 +7,9 @@ use crate::agreement::Checksum;
 use crate::call::Call;
 use crate::error::{Error, Index, Result, ensure, tuple};
 use crate::kron::{Factors, Form, kron_mul};
-use crate::least_squares::{Design, Growth, LeastSquares, Query, Response, Scoring, Solution};
+use crate::least_squares::{
+    Design, Estimator, Growth, LeastSquares, Query, Response, Scoring, Solution,
+};
 use crate::options::{Method, Options, Task};
 use crate::report::{Report, Value};
 use crate::runtime::{Context, Flat, memory};

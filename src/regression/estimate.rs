@@ -1,9 +1,9 @@
 //! The steps of an exact fit: choose the strengths, solve with statistics, and impose the bounds.
 
-use super::estimator::{Choice, Estimator};
+use super::choice::Choice;
 use super::{reml, tune};
 use crate::error::Result;
-use crate::least_squares::{Bounds, Query, Score, Scoring, Solution};
+use crate::least_squares::{Bounds, Estimator, Query, Score, Scoring, Solution};
 use crate::options::{Criterion, Family, Options, Tune};
 use crate::report::{Statistics, Tuned};
 use crate::route::{Fallback, Stage};

@@ -33,11 +33,8 @@ impl Family {
 impl Count {
     /// The link of the count alone. Half a count is added, so that it is finite.
     pub fn empirical_link(self) -> f64 {
-        let base = if self.family == Family::Poisson {
-            self.size
-        } else {
-            self.size - self.observed + 0.5
-        };
+        let failures = self.size - self.observed + 0.5;
+        let base = if self.family == Family::Poisson { self.size } else { failures };
         (self.observed + 0.5).ln() - base.ln()
     }
 

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use ndarray::{Array2, ArrayD, Axis};
+use ndarray::ArrayD;
 
 use super::checks::{check_options, check_response, ignored_options};
 use super::counts::Counts;
@@ -62,16 +62,11 @@ pub fn solve<'a, 'b>(
 ) -> Result<Fit> {
     let factors: Vec<Tensor<'_>> = factors.into_iter().map(Into::into).collect();
     let arguments = || Checksum::default().and_tensors(&factors);
-    Call::on_all_processes(
-        response.into(),
-        options,
-        Task::Regression,
-        arguments,
-        |call, response| {
-            let design = Design::Fresh(Factors::new(call, &factors)?);
-            fit_regression(call, design, response, options, Growth::Adaptive)
-        },
-    )
+    let run = |call: &Call, response| {
+        let design = Design::Fresh(Factors::new(call, &factors)?);
+        fit_regression(call, design, response, options, Growth::Adaptive)
+    };
+    Call::on_all_processes(response.into(), options, Task::Regression, arguments, run)
 }
 
 /// Factors that are decomposed once, to be solved for many responses and options. It holds no
@@ -92,15 +87,9 @@ impl Problem {
     /// factorized, so with those the preparation saves no time.
     pub fn solve<'b>(&self, response: impl Into<Tensor<'b>>, options: &Options) -> Result<Fit> {
         let arguments = || Checksum::of("prepared").and_tensors(&self.0.factors().tensors());
-        Call::on_all_processes(
-            response.into(),
-            options,
-            Task::Regression,
-            arguments,
-            |call, response| {
-                fit_regression(call, Design::Prepared(&self.0), response, options, Growth::Adaptive)
-            },
-        )
+        let design = Design::Prepared(&self.0);
+        let run = |call: &Call, b| fit_regression(call, design, b, options, Growth::Adaptive);
+        Call::on_all_processes(response.into(), options, Task::Regression, arguments, run)
     }
 }
 
@@ -176,10 +165,7 @@ pub(crate) fn fit_with_open_report(
     }
     report.warn_of(ignored_options(route, options));
     report.entries_read = entries_read;
-    let shaped_y = |y: Array2<f64>| match form.right_hand_sides {
-        Some(_) => y.into_dyn(),
-        None => y.remove_axis(Axis(1)).into_dyn(),
-    };
+    let y = y.map(|y| form.shaped(y.as_standard_layout().into_owned(), [y.nrows()]));
     let x = form.restore(form.shaped(x, columns))?;
-    Ok(Fit { x, y: y.map(shaped_y), standard_errors, posterior, report })
+    Ok(Fit { x, y, standard_errors, posterior, report })
 }

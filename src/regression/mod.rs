@@ -2,10 +2,10 @@
 
 mod ask_tell;
 mod checks;
+mod choice;
 mod counts;
 mod cross_validation;
 mod estimate;
-mod estimator;
 mod family;
 mod fit;
 mod posterior;

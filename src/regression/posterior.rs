@@ -36,10 +36,8 @@ impl Posterior {
         while has_trailing_axis && !unpacker.is_finished() {
             covariances.push(Covariance::unpack(&mut unpacker)?);
         }
-        unpacker
-            .is_finished()
-            .then_some(Self { covariances, has_trailing_axis })
-            .ok_or_else(|| unpacker.damaged())
+        let posterior = Self { covariances, has_trailing_axis };
+        if unpacker.is_finished() { Ok(posterior) } else { Err(unpacker.damaged()) }
     }
 
     /// Those of `K x`, shaped like the places, with the trailing axis if there is one.

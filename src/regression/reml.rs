@@ -6,9 +6,9 @@
 
 use ndarray::{Array1, Array2, Axis};
 
-use super::estimator::{Choice, Estimator, STOPPED_AT_SINGULAR};
+use super::choice::{Choice, STOPPED_AT_SINGULAR};
 use crate::error::Result;
-use crate::least_squares::{Query, Scoring, Solution, TermScore};
+use crate::least_squares::{Estimator, Query, Scoring, Solution, TermScore};
 use crate::options::{Family, Options};
 use crate::runtime::Flat;
 use crate::scale;

@@ -6,13 +6,12 @@
 use ndarray::{Array2, ArrayView2};
 
 use super::counts::Counts;
-use super::estimator::Estimator;
 use super::family::Count;
 use super::posterior::{interleaved, standard_errors};
 use crate::error::{Error, Result};
 use crate::kron::{Factor, Factors};
 use crate::least_squares::{
-    Design, Growth, LeastSquares, Query, Response, Scoring, Solution, penalties,
+    Design, Estimator, Growth, LeastSquares, Query, Response, Scoring, Solution, penalties,
 };
 use crate::options::{Missing, Options, defaults};
 use crate::pass::expand;
@@ -161,11 +160,8 @@ impl<'a> Reweighting<'a> {
         let penalized = |x: ArrayView2<'_, f64>, axis: usize, penalty: &Factor| {
             let mut matrices = Dims::from_elem(None, shape.len());
             matrices[axis] = Some(penalty.matrix());
-            expand(
-                self.cx,
-                x.to_shape(&shape[..]).expect("the size is the shape's").view(),
-                &matrices,
-            )
+            let x = x.to_shape(&shape[..]).expect("the size is the shape's");
+            expand(self.cx, x.view(), &matrices)
         };
         let mut products = vec![0.0; 1 + self.penalties.len()];
         products[0] = (&a * &b).sum();

@@ -5,9 +5,9 @@
 
 use ndarray::Array2;
 
-use super::estimator::{Choice, Estimator, STOPPED_AT_SINGULAR};
+use super::choice::{Choice, STOPPED_AT_SINGULAR};
 use crate::error::Result;
-use crate::least_squares::{Query, Scoring, Solution};
+use crate::least_squares::{Estimator, Query, Scoring, Solution};
 use crate::options::{Criterion, Family, Options, Tune};
 use crate::scale;
 

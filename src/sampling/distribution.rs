@@ -77,12 +77,8 @@ impl ProductDistribution {
     pub fn new(cx: &Context, scores: Vec<Vec<f64>>, uniform_share: f64) -> Result<Self> {
         let work = scores.iter().map(|scores| WORK_PER_INDEX * scores.len() as f64).sum();
         let mut marginals = Vec::new();
-        cx.fold(
-            work,
-            scores.into_iter(),
-            |scores| Marginal::new(scores, uniform_share),
-            |marginal| marginals.push(marginal),
-        )?;
+        let marginal = |scores| Marginal::new(scores, uniform_share);
+        cx.fold(work, scores.into_iter(), marginal, |marginal| marginals.push(marginal))?;
         Ok(Self(marginals))
     }
 

@@ -27,10 +27,8 @@ pub(super) fn check_determined(
     response: Tensor<'_>,
     options: &Options,
 ) -> Result<()> {
-    let free = axes
-        .iter()
-        .zip(coordinates)
-        .map(|(axis, coordinates)| axis.unpenalized().factor(coordinates, 0));
+    let axes_at = axes.iter().zip(coordinates);
+    let free = axes_at.map(|(axis, coordinates)| axis.unpenalized().factor(coordinates, 0));
     let factors = Factors(free.collect::<Result<_>>()?);
     let wanted = volume(&factors.columns());
     let mut plain = Options::new().missing(Missing::Skip).standard_errors(true);

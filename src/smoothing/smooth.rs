@@ -79,10 +79,8 @@ pub fn smooth<'a>(data: impl Into<Tensor<'a>>, options: &Options) -> Result<Smoo
         Checksum::default,
         |call, data| {
             let located = Located::new(call, data, options)?;
-            let values = located
-                .response
-                .list()
-                .map_or(volume(&located.shape), |list| list.values.len() as f64);
+            let list = located.response.list();
+            let values = list.map_or(volume(&located.shape), |list| list.values.len() as f64);
             let (axes, route) = SplineAxis::choose(&located.coordinates, values, options)?;
             check_determined(call, &axes, &located.coordinates, located.response.clone(), options)?;
             let mut smooth = fit(call, located, axes, options)?;

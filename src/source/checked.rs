@@ -5,9 +5,8 @@ use std::sync::Arc;
 
 use ndarray::{ArrayView, Dimension};
 
-use super::dims::Dims;
-use super::filling::Filling;
-use super::scales::AxisScales;
+use super::adjustments::{AxisScales, Filling};
+use super::layout::Dims;
 use super::store::Store;
 use super::stores::{
     ElementType, Layout, NAN_ADVICE, Slab, Sparse, Strided, axis_order, cut_within_a_slice,
@@ -244,10 +243,8 @@ impl<'a> Source<'a> {
             let value = values[position];
             let index = tuple(index(position).into_iter().map(Index));
             let advice = if value.is_nan() { nan_advice } else { "" };
-            Err(Error::new(
-                ErrorKind::NotFinite,
-                format!("{name} holds {value} at {index}{advice}"),
-            ))
+            let text = format!("{name} holds {value} at {index}{advice}");
+            Err(Error::new(ErrorKind::NotFinite, text))
         }
     }
 

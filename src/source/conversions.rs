@@ -56,9 +56,7 @@ impl Tensor<'static> {
         check_cells(shape, values.len(), |entry, axis| indices[entry * shape.len() + axis])?;
         Ok(Self(Store::Observed(Arc::new(List { shape: shape.into(), indices, values }))))
     }
-}
 
-impl Tensor<'static> {
     /// A sparse tensor, whose other entries are zeros. `indices` has one line for each of `values`
     /// and one column for each axis. Repeated cells are added. The entries are copied.
     pub fn from_coordinates<'a, 'b>(
@@ -104,10 +102,8 @@ impl Tensor<'static> {
             "the starts of the sparse matrix must rise from the first to the end of its {count} values"
         );
         let mut line_of = memory::buffer::<u32>(&[count])?;
-        starts
-            .windows(2)
-            .zip(0..=u32::MAX)
-            .for_each(|(run, line)| line_of[run[0]..run[1]].fill(line));
+        let runs = starts.windows(2).zip(0..=u32::MAX);
+        runs.for_each(|(run, line)| line_of[run[0]..run[1]].fill(line));
         let index = |entry: usize, axis| {
             if axis == major { line_of[entry] as usize } else { indices[entry] }
         };

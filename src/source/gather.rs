@@ -3,7 +3,7 @@
 use ndarray::{Array2, aview_mut1};
 
 use super::checked::Source;
-use super::dims::Dims;
+use super::layout::Dims;
 use super::store::Store;
 use super::stores::{Layout, Strided, axis_order};
 use super::tiling::Block;

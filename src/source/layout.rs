@@ -1,8 +1,7 @@
-//! Giving a result its shape and its order in memory.
+//! The axes of a tensor, and their order in memory.
 
 use ndarray::{ArrayD, IxDyn};
 
-use super::dims::Dims;
 use super::stores::{Layout, Strided, axis_order};
 use crate::error::Result;
 use crate::runtime::shaped;
@@ -24,3 +23,9 @@ pub(crate) fn standard(array: ArrayD<f64>) -> Result<ArrayD<f64>> {
     let order = axis_order(array.ndim(), Layout::RowMajor);
     Ok(laid_out(Strided::from(array.view()).widened(&order)?, array.shape(), &order))
 }
+
+/// The most axes that a tensor may have.
+pub(crate) const MAX_ORDER: usize = 32;
+
+/// One number for each axis.
+pub(crate) type Dims<T = usize> = smallvec::SmallVec<[T; 6]>;

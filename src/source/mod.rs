@@ -4,28 +4,24 @@
 //! visit every block of entries, on which `pass` builds, and gather chosen entries. A solver may ask
 //! a source what these cost, and never what kind it is.
 
+mod adjustments;
 mod checked;
 mod conversions;
 mod cost;
-mod dims;
-mod filling;
 mod gather;
 mod layout;
 mod option_array;
-mod scales;
 mod store;
 mod stores;
 mod tensor;
 mod tiling;
 mod visit;
 
+pub(crate) use adjustments::{AxisScales, Filling, scale_block};
 pub(crate) use checked::Source;
 pub(crate) use cost::Cost;
-pub(crate) use dims::{Dims, MAX_ORDER};
-pub(crate) use filling::Filling;
-pub(crate) use layout::{laid_out, standard};
+pub(crate) use layout::{Dims, MAX_ORDER, laid_out, standard};
 pub(crate) use option_array::OptionArray;
-pub(crate) use scales::{AxisScales, scale_block};
 pub use stores::blocks::BlockFormat;
 pub use stores::element::{Element, ElementType};
 pub use stores::strided::Layout;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use ndarray::{ArrayBase, ArrayView, ArrayView1, ArrayView2, Data, Dimension};
 
-use super::dims::MAX_ORDER;
+use super::layout::MAX_ORDER;
 use super::store::Store;
 use super::stores::{
     BlockFormat, BlockReader, Blocks, Callback, Element, ElementType, Layout, List, Slab, Sparse,
@@ -81,9 +81,7 @@ impl<'a> Tensor<'a> {
     pub fn shape(&self) -> &[usize] {
         self.0.shape()
     }
-}
 
-impl<'a> Tensor<'a> {
     /// This array as one process's slab of a larger tensor, whose `axis` has `length` entries, of
     /// which the slab holds those from `first` on. It may hold none. For speed, take the slowest axis.
     ///

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::dims::Dims;
+use super::layout::Dims;
 use crate::error::{Index, Result, ensure};
 
 /// A box of indices.

@@ -2,8 +2,8 @@
 
 use ndarray::aview_mut1;
 
+use super::adjustments::scale_block;
 use super::checked::Source;
-use super::scales::scale_block;
 use super::store::Store;
 use super::stores::{Next, Strided};
 use super::tiling::{Block, Tiling};

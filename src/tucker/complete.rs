@@ -1,12 +1,11 @@
 //! The methods that read all of a complete tensor: HOSVD, HOOI, ALS and HALS.
 
-use super::job::Job;
 use super::model::Tucker;
 use super::ranks::error_bound::{self, ErrorBound};
 use super::ranks::size;
 use super::request::Request;
 use super::sampled::excess;
-use super::state::State;
+use super::state::{Job, State};
 use super::sweep::{self, CANCELLED, Updates};
 use super::updates::{Als, Hooi, PassUpdates, Rule, ScaledRidge, nonnegative_start};
 use super::{plan, start};

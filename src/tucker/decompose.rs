@@ -2,11 +2,11 @@
 
 use super::complete;
 use super::completion::gaps;
-use super::job::Job;
 use super::model::Tucker;
 use super::plan::{Structure, plan};
 use super::request::{Coverage, Request, check_method};
 use super::sampled::solver;
+use super::state::Job;
 use crate::agreement::Checksum;
 use crate::call::Call;
 use crate::error::{Name, Result};
@@ -65,11 +65,8 @@ fn decompose(
         }
         None => {
             let x = &Source::data(x, "the tensor")?;
-            decompose_grid(
-                Job { cx: call, x, options, precision: options.precision },
-                ranks,
-                &mut report,
-            )?
+            let job = Job { cx: call, x, options, precision: options.precision };
+            decompose_grid(job, ranks, &mut report)?
         }
     };
     if options.max_error.is_some() && report.relative_error > options.max_error {

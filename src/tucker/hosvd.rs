@@ -3,10 +3,9 @@
 
 use ndarray::{ArrayD, s};
 
-use super::job::Job;
 use super::plan;
 use super::request::{Mode, Request};
-use super::state::State;
+use super::state::{Job, State};
 use super::subspace::{IterationLimits, RangeFinder, exact, iteration};
 use crate::error::Result;
 use crate::options::{Options, defaults};

@@ -12,7 +12,6 @@ mod completion;
 mod decompose;
 
 mod hosvd;
-mod job;
 mod model;
 mod plan;
 mod products;

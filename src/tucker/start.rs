@@ -1,9 +1,8 @@
 //! The bases from which the sweeps start.
 
-use super::job::Job;
 use super::products::contract;
 use super::request::{Mode, Request};
-use super::state::State;
+use super::state::{Job, State};
 use super::subspace::{IterationLimits, RangeFinder, exact, sampled};
 use super::updates::Schedule;
 use super::{hosvd, plan};

@@ -1,9 +1,8 @@
-//! What the methods that make passes know between two of them: bases, and the data seen through those.
+//! What every step of a decomposition of a grid works with, and the model that it has reached.
 
-use super::job::Job;
 use super::sweep::CANCELLED;
 use crate::error::Result;
-use crate::options::Precision;
+use crate::options::{Options, Precision};
 use crate::pass::{
     Bases, Measure, OrthonormalModel, PassOptions, Reduced, SINGLE_FLOOR, squared_norm,
 };
@@ -74,5 +73,20 @@ impl<'a> State<'a> {
         } else {
             x.squared_distance(cx, core.view(), &bases.all())
         }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Job<'a> {
+    pub cx: &'a Context,
+    pub x: &'a Source<'a>,
+    pub options: &'a Options<'a>,
+    /// That of the passes. It is the caller's, unless a step needs 64 bits or can do with 32.
+    pub precision: Precision,
+}
+
+impl Job<'_> {
+    pub fn in_double(self) -> Self {
+        Self { precision: Precision::Double, ..self }
     }
 }

@@ -1,26 +1,20 @@
 //! The library's options as `--kebab-case` flags, made from its table.
 
-use std::marker::PhantomData;
 use std::path::PathBuf;
 
 use clap::{Arg, ArgMatches, Args, Command, FromArgMatches};
-use kronreg::{OptionInfo, OptionKind, Options, Task};
+use kronreg::{OptionInfo, OptionKind, Options};
 
 use crate::failure::Failure;
 use crate::files::{Input, Reader, model};
 use crate::output::progress::with_bar;
 
-/// Names the options that a subcommand takes.
-pub trait HasTask {
-    const TASK: Task;
-}
-
-pub struct Flags<T> {
+/// The options of one [`kronreg::Task`]. It is given by its number, since a parameter cannot be an enum.
+pub struct Flags<const TASK: usize> {
     options: Options<'static>,
     /// The options that are arrays, with their files.
     files: Vec<(&'static str, Vec<PathBuf>)>,
     samples: bool,
-    task: PhantomData<T>,
 }
 
 /// Stands in a list of files for an axis that has none.
@@ -29,7 +23,7 @@ const NO_FILE: &str = "none";
 /// The arrays of each option that has files.
 pub type Arrays = Vec<Vec<Option<Input>>>;
 
-impl<T> Flags<T> {
+impl<const TASK: usize> Flags<TASK> {
     /// Whether a sample is asked for, and no pass.
     pub fn samples(&self) -> bool {
         self.samples
@@ -65,17 +59,17 @@ impl<T> Flags<T> {
     ) -> Result<R, Failure> {
         let mut options = self.options.clone();
         for ((name, _), inputs) in self.files.iter().zip(arrays) {
-            options.set_arrays(
-                name,
-                inputs.iter().map(|input| input.as_ref().map(Input::tensor).into()).collect(),
-            )?;
+            let tensors = inputs.iter().map(|input| input.as_ref().map(Input::tensor).into());
+            options.set_arrays(name, tensors.collect())?;
         }
         Ok(if shown { with_bar(options, work) } else { work(&options) }?)
     }
 }
 
-fn table<T: HasTask>() -> impl Iterator<Item = OptionInfo> {
-    Options::describe().into_iter().filter(|option| option.tasks.contains(&T::TASK))
+fn table(task: usize) -> impl Iterator<Item = OptionInfo> {
+    Options::describe()
+        .into_iter()
+        .filter(move |option| option.tasks.iter().any(|&own| own as usize == task))
 }
 
 fn flag(option: OptionInfo) -> Arg {
@@ -103,9 +97,9 @@ fn flag(option: OptionInfo) -> Arg {
     }
 }
 
-impl<T: HasTask> Args for Flags<T> {
+impl<const TASK: usize> Args for Flags<TASK> {
     fn augment_args(command: Command) -> Command {
-        command.args(table::<T>().map(flag))
+        command.args(table(TASK).map(flag))
     }
 
     fn augment_args_for_update(command: Command) -> Command {
@@ -113,10 +107,9 @@ impl<T: HasTask> Args for Flags<T> {
     }
 }
 
-impl<T: HasTask> FromArgMatches for Flags<T> {
+impl<const TASK: usize> FromArgMatches for Flags<TASK> {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        let mut flags =
-            Self { options: Options::new(), files: Vec::new(), samples: false, task: PhantomData };
+        let mut flags = Self { options: Options::new(), files: Vec::new(), samples: false };
         flags.update_from_arg_matches(matches).map(|()| flags)
     }
 
@@ -130,7 +123,7 @@ impl<T: HasTask> FromArgMatches for Flags<T> {
                 method.starts_with('s')
             });
         self.samples = asked && text("exact_loss") != Some("true");
-        for OptionInfo { name, kind, .. } in table::<T>() {
+        for OptionInfo { name, kind, .. } in table(TASK) {
             let path =
                 matches.try_get_one::<PathBuf>(name).ok().flatten().and_then(|path| path.to_str());
             let is_number = kind == OptionKind::NumberOrArray

@@ -3,12 +3,10 @@
 use std::io;
 use std::ops::Range;
 
-use kronreg::Value;
-
 use crate::failure::Failure;
 use crate::files::{Entry, Output};
 use crate::output::progress::bar;
-use crate::output::report::Fields;
+use crate::output::report::{Fields, shape_field};
 
 /// The most entries that are computed at a time.
 const PIECE: usize = 1 << 23;
@@ -61,10 +59,9 @@ impl Selection {
     ) -> Result<Fields, Failure> {
         let given = self.block.len();
         if given > lengths.len() {
-            return Err(Failure::bad_input(format_args!(
-                "--block has {given} ranges, but the model has {} axes",
-                lengths.len()
-            )));
+            let text =
+                format!("--block has {given} ranges, but the model has {} axes", lengths.len());
+            return Err(Failure::bad_input(text));
         }
         let mut ranges = Vec::new();
         let mut shape = Vec::new();
@@ -88,9 +85,7 @@ impl Selection {
             })
         });
         shown.finish_and_clear();
-        written.map(|()| {
-            vec![("shape", Value::Counts(shape.iter().map(|&length| length as u64).collect()))]
-        })
+        written.map(|()| shape_field(&shape))
     }
 }
 

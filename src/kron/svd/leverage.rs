@@ -106,10 +106,8 @@ impl FactorSvd {
             (Some(coefficients), Some(seed)) if rank > 2 * PROJECTED => {
                 let signs =
                     random::matrix(&mut random::stream(seed, Use::Projection, 0), rank, PROJECTED)?;
-                Some(blas::product(
-                    coefficients.view(),
-                    (signs.signum() / (PROJECTED as f64).sqrt()).view(),
-                )?)
+                let projection = signs.signum() / (PROJECTED as f64).sqrt();
+                Some(blas::product(coefficients.view(), projection.view())?)
             }
             _ => None,
         };

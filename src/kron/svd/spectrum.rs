@@ -5,12 +5,11 @@ use ndarray::{Array, Array2, ArrayView2, Dimension};
 use super::factor::FactorSvd;
 use super::plan::Purpose;
 use crate::error::Result;
-use crate::kron::factors::{Factor, Factors};
-use crate::kron::form::{Form, into_matrix};
+use crate::kron::{Factor, Factors, Form, into_matrix};
 use crate::pass::{Matrix, dot, expand};
 use crate::report::Report;
 use crate::route::Fallback;
-use crate::runtime::{Context, Flat, memory};
+use crate::runtime::{Context, Flat, memory, volume};
 use crate::scale;
 use crate::source::Dims;
 
@@ -46,10 +45,9 @@ impl Spectrum {
                 modes.push(FactorSvd::new(cx, factor, count, purpose)?);
             }
         } else {
-            let works: Dims<f64> = dims
-                .iter()
-                .map(|&(rows, columns)| 8.0 * rows as f64 * (columns as f64).powi(2))
-                .collect();
+            let work_of =
+                |&(rows, columns): &(usize, usize)| 8.0 * volume(&[rows, columns, columns]);
+            let works: Dims<f64> = dims.iter().map(work_of).collect();
             let work: f64 = works.iter().sum();
             // The threads that have finished the other factors can help with one that outlasts them.
             let dominant =

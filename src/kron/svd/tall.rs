@@ -5,7 +5,7 @@ use rand::RngExt;
 
 use crate::blas::{self, Qr, Svd};
 use crate::error::Result;
-use crate::pass::Matrix;
+use crate::pass::{Matrix, add_multiple};
 use crate::runtime::{Context, Flat, Use, memory, random};
 use crate::source::{Sparse, chunks};
 
@@ -31,10 +31,7 @@ pub(crate) fn sign_embedding(cx: &Context, matrix: Matrix<'_>, seed: u64) -> Res
             let line = &mut lines[draw / 2 * columns..][..columns];
             let sign = (draw % 2) as f64 - 0.5;
             match matrix {
-                Matrix::Dense(dense) => line
-                    .iter_mut()
-                    .zip(dense.row(row).to_slice().expect("C order"))
-                    .for_each(|(to, from)| *to += sign * from),
+                Matrix::Dense(dense) => add_multiple(line, sign, dense.row(row).flat()),
                 Matrix::Sparse { entries, .. } => {
                     entries.row(row).for_each(|(column, value)| line[column] += sign * value)
                 }
@@ -75,11 +72,7 @@ pub(crate) fn svd_by_qr(cx: &Context, sparse: &Sparse) -> Result<Svd> {
     let columns = sparse.shape[1];
     let mut triangle = blas::Triangle::new(columns);
     let reduce = |rows| Qr::reduce(sparse.dense_rows(rows)?.view());
-    cx.fold(
-        f64::MAX,
-        chunks(rows, (QR_ROWS_PER_COLUMN * columns).max(FEWEST_QR_ROWS)),
-        reduce,
-        |part| triangle.add(part.view()),
-    )?;
+    let tasks = chunks(rows, (QR_ROWS_PER_COLUMN * columns).max(FEWEST_QR_ROWS));
+    cx.fold(f64::MAX, tasks, reduce, |part| triangle.add(part.view()))?;
     Svd::new(cx, triangle.finish()?.view())
 }

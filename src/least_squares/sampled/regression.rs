@@ -189,13 +189,9 @@ impl<'s> GrowingSample<'s> {
                 whitening.correction.map_or(aview1(&[]), |terms| terms.target.column(side));
             let (sketched, convergence) =
                 sample.solve(self.values.column(side), target, z, plan.iteration)?;
-            let estimate = Estimate::new(
-                &sketched,
-                &sketch.counts,
-                &leverage,
-                unknowns_per_draw,
-                convergence.decrement,
-            );
+            let decrement = convergence.decrement;
+            let estimate =
+                Estimate::new(&sketched, &sketch.counts, &leverage, unknowns_per_draw, decrement);
             quality.least_loss += estimate.least_loss();
             quality.excess_loss += estimate.excess_loss();
             quality.relative_excess = quality.relative_excess.max(estimate.mean_excess());

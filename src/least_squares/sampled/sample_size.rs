@@ -49,11 +49,8 @@ impl SamplingPlan {
         growth: Growth,
     ) -> Result<Option<Self>> {
         let whitening = &problem.whitening;
-        let growth = if growth == Growth::Adaptive && options.fixes_sample_size() {
-            Growth::Fixed
-        } else {
-            growth
-        };
+        let is_fixed = growth == Growth::Adaptive && options.fixes_sample_size();
+        let growth = if is_fixed { Growth::Fixed } else { growth };
         let epsilon = options.sampling_epsilon();
         let delta = options.delta;
         let rank = volume(&whitening.spectrum.ranks());

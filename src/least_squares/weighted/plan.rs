@@ -174,12 +174,9 @@ impl Structure<'_> {
         let size = volume(&self.shape());
         let points = self.entries_on_all_levels(|band| 2 * band + 1);
         let per_iteration = size * (tuning.cycle_cost + tuning.cycle_point_cost * points);
-        let candidate = Candidate::new(
-            InverseRoute::MultigridCg,
-            self.table_cost(),
-            tuning.multigrid_iterations,
-            per_iteration,
-        );
+        let iterations = tuning.multigrid_iterations;
+        let candidate =
+            Candidate::new(InverseRoute::MultigridCg, self.table_cost(), iterations, per_iteration);
         // A stencil is symmetric, so only half of it is stored.
         let bytes = BYTES_PER_ENTRY * size * self.entries_on_all_levels(|band| band + 1);
         Some(Candidate { bytes, ..candidate })

@@ -1,20 +1,18 @@
 //! A weighted problem, prepared once and solved at any strengths.
 
-use std::cell::OnceCell;
 use std::rc::Rc;
 
 use ndarray::Array2;
+use once_cell::unsync::OnceCell;
 
 use super::bounds::interior_point;
 use super::inverse::{Chosen, Factorization, Inverse, Refined};
 use super::statistics::posterior::Posterior;
-use super::system::GivenAxis;
-use super::system::{Axis, Hessian, NormalEquations, Observations, ScaledTerms};
+use super::system::{Axis, GivenAxis, Hessian, NormalEquations, Observations, ScaledTerms};
 use crate::error::{Error, Index, Name, Result, ensure, invalid, tuple};
 use crate::kron::{Factor, Factors};
-use crate::least_squares::bounds::Bounds;
 use crate::least_squares::dense_terms::{DenseTerms, orthogonal_to};
-use crate::least_squares::solution::{Query, Score, Scoring, Solution};
+use crate::least_squares::{Bounds, Query, Score, Scoring, Solution};
 use crate::options::{Family, Method, Options, defaults};
 use crate::report::Report;
 use crate::route::{Fallback, InverseRoute, RegressionRoute, Stage};
@@ -107,10 +105,8 @@ impl<'a> WeightedProblem<'a> {
                 let penalty = penalties[number].as_ref().map(Factor::try_clone).transpose()?;
                 // Monotony couples each coefficient with its neighbours.
                 let least_band = usize::from(directions[number].unwrap_or(0) != 0);
-                axes.push(Rc::new(Axis::unrotated(
-                    GivenAxis { factor, penalty, marginal },
-                    least_band,
-                )?));
+                let given = GivenAxis { factor, penalty, marginal };
+                axes.push(Rc::new(Axis::unrotated(given, least_band)?));
             }
             unrotated = Some(NormalEquations::new(cx, observations.clone(), axes, None)?);
         }
@@ -119,11 +115,8 @@ impl<'a> WeightedProblem<'a> {
         for ((factor, penalty), marginal) in
             factors.0.into_iter().zip(penalties).zip(&observations.marginals.of_axes)
         {
-            axes.push(Rc::new(Axis::new(
-                cx,
-                GivenAxis { factor, penalty, marginal },
-                keeps_null_space,
-            )?));
+            let given = GivenAxis { factor, penalty, marginal };
+            axes.push(Rc::new(Axis::new(cx, given, keeps_null_space)?));
         }
         let to_subspace = match &mut dense_terms {
             Some(terms) => terms.move_ridge_on_subspace_to_block(cx, options.ridge)?,
@@ -134,10 +127,7 @@ impl<'a> WeightedProblem<'a> {
         Ok(Self { options, dense_terms, to_subspace, equations, rotated, unrotated })
     }
 
-    fn rotated(&self) -> Result<Option<&NormalEquations<'a>>> {
-        if let Some(rotated) = self.rotated.get() {
-            return Ok(rotated.as_ref());
-        }
+    fn rotate(&self) -> Result<Option<NormalEquations<'a>>> {
         let NormalEquations { cx, observations, .. } = &self.equations;
         let needs_table = self.equations.size() <= cx.tuning.weighted.largest_pseudoinverse
             && !observations.is_separable();
@@ -153,9 +143,7 @@ impl<'a> WeightedProblem<'a> {
             }
         }
         let terms = self.dense_terms.as_ref();
-        let rotated = changed.then(|| NormalEquations::new(cx, observations.clone(), axes, terms));
-        let rotated = rotated.transpose()?;
-        Ok(self.rotated.get_or_init(|| rotated).as_ref())
+        changed.then(|| NormalEquations::new(cx, observations.clone(), axes, terms)).transpose()
     }
 
     /// The first inverse that suits `H`. The report gets every route that is tried.
@@ -166,38 +154,34 @@ impl<'a> WeightedProblem<'a> {
         report: &mut Report,
     ) -> Result<Chosen<'_>> {
         let is_for_search = matches!(query.scoring, Scoring::ForSearch | Scoring::ForReml);
-        let limits = self.options.limits(if is_for_search {
-            defaults::SEARCH
-        } else {
-            defaults::WEIGHTED_REGRESSION
-        });
+        let usual = if is_for_search { defaults::SEARCH } else { defaults::WEIGHTED_REGRESSION };
+        let limits = self.options.limits(usual);
         let seed = self.options.seed;
         let mut equations = &self.equations;
+        let mut hessian = Hessian { limits, ..equations.hessian(strengths) };
         if let Some(ScaledTerms { subspace: Some(subspace), .. }) = &equations.dense_terms {
             report.took(InverseRoute::OnSubspace);
-            return Chosen::on_subspace(equations.hessian(strengths), subspace, limits);
+            return Chosen::on_subspace(hessian, subspace);
         }
-        let hessian = Hessian { is_for_search, ..equations.hessian(strengths) };
-        if let Some(chosen) = Chosen::regular(hessian, query, limits, seed, report)? {
+        let first = Hessian { is_for_search, ..hessian.clone() };
+        if let Some(chosen) = Chosen::regular(first, query, seed, report)? {
             return Ok(chosen);
         }
-        if let Some(rotated) = self.rotated()? {
+        if let Some(rotated) = self.rotated.get_or_try_init(|| self.rotate())? {
             equations = rotated;
+            hessian = Hessian { limits, ..rotated.hessian(strengths) };
             report.took(Fallback::RotatedBases);
             let from_zero = Query { start: None, ..query };
-            if let Some(chosen) =
-                Chosen::regular(rotated.hessian(strengths), from_zero, limits, seed, report)?
-            {
+            if let Some(chosen) = Chosen::regular(hessian.clone(), from_zero, seed, report)? {
                 return Ok(chosen);
             }
         }
 
-        let hessian = equations.hessian(strengths);
         let has_dominant_penalty = hessian.has_dominant_penalty();
         let largest = equations.cx.tuning.weighted.largest_pseudoinverse;
         if equations.size() <= largest {
             report.took(InverseRoute::Pseudoinverse);
-            let chosen = Chosen::singular(hessian, limits)?;
+            let chosen = Chosen::singular(hessian)?;
             if !has_dominant_penalty || chosen.inverse.rank() == equations.size() {
                 return Ok(chosen);
             }
@@ -330,7 +314,8 @@ fn warnings(inverse: &Inverse<'_>, refined: &Refined, ridge: f64) -> Vec<String>
     let equations = inverse.hessian.equations;
     let mut warnings = Vec::new();
     if !refined.converged {
-        let at_limit = !inverse.is_direct() && refined.iterations >= inverse.limits.max_iterations;
+        let at_limit =
+            !inverse.is_direct() && refined.iterations >= inverse.hessian.limits.max_iterations;
         warnings.push(match at_limit {
             true => "the iteration stopped before it converged; raise `max_iterations`".into(),
             false => "rounding has left x with few digits; the weights and penalties differ too much in scale".into(),

@@ -198,11 +198,8 @@ impl<T: Float, const ROWS: usize> Tile<T, ROWS> {
                 for (m, sums) in sums.iter().enumerate() {
                     for (n, &sum) in sums.iter().enumerate() {
                         let to = self.out.add(m * self.out_step + n * T::lanes::<S>());
-                        to.cast::<T::Vector<S>>().write_unaligned(T::add_vectors(
-                            simd,
-                            load::<T, S>(to),
-                            sum,
-                        ));
+                        let total = T::add_vectors(simd, load::<T, S>(to), sum);
+                        to.cast::<T::Vector<S>>().write_unaligned(total);
                     }
                 }
                 return;

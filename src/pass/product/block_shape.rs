@@ -44,11 +44,8 @@ pub(crate) fn copied_tiling(shape: &[usize], order: &[usize], ranks: &[Option<us
 }
 
 fn result_per_entry(tiling: &Tiling, ranks: &[Option<usize>]) -> f64 {
-    ranks
-        .iter()
-        .zip(&tiling.extents)
-        .filter_map(|(&rank, &extent)| Some(rank? as f64 / extent as f64))
-        .product()
+    let axes = ranks.iter().zip(&tiling.extents);
+    axes.filter_map(|(&rank, &extent)| Some(rank? as f64 / extent as f64)).product()
 }
 
 /// Blocks that are long in the mode contracted first, so that little comes out of each, and wide
@@ -65,10 +62,8 @@ pub(crate) fn contraction_tiling(
     let rank = ranks[mode].unwrap_or(1) as f64;
     let core: f64 = ranks.iter().flatten().map(|&rank| rank as f64).product();
     let fits_cache = (length / rank * FIRST_PRODUCT).min(LARGE_BLOCK);
-    let mut size = (volume(shape) / WANTED_BLOCKS)
-        .min(fits_cache)
-        .max(SMALLEST_BLOCK as f64)
-        .max(BLOCK_PER_CORE * core);
+    let wanted = (volume(shape) / WANTED_BLOCKS).min(fits_cache);
+    let mut size = wanted.max(SMALLEST_BLOCK as f64).max(BLOCK_PER_CORE * core);
     let wanted_fibres = match order.last() == Some(&mode) {
         true => (FIBRES_PER_RANK * rank).max(FIBRES_OF_FASTEST_MODE),
         false => FIBRES,

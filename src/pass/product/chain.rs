@@ -4,7 +4,7 @@ use super::single::single_product;
 use super::{dense_matrix, sparse_matrix};
 use crate::error::Result;
 use crate::pass::kernel;
-use crate::pass::matrix::Matrix;
+use crate::pass::matrix::{Matrix, Operands};
 use crate::runtime::{memory, simd};
 use crate::source::{Block, Dims, Fibres, Strided};
 
@@ -116,7 +116,7 @@ impl Chain {
     pub fn apply(
         &self,
         view: &Strided<'_>,
-        matrices: &[Option<Matrix<'_>>],
+        matrices: &Operands<'_>,
         squares: bool,
     ) -> Result<(Vec<f64>, f64)> {
         let length = |(axis, matrix): (usize, &Option<Matrix<'_>>)| {
@@ -131,7 +131,7 @@ impl Chain {
     pub fn overwrite(
         &self,
         view: &Strided<'_>,
-        matrices: &[Option<Matrix<'_>>],
+        matrices: &Operands<'_>,
         out: &mut [f64],
     ) -> Result<()> {
         let overwrites = |step: &ModeProduct| matches!(matrices[step.mode], Some(Matrix::Dense(factor)) if !step.along && dense_matrix::across_overwrites(factor.dim()));
@@ -145,7 +145,7 @@ impl Chain {
     pub fn apply_into(
         &self,
         view: &Strided<'_>,
-        matrices: &[Option<Matrix<'_>>],
+        matrices: &Operands<'_>,
         squares: bool,
         out: &mut [f64],
     ) -> Result<f64> {
@@ -192,10 +192,7 @@ impl Chain {
 }
 
 /// The rows of each matrix that belong to a block.
-pub(crate) fn rows_of<'a>(
-    matrices: &[Option<Matrix<'a>>],
-    block: &Block,
-) -> Dims<Option<Matrix<'a>>> {
+pub(crate) fn rows_of<'a>(matrices: &Operands<'a>, block: &Block) -> Dims<Option<Matrix<'a>>> {
     let rows = |axis: usize| Some(matrices[axis]?.rows(block.range(axis)));
     (0..matrices.len()).map(rows).collect()
 }

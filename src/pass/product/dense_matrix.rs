@@ -166,11 +166,8 @@ pub(crate) fn along<T: BlasFloat + Element>(
             (CACHE_LINE * PANEL / inner.next_multiple_of(TILE_FIBRES)).max(LEAST_CONVERTED_DEPTH)
         }
     };
-    let most_depth = if thin {
-        (PACKED_FACTOR / rank).max(LEAST_DEPTH).min(longest_run).max(1)
-    } else {
-        gemm_depth::<T>()
-    };
+    let thin_depth = (PACKED_FACTOR / rank).max(LEAST_DEPTH).min(longest_run).max(1);
+    let most_depth = if thin { thin_depth } else { gemm_depth::<T>() };
     // The mode is cut into equal parts, each of whole cache lines.
     let depth = length.div_ceil(length.div_ceil(most_depth)).next_multiple_of(T::LINE).min(length);
     let panel_entries = match (thin, in_place) {

@@ -7,7 +7,7 @@
 use ndarray::{ArrayD, ArrayView2, ArrayViewD, Axis, CowArray, Ix2};
 
 use crate::error::Result;
-use crate::pass::matrix::Matrix;
+use crate::pass::matrix::Operands;
 use crate::runtime::{Context, Flat, into_vec, memory, shaped, viewed, volume};
 use crate::source::{Dims, Source, Strided, standard};
 use crate::tuning::ProductTuning;
@@ -25,7 +25,7 @@ impl Source<'_> {
     pub fn contract_if_square(
         &self,
         cx: &Context,
-        matrices: &[Option<Matrix<'_>>],
+        matrices: &Operands<'_>,
     ) -> Result<Option<ArrayD<f64>>> {
         let factors = square_factors(self.shape(), matrices, &cx.tuning.products)
             .filter(|_| !self.cost().skips_zeros());
@@ -61,7 +61,7 @@ pub(crate) fn contract_by_axes(
 
 fn square_factors<'m>(
     shape: &[usize],
-    matrices: &[Option<Matrix<'m>>],
+    matrices: &Operands<'m>,
     tuning: &ProductTuning,
 ) -> Option<Vec<ArrayView2<'m, f64>>> {
     if volume(shape) < tuning.fewest_entries_for_gemms {
@@ -72,10 +72,7 @@ fn square_factors<'m>(
     };
     let changed =
         matrices.iter().zip(shape).filter(|(matrix, length)| matrix.is_some() || **length > 1);
-    let dense = changed.map(|(matrix, _)| match *matrix {
-        Some(Matrix::Dense(dense)) if is_nearly_square(dense.dim()) => Some(dense),
-        _ => None,
-    });
+    let dense = changed.map(|(matrix, _)| (*matrix)?.dense().filter(|a| is_nearly_square(a.dim())));
     dense.collect::<Option<Vec<_>>>().filter(|factors| factors.len() >= 2)
 }
 

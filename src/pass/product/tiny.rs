@@ -4,20 +4,19 @@ use std::borrow::Cow;
 
 use ndarray::{ArrayD, ArrayView2, IxDyn};
 
-use crate::pass::matrix::Matrix;
+use crate::pass::matrix::{Matrix, Operands};
 use crate::runtime::{shaped, volume};
 use crate::tuning::ProductTuning;
 
 /// The matrix that multiplies from the left, if it is dense.
 fn left_matrix<'m>(matrix: Matrix<'m>, transposed: bool) -> Option<ArrayView2<'m, f64>> {
-    let Matrix::Dense(matrix) = matrix else { return None };
-    Some(if transposed { matrix.reversed_axes() } else { matrix })
+    if transposed { matrix.t() } else { matrix }.dense()
 }
 
 /// Whether [`by_loops`] takes these arguments, and is the quicker way.
 pub(crate) fn is_tiny(
     shape: &[usize],
-    matrices: &[Option<Matrix<'_>>],
+    matrices: &Operands<'_>,
     transposed: bool,
     tuning: &ProductTuning,
 ) -> bool {
@@ -35,7 +34,7 @@ pub(crate) fn is_tiny(
 pub(crate) fn by_loops(
     entries: &[f64],
     shape: &[usize],
-    matrices: &[Option<Matrix<'_>>],
+    matrices: &Operands<'_>,
     transposed: bool,
 ) -> ArrayD<f64> {
     let mut shape = IxDyn(shape);

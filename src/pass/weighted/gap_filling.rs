@@ -10,9 +10,8 @@ use super::grid::{Grid, dense_weights};
 use super::marginals::WeightMarginals;
 use crate::error::Result;
 use crate::pass::expand::Expansion;
-use crate::pass::matrix::Operand;
-use crate::pass::model::OrthonormalModel;
 use crate::pass::product::{SMALLEST_BLOCK, rows_of};
+use crate::pass::{Operand, OrthonormalModel};
 use crate::runtime::{memory, simd, volume};
 use crate::source::{AxisScales, Block, Filling, Strided, Tiling, scale_block};
 

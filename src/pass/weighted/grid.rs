@@ -6,7 +6,7 @@ use super::marginals::WeightMarginals;
 use crate::error::{Error, ErrorKind, Index, Result, invalid, tuple};
 use crate::pass::expand::Expansion;
 use crate::pass::kernel;
-use crate::pass::matrix::{Matrices, Matrix};
+use crate::pass::matrix::{Matrices, Matrix, Operands};
 use crate::pass::product::{Chain, rows_of};
 use crate::runtime::{Context, Use, memory, random, simd};
 use crate::scale;
@@ -161,7 +161,7 @@ impl Grid<'_> {
     pub fn contract_weights(
         &self,
         cx: &Context,
-        matrices: &[Option<Matrix<'_>>],
+        matrices: &Operands<'_>,
         noise_seed: Option<u64>,
     ) -> Result<ArrayD<f64>> {
         let shape = self.data.shape();
@@ -188,7 +188,7 @@ impl Grid<'_> {
     pub fn gradient(
         &self,
         cx: &Context,
-        factors: &[Option<Matrix<'_>>],
+        factors: &Operands<'_>,
         x: ArrayViewD<'_, f64>,
         data: bool,
     ) -> Result<(ArrayD<f64>, f64)> {
@@ -254,7 +254,7 @@ impl Grid<'_> {
         &self,
         cx: &Context,
         tiling: &Tiling,
-        matrices: &[Option<Matrix<'_>>],
+        matrices: &Operands<'_>,
         prepare: impl Fn(&Block, &mut [f64], Option<&mut [f64]>) -> Result<f64> + Sync,
     ) -> Result<(ArrayD<f64>, f64)> {
         let ranks: Dims<_> =

@@ -12,8 +12,7 @@ use super::element::ElementType;
 use super::strided::{Layout, Strided, axis_order};
 use crate::error::{CallbackError, Error, Name, Result, ensure, tuple};
 use crate::runtime::{Context, memory, volume};
-use crate::source::dims::Dims;
-use crate::source::tiling::{Block, Tiling};
+use crate::source::{Block, Dims, Tiling};
 
 /// A box has at most this many bytes, unless one chunk has more. Each thread holds one.
 const BOX_BYTES: f64 = 16_777_216.0;
@@ -197,12 +196,8 @@ impl<'a> Blocks<'a> {
                 })
             };
             let add_all = |results: Vec<T>| results.into_iter().for_each(&mut add);
-            return cx.fold(
-                (work + READ_WORK) * volume(&grid.shape),
-                boxes.blocks(),
-                map_box,
-                add_all,
-            );
+            let work = (work + READ_WORK) * volume(&grid.shape);
+            return cx.fold(work, boxes.blocks(), map_box, add_all);
         }
         // A box of whole fibres is too large for each thread to hold one, with all its results.
         boxes.blocks().try_for_each(|outer| {

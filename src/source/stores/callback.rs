@@ -6,8 +6,7 @@ use ndarray::{Array2, ArrayView2};
 
 use crate::error::{CallbackError, Error, Name, Result};
 use crate::runtime::{Context, memory};
-use crate::source::dims::Dims;
-use crate::source::tiling::Block;
+use crate::source::{Block, Dims};
 
 type Entries<'a> = dyn Fn(ArrayView2<'_, usize>, &mut [f64]) -> Result<(), CallbackError> + 'a;
 

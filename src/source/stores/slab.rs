@@ -12,8 +12,7 @@ use super::strided::Strided;
 use super::team::{Sum, Team, scramble};
 use crate::error::{Error, Index, Name, Result, ensure, invalid};
 use crate::runtime::{Flat, memory};
-use crate::source::dims::Dims;
-use crate::source::tiling::Block;
+use crate::source::{Block, Dims};
 
 /// A longer axis could not be counted exactly in the sums of floats that the processes exchange.
 const LONGEST_AXIS: usize = 1 << 48;

@@ -7,8 +7,7 @@ use ndarray::ArrayView2;
 use super::callback::Callback;
 use crate::error::{Index, Result, ensure, invalid};
 use crate::runtime::memory;
-use crate::source::dims::{Dims, MAX_ORDER};
-use crate::source::tiling::Block;
+use crate::source::{Block, Dims, MAX_ORDER};
 
 /// Distinct finite entries in C order, grouped by their first index. With two axes this is CSR.
 pub(crate) struct Sparse {
@@ -74,10 +73,8 @@ impl Sparse {
             starts[first] = count;
             group.sort_unstable_by(|&a, &b| tail(a).cmp(tail(b)).then(a.cmp(&b)));
             for repeats in group.chunk_by(|&a, &b| tail(a).eq(tail(b))) {
-                rest[count * width..]
-                    .iter_mut()
-                    .zip(tail(repeats[0]))
-                    .for_each(|(to, from)| *to = from);
+                let places = rest[count * width..].iter_mut();
+                places.zip(tail(repeats[0])).for_each(|(to, from)| *to = from);
                 values[count] = repeats.iter().map(|&entry| given[entry]).sum::<f64>();
                 ensure!(
                     values[count].is_finite(),

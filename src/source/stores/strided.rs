@@ -8,8 +8,7 @@ use ndarray::{ArrayView, Dimension};
 use super::element::{Element, ElementType, Stored, WithStored};
 use crate::error::{Result, ensure, tuple};
 use crate::runtime::{memory, volume};
-use crate::source::dims::Dims;
-use crate::source::tiling::Block;
+use crate::source::{Block, Dims};
 
 /// The order of a contiguous array's entries in memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -112,12 +111,8 @@ impl<'a> Strided<'a> {
     /// `order` lists the axes from the slowest to the fastest.
     pub fn contiguous(entries: &'a [f64], shape: &[usize], order: &[usize]) -> Self {
         assert_eq!(entries.len(), shape.iter().product::<usize>());
-        Self::new(
-            entries.as_ptr().cast(),
-            ElementType::F64,
-            shape,
-            contiguous_strides(shape, order),
-        )
+        let strides = contiguous_strides(shape, order);
+        Self::new(entries.as_ptr().cast(), ElementType::F64, shape, strides)
     }
 
     fn new(first: *const u8, element: ElementType, shape: &[usize], strides: Dims<isize>) -> Self {

@@ -122,10 +122,8 @@ impl<'a> Team<'a> {
         if let Some(error) = &own {
             message[0] = 1.0;
             message[1] = KINDS.iter().position(|&kind| kind == error.kind()).unwrap_or(0) as f64;
-            message[2..]
-                .iter_mut()
-                .zip(error.text().bytes())
-                .for_each(|(to, byte)| *to = byte.into());
+            let bytes = error.text().bytes();
+            message[2..].iter_mut().zip(bytes).for_each(|(to, byte)| *to = byte.into());
         }
         self.exchange(&mut message)?;
         let speakers = message[0];
@@ -140,9 +138,7 @@ impl<'a> Team<'a> {
     }
 
     fn exchange(&self, numbers: &mut [f64]) -> Result<()> {
-        numbers
-            .chunks_mut(LONGEST_SUM)
-            .try_for_each(|part| (self.sum)(part))
-            .map_err(|cause| Error::callback("the sum over processes", cause).shared())
+        let outcome = numbers.chunks_mut(LONGEST_SUM).try_for_each(|part| (self.sum)(part));
+        outcome.map_err(|cause| Error::callback("the sum over processes", cause).shared())
     }
 }

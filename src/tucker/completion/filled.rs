@@ -8,12 +8,11 @@ use crate::pass::OrthonormalModel;
 use crate::report::Report;
 use crate::route::{StartRoute, TuckerRoute};
 use crate::runtime::Context;
-use crate::tucker::job::Job;
 use crate::tucker::model::Tucker;
 use crate::tucker::ranks::error_bound::{self, ErrorBound};
 use crate::tucker::ranks::size;
 use crate::tucker::request::{Mode, Request};
-use crate::tucker::state::State;
+use crate::tucker::state::{Job, State};
 use crate::tucker::subspace::iteration;
 use crate::tucker::sweep::{self, ROUNDING};
 use crate::tucker::updates::{Hooi, PassUpdates, Rule, nonnegative_start};
@@ -145,11 +144,8 @@ impl<'a> FilledData<'a> {
         let tightening = (2.0 * from_gaps).clamp(QUICKEST_TIGHTENING, SLOWEST_TIGHTENING);
         let mut bound = 1.0;
         loop {
-            bound = if bound * tightening > ROUNDING.sqrt() {
-                max_error.max(bound * tightening)
-            } else {
-                max_error
-            };
+            let tighter = bound * tightening;
+            bound = if tighter > ROUNDING.sqrt() { max_error.max(tighter) } else { max_error };
             request.modes.iter_mut().for_each(|mode| mode.rank = None);
             let stage = ErrorBound { max_error: bound, squares: Some(self.observed_squares) };
             // Only the last HOSVD is part of the route.

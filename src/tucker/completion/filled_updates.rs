@@ -8,8 +8,8 @@ use super::momentum::Momentum;
 use crate::error::Result;
 use crate::options::Precision;
 use crate::pass::{GapFilling, Grid, OrthonormalModel, squared_norm};
-use crate::tucker::job::Job;
 use crate::tucker::plan::GapPattern;
+use crate::tucker::state::Job;
 use crate::tucker::sweep::{Extent, Misfit, Step, Updates};
 use crate::tucker::updates::PassUpdates;
 

@@ -12,10 +12,10 @@ use crate::runtime::{Context, memory};
 use crate::sampling::{Draws, ProductDistribution, Sketch};
 use crate::scale;
 use crate::source::WeightedList;
-use crate::tucker::job::Job;
 use crate::tucker::model::Tucker;
 use crate::tucker::plan::{GapPattern, ORDINARY_WEIGHTS, Structure, plan};
 use crate::tucker::request::Request;
+use crate::tucker::state::Job;
 use crate::tucker::sweep::CANCELLED;
 use crate::weights::Weights;
 
@@ -95,15 +95,8 @@ pub(crate) fn decompose_grid(
         for (mode, factor) in request.modes.iter_mut().zip(rough.factors) {
             mode.start = Some(factor);
         }
-        listed::decompose(
-            cx,
-            weights.of_grid(cx, x)?,
-            x.exponent(),
-            route,
-            request,
-            options,
-            report,
-        )?
+        let cells = weights.of_grid(cx, x)?;
+        listed::decompose(cx, cells, x.exponent(), route, request, options, report)?
     } else {
         data.decompose(cx, request, report)?
     };

@@ -7,9 +7,9 @@ use crate::report::Report;
 use crate::route::{Attempt, Fallback, RankRoute};
 use crate::runtime::volume;
 use crate::source::Dims;
-use crate::tucker::job::Job;
 use crate::tucker::plan;
 use crate::tucker::request::Request;
+use crate::tucker::state::Job;
 use crate::tucker::subspace::{SquaredSvd, has_misled, iteration};
 
 /// The numbers in a model whose core has this shape.
@@ -25,10 +25,8 @@ pub(crate) fn cheapest_cut(
     loss: impl Fn(usize) -> Option<f64>,
 ) -> Option<usize> {
     let saved = |axis: usize| volume(core) / core[axis] as f64 + shape[axis] as f64;
-    let cuts = axes
-        .iter()
-        .filter(|&&axis| core[axis] > 1)
-        .filter_map(|&axis| Some((axis, loss(axis)? / saved(axis))));
+    let can_be_cut = axes.iter().filter(|&&axis| core[axis] > 1);
+    let cuts = can_be_cut.filter_map(|&axis| Some((axis, loss(axis)? / saved(axis))));
     cuts.min_by(|a, b| a.1.total_cmp(&b.1)).map(|cut| cut.0)
 }
 

@@ -8,8 +8,8 @@ use crate::error::Result;
 use crate::pass::{Bases, Basis, Measure, PassOptions, Reduced};
 use crate::runtime::volume;
 use crate::source::Source;
-use crate::tucker::job::Job;
 use crate::tucker::plan;
+use crate::tucker::state::Job;
 use crate::tucker::subspace::RangeFinder;
 use crate::tuning::SweepTuning;
 

@@ -8,9 +8,8 @@ use crate::blas;
 use crate::error::Result;
 use crate::runtime::{Use, memory, random, volume};
 use crate::source::{Dims, standard};
-use crate::tucker::job::Job;
 use crate::tucker::products::contract_mode;
-use crate::tucker::state::State;
+use crate::tucker::state::{Job, State};
 use crate::tucker::sweep::CANCELLED;
 
 /// The sample's noise adds at most about this share of `epsilon` to the loss, and is then allowed for.

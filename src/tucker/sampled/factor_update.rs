@@ -9,8 +9,8 @@ use crate::kron::{Factors, SampledRows, Spectrum, Split, Tuples};
 use crate::runtime::{Context, memory};
 use crate::sampling::{Draws, ProductDistribution, Sketch};
 use crate::source::{Dims, chunks};
-use crate::tucker::job::Job;
 use crate::tucker::products::Unfolded;
+use crate::tucker::state::Job;
 
 /// The entries of the sampled fibres that are held at a time: 8 MB.
 const ENTRIES_PER_BATCH: usize = 1 << 20;
@@ -65,11 +65,8 @@ impl<'a> FactorRegression<'a> {
         );
         let mut other_bases = Dims::from(self.bases);
         other_bases.remove(self.axis);
-        let distribution = ProductDistribution::of_bases(
-            self.job.cx,
-            &other_bases,
-            self.job.options.uniform_share,
-        )?;
+        let Job { cx, options, .. } = self.job;
+        let distribution = ProductDistribution::of_bases(cx, &other_bases, options.uniform_share)?;
         let (lengths, ranks): (Dims, Dims) = other_bases.iter().map(|basis| basis.dim()).unzip();
         let split = Split::cheapest(&lengths, &ranks, draws as f64);
         Ok(RowSampler { other_bases, distribution, split, draws })
@@ -122,11 +119,8 @@ impl<'a> FactorRegression<'a> {
         let mut projections = memory::zeros((length, weighted_basis.ncols()))?;
         let mut excess_loss = 0.0;
         for batch in chunks(sampled.nrows(), (ENTRIES_PER_BATCH / length).max(1)) {
-            let mut fibres = self.job.x.fibres(
-                cx,
-                self.axis,
-                &indices[batch.start * order..batch.end * order],
-            )?;
+            let through = &indices[batch.start * order..batch.end * order];
+            let mut fibres = self.job.x.fibres(cx, self.axis, through)?;
             let basis_rows = weighted_basis.slice(s![batch.clone(), ..]);
             blas::gemm(1.0, fibres.t(), basis_rows, 1.0, projections.view_mut())?;
             // The residuals are those of the current factor, since the fibres are not kept.

@@ -14,9 +14,9 @@ use crate::runtime::{Use, random, volume};
 use crate::sampling::{Draws, ProductDistribution, Sketch};
 use crate::scale;
 use crate::source::Source;
-use crate::tucker::job::Job;
 use crate::tucker::model::Tucker;
 use crate::tucker::request::{Mode, Request};
+use crate::tucker::state::Job;
 use crate::tucker::sweep::{self, Extent, Misfit, ROUNDING, Step};
 use crate::tucker::updates::{Als, AlsModel, BlockSolver, NewCore, ScaledRidge, TuckerAls};
 use crate::tucker::{plan, start};
@@ -52,25 +52,16 @@ pub(crate) fn decompose(job: Job<'_>, request: Request, report: &mut Report) -> 
         false => StartRoute::SampledFibres,
     };
     let mut bases = start::without_passes(cx, &request, usual, options, report, find_basis)?;
-    let als = Als::new(
-        cx,
-        &request,
-        &mut bases,
-        ScaledRidge::new(&request, options.ridge, x.exponent()),
-    )?;
+    let ridge = ScaledRidge::new(&request, options.ridge, x.exponent());
+    let als = Als::new(cx, &request, &mut bases, ridge)?;
     report.took(TuckerRoute::SampledAls);
     let epsilon = options.sampling_epsilon().min(LOOSEST_EPSILON);
     let blocks = request.modes.len() + 1;
     let block_epsilon = NOISE_SHARE * epsilon / blocks as f64;
     let solver = SampledBlocks { job, block_epsilon, tally: Tally::default(), previous: None };
     let mut updates = TuckerAls::new(cx, AlsModel { bases, als }, solver, &request, 1.0)?;
-    sweep::run(
-        cx,
-        x.exponent(),
-        &mut updates,
-        options.limits(defaults::sampled_tucker(epsilon)),
-        report,
-    )?;
+    let limits = options.limits(defaults::sampled_tucker(epsilon));
+    sweep::run(cx, x.exponent(), &mut updates, limits, report)?;
 
     let TuckerAls { model, solver, .. } = updates;
     solver.write_report(&model, report)?;
@@ -204,11 +195,8 @@ impl BlockSolver for SampledBlocks<'_> {
         let values = x.gather(cx, &sketch.tuples.indices)?;
         let cells = SortedCells { values, weights: sketch.weights()?, tuples: sketch.tuples };
 
-        let misfit = Misfit::new(
-            cells.squares(),
-            cells.squared_error(cx, &split, &current)?,
-            model.als.whole_penalty(),
-        );
+        let error = cells.squared_error(cx, &split, &current)?;
+        let misfit = Misfit::new(cells.squares(), error, model.als.whole_penalty());
         let (previous, previous_penalty) =
             self.previous.replace((current, misfit.penalty)).expect("`begin` has been called");
         let previous_loss = cells.squared_error(cx, &split, &previous)? + previous_penalty;

@@ -43,13 +43,8 @@ pub(crate) struct ScaledRidge {
 impl ScaledRidge {
     /// The data was divided by `2^exponent`.
     pub fn new(request: &Request, ridge: f64, exponent: i32) -> Self {
-        let fixed_squares: f64 = request
-            .modes
-            .iter()
-            .filter(|mode| mode.fixed && ridge > 0.0)
-            .flat_map(|mode| &mode.start)
-            .map(squared_norm)
-            .sum();
+        let fixed = request.modes.iter().filter(|mode| mode.fixed && ridge > 0.0);
+        let fixed_squares: f64 = fixed.flat_map(|mode| &mode.start).map(squared_norm).sum();
         let fixed_penalty = scale::shift(ridge * fixed_squares, -2 * exponent);
         let exponent = f64::from(exponent);
         let blocks = request.free_axes().len() as f64 + 1.0;

@@ -181,10 +181,8 @@ impl Nonnegative {
 fn diagonal_bound(gram: &Array2<f64>) -> Vec<f64> {
     let norms = gram.diag().sqrt();
     let share = |(entry, &norm): (&f64, &f64)| if norm > 0.0 { entry.abs() / norm } else { 0.0 };
-    gram.outer_iter()
-        .zip(&norms)
-        .map(|(row, own)| own * row.iter().zip(&norms).map(share).sum::<f64>())
-        .collect()
+    let rows = gram.outer_iter().zip(&norms);
+    rows.map(|(row, own)| own * row.iter().zip(&norms).map(share).sum::<f64>()).collect()
 }
 
 /// Lowers `tr(A H Aᵀ) − 2 tr(A Bᵀ)` over `A ≥ 0`, one column at a time. `columns` is `Aᵀ`, and `targets` is `Bᵀ`.
@@ -205,11 +203,8 @@ fn sweep_columns(
         {
             add_multiple(&mut best, -hessian[[number, other]], column.to_slice().expect("C order"));
         }
-        columns
-            .row_mut(number)
-            .iter_mut()
-            .zip(&best)
-            .for_each(|(entry, best)| *entry = (best / curvature).max(0.0));
+        let entries = columns.row_mut(number).into_iter();
+        entries.zip(&best).for_each(|(entry, best)| *entry = (best / curvature).max(0.0));
     }
     Ok(())
 }

@@ -16,11 +16,10 @@ use crate::report::Report;
 use crate::route::{StartRoute, TuckerRoute};
 use crate::runtime::{Context, memory};
 use crate::source::Source;
-use crate::tucker::job::Job;
 use crate::tucker::products::{contract, views};
 use crate::tucker::request::{Mode, Request};
 use crate::tucker::start;
-use crate::tucker::state::State;
+use crate::tucker::state::{Job, State};
 use crate::tucker::sweep::{CANCELLED, Updates};
 
 /// The steps of HOOI that make the unconstrained model: one sweep.
@@ -43,12 +42,8 @@ pub(crate) fn start<'a>(
         // The first pass sets the scale of the data, which the rule must know.
         x.squares_in_range(cx)?;
         report.took(StartRoute::Given);
-        let (mut rule, bases) = Nonnegative::new(
-            cx,
-            request,
-            factors?,
-            ScaledRidge::new(request, ridge, x.exponent()),
-        )?;
+        let ridge = ScaledRidge::new(request, ridge, x.exponent());
+        let (mut rule, bases) = Nonnegative::new(cx, request, factors?, ridge)?;
         let start = State::read(job, bases, &[])?;
         rule.fit_first_core(cx, &start.model.core)?;
         return Ok((start, Box::new(rule)));

@@ -13,10 +13,9 @@ use crate::pass::{
 };
 use crate::runtime::Context;
 use crate::source::{Dims, Source};
-use crate::tucker::job::Job;
 use crate::tucker::model::Tucker;
 use crate::tucker::request::Request;
-use crate::tucker::state::State;
+use crate::tucker::state::{Job, State};
 use crate::tucker::sweep::{CANCELLED, Extent, Misfit, Step, Updates};
 
 /// A basis need not be found more exactly than this share of what the stopping rule ignores.
@@ -126,11 +125,8 @@ impl<'a> PassUpdates<'a> {
     pub fn read_again(&mut self, precision: Precision) -> Result<()> {
         self.state.next_pass = None;
         let bases = std::mem::take(&mut self.state.model.bases);
-        self.state = State::read(
-            Job { precision, ..self.job },
-            bases,
-            &self.schedule.peek().contracted_modes,
-        )?;
+        let modes = self.schedule.peek().contracted_modes;
+        self.state = State::read(Job { precision, ..self.job }, bases, &modes)?;
         self.loss = self.quick_loss();
         Ok(())
     }
@@ -156,11 +152,8 @@ impl<'a> PassUpdates<'a> {
         }
         let matrices =
             self.state.model.bases.matrices(|axis| pass.contracted_modes.contains(&axis));
-        let small = self.job.x.reduce(
-            self.job.cx,
-            &matrices,
-            PassOptions::distributed(Measure::Nothing, self.job.precision),
-        )?;
+        let options = PassOptions::distributed(Measure::Nothing, self.job.precision);
+        let small = self.job.x.reduce(self.job.cx, &matrices, options)?;
         self.state.rounding = self.state.rounding.max(small.rounding);
         self.has_rounded |= small.rounding > 0.0;
         Ok(Some(small))

@@ -6,7 +6,7 @@ use kronreg::{Task, Value};
 
 use crate::failure::Failure;
 use crate::files::{Input, Output, Reader};
-use crate::flags::{Flags, HasTask};
+use crate::flags::Flags;
 use crate::output::report::Fields;
 
 /// List the entries of b that a sampled solve needs, to be measured elsewhere
@@ -22,7 +22,7 @@ pub struct Ask {
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
     #[command(flatten)]
-    flags: Flags<Self>,
+    flags: Flags<{ Task::Regression as usize }>,
 }
 
 /// Solve from the entries that `ask` listed, with the same factors and options
@@ -41,15 +41,7 @@ pub struct Tell {
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     #[command(flatten)]
-    flags: Flags<Self>,
-}
-
-impl HasTask for Ask {
-    const TASK: Task = Task::Regression;
-}
-
-impl HasTask for Tell {
-    const TASK: Task = Task::Regression;
+    flags: Flags<{ Task::Regression as usize }>,
 }
 
 impl Ask {
@@ -70,11 +62,8 @@ impl Tell {
         let factors = reader.open_all(&self.factors)?;
         let values = reader.open(&self.values)?;
         let arrays = self.flags.open(reader)?;
-        let rows = reader
-            .open(&self.rows)?
-            .tensor()
-            .to_indices()
-            .map_err(|cause| Failure::bad_file(&self.rows, cause))?;
+        let rows = reader.open(&self.rows)?.tensor().to_indices();
+        let rows = rows.map_err(|cause| Failure::bad_file(&self.rows, cause))?;
         let output = self.output.map(|path| Output::new(&path, reader)).transpose()?;
         let fit = self.flags.run(&arrays, true, |options| {
             kronreg::tell(factors.iter().map(Input::tensor), rows.view(), values.tensor(), options)

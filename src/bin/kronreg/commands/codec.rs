@@ -6,7 +6,7 @@ use kronreg::{Decoder, ElementType, Task};
 
 use crate::failure::Failure;
 use crate::files::{Entry, Output, Raw, Reader};
-use crate::flags::{Flags, HasTask};
+use crate::flags::Flags;
 use crate::output::report::Fields;
 use crate::selection::Selection;
 
@@ -25,7 +25,7 @@ pub struct Compress {
     #[command(flatten)]
     raw: Raw,
     #[command(flatten)]
-    flags: Flags<Self>,
+    flags: Flags<{ Task::Compression as usize }>,
 }
 
 /// Write a compressed array, or a block of it, in its own element type
@@ -43,15 +43,7 @@ pub struct Decompress {
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
     #[command(flatten)]
-    flags: Flags<Self>,
-}
-
-impl HasTask for Compress {
-    const TASK: Task = Task::Compression;
-}
-
-impl HasTask for Decompress {
-    const TASK: Task = Task::Product;
+    flags: Flags<{ Task::Product as usize }>,
 }
 
 impl Compress {

@@ -82,9 +82,6 @@ fn compression() -> Result<Run, Failure> {
         ((distance - 120.0) / 8.0).tanh()
     });
     let title = "Compression: a spherical front of 150 × 150 × 150 floats, to an error of 0.1%";
-    Ok((
-        "compress",
-        title.into(),
-        kronreg::compress(&front, &Options::new().max_error(1e-3))?.fields(),
-    ))
+    let compressed = kronreg::compress(&front, &Options::new().max_error(1e-3))?;
+    Ok(("compress", title.into(), compressed.fields()))
 }

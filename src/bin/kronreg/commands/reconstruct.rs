@@ -6,7 +6,7 @@ use kronreg::{Decoder, Task};
 
 use crate::failure::Failure;
 use crate::files::{Output, Reader, model};
-use crate::flags::{Flags, HasTask};
+use crate::flags::Flags;
 use crate::output::report::Fields;
 use crate::selection::Selection;
 
@@ -25,11 +25,7 @@ pub struct Reconstruct {
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
     #[command(flatten)]
-    flags: Flags<Self>,
-}
-
-impl HasTask for Reconstruct {
-    const TASK: Task = Task::Product;
+    flags: Flags<{ Task::Product as usize }>,
 }
 
 impl Reconstruct {

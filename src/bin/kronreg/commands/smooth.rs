@@ -6,7 +6,7 @@ use kronreg::{Options, Task};
 
 use crate::failure::Failure;
 use crate::files::{Input, Output, Raw, Reader};
-use crate::flags::{Flags, HasTask};
+use crate::flags::Flags;
 use crate::output::report::Fields;
 
 /// Smooth an array with gaps, choosing the splines and their strengths from it
@@ -38,11 +38,7 @@ pub struct Smooth {
     #[command(flatten)]
     raw: Raw,
     #[command(flatten)]
-    flags: Flags<Self>,
-}
-
-impl HasTask for Smooth {
-    const TASK: Task = Task::Smoothing;
+    flags: Flags<{ Task::Smoothing as usize }>,
 }
 
 impl Smooth {

@@ -6,7 +6,7 @@ use kronreg::{Options, Task, Tensor, Value};
 
 use crate::failure::Failure;
 use crate::files::{Input, Output, Raw, Reader};
-use crate::flags::{Flags, HasTask};
+use crate::flags::Flags;
 use crate::output::report::Fields;
 use crate::team::Team;
 
@@ -39,7 +39,7 @@ pub struct Solve {
     #[arg(long, value_name = "FILE")]
     errors: Option<PathBuf>,
     #[command(flatten)]
-    flags: Flags<Self>,
+    flags: Flags<{ Task::Regression as usize }>,
 }
 
 /// Solve for several ridges, and score each by generalized cross-validation
@@ -54,21 +54,13 @@ pub struct Path {
     #[command(flatten)]
     files: Files,
     #[command(flatten)]
-    flags: Flags<Self>,
-}
-
-impl HasTask for Solve {
-    const TASK: Task = Task::Regression;
-}
-
-impl HasTask for Path {
-    const TASK: Task = Task::Path;
+    flags: Flags<{ Task::Path as usize }>,
 }
 
 impl Files {
-    fn run<F, T, const N: usize>(
+    fn run<T, const TASK: usize, const N: usize>(
         &self,
-        flags: &Flags<F>,
+        flags: &Flags<TASK>,
         reader: &Reader,
         team: &Team,
         outputs: [Option<&std::path::Path>; N],
@@ -85,16 +77,11 @@ impl Files {
             response.expect_scattered_reads();
         }
         let factors: Vec<Tensor<'_>> = factors.iter().map(Input::tensor).collect();
-        let rows: Vec<usize> = factors
-            .iter()
-            .map(|factor| factor.shape().first().map_or(1, |&rows| rows.max(1)))
-            .collect();
+        let rows_of = |factor: &Tensor<'_>| factor.shape().first().map_or(1, |&rows| rows.max(1));
+        let rows: Vec<usize> = factors.iter().map(rows_of).collect();
         let flat = response.tensor().shape().first() != rows.first();
-        let slice = if flat {
-            rows[1..].iter().fold(1, |size: usize, &rows| size.saturating_mul(rows))
-        } else {
-            1
-        };
+        let cells_of_slice = rows[1..].iter().copied().fold(1, usize::saturating_mul);
+        let slice = if flat { cells_of_slice } else { 1 };
         let result = flags.run(&arrays, team.is_first(), |options| {
             solve(factors, team.share(&response, slice)?, options)
         })?;

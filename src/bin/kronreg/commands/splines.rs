@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use kronreg::ndarray::ArrayD;
-use kronreg::{Layout, Options, Value};
+use kronreg::{Layout, Options};
 
 use crate::failure::Failure;
 use crate::files::{Input, Output, Reader};
-use crate::output::report::Fields;
+use crate::output::report::{Fields, shape_field};
 
 #[derive(clap::Subcommand)]
 pub enum Smoothing {
@@ -98,10 +98,7 @@ impl Smoothing {
             let output = Output::new(path, reader)?;
             let array = compute()?;
             output.array(name, array.view())?;
-            Ok(vec![(
-                "shape",
-                Value::Counts(array.shape().iter().map(|&length| length as u64).collect()),
-            )])
+            Ok(shape_field(array.shape()))
         };
         match self {
             Self::Basis { points, count, degree, bounds, periodic, derivative, output } => {

@@ -6,7 +6,7 @@ use kronreg::{Decomposition, Task, Value};
 
 use crate::failure::Failure;
 use crate::files::{Raw, Reader, model};
-use crate::flags::{Flags, HasTask};
+use crate::flags::Flags;
 use crate::output::report::Fields;
 use crate::team::Team;
 
@@ -30,7 +30,7 @@ pub struct Tucker {
     #[command(flatten)]
     raw: Raw,
     #[command(flatten)]
-    flags: Flags<Self>,
+    flags: Flags<{ Task::Tucker as usize }>,
 }
 
 fn parse_rank(text: &str) -> Result<usize, &'static str> {
@@ -39,29 +39,21 @@ fn parse_rank(text: &str) -> Result<usize, &'static str> {
     })
 }
 
-impl HasTask for Tucker {
-    const TASK: Task = Task::Tucker;
-}
-
 impl Tucker {
     pub fn run(self, reader: &Reader, team: &Team) -> Result<Fields, Failure> {
         let open = || {
             let tensor = self.raw.open(reader, &self.tensor)?;
             let arrays = self.flags.open(reader)?;
-            Ok((
-                tensor,
-                arrays,
-                self.output.as_ref().map(|path| model::output(path, reader)).transpose()?,
-            ))
+            let output = self.output.as_ref().map(|path| model::output(path, reader));
+            Ok((tensor, arrays, output.transpose()?))
         };
         let (tensor, arrays, output) = team.agree(open())?;
         let found = self.flags.run(&arrays, team.is_first(), |options| {
             kronreg::tucker(team.share(&tensor, 1)?, &self.rank, options)
         })?;
-        output
-            .filter(|_| team.is_first())
-            .map(|output| model::write(output, &found.model))
-            .transpose()?;
+        if let Some(output) = output.filter(|_| team.is_first()) {
+            model::write(output, &found.model)?;
+        }
         Ok(fields(&found))
     }
 }

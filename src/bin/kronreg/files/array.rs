@@ -14,6 +14,9 @@ use super::lazy::Lazy;
 /// The most bytes that one compressed array may unpack to.
 pub const MAX_UNPACKED: u64 = 16 << 30;
 
+/// The error says what is wrong with the file. The caller adds its name.
+pub type Parsed<T> = Result<T, String>;
+
 enum Storage {
     Mapped(Mmap),
     Owned(Vec<u8>),
@@ -91,6 +94,17 @@ pub struct Encoding {
     pub big_endian: bool,
 }
 
+/// The number type of this kind and size. `None` where there is no such type.
+pub fn element_type(is_float: bool, is_signed: bool, bytes: usize) -> Option<ElementType> {
+    use ElementType::*;
+    let of_kind: &[ElementType] = match (is_float, is_signed) {
+        (true, _) => &[F16, F32, F64],
+        (_, true) => &[I8, I16, I32, I64],
+        _ => &[U8, U16, U32, U64],
+    };
+    of_kind.iter().copied().find(|element| element.size() == bytes)
+}
+
 impl Encoding {
     pub fn native(element: ElementType) -> Self {
         Self { element, big_endian: cfg!(target_endian = "big") }
@@ -116,7 +130,7 @@ impl Input {
         encoding: Encoding,
         shape: Vec<usize>,
         layout: Layout,
-    ) -> Result<Self, String> {
+    ) -> Parsed<Self> {
         let needed = shape.iter().map(|&length| length as f64).product::<f64>()
             * encoding.element.size() as f64;
         let held = bytes.len();
@@ -135,23 +149,29 @@ impl Input {
         Ok(Self::Dense { bytes, encoding, shape, layout })
     }
 
-    pub fn numbers(numbers: Vec<f64>, shape: Vec<usize>, layout: Layout) -> Result<Self, String> {
-        Self::dense(
-            Bytes::whole(Storage::Numbers(numbers)),
-            Encoding::native(ElementType::F64),
-            shape,
-            layout,
-        )
+    pub fn numbers(numbers: Vec<f64>, shape: Vec<usize>, layout: Layout) -> Parsed<Self> {
+        let bytes = Bytes::whole(Storage::Numbers(numbers));
+        Self::dense(bytes, Encoding::native(ElementType::F64), shape, layout)
     }
 
-    pub fn integers(integers: &[i64], shape: Vec<usize>) -> Result<Self, String> {
+    pub fn integers(integers: &[i64], shape: Vec<usize>) -> Parsed<Self> {
         let encoding = Encoding { element: ElementType::I64, big_endian: false };
         let bytes = integers.iter().flat_map(|integer| integer.to_le_bytes()).collect();
         Self::dense(Bytes::whole(Storage::Owned(bytes)), encoding, shape, Layout::RowMajor)
     }
 
+    /// A sparse matrix from its starts, indices and values.
+    pub fn compressed(
+        shape: [usize; 2],
+        layout: Layout,
+        [starts, indices, values]: [Tensor<'_>; 3],
+    ) -> Parsed<Self> {
+        let matrix = Tensor::from_compressed(shape, layout, starts, indices, values);
+        matrix.map(Self::Listed).map_err(|error| error.to_string())
+    }
+
     /// An array in a file of this size.
-    pub fn lazy(lazy: Lazy, file_bytes: usize) -> Result<Self, String> {
+    pub fn lazy(lazy: Lazy, file_bytes: usize) -> Parsed<Self> {
         lazy.check(file_bytes)?;
         if lazy.is_small() {
             return Self::Lazy(lazy).loaded();
@@ -161,14 +181,10 @@ impl Input {
     }
 
     /// The same, but in memory if it was to be read a box at a time.
-    pub fn loaded(self) -> Result<Self, String> {
+    pub fn loaded(self) -> Parsed<Self> {
         let Self::Lazy(lazy) = self else { return Ok(self) };
-        Self::dense(
-            Bytes::owned(lazy.load()?),
-            Encoding::native(lazy.element),
-            lazy.shape,
-            lazy.layout,
-        )
+        let bytes = Bytes::owned(lazy.load()?);
+        Self::dense(bytes, Encoding::native(lazy.element), lazy.shape, lazy.layout)
     }
 
     pub fn element(&self) -> Option<ElementType> {
@@ -180,11 +196,9 @@ impl Input {
         let Self::Dense { bytes, encoding, shape, .. } = self else { return None };
         let is_vector = shape.iter().filter(|&&length| length > 1).count() <= 1;
         let offset = |bytes: &[u8; 8]| {
-            let bits = if encoding.big_endian {
-                u64::from_be_bytes(*bytes)
-            } else {
-                u64::from_le_bytes(*bytes)
-            };
+            let from_bytes =
+                if encoding.big_endian { u64::from_be_bytes } else { u64::from_le_bytes };
+            let bits = from_bytes(*bytes);
             let signed = encoding.element == ElementType::I64;
             (if signed { i128::from(bits as i64) } else { i128::from(bits) }).saturating_sub(origin)
                 as f64
@@ -233,15 +247,12 @@ impl Input {
         }
     }
 
-    pub fn whole_numbers(&self) -> Result<Vec<usize>, String> {
+    pub fn whole_numbers(&self) -> Parsed<Vec<usize>> {
         let numbers = self.tensor().to_array().map_err(|error| error.to_string())?;
         let whole =
             |&number: &f64| (number >= 0.0 && number.fract() == 0.0).then_some(number as usize);
-        numbers
-            .iter()
-            .map(whole)
-            .collect::<Option<_>>()
-            .ok_or_else(|| "it must hold whole numbers".into())
+        let numbers: Option<_> = numbers.iter().map(whole).collect();
+        numbers.ok_or_else(|| "it must hold whole numbers".into())
     }
 }
 

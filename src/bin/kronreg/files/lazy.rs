@@ -7,6 +7,8 @@ use std::sync::Once;
 
 use kronreg::{BlockFormat, ElementType, Layout, Tensor};
 
+use crate::files::Parsed;
+
 /// An array of up to this many bytes is unpacked once, and not again in every pass.
 const LOADED_BYTES: f64 = 67_108_864.0;
 /// No filter packs more than about 1000 bytes into one, so a file that claims this many times its size is damaged, or
@@ -16,7 +18,7 @@ const HARMLESS_BYTES: f64 = 1_073_741_824.0;
 /// The most bytes of one unpacked chunk or page.
 pub const MAX_CHUNK: usize = 1 << 30;
 
-type Read = dyn Fn(&[Range<usize>], &mut [u8]) -> Result<(), String> + Send + Sync;
+type Read = dyn Fn(&[Range<usize>], &mut [u8]) -> Parsed<()> + Send + Sync;
 
 pub struct Lazy {
     pub shape: Vec<usize>,
@@ -33,7 +35,7 @@ thread_local! {
 }
 
 /// Runs another crate's parser, which may panic on a damaged file.
-pub fn guarded<T>(parse: impl FnOnce() -> Result<T, String>) -> Result<T, String> {
+pub fn guarded<T>(parse: impl FnOnce() -> Parsed<T>) -> Parsed<T> {
     static SILENCED: Once = Once::new();
     SILENCED.call_once(|| {
         let usual = panic::take_hook();
@@ -55,7 +57,7 @@ impl Lazy {
     }
 
     /// Checks what the array claims against the size of its file.
-    pub fn check(&self, file_bytes: usize) -> Result<(), String> {
+    pub fn check(&self, file_bytes: usize) -> Parsed<()> {
         if self.bytes() > HARMLESS_BYTES.max(MOST_EXPANSION * file_bytes as f64) {
             return Err(format!(
                 "it claims shape {:?}, which a file of {file_bytes} bytes cannot hold",
@@ -70,7 +72,7 @@ impl Lazy {
     }
 
     /// All the entries.
-    pub fn load(&self) -> Result<Vec<u8>, String> {
+    pub fn load(&self) -> Parsed<Vec<u8>> {
         self.read_box(&self.whole())
     }
 
@@ -78,7 +80,7 @@ impl Lazy {
         self.shape.iter().map(|&length| 0..length).collect()
     }
 
-    fn read_box(&self, ranges: &[Range<usize>]) -> Result<Vec<u8>, String> {
+    fn read_box(&self, ranges: &[Range<usize>]) -> Parsed<Vec<u8>> {
         let length = ranges.iter().map(Range::len).fold(self.element.size(), usize::saturating_mul);
         let mut bytes = Vec::new();
         bytes
@@ -92,7 +94,7 @@ impl Lazy {
     }
 
     /// Whether any entry has these bytes. It reads slabs of whole chunks along the first axis.
-    pub fn contains(&self, entry: &[u8]) -> Result<bool, String> {
+    pub fn contains(&self, entry: &[u8]) -> Parsed<bool> {
         let Some(&length) = self.shape.first().filter(|_| self.bytes() > 0.0) else {
             return Ok(false);
         };
@@ -124,7 +126,7 @@ impl Lazy {
 }
 
 /// Copies what a crate has read for a box.
-pub fn deliver(from: &[u8], to: &mut [u8]) -> Result<(), String> {
+pub fn deliver(from: &[u8], to: &mut [u8]) -> Parsed<()> {
     if from.len() != to.len() {
         return Err("the file is damaged: a part of the array has the wrong size".into());
     }

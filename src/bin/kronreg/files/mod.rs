@@ -9,7 +9,7 @@ mod output;
 mod reader;
 mod text;
 
-pub use array::{Bytes, Input};
+pub use array::{Bytes, Input, Parsed};
 pub use binary::raw::Raw;
 pub use output::{Entry, Output};
 pub use reader::Reader;

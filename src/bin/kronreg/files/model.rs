@@ -8,7 +8,7 @@ use zip::ZipWriter;
 
 use super::binary::npz::Npz;
 use super::output::member;
-use super::{Bytes, Input, Output, Reader};
+use super::{Bytes, Input, Output, Parsed, Reader};
 use crate::failure::Failure;
 
 const FORMAT_VERSION: i64 = 1;
@@ -23,11 +23,8 @@ pub fn write(output: Output, model: &Tucker) -> Result<(), Failure> {
         let modes = model.modes().iter().map(|&mode| mode as i64).collect::<Vec<_>>();
         member(&mut zip, "format_version", &[], &mut |take| take(&[FORMAT_VERSION]))?;
         member(&mut zip, "modes", &[modes.len()], &mut |take| take(&modes))?;
-        let factors = model
-            .factors()
-            .iter()
-            .enumerate()
-            .map(|(number, factor)| (format!("factor_{number}"), factor.view().into_dyn()));
+        let names = (0..).map(|number| format!("factor_{number}"));
+        let factors = names.zip(model.factors().iter().map(|factor| factor.view().into_dyn()));
         for (name, array) in [("core".into(), model.core().view())].into_iter().chain(factors) {
             member(&mut zip, &name, array.shape(), &mut |take| {
                 take(array.as_slice().expect("a model is in C order"))
@@ -37,7 +34,7 @@ pub fn write(output: Output, model: &Tucker) -> Result<(), Failure> {
     })
 }
 
-pub fn open(bytes: Bytes) -> Result<Tucker, String> {
+pub fn open(bytes: Bytes) -> Parsed<Tucker> {
     let read = |mut npz: Npz| {
         let factors = factors(&mut npz)?;
         let modes = npz
@@ -46,12 +43,9 @@ pub fn open(bytes: Bytes) -> Result<Tucker, String> {
                 npz.array("modes")?.whole_numbers().map_err(|cause| format!("`modes`: {cause}"))
             })
             .transpose()?;
-        Tucker::new(
-            npz.array("core")?.tensor(),
-            factors.iter().map(Input::tensor),
-            modes.as_deref(),
-        )
-        .map_err(|error| error.to_string())
+        let core = npz.array("core")?;
+        Tucker::new(core.tensor(), factors.iter().map(Input::tensor), modes.as_deref())
+            .map_err(|error| error.to_string())
     };
     Npz::new(bytes).and_then(read)
 }
@@ -61,7 +55,7 @@ pub fn is_compressed(bytes: &[u8]) -> bool {
     bytes.starts_with(b"\x89KRZ")
 }
 
-fn compressed_factors(bytes: &[u8]) -> Result<Vec<Input>, String> {
+fn compressed_factors(bytes: &[u8]) -> Parsed<Vec<Input>> {
     let model = Decoder::new(bytes, &Options::new()).and_then(|decoder| decoder.model());
     let model = model
         .map_err(|error| error.to_string())?
@@ -82,11 +76,9 @@ pub fn open_factors(path: &Path, reader: &Reader) -> Result<Vec<Input>, Failure>
     factors.map_err(|cause| Failure::bad_file(path, cause))
 }
 
-fn factors(npz: &mut Npz) -> Result<Vec<Input>, String> {
-    let version = npz
-        .array("format_version")
-        .and_then(|version| version.whole_numbers())
-        .map_err(|cause| format!("not a model: {cause}"))?;
+fn factors(npz: &mut Npz) -> Parsed<Vec<Input>> {
+    let version = npz.array("format_version").and_then(|version| version.whole_numbers());
+    let version = version.map_err(|cause| format!("not a model: {cause}"))?;
     if version != [FORMAT_VERSION as usize] {
         return Err(format!(
             "its format_version is {version:?}, and this kronreg reads {FORMAT_VERSION}; upgrade kronreg"

@@ -158,11 +158,8 @@ impl Output {
                     pieces(&mut |entries| {
                         entries.iter().try_for_each(|entry| {
                             count += 1;
-                            write!(
-                                file,
-                                "{entry:?}{}",
-                                if count % width == 0 { '\n' } else { separator }
-                            )
+                            let end = if count % width == 0 { '\n' } else { separator };
+                            write!(file, "{entry:?}{end}")
                         })
                     })
                 })
@@ -174,12 +171,8 @@ impl Output {
 fn npy<T: Entry>(mut file: impl Write, shape: &[usize], pieces: Pieces<'_, T>) -> io::Result<()> {
     let shape: Vec<u64> = shape.iter().map(|&length| length as u64).collect();
     // Only the header: the entries follow as blocks of bytes, which this writer has no way to take.
-    npyz::WriteOptions::<T>::new()
-        .default_dtype()
-        .shape(&shape)
-        .writer(&mut file)
-        .begin_nd()
-        .map(std::mem::forget)?;
+    let options = npyz::WriteOptions::<T>::new().default_dtype().shape(&shape);
+    options.writer(&mut file).begin_nd().map(std::mem::forget)?;
     pieces(&mut |entries| file.write_all(bytemuck::cast_slice(entries)))
 }
 

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-use super::array::{Bytes, Input};
+use super::array::{Bytes, Input, Parsed};
 use super::binary::{hdf5, mat, mat_hdf5, netcdf, nifti, npy, npz, tiff};
 use super::text::table::LabelRule;
 use super::text::{sparse, table};
@@ -61,10 +61,8 @@ impl Reader {
             }
             (_, None) => table::read(&bytes, LabelRule::for_file(&self.labels, path), &mut notes),
         };
-        self.notes
-            .lock()
-            .expect("no panic")
-            .extend(notes.iter().map(|note| format!("{}: {note}", path.display())));
+        let notes = notes.iter().map(|note| format!("{}: {note}", path.display()));
+        self.notes.lock().expect("no panic").extend(notes);
         input.map_err(|cause| Failure::bad_file(path, cause))
     }
 
@@ -88,7 +86,7 @@ impl Reader {
 }
 
 /// MATLAB and netCDF keep their arrays in HDF5 files, each by conventions of its own.
-fn read_hdf5(bytes: &Bytes, path: &Path, name: Option<&str>) -> Result<Input, String> {
+fn read_hdf5(bytes: &Bytes, path: &Path, name: Option<&str>) -> Parsed<Input> {
     if bytes.starts_with(b"MATLAB ") {
         return mat_hdf5::read(bytes, name);
     }

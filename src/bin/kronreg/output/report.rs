@@ -14,6 +14,11 @@ pub fn print(fields: Fields, json: bool) -> Result<(), Failure> {
     say(&if json { to_json(fields).to_string() } else { readable::lines(&fields).join("\n") })
 }
 
+/// The report of a command that only writes an array.
+pub fn shape_field(shape: &[usize]) -> Fields {
+    vec![("shape", Value::Counts(shape.iter().map(|&length| length as u64).collect()))]
+}
+
 pub fn to_json(fields: Fields) -> serde_json::Value {
     fields.into_iter().map(|(name, value)| (name, json_value(value))).collect()
 }

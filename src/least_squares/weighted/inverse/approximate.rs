@@ -11,7 +11,6 @@ use crate::least_squares::iteration::{
 };
 use crate::least_squares::pseudoinverse::Pseudoinverse;
 use crate::least_squares::weighted::system::{Evaluation, Hessian, ScaledTerms, Woodbury};
-use crate::options::Limits;
 use crate::pass::{add_multiple, dot};
 use crate::runtime::{Context, Use, memory, random};
 
@@ -40,7 +39,6 @@ pub(crate) struct Inverse<'e> {
     pub factorization: Factorization<'e>,
     /// For the dense terms that the factorization leaves out.
     woodbury: Option<Woodbury>,
-    pub limits: Limits,
 }
 
 /// An approximate solution of `H x = r`.
@@ -65,11 +63,7 @@ impl Factorization<'_> {
 }
 
 impl<'e> Inverse<'e> {
-    pub fn new(
-        hessian: Hessian<'e>,
-        factorization: Factorization<'e>,
-        limits: Limits,
-    ) -> Result<Self> {
+    pub fn new(hessian: Hessian<'e>, factorization: Factorization<'e>) -> Result<Self> {
         let cx = hessian.equations.cx;
         let woodbury = |terms: &ScaledTerms| {
             // A pseudo-inverse has the block in it already.
@@ -81,7 +75,7 @@ impl<'e> Inverse<'e> {
             Woodbury::new(cx, block, terms.normals.view(), |row| factorization.solve(cx, row))
         };
         let woodbury = hessian.equations.dense_terms.as_ref().map(woodbury).transpose()?;
-        Ok(Self { hessian, factorization, woodbury, limits })
+        Ok(Self { hessian, factorization, woodbury })
     }
 
     pub fn is_direct(&self) -> bool {
@@ -144,7 +138,7 @@ impl<'e> Inverse<'e> {
         }
         let exponent = self.hessian.equations.observations.residual_exponent();
         let mut system = LinearSystem::new(self, x.len(), loss.unwrap_or(0.0), exponent)?;
-        let plan = IterationPlan::cg(limit, self.limits.tolerance);
+        let plan = IterationPlan::cg(limit, self.hessian.limits.tolerance);
         let quiet = self.hessian.equations.cx.quiet();
         let cx = if loss.is_some() { self.hessian.equations.cx } else { &quiet };
         let right_side = memory::collect(right_side.iter().copied())?;

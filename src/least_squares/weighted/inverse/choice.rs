@@ -12,7 +12,7 @@ use crate::least_squares::pseudoinverse::{AccurateProduct, Pseudoinverse};
 use crate::least_squares::solution::Query;
 use crate::least_squares::weighted::plan::{Candidate, plan};
 use crate::least_squares::weighted::system::{Hessian, NormalEquations, Subspace, map_columns};
-use crate::options::{Limits, defaults};
+use crate::options::defaults;
 use crate::report::Report;
 use crate::route::{Attempt, Fallback, InverseRoute};
 use crate::runtime::memory;
@@ -31,12 +31,8 @@ pub(crate) struct Chosen<'e> {
 }
 
 impl<'e> Chosen<'e> {
-    fn direct(
-        hessian: Hessian<'e>,
-        factorization: Factorization<'e>,
-        limits: Limits,
-    ) -> Result<Self> {
-        let inverse = Inverse::new(hessian, factorization, limits)?;
+    fn direct(hessian: Hessian<'e>, factorization: Factorization<'e>) -> Result<Self> {
+        let inverse = Inverse::new(hessian, factorization)?;
         Ok(Self { first: inverse.first_solution(None, 1)?, inverse })
     }
 
@@ -44,13 +40,12 @@ impl<'e> Chosen<'e> {
     pub fn regular(
         hessian: Hessian<'e>,
         query: Query<'_>,
-        limits: Limits,
         seed: u64,
         report: &mut Report,
     ) -> Result<Option<Self>> {
         let equations = hessian.equations;
         let start = query.start.map(|x| hessian.to_own_coefficients(x.column(0))).transpose()?;
-        let mut trials = Trials { hessian, start, limits, seed, iterations: 0 };
+        let mut trials = Trials { hessian, start, seed, iterations: 0 };
         let mut too_large = Vec::new();
         let mut seems_singular = false;
         let mut candidates = plan(equations.structure(), query, &too_large).into_iter();
@@ -80,7 +75,7 @@ impl<'e> Chosen<'e> {
     }
 
     /// The inverse of least norm, for a small `H` of any rank.
-    pub fn singular(hessian: Hessian<'e>, limits: Limits) -> Result<Self> {
+    pub fn singular(hessian: Hessian<'e>) -> Result<Self> {
         let mut matrix = hessian.dense()?;
         let mut typical_diagonal = hessian.typical_diagonal()?;
         // Adding multiples of the constraints' own squares changes no solution that meets them, and
@@ -105,15 +100,11 @@ impl<'e> Chosen<'e> {
         let accurate = AccurateProduct { times, most: hessian.affordable_products() };
         let pseudoinverse =
             Pseudoinverse::new(hessian.equations.cx, matrix, &typical_diagonal, Some(accurate))?;
-        Self::direct(hessian, Factorization::Pseudo(pseudoinverse), limits)
+        Self::direct(hessian, Factorization::Pseudo(pseudoinverse))
     }
 
     /// The inverse within a subspace. It takes one pass over the data for each column of the basis.
-    pub fn on_subspace(
-        hessian: Hessian<'e>,
-        subspace: &'e Subspace,
-        limits: Limits,
-    ) -> Result<Self> {
+    pub fn on_subspace(hessian: Hessian<'e>, subspace: &'e Subspace) -> Result<Self> {
         let basis = subspace.basis.view();
         let times = &|y: &[f64]| {
             let image = hessian.times_accurately(&basis.dot(&aview1(y)).to_vec())?;
@@ -124,7 +115,7 @@ impl<'e> Chosen<'e> {
         let accurate = AccurateProduct { times, most: hessian.affordable_products() };
         let pseudoinverse =
             Pseudoinverse::new(hessian.equations.cx, matrix, &typical_diagonal, Some(accurate))?;
-        Self::direct(hessian, Factorization::OnSubspace(basis, pseudoinverse), limits)
+        Self::direct(hessian, Factorization::OnSubspace(basis, pseudoinverse))
     }
 }
 
@@ -132,7 +123,6 @@ impl<'e> Chosen<'e> {
 struct Trials<'e> {
     hessian: Hessian<'e>,
     start: Option<Vec<f64>>,
-    limits: Limits,
     seed: u64,
     /// Those of all the routes so far.
     iterations: usize,
@@ -141,7 +131,8 @@ struct Trials<'e> {
 impl<'e> Trials<'e> {
     /// Sets a route up, solves with it once, and checks that `H` is regular.
     fn run(&mut self, candidate: Candidate) -> Result<Attempt<Chosen<'e>>> {
-        let Self { hessian, limits, .. } = self;
+        let hessian = &self.hessian;
+        let limits = hessian.limits;
         let NormalEquations { cx, shape, ordering, .. } = hessian.equations;
         let factorization = match candidate.route {
             InverseRoute::Diagonalized if !hessian.has_sufficient_data()? => {
@@ -155,27 +146,21 @@ impl<'e> Trials<'e> {
             }
             route => {
                 let is_exact = route == InverseRoute::Diagonalized;
-                Some(Factorization::Diagonalized(Diagonalized::new(
-                    cx,
-                    shape,
-                    &hessian.terms,
-                    is_exact,
-                )?))
+                let diagonalized = Diagonalized::new(cx, shape, &hessian.terms, is_exact)?;
+                Some(Factorization::Diagonalized(diagonalized))
             }
         };
         let Some(factorization) = factorization else {
             return Ok(Attempt::GaveWay(Fallback::Singular));
         };
-        let inverse = Inverse::new(hessian.clone(), factorization, *limits)?;
+        let inverse = Inverse::new(hessian.clone(), factorization)?;
         if candidate.route == InverseRoute::Cholesky && !inverse.is_regular(self.seed, 1)? {
             return Ok(Attempt::GaveWay(Fallback::Singular));
         }
 
         let iterations_left = limits.max_iterations - self.iterations;
-        let mut first = inverse.first_solution(
-            self.start.as_deref(),
-            iterations_left.min(candidate.most_iterations),
-        )?;
+        let limit = iterations_left.min(candidate.most_iterations);
+        let mut first = inverse.first_solution(self.start.as_deref(), limit)?;
         self.iterations += first.convergence.iterations;
         first.convergence.iterations = self.iterations;
         // At the caller's own limit, an unfinished solution is still the result.
@@ -222,12 +207,8 @@ impl Hessian<'_> {
     }
 
     fn affordable_products(&self) -> usize {
-        (PSEUDOINVERSE_PASS_BUDGET
-            / self
-                .equations
-                .observations
-                .pass_cost(&self.equations.shape, &self.equations.cx.tuning.weighted))
-            as usize
+        let NormalEquations { cx, observations, shape, .. } = self.equations;
+        (PSEUDOINVERSE_PASS_BUDGET / observations.pass_cost(shape, &cx.tuning.weighted)) as usize
     }
 
     /// `H` without any dense block.

@@ -28,12 +28,8 @@ impl Diagonalized {
     pub fn new(cx: &Context, shape: &[usize], terms: &[Term<'_>], is_exact: bool) -> Result<Self> {
         let mut bases = Vec::new();
         let work = shape.iter().map(|&size| (size as f64).powi(3)).sum();
-        cx.fold(
-            work,
-            0..shape.len(),
-            |axis| common_eigenvectors(shape[axis], axis, terms),
-            |basis| bases.push(basis),
-        )?;
+        let of_axis = |axis| common_eigenvectors(shape[axis], axis, terms);
+        cx.fold(work, 0..shape.len(), of_axis, |basis| bases.push(basis))?;
         let in_basis = |axis: usize, matrix: &Factor| diagonal_in_basis(matrix, &bases[axis]);
         let largest = |axis: usize, matrix: &Factor| match &bases[axis] {
             Some(_) => Ok(vec![matrix.diagonal().fold(0.0, f64::max); shape[axis]]),

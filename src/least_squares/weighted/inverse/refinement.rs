@@ -44,7 +44,7 @@ impl Inverse<'_> {
             // most `squares`.
             true => (LOSS_DIGITS * loss).min(DECREMENT_ROUNDING * squares),
             // The iteration has given x its digits already, unless the caller's `tolerance` stopped it.
-            false => LOSS_DIGITS.max(self.limits.tolerance) * loss,
+            false => LOSS_DIGITS.max(self.hessian.limits.tolerance) * loss,
         }
     }
 
@@ -70,7 +70,8 @@ impl Inverse<'_> {
             let target = negligible.max(DATA_ROUNDING * squares);
             let done = decrement <= target;
             let stalled = decrement > previous_decrement / LEAST_PROGRESS;
-            let out_of_iterations = !self.is_direct() && iterations >= self.limits.max_iterations;
+            let out_of_iterations =
+                !self.is_direct() && iterations >= self.hessian.limits.max_iterations;
             if done || stalled || out_of_iterations || decrement.is_nan() {
                 let converged = match out_of_iterations {
                     true => done && first.convergence.converged,
@@ -80,7 +81,7 @@ impl Inverse<'_> {
             }
 
             let reduction = (target / decrement / LEAST_PROGRESS).max(DECREMENT_ROUNDING);
-            let limit = self.limits.max_iterations.saturating_sub(iterations);
+            let limit = self.hessian.limits.max_iterations.saturating_sub(iterations);
             let step = self.solve(gradient, Some(evaluation.loss()), reduction, limit)?;
             add_multiple(&mut x, 1.0, &step.x);
             iterations += step.convergence.iterations;

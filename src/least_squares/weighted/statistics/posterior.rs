@@ -97,8 +97,12 @@ impl<'p, 'e> Posterior<'p, 'e> {
     fn solve(&self, right_side: &[f64]) -> Result<Vec<f64>> {
         let inverse = self.inverse;
         inverse.hessian.equations.cx.poll(0.0)?;
-        let Iterate { x, convergence } =
-            inverse.solve(right_side, None, PROBE_REDUCTION, inverse.limits.max_iterations)?;
+        let Iterate { x, convergence } = inverse.solve(
+            right_side,
+            None,
+            PROBE_REDUCTION,
+            inverse.hessian.limits.max_iterations,
+        )?;
         self.converged.set(self.converged.get() && convergence.converged);
         Ok(x)
     }
@@ -113,11 +117,7 @@ impl<'p, 'e> Posterior<'p, 'e> {
     pub fn term_scores(&mut self, x: &[f64]) -> Result<(f64, Vec<TermScore>)> {
         let hessian = &self.inverse.hessian;
         let NormalEquations { cx, shape, axes, prior, .. } = hessian.equations;
-        if prior.get().is_none() {
-            let new = Prior::new(axes)?;
-            prior.get_or_init(|| new);
-        }
-        let prior = prior.get().expect("it is there now");
+        let prior = prior.get_or_try_init(|| Prior::new(axes))?;
         let terms = hessian.regularizers();
         let mut degrees_of_freedom = self.inverse.rank() as f64;
         let mut scores = vec![TermScore::default(); axes.len() + 1];

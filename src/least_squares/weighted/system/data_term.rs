@@ -1,7 +1,9 @@
 //! The data's part of the loss, `Σ wᵢ (Kx − b)ᵢ²`, and its matrix `KᵀWK`, read as seldom as possible.
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::RefCell;
 use std::rc::Rc;
+
+use once_cell::unsync::OnceCell;
 
 use super::axis::Axis;
 use super::diagonals::Diagonals;
@@ -71,13 +73,12 @@ impl<'a> DataTerm<'a> {
     }
 
     pub fn table(&self) -> Result<&[f64]> {
-        if let Some(table) = self.table.get() {
-            return Ok(table);
-        }
-        let row_tensors = self.axes.iter().map(|axis| axis.pairs().products(&axis.factor));
-        let row_tensors = Factors(row_tensors.collect::<Result<_>>()?);
-        let table = self.observations.contract_weights(self.cx, &row_tensors.views(), None)?;
-        Ok(self.table.get_or_init(|| table))
+        let table = self.table.get_or_try_init(|| {
+            let row_tensors = self.axes.iter().map(|axis| axis.pairs().products(&axis.factor));
+            let row_tensors = Factors(row_tensors.collect::<Result<_>>()?);
+            self.observations.contract_weights(self.cx, &row_tensors.views(), None)
+        });
+        Ok(table?)
     }
 
     pub fn diagonals(&self) -> Result<Diagonals> {
@@ -89,18 +90,11 @@ impl<'a> DataTerm<'a> {
         Ok(diagonals)
     }
 
-    fn stencil(&self) -> Result<&Stencil> {
-        if let Some(stencil) = self.stencil.get() {
-            return Ok(stencil);
-        }
-        let stencil = Stencil::new(&self.diagonals()?)?;
-        Ok(self.stencil.get_or_init(|| stencil))
-    }
-
     /// `KᵀWK x`.
     pub fn times(&self, x: &[f64]) -> Result<Vec<f64>> {
         if self.has_stencil {
-            return self.stencil()?.times(self.cx, x);
+            let stencil = self.stencil.get_or_try_init(|| Stencil::new(&self.diagonals()?))?;
+            return stencil.times(self.cx, x);
         }
         let mut image = memory::buffer(&[x.len()])?;
         match self.observations.is_separable() {

@@ -14,8 +14,7 @@ use super::separable::Term;
 use crate::error::Result;
 use crate::kron::Factor;
 use crate::pass::{add_multiple, prepend_row};
-use crate::runtime::Flat;
-use crate::runtime::{memory, viewed};
+use crate::runtime::{Flat, memory, viewed};
 use crate::source::{Block, Dims};
 
 /// For each tuple of distances that occurs, its diagonal in C order.

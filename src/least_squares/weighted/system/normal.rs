@@ -3,10 +3,10 @@
 //! Everything here is in scaled units, in which the largest entry of each factor and each penalty
 //! is near 1. Strengths, starts and solutions are converted from and to the caller's.
 
-use std::cell::OnceCell;
 use std::rc::Rc;
 
 use ndarray::{Array1, ArrayView1, ArrayView2};
+use once_cell::unsync::OnceCell;
 
 use super::axis::Axis;
 use super::data_term::{DataTerm, Residuals};
@@ -20,7 +20,8 @@ use crate::kron::Factor;
 use crate::least_squares::dense_terms::DenseTerms;
 use crate::least_squares::weighted::plan::Structure;
 use crate::least_squares::weighted::statistics::prior::Prior;
-use crate::pass::{Matrix, add_multiple, kernel};
+use crate::options::{Limits, defaults};
+use crate::pass::{Matrix, Operands, add_multiple, kernel};
 use crate::runtime::{Context, into_vec, memory, viewed};
 use crate::source::{Dims, Source, standard};
 use crate::{blas, scale};
@@ -99,11 +100,7 @@ impl<'a> NormalEquations<'a> {
     }
 
     pub fn at_zero(&self) -> Result<&Evaluation> {
-        if let Some(evaluation) = self.at_zero.get() {
-            return Ok(evaluation);
-        }
-        let evaluation = self.hessian(&[]).evaluate(&memory::buffer(&self.shape)?)?;
-        Ok(self.at_zero.get_or_init(|| evaluation))
+        self.at_zero.get_or_try_init(|| self.hessian(&[]).evaluate(&memory::buffer(&self.shape)?))
     }
 
     fn rotations(&self) -> Dims<Option<Matrix<'_>>> {
@@ -164,7 +161,8 @@ impl<'a> NormalEquations<'a> {
             ..term
         });
         let terms = [self.data_term.separable()].into_iter().chain(regularizers).collect();
-        Hessian { equations: self, terms, weakened_by, is_for_search: false }
+        let limits = defaults::WEIGHTED_REGRESSION;
+        Hessian { equations: self, terms, weakened_by, is_for_search: false, limits }
     }
 }
 
@@ -177,6 +175,8 @@ pub(crate) struct Hessian<'e> {
     pub weakened_by: i32,
     /// Whether a solution is only to be scored, so that it need not be refined from the data.
     pub is_for_search: bool,
+    /// Those of an iteration that solves with it.
+    pub limits: Limits,
 }
 
 /// The loss at some `x`, from the residuals themselves.
@@ -347,7 +347,7 @@ impl<'e> Hessian<'e> {
 pub(crate) fn transposed_times(
     cx: &Context,
     shape: &[usize],
-    matrices: &[Option<Matrix<'_>>],
+    matrices: &Operands<'_>,
     y: &[f64],
 ) -> Result<Vec<f64>> {
     let rows = |(matrix, &size): (&Option<Matrix<'_>>, &usize)| matrix.map_or(size, |a| a.nrows());

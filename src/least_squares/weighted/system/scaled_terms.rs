@@ -1,6 +1,6 @@
 //! Dense terms in the coefficients and units of the normal equations, and their effect on `H⁻¹`.
 
-use ndarray::{Array1, Array2, ArrayView2, Axis, aview_mut1, aview1};
+use ndarray::{Array1, Array2, ArrayView2, aview_mut1, aview1};
 
 use crate::error::{Error, Result};
 use crate::least_squares::dense_terms::{DenseTerms, svd_above_rounding};
@@ -99,10 +99,7 @@ impl Woodbury {
         let rows = blas::stack(block, normals.t())?;
         let solved = map_columns(rows.t(), rows.ncols(), inverse)?;
         let mut capacitance = blas::product(rows.view(), solved.view())?;
-        capacitance
-            .diag_mut()
-            .slice_axis_mut(Axis(0), (..block.nrows()).into())
-            .mapv_inplace(|entry| entry + 1.0);
+        (0..block.nrows()).for_each(|row| capacitance[[row, row]] += 1.0);
         scale::ensure_in_range(&capacitance, "a dense term, on the scale of the factors,")?;
         let capacitance = Pseudoinverse::new(cx, capacitance, &vec![0.0; rows.nrows()], None)?;
         Ok(Self { rows, solved, capacitance })

@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::kron::{Factor, into_matrix};
-use crate::pass::{Matrix, add_multiple, expand};
+use crate::pass::{Operands, add_multiple, expand};
 use crate::runtime::{Context, into_vec, memory, viewed};
 use crate::source::Dims;
 
@@ -44,7 +44,7 @@ impl Term<'_> {
 pub(crate) fn kron_times(
     cx: &Context,
     shape: &[usize],
-    matrices: &[Option<Matrix<'_>>],
+    matrices: &Operands<'_>,
     x: &[f64],
 ) -> Result<Vec<f64>> {
     let x = viewed(shape, x);

@@ -74,10 +74,8 @@ impl Stencil {
             for sides in all_tuples(distances.iter().map(|&distance| 1 + distance.min(1)).collect())
             {
                 let steps = |side: usize, stride: &dyn Fn(usize) -> usize| -> usize {
-                    (0..=last)
-                        .filter(|&axis| sides[axis] == side)
-                        .map(|axis| distances[axis] * stride(axis))
-                        .sum()
+                    let axes = (0..=last).filter(|&axis| sides[axis] == side);
+                    axes.map(|axis| distances[axis] * stride(axis)).sum()
                 };
                 points.push(Point {
                     entry: first - steps(BEFORE, &entry_stride),

@@ -11,7 +11,7 @@ use hdf5_reader::{
 };
 use kronreg::{ElementType, Layout};
 
-use crate::files::array::{Bytes, Input};
+use crate::files::array::{Bytes, Input, Parsed, element_type};
 use crate::files::lazy::{Lazy, MAX_CHUNK, deliver};
 use crate::files::names::choose;
 
@@ -52,7 +52,7 @@ pub fn describe(error: impl ToString) -> String {
     }
 }
 
-pub fn open(bytes: &Bytes) -> Result<Hdf5File, String> {
+pub fn open(bytes: &Bytes) -> Parsed<Hdf5File> {
     let options = OpenOptions::default()
         .with_chunk_cache_bytes(CHUNK_CACHE_BYTES)
         .with_max_chunk_bytes(MAX_CHUNK);
@@ -64,16 +64,11 @@ pub fn is_netcdf(file: &Hdf5File) -> bool {
 }
 
 pub fn chunk_of(dataset: &Dataset) -> Vec<usize> {
-    dataset
-        .chunks()
-        .into_iter()
-        .flatten()
-        .take(dataset.ndim())
-        .map(|length| length as usize)
-        .collect()
+    let lengths = dataset.chunks().into_iter().flatten().take(dataset.ndim());
+    lengths.map(|length| length as usize).collect()
 }
 
-pub fn read(file: &Hdf5File, name: Option<&str>, file_bytes: usize) -> Result<Input, String> {
+pub fn read(file: &Hdf5File, name: Option<&str>, file_bytes: usize) -> Parsed<Input> {
     let named = name.and_then(|name| file.dataset(name).ok());
     let dataset = match named {
         Some(dataset) => dataset,
@@ -89,7 +84,7 @@ pub fn read(file: &Hdf5File, name: Option<&str>, file_bytes: usize) -> Result<In
 
 /// `hdf5-reader` 0.12 numbers the chunks in an index of fixed size by the array's shape, where HDF5 numbers them
 /// by its largest shape. If those differ, it would take some chunks as unwritten.
-fn check_layout(file: &Hdf5File, dataset: &Dataset) -> Result<(), String> {
+fn check_layout(file: &Hdf5File, dataset: &Dataset) -> Parsed<()> {
     let header = file.get_or_parse_header(dataset.address()).map_err(describe)?;
     let has_fixed_index = |message: &HdfMessage| match message {
         HdfMessage::DataLayout(message) => matches!(
@@ -120,7 +115,7 @@ fn check_layout(file: &Hdf5File, dataset: &Dataset) -> Result<(), String> {
 }
 
 /// Links may lead in a circle, so each group is entered once.
-fn dataset_paths(root: Group) -> Result<Vec<String>, String> {
+fn dataset_paths(root: Group) -> Parsed<Vec<String>> {
     let mut paths = Vec::new();
     let mut entered = HashSet::new();
     let mut pending = vec![(String::new(), root)];
@@ -137,8 +132,8 @@ fn dataset_paths(root: Group) -> Result<Vec<String>, String> {
     Ok(paths)
 }
 
-pub fn lazy(dataset: Dataset) -> Result<Lazy, String> {
-    let element = element_type(dataset.dtype())?;
+pub fn lazy(dataset: Dataset) -> Parsed<Lazy> {
+    let element = element_of(dataset.dtype())?;
     let read_entries = match element.size() {
         1 => read_entries::<1>,
         2 => read_entries::<2>,
@@ -154,24 +149,19 @@ pub fn lazy(dataset: Dataset) -> Result<Lazy, String> {
     })
 }
 
-fn element_type(datatype: &Datatype) -> Result<ElementType, String> {
-    use ElementType::*;
+fn element_of(datatype: &Datatype) -> Parsed<ElementType> {
     let refuse = |what: &str| {
         format!("its entries are {what}, and only real numbers of up to 64 bits can be read")
     };
+    let sized = |is_float, is_signed, size: u8| {
+        element_type(is_float, is_signed, size.into())
+            .ok_or_else(|| refuse(&format!("{size} bytes long")))
+    };
     match datatype {
-        Datatype::FixedPoint { size: size @ (1 | 2 | 4 | 8), signed, .. } => {
-            Ok(if *signed { [I8, I16, I32, I64] } else { [U8, U16, U32, U64] }
-                [size.ilog2() as usize])
-        }
-        Datatype::FloatingPoint { size: size @ (2 | 4 | 8), .. } => {
-            Ok([F16, F32, F64][size.ilog2() as usize - 1])
-        }
+        Datatype::FixedPoint { size, signed, .. } => sized(false, *signed, *size),
+        Datatype::FloatingPoint { size, .. } => sized(true, true, *size),
         // h5py's booleans.
-        Datatype::Enum { base, .. } => element_type(base),
-        Datatype::FixedPoint { size, .. } | Datatype::FloatingPoint { size, .. } => {
-            Err(refuse(&format!("{size} bytes long")))
-        }
+        Datatype::Enum { base, .. } => element_of(base),
         Datatype::Compound { .. } => Err(refuse("complex numbers or other records")),
         Datatype::String { .. } | Datatype::VarLen { .. } => Err(refuse("strings or lists")),
         Datatype::Reference { .. } => Err(refuse("references")),
@@ -183,7 +173,7 @@ fn read_entries<const N: usize>(
     dataset: &Dataset,
     ranges: &[Range<usize>],
     bytes: &mut [u8],
-) -> Result<(), String> {
+) -> Parsed<()> {
     let select = |range: &Range<usize>| SliceInfoElem::Slice {
         start: range.start as u64,
         end: range.end as u64,
@@ -194,10 +184,8 @@ fn read_entries<const N: usize>(
         _ => dataset.read_slice(&SliceInfo { selections: ranges.iter().map(select).collect() }),
     };
     let entries = entries.map_err(describe)?;
-    deliver(
-        bytemuck::cast_slice(entries.as_slice().ok_or("the crate gave the entries out of order")?),
-        bytes,
-    )
+    let entries = entries.as_slice().ok_or("the crate gave the entries out of order")?;
+    deliver(bytemuck::cast_slice(entries), bytes)
 }
 
 /// The bytes of one entry, in the machine's order. The crate's own types leave out half precision and booleans.

@@ -6,7 +6,7 @@
 use flate2::read::ZlibDecoder;
 use kronreg::{ElementType, Layout, Tensor};
 
-use crate::files::array::{Bytes, Encoding, Input};
+use crate::files::array::{Bytes, Encoding, Input, Parsed};
 use crate::files::names::choose;
 
 const DAMAGED: &str = "the file is cut off or damaged";
@@ -26,13 +26,13 @@ struct Elements {
 }
 
 impl Elements {
-    fn word(&self, bytes: &[u8], at: usize) -> Result<u32, String> {
+    fn word(&self, bytes: &[u8], at: usize) -> Parsed<u32> {
         let word = *bytes.get(at..).and_then(<[u8]>::first_chunk).ok_or(DAMAGED)?;
         Ok(if self.big_endian { u32::from_be_bytes(word) } else { u32::from_le_bytes(word) })
     }
 
     /// The next element's type and data. A small one shares its eight bytes with its tag.
-    fn next(&mut self) -> Result<(u32, Bytes), String> {
+    fn next(&mut self) -> Parsed<(u32, Bytes)> {
         let tag = self.word(&self.rest, 0)?;
         let (kind, start, length) = if tag >> 16 == 0 {
             (tag, 8, self.word(&self.rest, 4)?)
@@ -49,7 +49,7 @@ impl Elements {
 
     /// The next element as numbers: of this shape, or else a list. MATLAB may store them in a
     /// narrower type than their class.
-    fn numbers(&mut self, shape: Option<Vec<usize>>, logical: bool) -> Result<Input, String> {
+    fn numbers(&mut self, shape: Option<Vec<usize>>, logical: bool) -> Parsed<Input> {
         use ElementType::*;
         let (kind, data) = self.next()?;
         let known = [
@@ -67,22 +67,16 @@ impl Elements {
         let element =
             if logical { U8 } else { known.iter().find(|known| known.0 == kind).ok_or(DAMAGED)?.1 };
         let shape = shape.unwrap_or_else(|| vec![data.len() / element.size()]);
-        Input::dense(
-            data,
-            Encoding { element, big_endian: self.big_endian },
-            shape,
-            Layout::ColumnMajor,
-        )
+        let encoding = Encoding { element, big_endian: self.big_endian };
+        Input::dense(data, encoding, shape, Layout::ColumnMajor)
     }
 
     /// The parts of a variable; for a `peek`, only enough of them for its name.
-    fn open(&self, (kind, data): &(u32, Bytes), peek: bool) -> Result<Self, String> {
+    fn open(&self, (kind, data): &(u32, Bytes), peek: bool) -> Parsed<Self> {
         let mut rest = data.clone();
         if *kind == COMPRESSED {
-            let unpacked = std::io::Read::take(
-                ZlibDecoder::new(&data[..]),
-                if peek { 1024 } else { u64::MAX },
-            );
+            let most_bytes = if peek { 1024 } else { u64::MAX };
+            let unpacked = std::io::Read::take(ZlibDecoder::new(&data[..]), most_bytes);
             let whole =
                 Bytes::read(unpacked, 1 << 32).map_err(|cause| format!("{DAMAGED}: {cause}"))?;
             rest = whole.part(8, whole.len().saturating_sub(8)).ok_or(DAMAGED)?;
@@ -93,19 +87,17 @@ impl Elements {
     }
 
     /// A variable's flags, shape and name.
-    fn header(&mut self) -> Result<(u32, Vec<usize>, String), String> {
+    fn header(&mut self) -> Parsed<(u32, Vec<usize>, String)> {
         let flags = self.next().and_then(|(_, flags)| self.word(&flags, 0))?;
         // An object, such as a string or a table, has no shape.
-        let shape = if flags & 0xff == 17 {
-            Vec::new()
-        } else {
-            self.numbers(None, false)?.whole_numbers()?
-        };
+        let is_object = flags & 0xff == 17;
+        let shape =
+            if is_object { Vec::new() } else { self.numbers(None, false)?.whole_numbers()? };
         Ok((flags, shape, String::from_utf8_lossy(&self.next()?.1).into()))
     }
 }
 
-pub fn read(bytes: Bytes, name: Option<&str>) -> Result<Input, String> {
+pub fn read(bytes: Bytes, name: Option<&str>) -> Parsed<Input> {
     let big_endian = match bytes.get(124..128) {
         Some([0, 1, b'I', b'M']) => false,
         Some([1, 0, b'M', b'I']) => true,
@@ -143,14 +135,8 @@ pub fn read(bytes: Bytes, name: Option<&str>) -> Result<Input, String> {
             let values = parts.numbers(None, logical)?;
             let rows = used(&rows, count)?;
             let values = used(&values, count)?;
-            let matrix = Tensor::from_compressed(
-                shape.try_into().map_err(|_| DAMAGED)?,
-                Layout::ColumnMajor,
-                starts.tensor(),
-                rows,
-                values,
-            );
-            matrix.map(Input::Listed).map_err(|error| error.to_string())
+            let shape = shape.try_into().map_err(|_| DAMAGED)?;
+            Input::compressed(shape, Layout::ColumnMajor, [starts.tensor(), rows, values])
         }
         _ => Err(format!(
             "`{name}` is a cell, a struct, text or an object, but must be a numeric array"

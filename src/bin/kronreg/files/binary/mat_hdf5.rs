@@ -3,14 +3,14 @@
 use std::ops::Range;
 
 use hdf5_reader::group::Group;
-use kronreg::{Layout, Tensor};
+use kronreg::Layout;
 
 use super::hdf5::{self, describe, lazy};
-use crate::files::array::{Bytes, Input};
+use crate::files::array::{Bytes, Input, Parsed};
 use crate::files::lazy::Lazy;
 use crate::files::names::choose;
 
-pub fn read(bytes: &Bytes, name: Option<&str>) -> Result<Input, String> {
+pub fn read(bytes: &Bytes, name: Option<&str>) -> Parsed<Input> {
     let file = hdf5::open(&with_old_layouts_renumbered(bytes)?)?;
     let file_bytes = bytes.len();
     let (groups, datasets) =
@@ -42,7 +42,7 @@ pub fn read(bytes: &Bytes, name: Option<&str>) -> Result<Input, String> {
 }
 
 /// Compressed columns. A matrix of zeros has no rows or values.
-fn sparse(group: &Group, file_bytes: usize) -> Result<Input, String> {
+fn sparse(group: &Group, file_bytes: usize) -> Parsed<Input> {
     let rows = group.attribute("MATLAB_sparse").and_then(|rows| rows.read_as_f64());
     let rows = rows.map_err(|_| {
         format!("`{0}` is not an array; name a field, as in {0}.field", group.name())
@@ -54,28 +54,19 @@ fn sparse(group: &Group, file_bytes: usize) -> Result<Input, String> {
     let starts = part("jc")?;
     let columns = starts.tensor().shape().iter().product::<usize>().saturating_sub(1);
     let shape = [rows as usize, columns];
-    Tensor::from_compressed(
-        shape,
-        Layout::ColumnMajor,
-        starts.tensor(),
-        part("ir")?.tensor(),
-        part("data")?.tensor(),
-    )
-    .map(Input::Listed)
-    .map_err(describe)
+    let parts = [starts, part("ir")?, part("data")?];
+    Input::compressed(shape, Layout::ColumnMajor, parts.each_ref().map(Input::tensor))
 }
 
 /// Early releases of MATLAB wrote version 2 of HDF5's layout message, which `hdf5-reader` 0.12 misreads. It has
 /// the fields of version 1, which the crate reads well, so a copy of such a file gets that number.
-fn with_old_layouts_renumbered(bytes: &Bytes) -> Result<Bytes, String> {
+fn with_old_layouts_renumbered(bytes: &Bytes) -> Parsed<Bytes> {
     let file = hdf5::open(bytes)?;
     let (_, datasets) = file.root_group().and_then(|root| root.members()).unwrap_or_default();
     let base = file.superblock().base_address;
     let headers = datasets.iter().map(|dataset| base.saturating_add(dataset.address()) as usize);
-    let old: Vec<usize> = headers
-        .filter_map(|header| layout_version_at(bytes, header))
-        .filter(|&at| bytes[at] == 2)
-        .collect();
+    let versions = headers.filter_map(|header| layout_version_at(bytes, header));
+    let old: Vec<usize> = versions.filter(|&at| bytes[at] == 2).collect();
     if old.is_empty() {
         return Ok(bytes.clone());
     }

@@ -12,7 +12,7 @@ use netcdf_reader::{
 };
 
 use super::hdf5::{self, describe};
-use crate::files::array::{Bytes, Input};
+use crate::files::array::{Bytes, Input, Parsed};
 use crate::files::lazy::{Lazy, MAX_CHUNK, deliver};
 use crate::files::names::choose;
 
@@ -34,17 +34,15 @@ pub fn claims_classic(bytes: &[u8]) -> bool {
 
 /// The path of each variable, and whether it only holds the coordinates of an axis.
 fn variables(group: &NcGroup, prefix: &str) -> Vec<(String, bool)> {
-    let own = group
-        .variables
-        .iter()
-        .map(|own| (format!("{prefix}{}", own.name), own.is_coordinate_variable()));
+    let entry = |own: &NcVariable| (format!("{prefix}{}", own.name), own.is_coordinate_variable());
+    let own = group.variables.iter().map(entry);
     own.chain(
         group.groups.iter().flat_map(|inner| variables(inner, &format!("{prefix}{}/", inner.name))),
     )
     .collect()
 }
 
-pub fn read(bytes: &Bytes, name: Option<&str>) -> Result<Input, String> {
+pub fn read(bytes: &Bytes, name: Option<&str>) -> Parsed<Input> {
     let options = NcOpenOptions {
         chunk_cache_bytes: hdf5::CHUNK_CACHE_BYTES,
         max_chunk_bytes: MAX_CHUNK,
@@ -122,7 +120,7 @@ fn without_unusable_limits(mut variable: NcVariable) -> NcVariable {
 }
 
 /// With what a cell holds that was never written. Bytes have no such value.
-fn stored_type(variable: &NcVariable) -> Result<(ElementType, Option<i128>), String> {
+fn stored_type(variable: &NcVariable) -> Parsed<(ElementType, Option<i128>)> {
     /// About 9.97e36.
     const FLOAT_FILL: i128 = 15 << 119;
     Ok(match &variable.dtype {
@@ -156,12 +154,7 @@ struct VariableReader {
 }
 
 impl VariableReader {
-    fn read(
-        &self,
-        element: ElementType,
-        ranges: &[Range<usize>],
-        bytes: &mut [u8],
-    ) -> Result<(), String> {
+    fn read(&self, element: ElementType, ranges: &[Range<usize>], bytes: &mut [u8]) -> Parsed<()> {
         let select = |range: &Range<usize>| NcSliceInfoElem::Slice {
             start: range.start as u64,
             end: range.end as u64,
@@ -188,15 +181,11 @@ impl VariableReader {
         &self,
         selection: &NcSliceInfo,
         bytes: &mut [u8],
-    ) -> Result<(), String> {
+    ) -> Parsed<()> {
         let entries =
             self.file.read_variable_slice::<T>(&self.path, selection).map_err(describe)?;
-        deliver(
-            bytemuck::cast_slice(
-                entries.as_standard_layout().as_slice().expect("it is in C order"),
-            ),
-            bytes,
-        )
+        let entries = entries.as_standard_layout();
+        deliver(bytemuck::cast_slice(entries.as_slice().expect("it is in C order")), bytes)
     }
 
     fn decoded<const N: usize>(
@@ -204,7 +193,7 @@ impl VariableReader {
         selection: &NcSliceInfo,
         bytes: &mut [u8],
         to_bytes: impl Fn(f64) -> [u8; N],
-    ) -> Result<(), String> {
+    ) -> Parsed<()> {
         let number = |name: &str| self.variable.attribute(name).and_then(|own| own.value.as_f64());
         let scale = number("scale_factor").unwrap_or(1.0);
         let offset = number("add_offset").unwrap_or(0.0);

@@ -6,7 +6,7 @@ use flate2::read::MultiGzDecoder;
 use kronreg::{ElementType, Layout};
 use nifti::{Endianness, NiftiHeader, NiftiType};
 
-use crate::files::array::{Bytes, Encoding, Input, MAX_UNPACKED};
+use crate::files::array::{Bytes, Encoding, Input, MAX_UNPACKED, Parsed};
 
 /// The bytes of a header, and the place of its magic number.
 const HEADER_BYTES: usize = 348;
@@ -31,7 +31,7 @@ pub fn claims(bytes: &[u8]) -> bool {
     })
 }
 
-pub fn read(bytes: &Bytes) -> Result<Input, String> {
+pub fn read(bytes: &Bytes) -> Parsed<Input> {
     let start = start(bytes).expect("the file was claimed");
     if &start[MAGIC_AT..] != b"n+1\0" {
         return Err(
@@ -39,12 +39,8 @@ pub fn read(bytes: &Bytes) -> Result<Input, String> {
         );
     }
     let header = NiftiHeader::from_reader(&start[..]).map_err(|error| error.to_string())?;
-    let shape: Vec<usize> = header
-        .dim()
-        .map_err(|error| error.to_string())?
-        .iter()
-        .map(|&length| length.into())
-        .collect();
+    let lengths = header.dim().map_err(|error| error.to_string())?;
+    let shape: Vec<usize> = lengths.iter().map(|&length| length.into()).collect();
     let element = element_type(header.data_type().map_err(|error| error.to_string())?)?;
     let length = shape.iter().map(|&length| length as f64).product::<f64>() * element.size() as f64;
     // Some writers leave the offset at 0. The data then follows the header and its four bytes for extensions.
@@ -71,14 +67,11 @@ pub fn read(bytes: &Bytes) -> Result<Input, String> {
         return Ok(stored);
     }
     let values = stored.tensor().to_array().map_err(|error| error.to_string())?;
-    Input::numbers(
-        values.mapv_into(|number| slope * number + intercept).into_raw_vec_and_offset().0,
-        shape,
-        Layout::RowMajor,
-    )
+    let values = values.mapv_into(|number| slope * number + intercept);
+    Input::numbers(values.into_raw_vec_and_offset().0, shape, Layout::RowMajor)
 }
 
-fn element_type(given: NiftiType) -> Result<ElementType, String> {
+fn element_type(given: NiftiType) -> Parsed<ElementType> {
     Ok(match given {
         NiftiType::Int8 => ElementType::I8,
         NiftiType::Int16 => ElementType::I16,

@@ -1,14 +1,14 @@
 //! `.npy` files.
 
-use kronreg::{ElementType, Layout};
+use kronreg::Layout;
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, TypeStr};
 
-use crate::files::array::{Bytes, Encoding, Input};
+use crate::files::array::{Bytes, Encoding, Input, Parsed, element_type};
 
 /// NumPy's own limit.
 const MAX_HEADER: usize = 10_000;
 
-pub fn read(bytes: Bytes) -> Result<Input, String> {
+pub fn read(bytes: Bytes) -> Parsed<Input> {
     let place = header_place(&bytes)?;
     let start = place.end;
     let text = respelled(&String::from_utf8_lossy(&bytes[place]));
@@ -30,11 +30,8 @@ pub fn read(bytes: Bytes) -> Result<Input, String> {
     let layout = if header.order() == Order::C { Layout::RowMajor } else { Layout::ColumnMajor };
     let data = bytes.part(start, bytes.len() - start).expect("the header lies within the file");
     if plain.to_string() == "<f16" && data.len().is_multiple_of(16) {
-        return Input::numbers(
-            data.as_chunks().0.iter().map(extended).collect::<Result<_, _>>()?,
-            shape,
-            layout,
-        );
+        let numbers = data.as_chunks().0.iter().map(extended).collect::<Result<_, _>>()?;
+        return Input::numbers(numbers, shape, layout);
     }
     Input::dense(data, encoding(&plain)?, shape, layout)
 }
@@ -49,7 +46,7 @@ const STRUCTURED: &str =
     "a structured array, or a damaged header; the entries must be real numbers";
 
 /// The header is bounded here, before its parser allocates or recurses.
-fn header_place(bytes: &[u8]) -> Result<std::ops::Range<usize>, String> {
+fn header_place(bytes: &[u8]) -> Parsed<std::ops::Range<usize>> {
     let (start, length) = match *bytes {
         [0x93, b'N', b'U', b'M', b'P', b'Y', 1, _, a, b, ..] => {
             (10, u32::from_le_bytes([a, b, 0, 0]))
@@ -98,25 +95,19 @@ pub fn type_code(name: &str) -> String {
     format!("{order}{code}")
 }
 
-pub fn encoding(plain: &TypeStr) -> Result<Encoding, String> {
+pub fn encoding(plain: &TypeStr) -> Parsed<Encoding> {
     let refuse = |what| Err(format!("the entries are {what} ({plain}), but must be real numbers"));
-    let element = match (plain.type_char(), plain.size_field()) {
-        (TypeChar::Float, 8) => ElementType::F64,
-        (TypeChar::Float, 4) => ElementType::F32,
-        (TypeChar::Float, 2) => ElementType::F16,
-        (TypeChar::Int, 1) => ElementType::I8,
-        (TypeChar::Int, 2) => ElementType::I16,
-        (TypeChar::Int, 4) => ElementType::I32,
-        (TypeChar::Int, 8) => ElementType::I64,
-        (TypeChar::Uint | TypeChar::Bool, 1) => ElementType::U8,
-        (TypeChar::Uint, 2) => ElementType::U16,
-        (TypeChar::Uint, 4) => ElementType::U32,
-        (TypeChar::Uint, 8) => ElementType::U64,
-        (TypeChar::Float, _) => return Err(FOREIGN.into()),
-        (TypeChar::Complex, _) => return refuse("complex"),
-        (TypeChar::Object, _) => return refuse("pickled objects"),
-        _ => return refuse("text, dates or raw bytes"),
+    let sized =
+        |is_float, is_signed| element_type(is_float, is_signed, plain.size_field() as usize);
+    let element = match plain.type_char() {
+        TypeChar::Float => Some(sized(true, true).ok_or(FOREIGN)?),
+        TypeChar::Int => sized(false, true),
+        TypeChar::Uint | TypeChar::Bool => sized(false, false),
+        TypeChar::Complex => return refuse("complex"),
+        TypeChar::Object => return refuse("pickled objects"),
+        _ => None,
     };
+    let Some(element) = element else { return refuse("text, dates or raw bytes") };
     Ok(Encoding { element, big_endian: plain.endianness() == Endianness::Big })
 }
 

@@ -3,11 +3,11 @@
 use std::collections::HashMap;
 use std::io::{self, Cursor};
 
-use kronreg::{ElementType, Layout, Tensor};
+use kronreg::{ElementType, Layout};
 use zip::{CompressionMethod, ZipArchive};
 
 use super::npy;
-use crate::files::array::{Bytes, Input, MAX_UNPACKED};
+use crate::files::array::{Bytes, Input, MAX_UNPACKED, Parsed};
 use crate::files::names::choose;
 
 pub struct Npz {
@@ -17,13 +17,11 @@ pub struct Npz {
 }
 
 impl Npz {
-    pub fn new(bytes: Bytes) -> Result<Self, String> {
+    pub fn new(bytes: Bytes) -> Parsed<Self> {
         let archive = ZipArchive::new(Cursor::new(bytes.clone()))
             .map_err(|cause| format!("not a whole .npz file ({cause})"))?;
-        let names = archive
-            .file_names()
-            .filter_map(|name| Some(name.ok()?.strip_suffix(".npy")?.to_owned()))
-            .collect();
+        let files = archive.file_names().flatten();
+        let names = files.filter_map(|name| Some(name.strip_suffix(".npy")?.to_owned())).collect();
         Ok(Self { bytes, archive, names })
     }
 
@@ -32,7 +30,7 @@ impl Npz {
     }
 
     /// The named array, or the only one, or the matrix that `scipy.sparse.save_npz` wrote.
-    pub fn pick(&mut self, name: Option<&str>) -> Result<Input, String> {
+    pub fn pick(&mut self, name: Option<&str>) -> Parsed<Input> {
         if name.is_none()
             && ["format", "shape", "data", "indices", "indptr"].iter().all(|part| self.has(part))
         {
@@ -43,12 +41,12 @@ impl Npz {
         self.array(&self.names[choose(&self.names, name)?].clone())
     }
 
-    pub fn array(&mut self, name: &str) -> Result<Input, String> {
+    pub fn array(&mut self, name: &str) -> Parsed<Input> {
         npy::read(self.member(name)?).map_err(|cause| format!("array `{name}`: {cause}"))
     }
 
     /// A stored member stays where it lies. Either kind has its checksum verified.
-    fn member(&mut self, name: &str) -> Result<Bytes, String> {
+    fn member(&mut self, name: &str) -> Parsed<Bytes> {
         choose(&self.names, Some(name))?;
         let damaged =
             |cause: &dyn std::fmt::Display| format!("array `{name}` cannot be read: {cause}");
@@ -57,17 +55,15 @@ impl Npz {
         let size = entry.size();
         if entry.compression() == CompressionMethod::Stored {
             io::copy(&mut entry, &mut io::sink()).map_err(|cause| damaged(&cause))?;
-            return entry
-                .data_start()
-                .and_then(|start| self.bytes.part(start as usize, size as usize))
-                .ok_or_else(|| damaged(&"it is cut off"));
+            let part = |start| self.bytes.part(start as usize, size as usize);
+            return entry.data_start().and_then(part).ok_or_else(|| damaged(&"it is cut off"));
         } else if size > MAX_UNPACKED {
             return Err(damaged(&"it unpacks to over 16 GiB; save it uncompressed"));
         }
         Bytes::read(entry, size).map_err(|cause| damaged(&cause))
     }
 
-    fn sparse(&mut self) -> Result<Input, String> {
+    fn sparse(&mut self) -> Parsed<Input> {
         let format: Vec<u8> =
             self.member("format")?.iter().copied().filter(|&byte| byte != 0).collect();
         let layout = match format.last_chunk() {
@@ -75,11 +71,8 @@ impl Npz {
             Some(b"csc") => Layout::ColumnMajor,
             _ => return Err("a sparse matrix must be saved as CSR or CSC".into()),
         };
-        let shape = self
-            .array("shape")?
-            .whole_numbers()?
-            .try_into()
-            .map_err(|_| "a sparse matrix must have two axes")?;
+        let shape = self.array("shape")?.whole_numbers()?;
+        let shape = shape.try_into().map_err(|_| "a sparse matrix must have two axes")?;
         let starts = self.array("indptr")?;
         let indices = self.array("indices")?;
         let mut values = self.array("data")?;
@@ -88,9 +81,7 @@ impl Npz {
             let shape = vec![merged.len()];
             values = Input::numbers(merged, shape, layout)?;
         }
-        Tensor::from_compressed(shape, layout, starts.tensor(), indices.tensor(), values.tensor())
-            .map(Input::Listed)
-            .map_err(|error| error.to_string())
+        Input::compressed(shape, layout, [&starts, &indices, &values].map(Input::tensor))
     }
 }
 

@@ -7,7 +7,7 @@ use kronreg::{Layout, Tensor};
 use super::npy;
 use crate::failure::Failure;
 use crate::files::Reader;
-use crate::files::array::{Encoding, Input};
+use crate::files::array::{Encoding, Input, Parsed};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Raw data and lists of cells")]
@@ -29,7 +29,7 @@ pub struct Raw {
     unlisted: Option<String>,
 }
 
-fn parse_dtype(name: &str) -> Result<Encoding, String> {
+fn parse_dtype(name: &str) -> Parsed<Encoding> {
     let wanted = |_| "it must be a type such as float64, float32, int16, uint8 or '>f8'";
     npy::encoding(&npy::type_code(name).parse().map_err(wanted)?)
 }
@@ -52,11 +52,8 @@ impl Raw {
         };
         let indices = reader.open(cells)?;
         let values = reader.open(path)?;
-        let from = if self.unlisted.as_deref() == Some("zero") {
-            Tensor::from_coordinates
-        } else {
-            Tensor::from_observed
-        };
+        let is_sparse = self.unlisted.as_deref() == Some("zero");
+        let from = if is_sparse { Tensor::from_coordinates } else { Tensor::from_observed };
         from(&self.shape, indices.tensor(), values.tensor())
             .map(Input::Listed)
             .map_err(|error| refuse(format!("with the cells of {}: {error}", cells.display())))

@@ -5,10 +5,10 @@ use std::ops::Range;
 
 use kronreg::ndarray::{ArrayViewD, ArrayViewMutD, Dimension, Slice};
 use kronreg::{ElementType, Layout};
-use tiff::decoder::{ChunkType, Decoder, DecodingSampleType, Limits};
-use tiff::tags::Tag;
+use tiff::decoder::{ChunkType, Decoder, Limits};
+use tiff::tags::{SampleFormat, Tag};
 
-use crate::files::array::{Bytes, Input};
+use crate::files::array::{Bytes, Input, Parsed, element_type};
 use crate::files::lazy::{Lazy, MAX_CHUNK};
 
 /// The values of the tag for photometric interpretation at which the crate changes the numbers.
@@ -27,7 +27,7 @@ fn describe(error: tiff::TiffError) -> String {
     error.to_string()
 }
 
-fn open(bytes: &Bytes) -> Result<Pages, String> {
+fn open(bytes: &Bytes) -> Parsed<Pages> {
     let mut limits = Limits::default();
     limits.decoding_buffer_size = MAX_CHUNK;
     limits.intermediate_buffer_size = MAX_CHUNK;
@@ -42,12 +42,14 @@ struct Page {
 }
 
 impl Page {
-    fn current(pages: &mut Pages) -> Result<Self, String> {
+    fn current(pages: &mut Pages) -> Parsed<Self> {
         let (width, height) = pages.dimensions().map_err(describe)?;
         let layout = pages.image_buffer_layout().map_err(describe)?;
         let bits = pages.colortype().map_err(describe)?.bit_depth();
-        let element =
-            layout.sample_type.map(element_type).filter(|own| 8 * own.size() == usize::from(bits));
+        let is_float = layout.sample_format == SampleFormat::IEEEFP;
+        let is_signed = layout.sample_format == SampleFormat::Int;
+        let element = element_type(is_float, is_signed, usize::from(bits / 8))
+            .filter(|_| layout.sample_type.is_some() && bits % 8 == 0);
         let element =
             element.ok_or(format!("its samples have {bits} bits, or are not real numbers"))?;
         let mut tag = |tag| pages.find_tag_unsigned::<u16>(tag).map_err(describe);
@@ -69,30 +71,14 @@ impl Page {
             && !height.is_multiple_of(pages.chunk_dimensions().1)
         {
             return Err("its channels are separate planes whose tiles overhang the last row, which cannot be read".into());
-        } else if is_inverted && layout.sample_format != tiff::tags::SampleFormat::Uint {
+        } else if is_inverted && layout.sample_format != SampleFormat::Uint {
             return Err("its samples are signed, and white is zero, which cannot be read".into());
         }
         Ok(Self { shape, element, is_inverted })
     }
 }
 
-fn element_type(sample: DecodingSampleType) -> ElementType {
-    match sample {
-        DecodingSampleType::I8 => ElementType::I8,
-        DecodingSampleType::I16 => ElementType::I16,
-        DecodingSampleType::I32 => ElementType::I32,
-        DecodingSampleType::I64 => ElementType::I64,
-        DecodingSampleType::U8 => ElementType::U8,
-        DecodingSampleType::U16 => ElementType::U16,
-        DecodingSampleType::U32 => ElementType::U32,
-        DecodingSampleType::U64 => ElementType::U64,
-        DecodingSampleType::F16 => ElementType::F16,
-        DecodingSampleType::F32 => ElementType::F32,
-        DecodingSampleType::F64 => ElementType::F64,
-    }
-}
-
-pub fn read(bytes: &Bytes, notes: &mut Vec<String>) -> Result<Input, String> {
+pub fn read(bytes: &Bytes, notes: &mut Vec<String>) -> Parsed<Input> {
     let mut pages = open(bytes)?;
     let page = Page::current(&mut pages)?;
     let description = pages.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default();
@@ -126,7 +112,7 @@ pub fn read(bytes: &Bytes, notes: &mut Vec<String>) -> Result<Input, String> {
 }
 
 /// The axes along which the pages lie, from the description that tifffile or ImageJ has written.
-fn stack_shape(description: &str, count: usize, page: &[usize]) -> Result<Vec<usize>, String> {
+fn stack_shape(description: &str, count: usize, page: &[usize]) -> Parsed<Vec<usize>> {
     let json: Option<serde_json::Value> = serde_json::from_str(description).ok();
     let shaped =
         json.and_then(|json| serde_json::from_value::<Vec<usize>>(json.get("shape")?.clone()).ok());
@@ -143,19 +129,14 @@ fn stack_shape(description: &str, count: usize, page: &[usize]) -> Result<Vec<us
              image, which ImageJ writes above 4 GB, cannot be read"
         ));
     }
-    let hyperstack = ["frames=", "slices=", "channels="]
-        .into_iter()
-        .filter_map(of_imagej)
-        .filter(|&length| length > 1);
+    let lengths = ["frames=", "slices=", "channels="].into_iter().filter_map(of_imagej);
+    let hyperstack = lengths.filter(|&length| length > 1);
     let described = shaped
         .and_then(|shape| Some(shape.strip_suffix(page)?.to_vec()))
         .unwrap_or_else(|| hyperstack.collect());
     let covers_the_pages = volume(&described) == count as f64;
-    Ok(if covers_the_pages {
-        described
-    } else {
-        [count].into_iter().filter(|_| count > 1).collect()
-    })
+    let one_axis = if count > 1 { vec![count] } else { Vec::new() };
+    Ok(if covers_the_pages { described } else { one_axis })
 }
 
 fn read_box(
@@ -165,7 +146,7 @@ fn read_box(
     page: &Page,
     ranges: &[Range<usize>],
     out: &mut [u8],
-) -> Result<(), String> {
+) -> Parsed<()> {
     let (of_stack, of_page) = ranges.split_at(stack.len());
     // The bytes of an entry are one more axis.
     let whole_shape = [&page.shape[..], &[page.element.size()]].concat();

@@ -2,6 +2,8 @@
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use crate::files::Parsed;
+
 /// One line of a table: its number in the file, from 1, and its trimmed cells.
 pub struct Line {
     pub number: u64,
@@ -9,7 +11,7 @@ pub struct Line {
 }
 
 /// The text, with plain line ends.
-pub fn decode(bytes: &[u8]) -> Result<String, String> {
+pub fn decode(bytes: &[u8]) -> Parsed<String> {
     let zeros = |offset| {
         4 * bytes.iter().skip(offset).step_by(2).take(100).filter(|&&byte| byte == 0).count()
             > bytes.len().min(200)
@@ -19,14 +21,8 @@ pub fn decode(bytes: &[u8]) -> Result<String, String> {
             (false, true) => (UTF_16LE, 0),
             (true, false) => (UTF_16BE, 0),
             // Digits are the same in every code page.
-            _ => (
-                if std::str::from_utf8(&bytes[..bytes.len().min(1 << 26)]).is_ok() {
-                    UTF_8
-                } else {
-                    WINDOWS_1252
-                },
-                0,
-            ),
+            _ if std::str::from_utf8(&bytes[..bytes.len().min(1 << 26)]).is_ok() => (UTF_8, 0),
+            _ => (WINDOWS_1252, 0),
         });
     let binary = |text: &str| text.chars().any(|c| c < ' ' && !c.is_whitespace() && c != '\x1a');
     if binary(&encoding.decode_without_bom_handling(&bytes[start..bytes.len().min(4096)]).0) {
@@ -35,12 +31,8 @@ pub fn decode(bytes: &[u8]) -> Result<String, String> {
         return Err("a text file may have at most 1 GiB; save the array as .npy".into());
     }
     let text = encoding.decode_without_bom_handling(&bytes[start..]).0;
-    Ok(text
-        .trim_end_matches('\x1a')
-        .replace("\r\r\n", "\n")
-        .replace("\r\n", "\n")
-        .replace('\r', "\n")
-        .replace('\u{feff}', ""))
+    let text = text.trim_end_matches('\x1a').replace("\r\r\n", "\n").replace("\r\n", "\n");
+    Ok(text.replace('\r', "\n").replace('\u{feff}', ""))
 }
 
 /// The separator that the last line of numbers has outside quotes, or else a space.
@@ -56,7 +48,7 @@ pub fn separator(text: &str) -> u8 {
 }
 
 /// Every line that has any characters. Between spaces there are no empty cells.
-pub fn lines(text: &str, separator: u8) -> Result<Vec<Line>, String> {
+pub fn lines(text: &str, separator: u8) -> Parsed<Vec<Line>> {
     let mut reader = csv::ReaderBuilder::new()
         .delimiter(separator)
         .has_headers(false)

@@ -10,7 +10,7 @@ use kronreg::Tensor;
 use kronreg::ndarray::ArrayView2;
 
 use super::lines;
-use crate::files::array::{Bytes, Input};
+use crate::files::array::{Bytes, Input, Parsed};
 
 const KEYWORD: &str = "sptensor";
 /// The most bytes of text.
@@ -23,17 +23,15 @@ pub fn claims(path: &Path, bytes: &[u8]) -> bool {
 }
 
 /// A whole number from 1 on. MATLAB may write it as a float.
-fn counted(word: &str, line: usize) -> Result<usize, String> {
-    let number = word
-        .parse::<f64>()
-        .ok()
-        .filter(|number| number.fract() == 0.0 && (1.0..=u32::MAX.into()).contains(number));
+fn counted(word: &str, line: usize) -> Parsed<usize> {
+    let is_index = |number: &f64| number.fract() == 0.0 && (1.0..=u32::MAX.into()).contains(number);
+    let number = word.parse().ok().filter(is_index);
     number
         .map(|number| number as usize)
         .ok_or(format!("line {line} has `{word}` where a whole number from 1 on belongs"))
 }
 
-pub fn read(bytes: &Bytes) -> Result<Input, String> {
+pub fn read(bytes: &Bytes) -> Parsed<Input> {
     let unzipped = bytes
         .starts_with(b"\x1f\x8b")
         .then(|| Bytes::read(MultiGzDecoder::new(&bytes[..]), MAX_TEXT));
@@ -48,10 +46,8 @@ pub fn read(bytes: &Bytes) -> Result<Input, String> {
         let mut next = || lines.next().ok_or("its header is cut off");
         next()?;
         let (number, shape) = next()?;
-        let shape = shape
-            .split_whitespace()
-            .map(|word| counted(word, number))
-            .collect::<Result<Vec<_>, _>>()?;
+        let lengths = shape.split_whitespace().map(|word| counted(word, number));
+        let shape = lengths.collect::<Result<Vec<_>, _>>()?;
         let (number, count) = next()?;
         declared = Some((shape, if count == "0" { 0 } else { counted(count, number)? }));
     }
@@ -79,11 +75,8 @@ pub fn read(bytes: &Bytes) -> Result<Input, String> {
             *length = index.max(*length);
             indices.push(index as u32 - 1);
         }
-        values.push(
-            words[order]
-                .parse()
-                .map_err(|_| format!("line {number} has `{}` for a value", words[order]))?,
-        );
+        let refuse = |_| format!("line {number} has `{}` for a value", words[order]);
+        values.push(words[order].parse().map_err(refuse)?);
     }
     if let Some((declared, count)) = declared {
         if count != values.len() {

@@ -10,6 +10,8 @@ use super::cell::{
 use super::lines::{self, Line};
 use crate::files::array::Input;
 
+use crate::files::Parsed;
+
 /// Where a table has labels that may look like numbers.
 #[derive(Clone, Copy, Default, PartialEq, clap::ValueEnum)]
 pub enum Labels {
@@ -33,15 +35,13 @@ pub struct LabelRule(Option<PathBuf>, Labels);
 impl std::str::FromStr for LabelRule {
     type Err = String;
 
-    fn from_str(text: &str) -> Result<Self, String> {
+    fn from_str(text: &str) -> Parsed<Self> {
         let (file, word) = text.rsplit_once('=').map_or((None, text), |(a, b)| (Some(a), b));
         let file =
             file.map(|file| std::fs::canonicalize(file).map_err(|why| format!("{file}: {why}")));
         let labels = clap::ValueEnum::from_str(word, false);
-        Ok(Self(
-            file.transpose()?,
-            labels.map_err(|_| "it must be auto, none, row, column or both")?,
-        ))
+        let file = file.transpose()?;
+        Ok(Self(file, labels.map_err(|_| "it must be auto, none, row, column or both")?))
     }
 }
 
@@ -55,7 +55,7 @@ impl LabelRule {
 /// Printed numbers are rounded, so a total may differ from their sum by this share of their magnitudes.
 const TOTAL_ROUNDING: f64 = 0.01;
 
-pub fn read(bytes: &[u8], labels: Labels, notes: &mut Vec<String>) -> Result<Input, String> {
+pub fn read(bytes: &[u8], labels: Labels, notes: &mut Vec<String>) -> Parsed<Input> {
     let text = lines::decode(bytes)?;
     let separator = lines::separator(&text);
     let lines = without_empty_lines(lines::lines(&text, separator)?, notes);
@@ -227,7 +227,7 @@ fn parse(
     columns: &[usize],
     separator: u8,
     notes: &mut Vec<String>,
-) -> Result<Input, String> {
+) -> Parsed<Input> {
     let cells = || {
         rows.iter()
             .flat_map(|line| columns.iter().map(|&column| (line.number, &line.cells[column])))
@@ -255,7 +255,7 @@ fn parse(
 }
 
 /// Headers of numbers: an empty corner above a column of labels, or what pandas writes by default.
-fn check_first_line(rows: &[Line], end: usize) -> Result<(), String> {
+fn check_first_line(rows: &[Line], end: usize) -> Parsed<()> {
     let top = &rows[0];
     let whole = |line: &Line| line.cells.iter().all(|cell| cell.parse::<i64>().is_ok());
     let counts =

@@ -1,6 +1,7 @@
-//! Multiplying the entries of a tensor by a factor for each index of each axis.
+//! What may change the entries as they are read: a scale for each index of each axis, and a filling of the gaps.
 
 use super::tiling::Block;
+use crate::error::Result;
 
 /// A factor on the entries along each axis, or none.
 pub(crate) type AxisScales = Vec<Option<Vec<f64>>>;
@@ -23,4 +24,13 @@ pub(crate) fn scale_block(
                 .for_each(|entry| *entry = if scale == 0.0 { 0.0 } else { *entry * scale });
         }
     }
+}
+
+/// What stands in for the entries that were not observed. Passes and fibres see it; gathers do not.
+pub(crate) trait Filling: Sync {
+    /// False if the block is known to have no gap.
+    fn may_touch(&self, block: &Block) -> bool;
+
+    /// Overwrites the gaps of a block, whose `values` are contiguous in `order`, in the source's scale.
+    fn fill(&self, block: &Block, order: &[usize], values: &mut [f64]) -> Result<()>;
 }
