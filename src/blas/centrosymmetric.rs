@@ -40,3 +40,19 @@ pub(crate) fn eigenvectors(a: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
     }
     Ok(vectors)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_vectors_are_orthonormal_and_diagonalize_odd_and_even_sizes() {
+        for size in 1..8 {
+            let a = Array2::from_shape_fn((size, size), |(i, j)| 1.0 / (1 + i.abs_diff(j)) as f64);
+            let vectors = eigenvectors(a.view()).unwrap();
+            let rotated = vectors.t().dot(&a).dot(&vectors);
+            assert!((vectors.t().dot(&vectors) - Array2::<f64>::eye(size)).pow2().sum() < 1e-28);
+            assert!((&rotated - Array2::from_diag(&rotated.diag())).pow2().sum() < 1e-28);
+        }
+    }
+}

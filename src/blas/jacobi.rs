@@ -74,3 +74,18 @@ fn sweep(lines: &mut [f64], width: usize, rows: usize, negligible: f64) -> bool 
     }
     rotated
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_tiny_column_keeps_all_the_digits_of_its_singular_value() {
+        // The determinant, 1e-20, is the product of the singular values.
+        let a = ndarray::array![[1.0, 1e-20], [1.0, 2e-20]];
+        let Svd { u, sigma, v } = svd(a.view()).unwrap().unwrap();
+        assert!((sigma[0] * sigma[1] / 1e-20 - 1.0).abs() < 1e-14);
+        let product = (u * ndarray::aview1(&sigma)).dot(&v.t());
+        assert!((product / a).iter().all(|ratio| (ratio - 1.0).abs() < 1e-14));
+    }
+}

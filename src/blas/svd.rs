@@ -193,3 +193,27 @@ impl CholeskyQr {
         Ok(self.q)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::runtime::{Use, random};
+
+    /// The shapes reach Jacobi's method, CholeskyQR2, Householder's QR and the symmetric eigenproblem.
+    #[test]
+    fn every_method_gives_orthonormal_vectors_whose_product_is_the_matrix() {
+        let mut random = random::stream(0, Use::Start, 0);
+        for (rows, columns) in [(9, 4), (4, 9), (300, 20), (50, 40), (260, 260)] {
+            let mut a = random::matrix(&mut random, rows, columns).unwrap();
+            if rows == columns {
+                a = &a + &a.t();
+            }
+            let Svd { u, sigma, v } = Svd::new(&Context::serial(), a.view()).unwrap();
+            let identity = Array2::<f64>::eye(sigma.len());
+            assert!(sigma.is_sorted_by(|a, b| a >= b));
+            assert!((u.t().dot(&u) - &identity).pow2().sum() < 1e-24);
+            assert!((v.t().dot(&v) - &identity).pow2().sum() < 1e-24);
+            assert!(((u * ndarray::aview1(&sigma)).dot(&v.t()) - a).pow2().sum() < 1e-22);
+        }
+    }
+}

@@ -13,8 +13,8 @@ use crate::{Decoder, Value};
 
 /// Compresses `x` to the option "max_error", "psnr" or "max_bytes". The bound is checked on the entries that
 /// `kronreg_decompress` will give. The result has "bytes", the contents of a .krz file; the numbers "size",
-/// "compression_ratio", "relative_error", "psnr" and "seconds"; and the array "ranks". Free `*out` with
-/// `kronreg_result_free`.
+/// "compression_ratio", "relative_error", "psnr" and "seconds"; the text "route"; and the array
+/// "ranks". Free `*out` with `kronreg_result_free`.
 #[unsafe(no_mangle)]
 pub extern "C" fn kronreg_compress(
     x: In<kronreg_tensor>,

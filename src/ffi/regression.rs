@@ -29,7 +29,7 @@ impl From<Fit> for kronreg_result {
 ///
 /// Factor n belongs to axis n of `response`, or `response` is flat, with the last factor's index
 /// running fastest. One extra trailing axis holds several right-hand sides. The result has the
-/// array "x", shaped alike, and the report: "method", "loss", "loss_is_exact",
+/// array "x", shaped alike, and the report: "method", "route", "loss", "loss_is_exact",
 /// "loss_uncertainty", "samples", "entries_read", "iterations", "converged", "estimated_excess",
 /// "seconds" and "warnings". Some options add more:
 ///

@@ -169,7 +169,7 @@ pub extern "C" fn kronreg_result_number(
     })
 }
 
-/// Reads text, such as "method" or "warnings". The string belongs to the result.
+/// Reads text, such as "method", "route" or "warnings". The string belongs to the result.
 #[unsafe(no_mangle)]
 pub extern "C" fn kronreg_result_text(
     result: In<kronreg_result>,

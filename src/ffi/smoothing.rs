@@ -9,7 +9,7 @@ use crate::runtime::into_vec;
 
 /// Solves the problem of `kronreg_solve` exactly, for each entry of the vector `ridges`. The array "x" has one more
 /// axis at the front. The arrays "ridges", "loss", "residual", "degrees_of_freedom" and "gcv" have
-/// one entry for each ridge; "converged", "entries_read" and "warnings" cover them all. Free `*out`
+/// one entry for each ridge; "route", "converged", "entries_read" and "warnings" cover them all. Free `*out`
 /// with `kronreg_result_free`.
 #[unsafe(no_mangle)]
 pub extern "C" fn kronreg_ridge_path(

@@ -144,3 +144,51 @@ impl Quadratic for LinearSystem<'_> {
         (self.loss, self.exponent)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Without a preconditioner.
+    struct Diagonal(Vec<f64>);
+
+    impl Operator for Diagonal {
+        fn times(&self, x: &[f64]) -> Result<Vec<f64>> {
+            Ok(self.0.iter().zip(x).map(|(entry, x)| entry * x).collect())
+        }
+
+        fn precondition(&self, right_side: &[f64]) -> Result<Vec<f64>> {
+            Ok(right_side.to_vec())
+        }
+    }
+
+    /// Solves for a right side of ones.
+    fn solve(diagonal: &[f64], plan: IterationPlan) -> (Vec<f64>, Convergence) {
+        let operator = Diagonal(diagonal.to_vec());
+        let mut system = LinearSystem::new(&operator, diagonal.len(), 0.0, 0).unwrap();
+        let ones = vec![1.0; diagonal.len()];
+        let convergence =
+            minimize(&Context::serial(), &mut system, ones.clone(), ones, 1e-24, plan);
+        (system.x, convergence.unwrap())
+    }
+
+    #[test]
+    fn conjugate_gradients_take_one_step_for_each_distinct_eigenvalue() {
+        let diagonal = [1.0, 2.0, 5.0].repeat(7);
+        let (x, convergence) = solve(&diagonal, IterationPlan::cg(100, 0.0));
+        assert!(convergence.converged && convergence.iterations == 3);
+        assert!(x.iter().zip(diagonal).all(|(x, entry)| (x * entry - 1.0).abs() < 1e-12));
+    }
+
+    #[test]
+    fn a_richardson_step_that_would_diverge_is_shortened() {
+        let plan = IterationPlan { richardson_step: Some(1.0), ..IterationPlan::cg(1000, 0.0) };
+        let (x, convergence) = solve(&[3.0, 8.0], plan);
+        assert!(convergence.converged && (x[1] - 0.125).abs() < 1e-10);
+    }
+
+    #[test]
+    fn negative_curvature_is_not_convergence() {
+        assert!(!solve(&[1.0, -2.0], IterationPlan::cg(100, 0.0)).1.converged);
+    }
+}

@@ -68,6 +68,5 @@ pub(super) fn sample_beats_pass(
 
     let right_hand_sides = response.dense_pass / volume(&lengths);
     let one_product = right_hand_sides * Split::cheapest(&lengths, &ranks, draws).cost;
-    let distribution = tuning.factor_row_cost * lengths.iter().sum::<usize>() as f64;
-    distribution + tuning.draw_cost * draws + tuning.products_per_solve * one_product < pass
+    tuning.draw_cost * draws + tuning.products_per_solve * one_product < pass
 }

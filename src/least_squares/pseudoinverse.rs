@@ -127,3 +127,20 @@ fn look_again(
     let rank = eigenvalues.partition_point(|&value| value > floor);
     split(product(doubtful.view(), rotation.view())?.view(), &eigenvalues[..rank])
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_solution_fits_and_has_no_part_in_the_null_space() {
+        let rows = ndarray::array![[1.0, 1e3, 0.0, 0.0], [0.0, 1e3, 1e-2, 0.0]];
+        let gram = rows.t().dot(&rows);
+        let inverse =
+            Pseudoinverse::new(&Context::serial(), gram.clone(), &[0.0; 4], None).unwrap();
+        let least_norm = rows.t().dot(&aview1(&[1.0, -3.0]));
+        let x = Array1::from(inverse.solve(&gram.dot(&least_norm).to_vec()));
+        assert_eq!(inverse.rank(), 2);
+        assert!((x - &least_norm).pow2().sum() < 1e-16 * least_norm.pow2().sum());
+    }
+}

@@ -94,3 +94,50 @@ pub(super) fn estimate(
     });
     Ok(solution)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::error::{Error, invalid};
+    use crate::kron::Factors;
+    use crate::least_squares::{Design, Growth, LeastSquares, Response};
+    use crate::runtime::Context;
+
+    /// Its second solve fails.
+    struct Failing<'a>(LeastSquares<'a>, usize, fn() -> Error);
+
+    impl Estimator for Failing<'_> {
+        fn solve(&mut self, query: Query<'_>) -> Result<Solution> {
+            self.1 += 1;
+            if self.1 == 2 { Err(self.2()) } else { self.0.solve(query) }
+        }
+
+        fn balanced_strengths(&self) -> Vec<f64> {
+            self.0.balanced_strengths()
+        }
+
+        fn given_strengths(&self, ridge: f64) -> Vec<f64> {
+            self.0.given_strengths(ridge)
+        }
+    }
+
+    fn search(criterion: Criterion, failure: fn() -> Error) -> Result<Solution> {
+        let cx = Context::serial();
+        let factor = ndarray::Array2::from_shape_fn((30, 5), |(i, j)| ((i * j) as f64).cos());
+        let b = ndarray::Array1::from_shape_fn(30, |i| factor[[i, 1]] + (i as f64).sin() / 9.0);
+        let options = Options::new().tune(Tune::Ridge).criterion(criterion);
+        let response = Response::new(&cx, &[30], (&b).into(), &options)?;
+        let design = Design::Fresh(Factors::new(&cx, [&factor])?);
+        let problem = LeastSquares::new(&cx, design, &response, &options, Growth::Adaptive)?;
+        estimate(&mut Failing(problem, 0, failure), &options, &[])
+    }
+
+    #[test]
+    fn a_search_survives_only_a_singular_matrix_and_says_so() {
+        for criterion in [Criterion::Reml, Criterion::Gcv] {
+            let survived = search(criterion, || Error::singular("singular")).unwrap();
+            assert!(survived.report.route.contains(Fallback::SingularStrengths.as_ref()));
+            assert!(search(criterion, || invalid!("another cause")).is_err());
+        }
+    }
+}

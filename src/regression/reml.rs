@@ -53,7 +53,9 @@ pub(super) fn search(problem: &mut dyn Estimator, options: &Options) -> Result<C
     match search.problem.solve(Query { scoring: Scoring::ForSearch, ..Query::at(&weak) }) {
         Ok(solution) if gcv(&solution) < clearly_better => {
             let second = search.climb(WEAK)?;
-            Ok(if second.gcv < clearly_better { second.choice } else { first.choice })
+            let met_singular = first.choice.met_singular || second.choice.met_singular;
+            let better = if second.gcv < clearly_better { second } else { first };
+            Ok(Choice { met_singular, ..better.choice })
         }
         Err(error) if error.is_singular() => Ok(Choice { met_singular: true, ..first.choice }),
         other => other.map(|_| first.choice),

@@ -140,3 +140,18 @@ impl ProductDistribution {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_probabilities_add_up_to_one_and_leave_out_no_row() {
+        let scores = vec![vec![1.0, 0.0, 0.5, 0.5], vec![0.25, 0.75]];
+        let distribution = ProductDistribution::new(&Context::serial(), scores, 0.1).unwrap();
+        let probabilities: Vec<f64> =
+            (0..8).map(|k| distribution.probability(&[k / 2, k % 2])).collect();
+        assert!((probabilities.iter().sum::<f64>() - 1.0).abs() < 1e-8);
+        assert!(probabilities.iter().all(|&probability| probability > 0.0));
+    }
+}

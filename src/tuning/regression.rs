@@ -7,8 +7,6 @@ thresholds! {
         largest_made_dense: f64 = 262_144.0,
         /// The Gram matrix halves the time of an SVD only for a factor with this many rows for each column.
         rows_per_column_for_gram: usize = 16,
-        /// Below this many entries, the time that it saves is not noticed.
-        fewest_entries_for_gram: usize = 1 << 17,
         /// A dense SVD, for each entry and column.
         svd_cost: f64 = 7.0,
         /// One product of two nonzeros in a sparse Gram matrix.
@@ -17,8 +15,6 @@ thresholds! {
         sketch_cost: f64 = 90.0,
         /// A sketch slows the iteration down, so it must be this many times quicker than the exact decomposition.
         least_sketch_saving: f64 = 4.0,
-        /// It must also replace this much work: about a tenth of a second.
-        least_cost_to_sketch: f64 = 2e9,
     }
 
     /// For `least_squares/plan.rs`.
@@ -27,8 +23,6 @@ thresholds! {
         read_cost: f64 = 4.0,
         /// Drawing, sorting and gathering one row.
         draw_cost: f64 = 2500.0,
-        /// Setting up the distribution, for one row of a factor.
-        factor_row_cost: f64 = 500.0,
         /// A solve takes about this many products with the sampled rows.
         products_per_solve: f64 = 12.0,
         /// A sample that is not enough at this multiple of its first size has heavy tails, and may never be.
@@ -39,12 +33,8 @@ thresholds! {
     WeightedTuning {
         /// Reading and weighing one cell of a grid.
         cell_cost: f64 = 50.0,
-        /// Writing one entry of a pass's result.
-        result_cost: f64 = 20.0,
         /// One multiply-add of a banded Cholesky factorization.
         cholesky_cost: f64 = 2.0,
-        /// Assembling a band costs as much as factorizing one that is wider by this much.
-        assembly_width: f64 = 40.0,
         /// An eigendecomposition, for each cube of its size.
         eigen_cost: f64 = 15.0,
         /// The vector operations of an iteration with fast diagonalization, for each coefficient.
@@ -66,8 +56,6 @@ thresholds! {
         region_iterations: f64 = 800.0,
         /// A region slows it down once some slice lacks this fraction of its axis's mean weight.
         region_shortfall: f64 = 0.3,
-        /// Each gap costs it about one iteration, so up to this many count as none.
-        few_gaps: f64 = 20.0,
         /// Multigrid takes about this many iterations, whatever the gaps.
         multigrid_iterations: f64 = 35.0,
         /// Multigrid solves a grid of up to this many coefficients directly, which costs less than another level.

@@ -24,21 +24,18 @@ pub(crate) fn plan(
 ) -> FactorRoute {
     let (rows, columns) = factor.dim();
     let may_be_rough = purpose != Purpose::ExactSolve;
-    let is_tall_and_large = rows >= tuning.rows_per_column_for_gram * columns
-        && rows * columns >= tuning.fewest_entries_for_gram;
+    let is_tall = rows >= tuning.rows_per_column_for_gram * columns;
     match factor {
         _ if may_be_rough && sketch_pays(factor, tuning) => FactorRoute::SketchedSvd,
         // A single factor that is read whole leaves a sample nothing to save, so the exact solve follows.
-        Matrix::Dense(_) if may_be_rough && is_tall_and_large && count > 1 => {
-            FactorRoute::GramEigen
-        }
+        Matrix::Dense(_) if may_be_rough && is_tall && count > 1 => FactorRoute::GramEigen,
         // A squarer one is no larger than its Gram matrix and eigenvectors once it is made dense.
         Matrix::Sparse { .. } if rows >= 2 * columns => FactorRoute::SparseGram,
         _ => FactorRoute::Svd,
     }
 }
 
-/// Whether sketching is several times quicker than decomposing, by enough time to notice.
+/// Whether sketching is several times quicker than decomposing.
 fn sketch_pays(factor: Matrix<'_>, tuning: &FactorTuning) -> bool {
     let rows = factor.nrows() as f64;
     let columns = factor.ncols() as f64;
@@ -50,6 +47,5 @@ fn sketch_pays(factor: Matrix<'_>, tuning: &FactorTuning) -> bool {
         sketching = 2.0 * tuning.sketch_cost * nonzeros;
     }
     let svd_of_sketch = tuning.svd_cost * SKETCH_ROWS as f64 * columns.powi(3);
-    exact > tuning.least_cost_to_sketch
-        && exact > tuning.least_sketch_saving * (sketching + svd_of_sketch)
+    exact > tuning.least_sketch_saving * (sketching + svd_of_sketch)
 }

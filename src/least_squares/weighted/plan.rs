@@ -115,9 +115,7 @@ impl Candidate {
 /// The cost of each route. One that does not apply has `None`.
 impl Structure<'_> {
     pub fn cholesky(self) -> Option<Candidate> {
-        let width = self.ordering.width as f64;
-        let work = self.ordering.work() * (width + self.tuning.assembly_width) / width.max(1.0);
-        let cost = self.table_cost() + self.tuning.cholesky_cost * work;
+        let cost = self.table_cost() + self.tuning.cholesky_cost * self.ordering.work();
         let bytes = BYTES_PER_ENTRY * self.band_entries();
         // LAPACK counts the entries in 32 bits.
         let is_countable = self.band_entries() < i32::MAX.into();
@@ -133,14 +131,11 @@ impl Structure<'_> {
 
     fn diagonalized_cg(self) -> Candidate {
         let Self { observations, tuning, .. } = self;
-        let marginals = &observations.marginals;
-        let gaps = marginals.all_cells() - marginals.values.cells;
+
         let iterations = if observations.is_separable() {
             tuning.separable_iterations
-        } else if marginals.has_regions(tuning.region_shortfall) {
+        } else if observations.marginals.has_regions(tuning.region_shortfall) {
             tuning.region_iterations
-        } else if (1.0..=tuning.few_gaps).contains(&gaps) {
-            tuning.separable_iterations
         } else {
             tuning.scattered_iterations
         };

@@ -71,3 +71,28 @@ impl RitzStep {
         self.images.columns().into_iter().zip(&self.values).map(of_vector).sum()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::runtime::Context;
+    use crate::source::Source;
+
+    #[test]
+    fn the_ritz_values_rise_to_the_squared_singular_values() {
+        let cx = Context::serial();
+        let matrix =
+            Array2::from_diag(&ndarray::Array1::from_iter((0..20).map(|k| 0.7f64.powi(k))));
+        let source = Source::of(matrix.view());
+        let x = source.unfolding(&cx, 0);
+        let mut vectors = first_vectors(x, width(2), None, 0).unwrap();
+        let mut second = 0.0;
+        for _ in 0..6 {
+            let step = RitzStep::new(x, &vectors, &x.contract(vectors.view()).unwrap()).unwrap();
+            assert!((second - 1e-15..0.49 + 1e-15).contains(&step.values[1]));
+            second = step.values[1];
+            vectors = blas::orthonormal(&cx, step.images.view()).unwrap();
+        }
+        assert!(0.49 - second < 1e-14);
+    }
+}

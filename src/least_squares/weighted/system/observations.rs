@@ -136,7 +136,7 @@ impl<'a> Observations<'a> {
 
     /// The multiply-adds of one product with matrices that have these numbers of columns.
     pub(crate) fn pass_cost(&self, columns: &[usize], tuning: &WeightedTuning) -> f64 {
-        let reading = match &self.cells {
+        match &self.cells {
             Cells::Grid(grid) => {
                 let fewest = columns.iter().min().copied().unwrap_or(0);
                 volume(grid.data.shape()) * (tuning.cell_cost + fewest as f64)
@@ -144,8 +144,7 @@ impl<'a> Observations<'a> {
             Cells::List { lengths, cells, .. } => {
                 Split::cheapest(lengths, columns, cells.values.len() as f64).cost
             }
-        };
-        reading + tuning.result_cost * volume(columns)
+        }
     }
 
     /// Whether every process that shares the data can still have so many bytes.

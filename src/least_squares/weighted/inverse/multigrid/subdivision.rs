@@ -163,3 +163,32 @@ struct Transfer {
     coarse: usize,
     weight: f64,
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Conjugate gradients need a symmetric cycle.
+    #[test]
+    fn restriction_is_the_transpose_of_prolongation() {
+        for (shape, axis) in [([9, 8], 0), ([9, 8], 1), ([3, 13], 1), ([12, 1], 0)] {
+            let subdivision = Subdivision::new(&shape, axis);
+            let fine: Vec<f64> = (0..shape[0] * shape[1]).map(|k| (k as f64).sin()).collect();
+            let restricted = subdivision.restrict(&fine).unwrap();
+            let coarse: Vec<f64> = (0..restricted.len()).map(|k| (3.0 * k as f64).cos()).collect();
+            let prolonged = subdivision.prolong(&coarse).unwrap();
+            let [a, b] =
+                [(&fine, &prolonged), (&coarse, &restricted)].map(|(x, y)| crate::pass::dot(x, y));
+            assert!((a - b).abs() < 1e-13);
+        }
+    }
+
+    #[test]
+    fn prolongation_keeps_a_straight_line() {
+        let subdivision = Subdivision::new(&[11], 0);
+        let coarse_length = subdivision.restrict(&[0.0; 11]).unwrap().len();
+        let line: Vec<f64> = (0..coarse_length).map(|k| k as f64).collect();
+        let fine = subdivision.prolong(&line).unwrap();
+        assert!(fine.windows(2).all(|pair| (pair[1] - pair[0] - 0.5).abs() < 1e-15));
+    }
+}
