@@ -3,6 +3,7 @@
 //! A test that loops over cases prints each, so the last line of a failure's output names its case.
 
 mod codec;
+mod processes;
 mod properties;
 mod regression;
 mod routes;

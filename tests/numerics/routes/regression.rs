@@ -12,10 +12,10 @@ forced! {
     dense_block: "low-rank correction for the dense terms";
     sparse_factors: "eigenvectors of the sparse Gram matrix";
     ill_conditioned_sparse_factor: "fallback: a Gram matrix was ill-conditioned, so its factor took QR";
-    sampled_cg: "conjugate gradients on a leverage-score sample";
+    sampled_cg: "eigenvectors of the Gram matrix", "conjugate gradients on a leverage-score sample";
     sampled_richardson: "Richardson iteration on a leverage-score sample";
     sampled_direct: "Cholesky on a leverage-score sample";
-    gram_factors: "eigenvectors of the Gram matrix";
+
     sketched_factors: "SVD of a sparse sign embedding";
     costly_sample: "fallback: the sample would cost more than a pass";
     outgrown_sample: "fallback: the largest sample was not enough";
@@ -135,16 +135,8 @@ fn sampled_direct(random: &mut Random) -> String {
     Case::tall(random).check_sampled(by(Method::SketchDirect))
 }
 
-fn gram_factors(random: &mut Random) -> String {
-    let options = tuned(|tuning| tuning.factors.fewest_entries_for_gram = 0);
-    Case::tall(random).check_sampled(options.method(Method::Sampled))
-}
-
 fn sketched_factors(random: &mut Random) -> String {
-    let options = tuned(|tuning| {
-        tuning.factors.least_cost_to_sketch = 0.0;
-        tuning.factors.least_sketch_saving = 0.0;
-    });
+    let options = tuned(|tuning| tuning.factors.least_sketch_saving = 0.0);
     Case::tall(random).check_sampled(options.method(Method::Sampled))
 }
 

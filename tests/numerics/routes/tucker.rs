@@ -126,8 +126,8 @@ fn als(random: &mut Random) -> String {
 
 fn nonnegative(random: &mut Random) -> String {
     let shape = random.lengths(3, 8, 12);
-    let factors: Vec<Matrix> = shape.iter().map(|&n| random.uniform((n, 2))).collect();
-    let planted = times(&random.uniform(vec![2; 3]), &factors);
+    let factors: Vec<Matrix> = shape.iter().map(|&n| random.uniform((n, 2)).powi(3)).collect();
+    let planted = times(&random.uniform(vec![2; 3]).powi(3), &factors);
     let options = Options::new().nonnegative(true).tolerance(1e-5).max_iterations(5000);
     Case::around(random, planted, vec![2; 3]).check(options, 1.0)
 }

@@ -14,8 +14,8 @@ forced! {
     dominant_penalty: "fallback: too ill-conditioned to diagonalize";
     slow_iteration: "fallback: the iteration was too slow", "banded Cholesky";
     band_beyond_memory: "fallback: not enough memory", "conjugate gradients with fast diagonalization";
-    repeated_column: "fallback: the matrix was singular", "pseudo-inverse";
-    monomials: "fallback: ill-conditioned bases were rotated to their singular vectors";
+    too_few_cells: "fallback: the matrix was singular", "pseudo-inverse";
+    nearly_equal_splines: "fallback: ill-conditioned bases were rotated to their singular vectors";
     subspace: "pseudo-inverse on the subspace";
     bounds_by_cholesky: "interior point with banded Cholesky";
     bounds_by_multigrid: "interior point with multigrid";
@@ -175,19 +175,21 @@ fn band_beyond_memory(random: &mut Random) -> String {
     }))
 }
 
-fn repeated_column(random: &mut Random) -> String {
-    let mut case = Case { penalties: Vec::new(), ..Case::dense(random) };
-    let first = case.factors[0].column(0).to_owned();
-    case.factors[0].column_mut(1).assign(&first);
+fn too_few_cells(random: &mut Random) -> String {
+    let (rows, columns) = (random.lengths(2, 9, 11), random.lengths(2, 4, 5));
+    let factors = random.factors(&Vec::from_iter(rows.iter().copied().zip(columns)));
+    let weights = indicator(&mask_where(&rows, &|at| at[0] == at[1]));
+    let case = Case { penalties: Vec::new(), weights, ..Case::new(random, factors) };
     let fit = case.fit(Options::new());
     assert_close(&fit.x, &case.explicit().least_norm(1e-10).x, 1e-8);
     fit.report.route
 }
 
 /// Its normal equations are singular to working precision, though the design is not.
-fn monomials(random: &mut Random) -> String {
-    let rows = random.lengths(2, 16, 20);
-    let factors = rows.iter().map(|&count| powers(&linspace(0.0, 1.0, count), 7)).collect();
+fn nearly_equal_splines(random: &mut Random) -> String {
+    let mut factors = splines(&[(random.between(50, 60), 14), (random.between(14, 18), 4)]);
+    let nearly_first = &factors[0].column(0) + &factors[0].column(1) * 1e-8;
+    factors[0].column_mut(1).assign(&nearly_first);
     let case = Case { penalties: Vec::new(), ..Case::new(random, factors) };
     let (fit, explicit) = (case.fit(Options::new()), case.explicit());
     assert_close(&explicit.rows.dot(&flat(&fit.x)), &explicit.rows.dot(&explicit.solve().x), 1e-5);
@@ -256,16 +258,22 @@ fn gcv(random: &mut Random) -> String {
     wave(random).check_tuned(Options::new().criterion(Criterion::Gcv))
 }
 
-/// Data without noise asks for ever weaker penalties, which at last leave a hole undetermined.
+/// Data without noise asks for ever weaker penalties. With fewer cells than unknowns, those at last leave x undetermined.
 fn singular_strengths(random: &mut Random) -> String {
-    let factors = splines(&[(random.between(30, 34), 12), (random.between(30, 34), 12)]);
-    let mut case = Case::new(random, factors);
-    case.b = times(&random.grid(&[12, 12]), &case.factors);
-    case.weights = indicator(&mask_where(case.b.shape(), &|at| at[0] > 9 || at[1] > 9));
+    let mut case = Case::splines(random);
+    let wave =
+        tabulate(&columns_of(&case.factors), &|at| (at[0] / 2.0).sin() * (at[1] / 3.0).cos());
+    case.b = times(&wave, &case.factors);
+    case.weights = indicator(&random.mask(case.b.shape(), 0.3));
     let options = tuned(|tuning| tuning.weighted.largest_pseudoinverse = 0);
-    let fit = case.fit(options.tune(Tune::Penalties).criterion(Criterion::Reml));
-    let fitted = times(&fit.x, &case.factors);
-    assert_close(&(fitted * &case.weights), &(&case.b * &case.weights), 1e-5);
+    let fit = case.fit(options.tune(Tune::Penalties).criterion(Criterion::Gcv));
+    let strengths = &fit.report.tuned.as_ref().unwrap().strengths;
+    for (penalty, strength) in case.penalties.iter_mut().zip(strengths) {
+        *penalty *= strength.sqrt();
+    }
+    let explicit = case.explicit();
+    let fitted = |x: &Vector| explicit.rows.dot(x);
+    assert_close(&fitted(&flat(&fit.x)), &fitted(&explicit.solve().x), 1e-6);
     fit.report.route
 }
 

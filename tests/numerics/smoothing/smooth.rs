@@ -230,3 +230,15 @@ fn bad_input_is_named() {
         assert_refused(smooth(&z, &options), InvalidArgument, words);
     }
 }
+
+#[test]
+fn another_warning_does_not_hide_that_of_correlated_residuals() {
+    let detail =
+        |at: &[f64]| (at[0] / 3.0).sin() + 5.0 * (at[0] / 20.0).sin() * (at[1] / 4.0).cos();
+    let z = Random::new(0).noisy(tabulate(&[200, 30], &detail), 0.01);
+    let warnings = smooth(&z, &Options::new().splines(&[9, 6])).unwrap().report.warnings;
+    assert!(
+        mentions(&warnings, "finer detail") && mentions(&warnings, "correlated"),
+        "{warnings:?}"
+    );
+}

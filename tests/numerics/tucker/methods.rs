@@ -196,3 +196,19 @@ fn the_listener_hears_the_last_sweep_and_can_cancel() {
     let cancelled = tucker(&x, &[3], &Options::new().progress(|_| ControlFlow::Break(())));
     assert_refused(cancelled, ErrorKind::Cancelled, "cancelled");
 }
+
+/// On noise the loss falls by a nearly constant ratio, which is close to 1.
+#[test]
+fn a_slow_descent_is_not_called_converged_with_more_than_the_tolerance_left() {
+    for seed in 0..8 {
+        let x = Random::new(seed).grid(&[12, 12, 12]);
+        let run = |tolerance| {
+            let options = Options::new().tolerance(tolerance).max_iterations(1500);
+            tucker(&x, &[3], &options).unwrap().report
+        };
+        let stopped = run(1e-6);
+        assert!(stopped.converged);
+        // The remainder is an estimate, from the last three steps.
+        assert_at_most(stopped.loss / run(1e-12).loss - 1.0, 1.5e-6);
+    }
+}
