@@ -16,7 +16,9 @@ cross() {
 
 # Runs the Rust tests, and then tests/platforms on the command, which the arguments start.
 run_tests() {
-  cross test --lib --test numerics
+  cross test --lib
+  # Under emulation the whole program would take hours.
+  cross test --test numerics -- properties routes codec::format regression::bad_input tucker::model
   KRONREG_PLATFORM=$platform KRONREG_COMMAND="$*" "$python" -m pytest -q tests/platforms
 }
 

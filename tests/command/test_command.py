@@ -43,6 +43,8 @@ def test_info_and_demo(command):
     assert runs["sampled"]["entries_read"] < runs["exact"]["entries_read"] / 100
     assert runs["smooth"]["dispersion"] == pytest.approx(1 / 3, rel=0.05)
     assert runs["compress"]["relative_error"] <= 1e-3
+    assert runs["exact"]["route"] == "factors: SVD, SVD; one pass"
+    assert all(report["route"] for report in runs.values())
 
 
 def test_the_report_is_for_a_person(command):
@@ -53,6 +55,7 @@ def test_the_report_is_for_a_person(command):
     report = {line[:20].strip(): line[20:] for line in lines}
     # The error is 5 / 13, and 10^6 entries become 351 numbers.
     assert (report["error"], report["ratio"], report["ranks"]) == ("38.5%", "2849×", "1 × 1 × 1")
+    assert report.pop("route").endswith("ST-HOSVD")
     assert set(report) == {"method", "loss", "entries read", "time", "error", "ranks", "ratio"}
     assert "(estimated)" in command.run("demo").stdout
 

@@ -9,5 +9,5 @@ import pytest
 
 @pytest.mark.parametrize(("name", "count"), [("abi", 4000), ("files", 600), ("decoder", 3000)])
 def test_a_short_run(name, count):
-    script = Path(__file__).parent / "fuzz" / f"{name}.py"
+    script = Path(__file__).parents[1] / "fuzz" / f"{name}.py"
     subprocess.run([sys.executable, script, "--count", str(count)], check=True, timeout=300)

@@ -1,7 +1,10 @@
 """Several processes against one: the command under mpirun, and slabs in threads."""
 
 import json
+import multiprocessing
+import os
 import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -11,7 +14,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 RELEASE = ROOT / "target" / "release"
 
 
@@ -161,3 +164,53 @@ def test_a_failure_on_one_process_reaches_all(random):
         x, 0, [30], lambda s, _: kronreg.tucker(kronreg.Slab(s.local, 0, 60, s.sum), 3)
     )
     assert all("must cover" in str(error) for error in overlapping)
+
+
+# One of two processes. It prints how far each result is from that of one process.
+HALF = """
+import sys
+from multiprocessing.connection import Connection
+import kronreg, numpy as np
+
+rank, other = int(sys.argv[1]), Connection(int(sys.argv[2]))
+
+def add(numbers):
+    if rank == 0:
+        other.send(numbers.copy())
+    theirs = other.recv()
+    if rank == 1:
+        other.send(numbers.copy())
+    numbers += theirs
+
+random = np.random.default_rng(0)
+factors = [random.normal(size=(n, d)) for n, d in ((60, 25), (50, 24), (28, 5))]
+x = kronreg.kron_mul([a[:, :3] for a in factors], random.normal(size=(3, 3, 3)))
+x += random.normal(size=x.shape)
+holed = np.where(random.random(x.shape) < 0.1, np.nan, x)
+for data, call in [
+    (x, lambda t: kronreg.solve(factors, t).x),
+    (holed, lambda t: kronreg.solve([a[:, :5] for a in factors], t, missing="skip").x),
+    (x, lambda t: kronreg.tucker(t, 3).reconstruct()),
+]:
+    found, expected = call(kronreg.Slab(data[30 * rank :][:30], 30 * rank, 60, add)), call(data)
+    print(np.linalg.norm(found - expected) / np.linalg.norm(expected))
+"""
+
+
+def test_processes_with_different_vector_widths_agree():
+    def start(rank, end, level):
+        return subprocess.Popen(
+            [sys.executable, "-c", HALF, str(rank), str(end.fileno())],
+            env=os.environ | {"KRONREG_SIMD": level},
+            pass_fds=[end.fileno()],
+            stdout=subprocess.PIPE,
+        )
+
+    first, second = multiprocessing.Pipe()
+    processes = [start(0, first, "avx2"), start(1, second, "scalar")]
+    try:
+        errors = [process.communicate(timeout=60)[0].split() for process in processes]
+    finally:
+        for process in processes:
+            process.kill()
+    assert_allclose(np.array(errors, float), np.zeros((2, 3)), atol=1e-9)

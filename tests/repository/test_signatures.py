@@ -8,7 +8,7 @@ import tree_sitter
 import tree_sitter_julia
 from kronreg._library import SIGNATURES
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 JULIA = sorted([*ROOT.glob("bindings/julia/**/*.jl"), *ROOT.glob("ffi-examples/julia/*.jl")])
 NUMBERS = {"size_t": "Csize_t", "ptrdiff_t": "Cptrdiff_t", "double": "Cdouble", "char": "UInt8"}
 

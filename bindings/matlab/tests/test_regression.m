@@ -8,6 +8,7 @@ X = reshape(expected, 3, 4)';
 near(x, expected);
 near(report.loss, norm(K * x - flat)^2 + 0.5 * norm(x)^2);
 assert(strcmp(report.method, 'exact') && islogical(report.converged) && isempty(report.warnings));
+assert(strcmp(report.route, 'factors: SVD, SVD; one pass'));
 for type = {'double', 'single', 'int8', 'uint8', 'int16', 'uint16', 'int32', 'uint32', 'int64', 'uint64'}
     near(kronreg.solve({A, B}, cast(b, type{1}), 'ridge', 0.5), X);
 end
