@@ -49,7 +49,8 @@ ifndef IMPORT_LIBRARY
 endif
 
 demo: build
-	$(RELEASE)/kronreg demo
+	@scripts/setup.sh demo
+	@scripts/demo.sh
 
 # Under sudo, cargo may not be on the PATH; what `make` has built is then installed as it is.
 install: $(if $(shell command -v cargo),build)
@@ -133,7 +134,7 @@ test-openblas: $(VENV)/ready
 	scripts/other-openblas.sh
 
 test-huge: python
-	KRONREG_HUGE=1 $(PYTHON) -m pytest -q tests/test_huge.py
+	KRONREG_HUGE=1 $(PYTHON) -m pytest -q tests/hosts/test_huge.py
 
 # `make fuzz FUZZ="--first 1000000 --seconds 60"` tries other seeds, or another time.
 FUZZ ?= --seconds 600

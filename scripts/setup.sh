@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the system packages that a target needs, and says so first.
-# Usage: scripts/setup.sh build|mex|mpi|test|bench|root|platforms
+# Usage: scripts/setup.sh build|demo|mex|mpi|test|bench|root|platforms
 set -euo pipefail
 
 build=(build-essential gfortran pkg-config libopenblas-dev liblapacke-dev)
@@ -9,6 +9,7 @@ mpi=(libopenmpi-dev openmpi-bin libclang-dev)
 test=(python3-venv git cmake libeigen3-dev "${mex[@]}" "${mpi[@]}")
 case "${1:-}" in
   build) wanted=("${build[@]}") ;;
+  demo) wanted=(ferret-datasets) ;;
   mex) wanted=("${mex[@]}") ;;
   mpi) wanted=("${build[@]}" "${mpi[@]}") ;;
   test) wanted=("${build[@]}" "${test[@]}") ;;
@@ -16,7 +17,7 @@ case "${1:-}" in
   root) wanted=(debootstrap) ;;
   platforms) wanted=(rustc-web cargo-web rust-web-src gcc-aarch64-linux-gnu libc6-dev-arm64-cross
     libgfortran5-arm64-cross qemu-user gcc-mingw-w64-x86-64-win32 wine wine64 clang) ;;
-  *) echo "usage: $0 build|mex|mpi|test|bench|root|platforms" >&2; exit 2 ;;
+  *) echo "usage: $0 build|demo|mex|mpi|test|bench|root|platforms" >&2; exit 2 ;;
 esac
 
 if ! command -v cargo >/dev/null; then
