@@ -432,7 +432,7 @@ kronreg_status kronreg_result_field(const kronreg_result *result,
 kronreg_status kronreg_result_number(const kronreg_result *result, const char *name, double *out);
 
 /**
- * Reads text, such as "method" or "warnings". The string belongs to the result.
+ * Reads text, such as "method", "route" or "warnings". The string belongs to the result.
  */
 kronreg_status kronreg_result_text(const kronreg_result *result,
                                    const char *name,
@@ -487,7 +487,7 @@ void kronreg_result_free(kronreg_result *result);
  *
  * Factor n belongs to axis n of `response`, or `response` is flat, with the last factor's index
  * running fastest. One extra trailing axis holds several right-hand sides. The result has the
- * array "x", shaped alike, and the report: "method", "loss", "loss_is_exact",
+ * array "x", shaped alike, and the report: "method", "route", "loss", "loss_is_exact",
  * "loss_uncertainty", "samples", "entries_read", "iterations", "converged", "estimated_excess",
  * "seconds" and "warnings". Some options add more:
  *
@@ -567,7 +567,7 @@ kronreg_status kronreg_tell(const kronreg_tensor *const *factors,
 /**
  * Solves the problem of `kronreg_solve` exactly, for each entry of the vector `ridges`. The array "x" has one more
  * axis at the front. The arrays "ridges", "loss", "residual", "degrees_of_freedom" and "gcv" have
- * one entry for each ridge; "converged", "entries_read" and "warnings" cover them all. Free `*out`
+ * one entry for each ridge; "route", "converged", "entries_read" and "warnings" cover them all. Free `*out`
  * with `kronreg_result_free`.
  */
 kronreg_status kronreg_ridge_path(const kronreg_tensor *const *factors,
@@ -726,8 +726,8 @@ kronreg_status kronreg_tucker_project(const kronreg_tensor *core,
 /**
  * Compresses `x` to the option "max_error", "psnr" or "max_bytes". The bound is checked on the entries that
  * `kronreg_decompress` will give. The result has "bytes", the contents of a .krz file; the numbers "size",
- * "compression_ratio", "relative_error", "psnr" and "seconds"; and the array "ranks". Free `*out` with
- * `kronreg_result_free`.
+ * "compression_ratio", "relative_error", "psnr" and "seconds"; the text "route"; and the array
+ * "ranks". Free `*out` with `kronreg_result_free`.
  */
 kronreg_status kronreg_compress(const kronreg_tensor *x,
                                 const kronreg_options *options,
