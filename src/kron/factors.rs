@@ -237,11 +237,11 @@ impl Factors {
     }
 
     pub fn tensors(&self) -> Vec<Tensor<'_>> {
-        let tensor = |factor| match factor {
-            &Factor::Dense(ref dense) => dense.into(),
+        let tensors = self.0.iter().map(|factor| match factor {
+            Factor::Dense(dense) => dense.into(),
             Factor::Sparse(sparse) => Tensor::from_sparse(sparse.clone()),
-        };
-        self.0.iter().map(tensor).collect()
+        });
+        tensors.collect()
     }
 
     pub fn views(&self) -> Dims<Matrix<'_>> {

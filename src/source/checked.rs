@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use ndarray::{ArrayView, Dimension};
 
+use super::Dims;
 use super::adjustments::{AxisScales, Filling};
-use super::layout::Dims;
 use super::store::Store;
 use super::stores::{
     ElementType, Layout, NAN_ADVICE, Slab, Sparse, Strided, axis_order, cut_within_a_slice,

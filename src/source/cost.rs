@@ -1,7 +1,7 @@
 //! What reading a source costs. This is all that a solver may know of where the data is.
 
+use super::Dims;
 use super::checked::Source;
-use super::layout::Dims;
 use super::store::Store;
 use crate::error::{Result, ensure};
 use crate::runtime::volume;

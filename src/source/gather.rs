@@ -2,8 +2,8 @@
 
 use ndarray::{Array2, aview_mut1};
 
+use super::Dims;
 use super::checked::Source;
-use super::layout::Dims;
 use super::store::Store;
 use super::stores::{Layout, Strided, axis_order};
 use super::tiling::Block;

@@ -1,7 +1,8 @@
-//! The axes of a tensor, and their order in memory.
+//! Giving a result its shape and its order in memory.
 
 use ndarray::{ArrayD, IxDyn};
 
+use super::Dims;
 use super::stores::{Layout, Strided, axis_order};
 use crate::error::Result;
 use crate::runtime::shaped;
@@ -23,9 +24,3 @@ pub(crate) fn standard(array: ArrayD<f64>) -> Result<ArrayD<f64>> {
     let order = axis_order(array.ndim(), Layout::RowMajor);
     Ok(laid_out(Strided::from(array.view()).widened(&order)?, array.shape(), &order))
 }
-
-/// The most axes that a tensor may have.
-pub(crate) const MAX_ORDER: usize = 32;
-
-/// One number for each axis.
-pub(crate) type Dims<T = usize> = smallvec::SmallVec<[T; 6]>;

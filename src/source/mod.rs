@@ -20,7 +20,7 @@ mod visit;
 pub(crate) use adjustments::{AxisScales, Filling, scale_block};
 pub(crate) use checked::Source;
 pub(crate) use cost::Cost;
-pub(crate) use layout::{Dims, MAX_ORDER, laid_out, standard};
+pub(crate) use layout::{laid_out, standard};
 pub(crate) use option_array::OptionArray;
 pub use stores::blocks::BlockFormat;
 pub use stores::element::{Element, ElementType};
@@ -28,3 +28,8 @@ pub use stores::strided::Layout;
 pub(crate) use stores::{Fibres, List, Next, Slab, Sparse, Strided, WeightedList, axis_order};
 pub use tensor::Tensor;
 pub(crate) use tiling::{Block, Tiling, chunks};
+
+/// The most axes that a tensor may have.
+pub(crate) const MAX_ORDER: usize = 32;
+/// One number for each axis.
+pub(crate) type Dims<T = usize> = smallvec::SmallVec<[T; 6]>;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use ndarray::{ArrayBase, ArrayView, ArrayView1, ArrayView2, Data, Dimension};
 
-use super::layout::MAX_ORDER;
+use super::MAX_ORDER;
 use super::store::Store;
 use super::stores::{
     BlockFormat, BlockReader, Blocks, Callback, Element, ElementType, Layout, List, Slab, Sparse,

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::layout::Dims;
+use super::Dims;
 use crate::error::{Index, Result, ensure};
 
 /// A box of indices.

@@ -1,6 +1,6 @@
 //! The planner of a Tucker decomposition.
 //!
-//! [`plan`] gives the method. The ranks, the start and each mode's basis have a table of their own below it,
+//! [`plan`] gives the method. The ranks, the start and each mode's basis have a function of their own below it,
 //! because the ranks that they depend on may have to be found from the data first.
 
 use super::request::{Mode, Request};
@@ -14,7 +14,7 @@ use crate::tuning::{BasisTuning, GapTuning, Tuning};
 /// Filling needs the heaviest weight to be of a scale at which no sum leaves the range.
 pub(super) const ORDINARY_WEIGHTS: std::ops::Range<f64> = 1e-50..1e50;
 
-/// What the planner knows of a grid. A list of cells has only one route, [`TuckerRoute::ListedAls`].
+/// What the planner knows of a grid. A list of cells, or a callback with gaps, is not planned: it takes [`TuckerRoute::ListedAls`].
 #[derive(Clone, Copy)]
 pub(super) enum Structure {
     Complete(Cost),
@@ -29,7 +29,7 @@ pub(super) struct GapPattern {
     pub missing_fraction: f64,
     /// Whether the gaps form regions, and are not scattered evenly.
     pub has_regions: bool,
-    /// Whether there are weights other than 0 and 1.
+    /// Whether the option `weights` was given, even as zeros and ones.
     pub is_weighted: bool,
     pub heaviest_weight: f64,
     /// The least mean weight of any slice, over the heaviest.
@@ -51,7 +51,7 @@ pub(super) fn plan(
 fn plan_complete(cost: Cost, request: &Request, options: &Options) -> TuckerRoute {
     // A stored tensor is read whole faster than it is sampled.
     let sampling_pays = options.epsilon > 0.0 && (cost.entries_are_costly || !cost.allows_pass());
-    let can_sample = options.modes.0.is_none() && request.has_ranks();
+    let can_sample = request.modes.len() == request.shape.len() && request.has_ranks();
     match options.method {
         _ if options.nonnegative => TuckerRoute::Nonnegative,
         Method::Hosvd => TuckerRoute::Hosvd,
@@ -62,6 +62,7 @@ fn plan_complete(cost: Cost, request: &Request, options: &Options) -> TuckerRout
         _ if options.has_tucker_sampling_options() => TuckerRoute::SampledAls,
         _ if sampling_pays && can_sample => TuckerRoute::SampledAls,
         _ if options.ridge > 0.0 => TuckerRoute::Als,
+        // Its truncation already meets the bound.
         _ if options.max_error.is_some() => TuckerRoute::Hosvd,
         _ => TuckerRoute::Hooi,
     }
@@ -77,23 +78,19 @@ fn plan_gaps(
     let list_is_short = gaps.observed_cells <= tuning.short_list;
     let weights_suit_filling = ORDINARY_WEIGHTS.contains(&gaps.heaviest_weight)
         && gaps.lightest_slice >= tuning.light_slice;
-    let filling_is_slow = options.ridge > 0.0 && gaps.slow_filling_down(tuning);
-    let list_is_quicker =
-        list_is_short || (filling_is_slow && gaps.observed_cells <= tuning.affordable_list);
+    let filling_is_slow_without_momentum = options.ridge > 0.0 && gaps.makes_filling_slow(tuning);
+    let list_is_quicker = list_is_short
+        || (filling_is_slow_without_momentum && gaps.observed_cells <= tuning.affordable_list);
 
-    if !request.can_list_cells {
-        filling
-    } else if gaps.missing_fraction > tuning.mostly_missing {
-        TuckerRoute::ListedAls
-    } else if gaps.is_weighted && (list_is_short || !weights_suit_filling) {
-        TuckerRoute::ListedAls
-    } else if !list_is_quicker {
-        filling
-    } else if grows_ranks(gaps, request, options) {
+    match () {
+        _ if !request.can_list_cells => filling,
+        _ if gaps.missing_fraction > tuning.mostly_missing => TuckerRoute::ListedAls,
+        // Filling is slow under unequal weights, so these do not even take it to grow their ranks.
+        _ if gaps.is_weighted && (list_is_short || !weights_suit_filling) => TuckerRoute::ListedAls,
+        _ if !list_is_quicker => filling,
         // Only filling can grow the ranks.
-        TuckerRoute::ListedAlsAfterFilling
-    } else {
-        TuckerRoute::ListedAls
+        _ if grows_ranks(gaps, request, options) => TuckerRoute::ListedAlsAfterFilling,
+        _ => TuckerRoute::ListedAls,
     }
 }
 
@@ -103,7 +100,7 @@ pub(super) fn plan_filling(
     is_constrained: bool,
     tuning: &GapTuning,
 ) -> TuckerRoute {
-    match gaps.slow_filling_down(tuning) && !is_constrained {
+    match gaps.makes_filling_slow(tuning) && !is_constrained {
         true => TuckerRoute::FillingWithMomentum,
         false => TuckerRoute::Filling,
     }
@@ -116,7 +113,7 @@ pub(super) fn grows_ranks(gaps: GapPattern, request: &Request, options: &Options
 }
 
 impl GapPattern {
-    fn slow_filling_down(self, tuning: &GapTuning) -> bool {
+    fn makes_filling_slow(self, tuning: &GapTuning) -> bool {
         self.has_regions || self.missing_fraction > tuning.many_gaps
     }
 }
@@ -134,6 +131,7 @@ pub(super) fn plan_ranks(cost: Cost, tuning: &BasisTuning) -> RankRoute {
 /// For the methods that make passes. `first_pass` are the modes that the first of those contracts.
 ///
 /// A start from sampled fibres is checked in that pass, and gives way to the HOSVD if the sample has misled.
+/// That check costs nothing, so unlike the other guesses it is made for a tensor of any size.
 pub(super) fn plan_start(
     cost: Cost,
     request: &Request,
@@ -160,7 +158,7 @@ pub(super) fn plan_start(
 
 /// Such a tensor starts from random bases: its sampled fibres are nearly all zero, and its Gram matrices slow to form.
 pub(super) fn is_large_and_sparse(cost: Cost, tuning: &BasisTuning) -> bool {
-    cost.skips_zeros() && cost.dense_pass > tuning.large_tensor
+    cost.skips_zeros() && cost.dense_pass >= tuning.large_tensor
 }
 
 /// For the methods that make no pass, each of which has its `usual` start.
@@ -260,11 +258,13 @@ pub(super) fn fibres_for_unknown_rank(
     let count = ((tuning.unknown_rank_fraction * fibres) as usize)
         .clamp(tuning.fewest_fibres_for_unknown_rank, tuning.most_fibres_for_unknown_rank);
     let has_room_for_block = tuning.widest_fraction * shape[axis] as f64 >= tuning.block as f64;
-    (has_room_for_block && fibres >= tuning.least_saving * count as f64).then_some(count)
+    (has_room_for_block && fibres >= tuning.fibres_per_sampled_fibre * count as f64)
+        .then_some(count)
 }
 
 fn has_many_fibres(shape: &[usize], mode: &Mode, tuning: &BasisTuning) -> bool {
-    fibre_count(shape, mode.axis) >= tuning.least_saving * fewest_fibres(mode, tuning) as f64
+    fibre_count(shape, mode.axis)
+        >= tuning.fibres_per_sampled_fibre * fewest_fibres(mode, tuning) as f64
 }
 
 fn fewest_fibres(mode: &Mode, tuning: &BasisTuning) -> usize {

@@ -1,6 +1,6 @@
 //! The thresholds and cost coefficients by which the planners choose a route.
 //!
-//! None of them decides whether a result is right, only how soon it comes. So a test may override any, to force
+//! None of them decides whether a result is right, only what work is spent on it. So a test may override any, to force
 //! a route on a tiny input. Tolerances stay beside their formulas, and the sizes of cache blocks and of tasks
 //! beside their loops. Costs are in multiply-adds within GEMM, unless they say otherwise.
 

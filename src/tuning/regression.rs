@@ -29,7 +29,7 @@ thresholds! {
         most_growth: usize = 32,
     }
 
-    /// For `least_squares/weighted/plan.rs`. The costs are rough fits to timings, which only have to rank the routes.
+    /// For the weighted solver and its planner. The costs are rough fits to timings, which only have to rank the routes.
     WeightedTuning {
         /// Reading and weighing one cell of a grid.
         cell_cost: f64 = 50.0,
@@ -72,9 +72,9 @@ thresholds! {
         /// The same for standard errors, whose estimate is poor: some seconds.
         factor_work_for_covariance: f64 = 2e11,
         /// Under bounds on local bases, a Cholesky factor of up to this many multiply-adds beats multigrid.
-        factor_work_beside_multigrid: f64 = 2e10,
+        factor_work_before_multigrid: f64 = 2e10,
         /// On dense bases, one of up to this many beats the low-rank preconditioner.
-        factor_work_beside_low_rank: f64 = 3e8,
+        factor_work_before_low_rank: f64 = 3e8,
         /// A Newton system that takes more iterations than this is not suited to its preconditioner.
         most_newton_iterations: usize = 300,
     }

@@ -3,14 +3,14 @@
 thresholds! {
     /// For finding bases and ranks.
     BasisTuning {
-        /// A tensor of fewer entries takes milliseconds by exact means, so no guess is worth its check.
+        /// A tensor of fewer entries takes milliseconds by exact means, so its ranks and its HOSVD are not guessed.
         large_tensor: f64 = 1e7,
         /// A sample has at least this many fibres, so that its leading singular vectors are near the tensor's.
         fewest_fibres: usize = 128,
         /// For the same reason, it has this many more for each unit of rank.
         fibres_per_rank: usize = 16,
         /// Gathering is slower than a pass, so a mode is sampled only if it has this many times the fewest fibres.
-        least_saving: f64 = 8.0,
+        fibres_per_sampled_fibre: f64 = 8.0,
         /// The sample for a start is this fraction of the fibres, which costs almost nothing beside a pass.
         start_fraction: f64 = 1.0 / 256.0,
         /// That for the HOSVD is larger, since a better guess saves two passes.

@@ -1,6 +1,7 @@
 //! The planner of the normal equations `H x = r`.
 //!
-//! It sees only shapes and structure, never the free memory, so that one input has one plan on any machine.
+//! It sees only shapes and structure, so that one input has one plan on any machine. Free memory enters only after
+//! a route has been refused for want of it.
 
 use std::rc::Rc;
 
@@ -23,7 +24,7 @@ pub(super) struct Structure<'s> {
     pub observations: &'s Observations<'s>,
     pub axes: &'s [Rc<Axis>],
     pub ordering: &'s Ordering,
-    /// Whether an earlier solve has made the pass that gives the entries of `KᵀWK`.
+    /// Whether an earlier solve has made the pass that gives the table: the distinct entries of `KᵀWK`.
     pub has_table: bool,
     pub tuning: &'s WeightedTuning,
 }
@@ -43,7 +44,7 @@ pub(super) struct Candidate {
 
 /// The routes to try, in order. `too_large` are left out: they have been refused for want of memory.
 ///
-/// If all of them find `H` singular, what remains is its pseudo-inverse.
+/// If all of them find `H` singular, the caller tries rotated bases, and then a pseudo-inverse if `H` is small.
 pub(super) fn plan(
     structure: Structure<'_>,
     query: Query<'_>,
@@ -58,12 +59,13 @@ pub(super) fn plan(
 
     if let Some(cholesky) = cholesky {
         // Where the band would be larger than the data, the cheapest other route comes first even if it is slower.
+        // There is one, since `DiagonalizedCg` claims no bytes, and so is never too large.
         let cost_to_beat = match structure.band_entries() > structure.acceptable_entries() {
             true => cholesky.cost.max(candidates[0].cost),
             false => cholesky.cost,
         };
         candidates.retain(|candidate| candidate.cost <= cost_to_beat);
-        // An iteration can only estimate the statistics, so exact ones are worth some extra time.
+        // An iteration can only estimate the statistics, so exact ones are worth some extra time, and even a large band.
         if structure.ordering.work() < factor_work_for_exact_statistics(query, structure.tuning) {
             candidates.retain(|candidate| candidate.route == InverseRoute::Diagonalized);
         }
@@ -98,9 +100,9 @@ pub(super) fn plan_bounds(structure: Structure<'_>) -> BoundsRoute {
     let is_local =
         axes.iter().all(|axis| 2 * axis.band < axis.columns() || axis.columns() < SHORTEST_HALVED);
     match is_local {
-        true if ordering.work() <= tuning.factor_work_beside_multigrid => BoundsRoute::Cholesky,
+        true if ordering.work() <= tuning.factor_work_before_multigrid => BoundsRoute::Cholesky,
         true => BoundsRoute::MultigridCg,
-        false if ordering.work() <= tuning.factor_work_beside_low_rank => BoundsRoute::Cholesky,
+        false if ordering.work() <= tuning.factor_work_before_low_rank => BoundsRoute::Cholesky,
         false => BoundsRoute::LowRankCg,
     }
 }
@@ -172,7 +174,7 @@ impl Structure<'_> {
         let iterations = tuning.multigrid_iterations;
         let candidate =
             Candidate::new(InverseRoute::MultigridCg, self.table_cost(), iterations, per_iteration);
-        // A stencil is symmetric, so only half of it is stored.
+        // A stencil is symmetric along each axis, so only the offsets from 0 to the band are stored.
         let bytes = BYTES_PER_ENTRY * size * self.entries_on_all_levels(|band| band + 1);
         Some(Candidate { bytes, ..candidate })
     }
@@ -201,6 +203,7 @@ impl Structure<'_> {
 
     /// The entries of multigrid's stencils for each coefficient of the finest level, if an axis of this band has
     /// `count` of them. On that level a penalty reaches along its own axis only. Coarser stencils are full.
+    /// They count as one level on which every axis is halved, which is low where some axes are too short to halve.
     fn entries_on_all_levels(self, count: fn(usize) -> usize) -> f64 {
         let axes = || self.axes.iter();
         let of_data: f64 = axes().map(|axis| count(axis.band) as f64).product();

@@ -2,7 +2,7 @@
 
 use crate::error::{Error, ErrorKind, Index, Result, ensure, tuple};
 use crate::runtime::memory;
-use crate::source::layout::Dims;
+use crate::source::Dims;
 
 pub(crate) const NAN_ADVICE: &str =
     "; to treat NaN as not observed, set option `missing` to `skip`";

@@ -10,7 +10,7 @@ use super::strided::Strided;
 use crate::error::Result;
 use crate::runtime::float::Float;
 use crate::runtime::{memory, simd, viewed};
-use crate::source::layout::Dims;
+use crate::source::Dims;
 
 /// The most bytes of a row that are fetched in advance. The hardware follows a longer one by itself.
 const PREFETCHED_BYTES: usize = 8192;

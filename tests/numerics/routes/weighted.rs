@@ -211,7 +211,7 @@ fn bounds_by_cholesky(random: &mut Random) -> String {
 
 fn bounds_by_multigrid(random: &mut Random) -> String {
     Case::splines(random).check_bounded(tuned(|tuning| {
-        tuning.weighted.factor_work_beside_multigrid = 0.0;
+        tuning.weighted.factor_work_before_multigrid = 0.0;
         tuning.weighted.coarsest_grid = 30;
     }))
 }
@@ -219,7 +219,7 @@ fn bounds_by_multigrid(random: &mut Random) -> String {
 fn bounds_by_low_rank(random: &mut Random) -> String {
     let shapes = [(random.between(14, 18), random.between(8, 10)), (7, 3)];
     let factors = random.factors(&shapes);
-    let options = tuned(|tuning| tuning.weighted.factor_work_beside_low_rank = 0.0);
+    let options = tuned(|tuning| tuning.weighted.factor_work_before_low_rank = 0.0);
     Case::new(random, factors).check_bounded(options)
 }
 

@@ -140,3 +140,11 @@ fn too_small_a_sample_is_refused_and_zeros_get_a_warning() {
     assert_refused(tucker(unknown, &RANKS, &Options::new().epsilon(0.1)), NotFinite, "NaN at");
     assert_warns(&decompose(&Grid::zeros(&SHAPE[..]), &RANKS, &by(Sampled)).report, "zero");
 }
+
+#[test]
+fn naming_every_mode_does_not_keep_a_callback_from_being_sampled() {
+    let x = Random::new(0).low_rank(&[30, 28, 26], &[2, 2, 2]);
+    let found = tucker(callback(&x), &[2], &Options::new().epsilon(0.1).modes(&[2, 0, 1])).unwrap();
+    assert_eq!(found.report.method, kronreg::Method::Sampled);
+    assert_close(&found.model.reconstruct(&Options::new()).unwrap(), &x, 1e-6);
+}

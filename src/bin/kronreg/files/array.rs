@@ -9,13 +9,11 @@ use std::sync::Arc;
 use kronreg::{ElementType, Layout, Tensor};
 use memmap2::Mmap;
 
+use super::Parsed;
 use super::lazy::Lazy;
 
 /// The most bytes that one compressed array may unpack to.
 pub const MAX_UNPACKED: u64 = 16 << 30;
-
-/// The error says what is wrong with the file. The caller adds its name.
-pub type Parsed<T> = Result<T, String>;
 
 enum Storage {
     Mapped(Mmap),
@@ -111,6 +109,7 @@ impl Encoding {
     }
 }
 
+#[expect(clippy::large_enum_variant, reason = "there is one for each file")]
 pub enum Input {
     /// The bytes are exactly as many as the shape needs.
     Dense {

@@ -9,8 +9,11 @@ mod output;
 mod reader;
 mod text;
 
-pub use array::{Bytes, Input, Parsed};
+pub use array::{Bytes, Input};
 pub use binary::raw::Raw;
 pub use output::{Entry, Output};
 pub use reader::Reader;
 pub use text::table::LabelRule;
+
+/// The error says what is wrong with the file. The caller adds its name.
+pub type Parsed<T> = Result<T, String>;

@@ -3,7 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-use super::array::{Bytes, Input, Parsed};
+use super::Parsed;
+use super::array::{Bytes, Input};
 use super::binary::{hdf5, mat, mat_hdf5, netcdf, nifti, npy, npz, tiff};
 use super::text::table::LabelRule;
 use super::text::{sparse, table};

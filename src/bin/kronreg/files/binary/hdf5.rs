@@ -11,7 +11,8 @@ use hdf5_reader::{
 };
 use kronreg::{ElementType, Layout};
 
-use crate::files::array::{Bytes, Input, Parsed, element_type};
+use crate::files::Parsed;
+use crate::files::array::{Bytes, Input, element_type};
 use crate::files::lazy::{Lazy, MAX_CHUNK, deliver};
 use crate::files::names::choose;
 

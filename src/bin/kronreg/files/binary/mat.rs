@@ -6,7 +6,8 @@
 use flate2::read::ZlibDecoder;
 use kronreg::{ElementType, Layout, Tensor};
 
-use crate::files::array::{Bytes, Encoding, Input, Parsed};
+use crate::files::Parsed;
+use crate::files::array::{Bytes, Encoding, Input};
 use crate::files::names::choose;
 
 const DAMAGED: &str = "the file is cut off or damaged";

@@ -6,7 +6,8 @@ use hdf5_reader::group::Group;
 use kronreg::Layout;
 
 use super::hdf5::{self, describe, lazy};
-use crate::files::array::{Bytes, Input, Parsed};
+use crate::files::Parsed;
+use crate::files::array::{Bytes, Input};
 use crate::files::lazy::Lazy;
 use crate::files::names::choose;
 

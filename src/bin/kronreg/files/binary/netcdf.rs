@@ -12,7 +12,8 @@ use netcdf_reader::{
 };
 
 use super::hdf5::{self, describe};
-use crate::files::array::{Bytes, Input, Parsed};
+use crate::files::Parsed;
+use crate::files::array::{Bytes, Input};
 use crate::files::lazy::{Lazy, MAX_CHUNK, deliver};
 use crate::files::names::choose;
 

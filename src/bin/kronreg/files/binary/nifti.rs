@@ -6,7 +6,8 @@ use flate2::read::MultiGzDecoder;
 use kronreg::{ElementType, Layout};
 use nifti::{Endianness, NiftiHeader, NiftiType};
 
-use crate::files::array::{Bytes, Encoding, Input, MAX_UNPACKED, Parsed};
+use crate::files::Parsed;
+use crate::files::array::{Bytes, Encoding, Input, MAX_UNPACKED};
 
 /// The bytes of a header, and the place of its magic number.
 const HEADER_BYTES: usize = 348;

@@ -3,7 +3,8 @@
 use kronreg::Layout;
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, TypeStr};
 
-use crate::files::array::{Bytes, Encoding, Input, Parsed, element_type};
+use crate::files::Parsed;
+use crate::files::array::{Bytes, Encoding, Input, element_type};
 
 /// NumPy's own limit.
 const MAX_HEADER: usize = 10_000;

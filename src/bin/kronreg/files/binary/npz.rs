@@ -7,7 +7,8 @@ use kronreg::{ElementType, Layout};
 use zip::{CompressionMethod, ZipArchive};
 
 use super::npy;
-use crate::files::array::{Bytes, Input, MAX_UNPACKED, Parsed};
+use crate::files::Parsed;
+use crate::files::array::{Bytes, Input, MAX_UNPACKED};
 use crate::files::names::choose;
 
 pub struct Npz {

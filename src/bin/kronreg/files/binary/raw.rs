@@ -6,8 +6,9 @@ use kronreg::{Layout, Tensor};
 
 use super::npy;
 use crate::failure::Failure;
+use crate::files::Parsed;
 use crate::files::Reader;
-use crate::files::array::{Encoding, Input, Parsed};
+use crate::files::array::{Encoding, Input};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Raw data and lists of cells")]

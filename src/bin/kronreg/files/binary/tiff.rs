@@ -8,7 +8,8 @@ use kronreg::{ElementType, Layout};
 use tiff::decoder::{ChunkType, Decoder, Limits};
 use tiff::tags::{SampleFormat, Tag};
 
-use crate::files::array::{Bytes, Input, Parsed, element_type};
+use crate::files::Parsed;
+use crate::files::array::{Bytes, Input, element_type};
 use crate::files::lazy::{Lazy, MAX_CHUNK};
 
 /// The values of the tag for photometric interpretation at which the crate changes the numbers.

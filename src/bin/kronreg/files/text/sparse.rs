@@ -10,7 +10,8 @@ use kronreg::Tensor;
 use kronreg::ndarray::ArrayView2;
 
 use super::lines;
-use crate::files::array::{Bytes, Input, Parsed};
+use crate::files::Parsed;
+use crate::files::array::{Bytes, Input};
 
 const KEYWORD: &str = "sptensor";
 /// The most bytes of text.
