@@ -72,23 +72,18 @@ impl Smooth {
 /// # Ok::<(), kronreg::Error>(())
 /// ```
 pub fn smooth<'a>(data: impl Into<Tensor<'a>>, options: &Options) -> Result<Smooth> {
-    Call::on_all_processes(
-        data.into(),
-        options,
-        Task::Smoothing,
-        Checksum::default,
-        |call, data| {
-            let located = Located::new(call, data, options)?;
-            let list = located.response.list();
-            let values = list.map_or(volume(&located.shape), |list| list.values.len() as f64);
-            let (axes, route) = SplineAxis::choose(&located.coordinates, values, options)?;
-            check_determined(call, &axes, &located.coordinates, located.response.clone(), options)?;
-            let mut smooth = fit(call, located, axes, options)?;
-            smooth.report.took_first(route);
-            smooth.report.finish(call.seconds());
-            Ok(smooth)
-        },
-    )
+    let run = |call: &Call, data| {
+        let located = Located::new(call, data, options)?;
+        let list = located.response.list();
+        let values = list.map_or(volume(&located.shape), |list| list.values.len() as f64);
+        let (axes, route) = SplineAxis::choose(&located.coordinates, values, options)?;
+        check_determined(call, &axes, &located.coordinates, located.response.clone(), options)?;
+        let mut smooth = fit(call, located, axes, options)?;
+        smooth.report.took_first(route);
+        smooth.report.finish(call.seconds());
+        Ok(smooth)
+    };
+    Call::on_all_processes(data.into(), options, Task::Smoothing, Checksum::default, run)
 }
 
 /// The data as the response of a regression, with the coordinates of each factor's rows.

@@ -47,34 +47,25 @@ pub fn tucker<'a>(
 ) -> Result<Decomposition> {
     let arguments = || Checksum::of(ranks);
     Call::on_all_processes(x.into(), options, Task::Tucker, arguments, |call, x| {
-        decompose(call, x, ranks, options)
+        let mut report = Report::new(Method::Als, 0.0);
+        let model = match x.list() {
+            Some(list) => {
+                x.check_shape(Name::Plain("the tensor"))?;
+                decompose_list(call, &list, ranks, options, &mut report)?
+            }
+            None => {
+                let x = &Source::data(x, "the tensor")?;
+                let job = Job { cx: call, x, options, precision: options.precision };
+                decompose_grid(job, ranks, &mut report)?
+            }
+        };
+        if options.max_error.is_some() && report.relative_error > options.max_error {
+            report.converged = false;
+            report.warn("`max_error` is below the rounding error of 64-bit floats");
+        }
+        report.finish(call.seconds());
+        Ok(Decomposition { model, report })
     })
-}
-
-fn decompose(
-    call: &Call,
-    x: Tensor<'_>,
-    ranks: &[usize],
-    options: &Options,
-) -> Result<Decomposition> {
-    let mut report = Report::new(Method::Als, 0.0);
-    let model = match x.list() {
-        Some(list) => {
-            x.check_shape(Name::Plain("the tensor"))?;
-            decompose_list(call, &list, ranks, options, &mut report)?
-        }
-        None => {
-            let x = &Source::data(x, "the tensor")?;
-            let job = Job { cx: call, x, options, precision: options.precision };
-            decompose_grid(job, ranks, &mut report)?
-        }
-    };
-    if options.max_error.is_some() && report.relative_error > options.max_error {
-        report.converged = false;
-        report.warn("`max_error` is below the rounding error of 64-bit floats");
-    }
-    report.finish(call.seconds());
-    Ok(Decomposition { model, report })
 }
 
 fn decompose_list(

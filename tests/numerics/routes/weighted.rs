@@ -266,7 +266,7 @@ fn singular_strengths(random: &mut Random) -> String {
     case.b = times(&wave, &case.factors);
     case.weights = indicator(&random.mask(case.b.shape(), 0.3));
     let options = tuned(|tuning| tuning.weighted.largest_pseudoinverse = 0);
-    let fit = case.fit(options.tune(Tune::Penalties).criterion(Criterion::Gcv));
+    let fit = case.fit(options.tune(Tune::Penalties).criterion(Criterion::Aic));
     let strengths = &fit.report.tuned.as_ref().unwrap().strengths;
     for (penalty, strength) in case.penalties.iter_mut().zip(strengths) {
         *penalty *= strength.sqrt();
