@@ -3,11 +3,11 @@
 RELEASE := target/release
 VENV := target/venv
 PYTHON := $(VENV)/bin/python
-# The tests share the release build's dependencies. kronreg itself gets run-time checks, and less
-# optimization, which halves its time to compile.
-CHECKED := $(foreach setting,overflow-checks=true debug-assertions=true opt-level=1,\
-  --config profile.release.package.kronreg.$(setting))
-CARGO_TEST := cargo test --release --locked --features mpi $(CHECKED)
+# The tests share the release build's dependencies. kronreg itself gets run-time checks, and the
+# level of optimization that is given. Its unit tests are tiny, and compile far sooner with none.
+checked = cargo test --release --locked --features mpi $(foreach setting,\
+  overflow-checks=true debug-assertions=true opt-level=$(1),--config profile.release.package.kronreg.$(setting))
+CARGO_TEST := $(call checked,1)
 
 # LIBRARY is what Cargo builds, and SONAME the name under which programs load it.
 SYSTEM := $(shell uname -s)
@@ -100,7 +100,9 @@ test: test-packages
 
 # A SIMD level that the machine lacks falls back to the best that it has.
 test-rust: test-packages
-	$(CARGO_TEST)
+	$(CARGO_TEST) --test header --test numerics
+	$(CARGO_TEST) --doc
+	$(call checked,0) --lib
 	install -d target/checked
 	install $(RELEASE)/kronreg$(EXE) $(RELEASE)/deps/$(LIBRARY) target/checked
 	$(subst cargo test,cargo run,$(CARGO_TEST)) --example compress
@@ -108,7 +110,7 @@ test-rust: test-packages
 
 # After test-rust, whose build of the command these also run.
 test-hosts: python mex
-	$(PYTHON) -m pytest -q
+	$(PYTHON) -m pytest -q --numprocesses 2
 
 # Installs the last commit in every way that a user can. `make test` leaves out the ways that compile it again.
 test-outside: $(VENV)/ready build
