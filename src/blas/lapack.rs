@@ -4,7 +4,7 @@
 //! used because the others allocate, and print when that fails.
 
 use lapacke::Layout::ColumnMajor;
-use ndarray::{Array2, ArrayView2, s};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, s};
 
 use super::sizes::int;
 use super::threading::Permit;
@@ -68,7 +68,7 @@ impl Qr {
     }
 }
 
-fn clear_below_diagonal(matrix: &mut Array2<f64>) {
+pub(super) fn clear_below_diagonal(matrix: &mut Array2<f64>) {
     for (index, mut row) in matrix.rows_mut().into_iter().enumerate() {
         row.slice_mut(s![..index]).fill(0.0);
     }
@@ -135,7 +135,6 @@ pub(crate) fn square_svd(a: ArrayView2<'_, f64>) -> Result<Svd> {
 /// Only the upper triangle is read.
 pub(crate) fn eigen(a: ArrayView2<'_, f64>, count: usize) -> Result<(Vec<f64>, Array2<f64>)> {
     assert!(a.is_square() && (1..=a.nrows()).contains(&count));
-    int(3 * a.len())?;
     // A subset is found by bisection, which can fail or come back short among close eigenvalues.
     let subset = (5 * count <= a.nrows()).then(|| largest_pairs(a, count).ok()).flatten();
     let (values, vectors) = match subset {
@@ -147,9 +146,11 @@ pub(crate) fn eigen(a: ArrayView2<'_, f64>, count: usize) -> Result<(Vec<f64>, A
 }
 
 /// Every eigenvalue, ascending, and the vectors as rows.
-fn all_pairs(a: ArrayView2<'_, f64>) -> Result<(Vec<f64>, Array2<f64>)> {
+pub(super) fn all_pairs(a: ArrayView2<'_, f64>) -> Result<(Vec<f64>, Array2<f64>)> {
     let size = a.nrows();
     let n = int(a.nrows())?;
+    // The workspace, of about 2n², is counted in 32 bits as well.
+    int(3 * a.len())?;
     let mut copy = memory::copy(a)?;
     let mut values = memory::buffer(&[size])?;
     let a = copy.flat_mut();
@@ -188,49 +189,68 @@ fn largest_pairs(a: ArrayView2<'_, f64>, count: usize) -> Result<(Vec<f64>, Arra
     Ok((values, vectors))
 }
 
-/// `A = Q T Qᵀ` for a symmetric matrix, with `T` tridiagonal and `Q` a product of reflectors `I − τ v vᵀ`.
-pub(super) struct Tridiagonal {
-    /// Row k holds the `v` of reflector k beyond its leading 1, which is at index k + 1.
-    pub reflectors: Array2<f64>,
-    /// Each `τ`.
-    pub scalars: Vec<f64>,
-    diagonal: Vec<f64>,
-    off_diagonal: Vec<f64>,
+/// Eliminates in a panel, from entry `first` of each line on. Its lines are columns of the matrix, and follow each
+/// other in memory. Returns the row that each step exchanged, or `None` where a pivot is zero.
+pub(super) fn lu_of_panel(
+    first: usize,
+    mut lines: ArrayViewMut2<'_, f64>,
+) -> Result<Option<Vec<usize>>> {
+    let (count, length) = lines.dim();
+    assert!(first + count <= length);
+    let m = int(length - first)?;
+    let n = int(count)?;
+    let distance = int(length)?;
+    let mut pivots = memory::buffer(&[count])?;
+    let a = &mut lines.flat_mut()[first..];
+    let _permit = Permit::acquire()?;
+    // SAFETY: `a` is m×n at that distance, with m ≥ n, and there are n pivots.
+    let status = unsafe { lapacke::dgetrf_work(ColumnMajor, m, n, a, distance, &mut pivots) };
+    Ok((status == 0).then(|| pivots.into_iter().map(|row| first + row as usize - 1).collect()))
 }
 
-impl Tridiagonal {
-    pub fn new(a: ArrayView2<'_, f64>) -> Result<Self> {
-        assert!(a.is_square() && a.nrows() > 1);
-        int(3 * a.len())?;
-        let n = int(a.nrows())?;
-        let mut reflectors = memory::copy(a)?;
-        let mut scalars = memory::buffer(&[a.nrows() - 1])?;
-        let mut diagonal = memory::buffer(&[a.nrows()])?;
-        let mut off_diagonal = memory::buffer(&[a.nrows() - 1])?;
-        let a = reflectors.flat_mut();
-        // SAFETY: `a` is n×n, with room for n entries of the diagonal, and n − 1 of the others.
-        #[rustfmt::skip]
-        with_workspace("dsytrd", |work, size| unsafe {
-            lapacke::dsytrd_work(
-                ColumnMajor, b'L', n, a, n, &mut diagonal, &mut off_diagonal, &mut scalars, work, size,
-            )
-        })?;
-        Ok(Self { reflectors, scalars, diagonal, off_diagonal })
-    }
+/// The same for Householder's QR. Returns the `τ` of each reflector.
+pub(super) fn qr_of_panel(first: usize, mut lines: ArrayViewMut2<'_, f64>) -> Result<Vec<f64>> {
+    let (count, length) = lines.dim();
+    assert!(first + count <= length);
+    let m = int(length - first)?;
+    let n = int(count)?;
+    let distance = int(length)?;
+    let mut scalars = memory::buffer(&[count])?;
+    let a = &mut lines.flat_mut()[first..];
+    // SAFETY: `a` is m×n at that distance, with m ≥ n, and there are n reflectors.
+    with_workspace("dgeqrf", |work, size| unsafe {
+        lapacke::dgeqrf_work(ColumnMajor, m, n, a, distance, &mut scalars, work, size)
+    })?;
+    Ok(scalars)
+}
 
-    /// The eigenvalues, and the eigenvectors of `T` as rows.
-    pub fn eigenpairs(&self) -> Result<(Vec<f64>, Array2<f64>)> {
-        let size = self.diagonal.len();
-        let n = int(size)?;
-        let mut values = self.diagonal.clone();
-        let mut vectors = memory::zeros((size, size))?;
-        let e = &mut self.off_diagonal.clone();
-        let z = vectors.flat_mut();
-        let iw = &mut memory::buffer(&[10, size])?;
-        // SAFETY: `z` is n×n, and there are more than 5n + 3 integers.
-        with_workspace("dstedc", |work, size| unsafe {
-            lapacke::dstedc_work(ColumnMajor, b'I', n, &mut values, e, z, n, work, size, iw, 10 * n)
-        })?;
-        Ok((values, vectors))
-    }
+/// Replaces `x` by the `v`, whose first entry is 1, for which `(I − τ v vᵀ) x = β e₁`. Returns `β` and `τ`.
+pub(super) fn make_reflector(x: &mut [f64]) -> Result<(f64, f64)> {
+    let n = int(x.len())?;
+    let mut beta = std::mem::replace(&mut x[0], 1.0);
+    let mut scalar = [0.0];
+    let _permit = Permit::acquire()?;
+    // SAFETY: there are n − 1 entries after the first.
+    unsafe { lapacke::dlarfg_work(n, &mut beta, &mut x[1..], 1, &mut scalar) };
+    Ok((beta, scalar[0]))
+}
+
+/// The eigenvalues of a symmetric tridiagonal matrix, and its eigenvectors as rows.
+pub(super) fn tridiagonal_pairs(
+    diagonal: &[f64],
+    off_diagonal: &[f64],
+) -> Result<(Vec<f64>, Array2<f64>)> {
+    let size = diagonal.len();
+    assert_eq!(off_diagonal.len() + 1, size);
+    let n = int(size)?;
+    let mut values = diagonal.to_vec();
+    let mut vectors = memory::zeros((size, size))?;
+    let e = &mut off_diagonal.to_vec();
+    let z = vectors.flat_mut();
+    let iw = &mut memory::buffer(&[10, size])?;
+    // SAFETY: `z` is n×n, and there are more than 5n + 3 integers.
+    with_workspace("dstedc", |work, size| unsafe {
+        lapacke::dstedc_work(ColumnMajor, b'I', n, &mut values, e, z, n, work, size, iw, 10 * n)
+    })?;
+    Ok((values, vectors))
 }

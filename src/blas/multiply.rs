@@ -1,16 +1,18 @@
-//! GEMM, SYRK and TRSM on strided views.
+//! GEMM, GEMV and SYRK on strided views.
 
 use cblas_sys::{
-    CBLAS_LAYOUT, CBLAS_TRANSPOSE, CblasNoTrans, CblasNonUnit, CblasRight, CblasRowMajor,
-    CblasTrans, CblasUpper, cblas_dgemm, cblas_dsyrk, cblas_dtrsm, cblas_sgemm,
+    CBLAS_LAYOUT, CBLAS_TRANSPOSE, CblasNoTrans, CblasRowMajor, CblasTrans, CblasUpper,
+    cblas_dgemm, cblas_dgemv, cblas_dsyrk, cblas_sgemm,
 };
-use ndarray::{Array2, ArrayView2, ArrayViewMut2, CowArray, Ix2};
+use ndarray::{
+    Array1, Array2, ArrayRef2, ArrayView1, ArrayView2, ArrayViewMut1, ArrayViewMut2, CowArray, Ix2,
+};
 
 use super::sizes::int;
 use super::threading::Permit;
 use crate::error::Result;
 use crate::runtime::float::Float;
-use crate::runtime::{Flat, memory, simd};
+use crate::runtime::memory;
 
 /// The distance between rows, if BLAS can read the view as a row-major matrix.
 fn row_distance<T>(view: &ArrayView2<'_, T>) -> Option<i32> {
@@ -108,70 +110,68 @@ pub(crate) fn product(a: ArrayView2<'_, f64>, b: ArrayView2<'_, f64>) -> Result<
     Ok(c)
 }
 
-/// Adds `a aᵀ` to the upper triangle of `gram`, which is in C order.
-pub(crate) fn add_gram(a: ArrayView2<'_, f64>, gram: &mut Array2<f64>) -> Result<()> {
-    assert!(gram.dim() == (a.nrows(), a.nrows()) && gram.is_standard_layout());
+/// `y += alpha a x`. Neither vector may run backwards through memory.
+pub(super) fn gemv(
+    alpha: f64,
+    a: ArrayView2<'_, f64>,
+    x: ArrayView1<'_, f64>,
+    mut y: ArrayViewMut1<'_, f64>,
+) -> Result<()> {
+    assert_eq!(a.dim(), (y.len(), x.len()));
+    if a.is_empty() {
+        return Ok(());
+    }
+    let step = |vector: ArrayView1<'_, f64>| {
+        assert!(vector.len() == 1 || vector.strides()[0] > 0);
+        int(vector.strides()[0].max(1) as usize)
+    };
+    let x_step = step(x)?;
+    let y_step = step(y.view())?;
+    let a = Operand::new(a)?;
+    let (rows, columns) =
+        if matches!(a.transpose, CblasNoTrans) { a.data.dim() } else { a.data.t().dim() };
+    let m = int(rows)?;
+    let n = int(columns)?;
+    let _permit = Permit::acquire()?;
+    // SAFETY: the shapes agree, `a` is stored as m×n, and each distance or step describes its view.
+    #[rustfmt::skip]
+    unsafe {
+        cblas_dgemv(
+            CblasRowMajor, a.transpose, m, n, alpha, a.data.as_ptr(), a.distance,
+            x.as_ptr(), x_step, 1.0, y.as_mut_ptr(), y_step,
+        );
+    };
+    Ok(())
+}
+
+/// `a x`.
+pub(crate) fn times_vector(a: ArrayView2<'_, f64>, x: ArrayView1<'_, f64>) -> Result<Array1<f64>> {
+    let mut y = memory::zeros(a.nrows())?;
+    gemv(1.0, a, x, y.view_mut())?;
+    Ok(y)
+}
+
+/// Adds `a aᵀ` to the upper triangle of `gram`, whose rows are contiguous.
+pub(crate) fn add_gram(a: ArrayView2<'_, f64>, gram: &mut ArrayRef2<f64>) -> Result<()> {
+    assert_eq!(gram.dim(), (a.nrows(), a.nrows()));
     let n = int(a.nrows())?;
     let k = int(a.ncols())?;
+    let distance = row_distance(&gram.view()).expect("the rows are contiguous");
     let a = Operand::new(a)?;
     let _permit = Permit::acquire()?;
-    // SAFETY: `gram` is n×n and contiguous, and the distance describes `a`.
+    // SAFETY: `gram` is n×n, and each distance describes its view.
     #[rustfmt::skip]
     unsafe {
         cblas_dsyrk(
             CblasRowMajor, CblasUpper, a.transpose, n, k,
-            1.0, a.data.as_ptr(), a.distance, 1.0, gram.as_mut_ptr(), n.max(1),
+            1.0, a.data.as_ptr(), a.distance, 1.0, gram.as_mut_ptr(), distance,
         );
     };
     Ok(())
 }
 
-/// `b = b r⁻¹`, for an upper triangle `r`. Both are in C order.
-pub(super) fn divide_by_triangle(mut b: ArrayViewMut2<'_, f64>, r: &Array2<f64>) -> Result<()> {
-    assert!(r.dim() == (b.ncols(), b.ncols()) && r.is_standard_layout() && b.is_standard_layout());
-    if b.ncols() <= NARROW {
-        let b = b.flat_mut();
-        simd::vectorized!(|| substitute(b, r));
-        return Ok(());
-    }
-    let m = int(b.nrows())?;
-    let n = int(b.ncols())?;
-    let _permit = Permit::acquire()?;
-    // SAFETY: `r` is n×n and `b` is m×n, both contiguous.
-    #[rustfmt::skip]
-    unsafe {
-        cblas_dtrsm(
-            CblasRowMajor, CblasRight, CblasUpper, CblasNoTrans, CblasNonUnit, m, n,
-            1.0, r.as_ptr(), n.max(1), b.as_mut_ptr(), n.max(1),
-        );
-    };
-    Ok(())
-}
-
-/// Up to this width, OpenBLAS's TRSM spends most of its time in scalar code.
-const NARROW: usize = 128;
-
-/// Forward substitution, with each vector running across neighbouring rows of `b`.
-#[inline(always)]
-fn substitute(b: &mut [f64], r: &Array2<f64>) {
-    const ROWS: usize = 32;
-    let width = r.ncols();
-    let mut columns = vec![[0.0; ROWS]; width];
-    for panel in b.chunks_mut(ROWS * width) {
-        for (lane, row) in panel.chunks_exact(width).enumerate() {
-            columns.iter_mut().zip(row).for_each(|(column, entry)| column[lane] = *entry);
-        }
-        for j in 0..width {
-            let mut column = columns[j];
-            for (k, earlier) in columns[..j].iter().enumerate() {
-                let weight = r[[k, j]];
-                column.iter_mut().zip(earlier).for_each(|(to, from)| *to -= weight * from);
-            }
-            let inverse = r[[j, j]].recip();
-            columns[j].iter_mut().zip(column).for_each(|(to, from)| *to = from * inverse);
-        }
-        for (lane, row) in panel.chunks_exact_mut(width).enumerate() {
-            row.iter_mut().zip(&columns).for_each(|(entry, column)| *entry = column[lane]);
-        }
-    }
+/// The upper triangle of `rowsᵀ rows`.
+pub(crate) fn gram_of(rows: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
+    let mut gram = memory::zeros((rows.ncols(), rows.ncols()))?;
+    add_gram(rows.t(), &mut gram).map(|()| gram)
 }

@@ -3,9 +3,9 @@
 use ndarray::{Array2, ArrayView2, Axis, s};
 
 use super::lapack::Qr;
-use super::multiply::gemm;
+
 use crate::error::Result;
-use crate::runtime::{Context, memory};
+use crate::runtime::memory;
 
 /// One matrix above the other, in C order.
 pub(crate) fn stack(above: ArrayView2<'_, f64>, below: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
@@ -40,23 +40,6 @@ impl Triangle {
     pub fn finish(self) -> Result<Array2<f64>> {
         self.0
     }
-}
-
-/// Adds `rowsᵀ rows` to the upper triangle of a large `gram`, in parallel.
-pub(crate) fn add_wide_gram(
-    cx: &Context,
-    rows: ArrayView2<'_, f64>,
-    gram: &mut Array2<f64>,
-) -> Result<()> {
-    const STRIP: usize = 256;
-    let work = rows.len() as f64 * rows.ncols() as f64;
-    cx.for_each(work, gram.axis_chunks_iter_mut(Axis(0), STRIP).enumerate(), |(number, strip)| {
-        let first = number * STRIP;
-        let end = number * STRIP + strip.nrows();
-        let left = rows.slice(s![.., first..end]);
-        let right = rows.slice(s![.., first..]);
-        gemm(1.0, left.t(), right, 1.0, strip.slice_move(s![.., first..]))
-    })
 }
 
 /// `x = (rᵀ r)⁻¹ x`, for an upper triangle `r`.

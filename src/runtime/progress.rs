@@ -39,16 +39,23 @@ pub(crate) struct Monitor {
     listener: Listener,
     state: Cell<Progress>,
     last_told: Cell<Instant>,
+    /// Once it has said to stop, the listener is not asked again.
+    is_cancelled: Cell<bool>,
 }
 
 impl Monitor {
     pub fn new(listener: Listener) -> Self {
         let state = Progress { iteration: 0, fraction: 0.0, loss: f64::NAN };
-        Self { listener, state: Cell::new(state), last_told: Cell::new(Instant::now()) }
+        Self {
+            listener,
+            state: Cell::new(state),
+            last_told: Cell::new(Instant::now()),
+            is_cancelled: Cell::new(false),
+        }
     }
 
     pub fn poll(&self, fraction: f64) -> Result<()> {
-        if self.last_told.get().elapsed() < INTERVAL {
+        if self.last_told.get().elapsed() < INTERVAL && !self.is_cancelled.get() {
             return Ok(());
         }
         self.tell(Progress { fraction, ..self.state.get() })
@@ -59,14 +66,15 @@ impl Monitor {
     }
 
     fn tell(&self, state: Progress) -> Result<()> {
-        self.state.set(state);
-        let answer = (self.listener.0)(&state);
-        self.last_told.set(Instant::now());
-        match answer {
-            ControlFlow::Continue(()) => Ok(()),
-            ControlFlow::Break(()) => {
-                Err(Error::new(ErrorKind::Cancelled, "cancelled by the progress callback"))
-            }
+        if !self.is_cancelled.get() {
+            self.state.set(state);
+            self.is_cancelled.set((self.listener.0)(&state).is_break());
+            self.last_told.set(Instant::now());
         }
+        if self.is_cancelled.get() { Err(cancelled()) } else { Ok(()) }
     }
+}
+
+pub(super) fn cancelled() -> Error {
+    Error::new(ErrorKind::Cancelled, "cancelled by the progress callback")
 }

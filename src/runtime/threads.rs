@@ -4,15 +4,15 @@
 //! calling thread works too, and is the only one that runs the caller's callbacks.
 
 use std::collections::BTreeMap;
-use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Condvar, Mutex, OnceLock, PoisonError};
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{Arc, Condvar, Mutex, OnceLock, PoisonError, mpsc};
 use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwapOption;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use super::progress::{Listener, Monitor};
+use super::progress::{Listener, Monitor, cancelled};
 use super::{memory, simd, system};
 use crate::error::{Error, Result};
 use crate::tuning::Tuning;
@@ -25,6 +25,14 @@ const MAX_THREADS: usize = 256;
 const PARALLEL_WORK: f64 = 1e6;
 /// An idle thread stays awake for this long, which is longer than the serial work between two folds.
 const SPIN: Duration = Duration::from_micros(500);
+/// Tasks take a thread each if that leaves the threads idle for less than a fifth of the time, or if each has fewer
+/// operations than this, which are too few to share.
+const UNEVEN: f64 = 1.25;
+const SHORT_TASK: f64 = 1e8;
+/// Tasks of more operations than this in all would keep the listener waiting: some tens of milliseconds.
+const LONG_WORK: f64 = 1e9;
+/// While it waits for such tasks, the calling thread gives the listener its chance this often.
+const WATCH_INTERVAL: Duration = Duration::from_millis(10);
 /// That of a main thread on Linux, which OpenBLAS assumes.
 const STACK_BYTES: usize = 8 << 20;
 
@@ -38,6 +46,8 @@ pub(crate) fn all_threads() -> usize {
 pub(crate) struct Context {
     threads: usize,
     monitor: Option<Monitor>,
+    /// Within a task of [`Context::side_by_side`]: set once the call has been cancelled.
+    is_cancelled: Option<Arc<AtomicBool>>,
     pub tuning: &'static Tuning,
 }
 
@@ -48,7 +58,7 @@ impl Context {
         tuning: &'static Tuning,
     ) -> Self {
         let threads = threads.unwrap_or_else(all_threads).min(MAX_THREADS);
-        Self { threads, monitor: listener.map(Monitor::new), tuning }
+        Self { threads, monitor: listener.map(Monitor::new), is_cancelled: None, tuning }
     }
 
     /// For small work inside a task, or outside any call.
@@ -58,11 +68,7 @@ impl Context {
 
     /// For a solver within a solver, whose iterations the listener should not count.
     pub fn quiet(&self) -> Self {
-        Self { monitor: None, ..*self }
-    }
-
-    pub fn threads(&self) -> usize {
-        self.threads
+        Self { monitor: None, is_cancelled: None, ..*self }
     }
 
     /// Whether this process can still have so many bytes.
@@ -72,6 +78,9 @@ impl Context {
 
     /// Gives the listener its chance to cancel.
     pub fn poll(&self, fraction: f64) -> Result<()> {
+        if self.is_cancelled.as_ref().is_some_and(|flag| flag.load(Relaxed)) {
+            return Err(cancelled());
+        }
         self.monitor.as_ref().map_or(Ok(()), |monitor| monitor.poll(fraction))
     }
 
@@ -130,6 +139,59 @@ impl Context {
         run: impl Fn(I::Item) -> Result<()> + Sync,
     ) -> Result<()> {
         self.fold(work, tasks, run, |()| ())
+    }
+
+    /// Maps tasks that are themselves made of steps, such as factorizations. Each comes with a count of its operations.
+    ///
+    /// Tasks of like size take a thread each, which is the quickest way. Otherwise they take all threads in turn. Either
+    /// way they can be cancelled between two steps, and give the same bits.
+    pub fn side_by_side<I: Send, T: Send>(
+        &self,
+        tasks: Vec<(f64, I)>,
+        map: impl Fn(&Self, I) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let work: f64 = tasks.iter().map(|task| task.0).sum();
+        let longest = tasks.iter().map(|task| task.0).fold(0.0, f64::max);
+        let rounds = tasks.len().div_ceil(self.threads).min((work / longest) as usize);
+        let finish = (rounds as f64 * longest).min(work) * self.threads as f64;
+        let is_even = finish <= UNEVEN * work || longest < SHORT_TASK;
+        let tasks = tasks.into_iter().map(|task| task.1);
+        if tasks.len().min(self.threads) <= 1 || work < PARALLEL_WORK || !is_even {
+            return tasks.map(|task| map(self, task)).collect();
+        }
+        let tuning = self.tuning;
+        let flag = Arc::new(AtomicBool::new(false));
+        let run = |task| {
+            map(&Self { threads: 1, monitor: None, is_cancelled: Some(flag.clone()), tuning }, task)
+        };
+        let is_watched = self.monitor.is_some() && work > LONG_WORK;
+        let Some(pool) = is_watched.then(|| pool(self.threads)).flatten() else {
+            let mut results = Vec::with_capacity(tasks.len());
+            self.fold(work, tasks, run, |result| results.push(result))?;
+            return Ok(results);
+        };
+        // The pool does the work, so that this thread is free for the listener.
+        let mut results = Vec::with_capacity(tasks.len());
+        let queue = Queue::new(tasks, |result| results.push(result), usize::MAX);
+        let simd_place = simd::place();
+        let mut outcome = Ok(());
+        pool.threads.in_place_scope(|scope| {
+            let (sender, receiver) = mpsc::channel::<()>();
+            for sender in vec![sender; self.threads] {
+                scope.spawn(|_| {
+                    simd::at_place(simd_place, || queue.work(run, |_| Ok(())));
+                    drop(sender);
+                });
+            }
+            while outcome.is_ok()
+                && receiver.recv_timeout(WATCH_INTERVAL) == Err(mpsc::RecvTimeoutError::Timeout)
+            {
+                outcome = self.poll(0.0);
+            }
+            flag.store(true, Relaxed);
+        });
+        outcome.and(queue.finish())?;
+        Ok(results)
     }
 }
 

@@ -10,7 +10,8 @@ use std::ffi::{c_int, c_void};
 use std::mem::transmute;
 use std::sync::OnceLock;
 
-pub(super) use native::{advise_huge_pages, available_memory, stay_loaded};
+pub(crate) use native::advise_huge_pages;
+pub(super) use native::{available_memory, stay_loaded};
 pub(crate) use native::{can_map, mappings_are_limited, run_in_child_of_fork};
 
 /// Changes in the child of a `fork`, where the parent's other threads do not exist.

@@ -5,13 +5,15 @@
 
 use cblas_sys::{CblasColMajor, CblasLower, CblasNoTrans, CblasNonUnit, CblasTrans, cblas_dtbsv};
 use lapacke::Layout::ColumnMajor;
-use ndarray::{Array2, s};
+use ndarray::{Array2, ArrayViewMut2, Axis, s};
 
-use super::lapack::cholesky;
-use super::multiply::add_gram;
-use super::sizes::int;
-use super::stacked::solve_cholesky;
-use super::threading::Permit;
+use crate::blas::dense::Triangular;
+use crate::blas::lanes::{Substitution, scaled, solve_columns, subtract};
+use crate::blas::lapack::cholesky;
+use crate::blas::multiply::add_gram;
+use crate::blas::sizes::int;
+use crate::blas::stacked::solve_cholesky;
+use crate::blas::threading::Permit;
 use crate::error::Result;
 use crate::runtime::{Context, memory};
 use crate::scale;
@@ -112,6 +114,31 @@ impl Band {
 }
 
 impl BandFactor {
+    /// The operations of a solve for one vector.
+    pub fn solve_work(&self) -> f64 {
+        8.0 * memory::volume(&[self.band.size, self.band.width + 1])
+    }
+
+    /// The same as [`BandFactor::solve`] for every column of `b`, on one thread.
+    pub fn solve_columns(&self, mut b: ArrayViewMut2<'_, f64>) -> Result<()> {
+        let Band { halves, size, width } = &self.band;
+        assert_eq!(b.nrows(), *size);
+        let [first, second] = &halves[..] else {
+            solve_columns(&Forward(&halves[0]), b.view_mut())?;
+            return solve_columns(&Backward(&halves[0]), b);
+        };
+        // The middle block's factor is an identity in each half, so each only subtracts from it, or reads it.
+        let middle = s![first.size - width..first.size, ..];
+        let trailing = s![size - second.size..;-1, ..];
+        solve_columns(&Forward(first), b.slice_axis_mut(Axis(0), (..first.size).into()))?;
+        solve_columns(&Forward(second), b.slice_mut(trailing))?;
+        let root = Triangular::upper(self.middle.view());
+        root.t().solve(b.slice_mut(middle))?;
+        root.solve(b.slice_mut(middle))?;
+        solve_columns(&Backward(first), b.slice_axis_mut(Axis(0), (..first.size).into()))?;
+        solve_columns(&Backward(second), b.slice_mut(trailing))
+    }
+
     /// `x = H⁻¹ x`.
     pub fn solve(&self, cx: &Context, x: &mut [f64]) -> Result<()> {
         let Band { halves, size, width } = &self.band;
@@ -124,8 +151,9 @@ impl BandFactor {
         let own = first.len() - width;
         second.iter_mut().zip(rest.iter().rev()).for_each(|(to, from)| *to = *from);
         let both = |parts: [&mut [f64]; 2], transposed| {
-            let work = 8.0 * memory::volume(&[*size, *width]);
-            cx.for_each(work, halves.iter().zip(parts), |(half, x)| half.divide(x, transposed))
+            cx.for_each(self.solve_work(), halves.iter().zip(parts), |(half, x)| {
+                half.divide(x, transposed)
+            })
         };
         both([first, &mut second], false)?;
         first[own..].iter_mut().zip(second.iter().rev()).for_each(|(to, from)| *to += from);
@@ -134,6 +162,38 @@ impl BandFactor {
         both([first, &mut second], true)?;
         rest.iter_mut().rev().zip(second).for_each(|(to, from)| *to = from);
         Ok(())
+    }
+}
+
+/// Substitution with `L`, and with `Lᵀ`.
+struct Forward<'h>(&'h Half);
+struct Backward<'h>(&'h Half);
+
+impl Substitution for Forward<'_> {
+    #[inline(always)]
+    fn substitute<const LANES: usize>(&self, rows: &mut [[f64; LANES]]) {
+        let Half { entries, width, .. } = self.0;
+        for i in 0..rows.len() {
+            let mut row = rows[i];
+            for j in i.saturating_sub(*width)..i {
+                subtract(&mut row, entries[j * width + i], &rows[j]);
+            }
+            rows[i] = scaled(row, entries[i * width + i].recip());
+        }
+    }
+}
+
+impl Substitution for Backward<'_> {
+    #[inline(always)]
+    fn substitute<const LANES: usize>(&self, rows: &mut [[f64; LANES]]) {
+        let Half { entries, width, .. } = self.0;
+        for (j, column) in entries.chunks_exact(width + 1).enumerate().rev() {
+            let mut row = rows[j];
+            for (&entry, later) in column[1..].iter().zip(&rows[j + 1..]) {
+                subtract(&mut row, entry, later);
+            }
+            rows[j] = scaled(row, column[0].recip());
+        }
     }
 }
 
@@ -218,8 +278,13 @@ mod tests {
                 x[i] += entry(i, j) * (j as f64).cos();
                 x[j] += f64::from(i != j) * entry(i, j) * (i as f64).cos();
             }
-            band.factorize(&cx).unwrap().unwrap().solve(&cx, &mut x).unwrap();
-            assert!(x.iter().zip(0..).all(|(x, i)| (x - f64::from(i).cos()).abs() < 1e-14));
+            let factor = band.factorize(&cx).unwrap().unwrap();
+            let mut columns = Array2::from_shape_fn((size, 11), |(i, _)| x[i]);
+            factor.solve(&cx, &mut x).unwrap();
+            factor.solve_columns(columns.view_mut()).unwrap();
+            for x in [x, columns.column(0).to_vec(), columns.column(10).to_vec()] {
+                assert!(x.iter().zip(0..).all(|(x, i)| (x - f64::from(i).cos()).abs() < 1e-14));
+            }
         }
     }
 

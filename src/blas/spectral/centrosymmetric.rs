@@ -5,7 +5,7 @@ use std::f64::consts::FRAC_1_SQRT_2;
 
 use ndarray::{Array2, ArrayView2, s};
 
-use super::lapack::eigen;
+use crate::blas::lapack::eigen;
 use crate::error::Result;
 use crate::runtime::memory;
 

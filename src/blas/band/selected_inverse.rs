@@ -9,10 +9,11 @@ use std::ops::Range;
 use cblas_sys::{CblasColMajor, CblasLeft, CblasLower, cblas_dsymm};
 use ndarray::Array2;
 
-use super::banded::{Band, BandFactor, Half, lower};
-use super::multiply::{divide_by_triangle, gemm, product};
-use super::sizes::int;
-use super::threading::Permit;
+use super::cholesky::{Band, BandFactor, Half, lower};
+use crate::blas::dense::Triangular;
+use crate::blas::multiply::{gemm, product};
+use crate::blas::sizes::int;
+use crate::blas::threading::Permit;
 use crate::error::Result;
 use crate::runtime::{Context, Flat, memory};
 
@@ -47,7 +48,7 @@ impl BandFactor {
 
 fn triangle_inverse(upper: &Array2<f64>) -> Result<Array2<f64>> {
     let mut inverse = memory::identity(upper.nrows())?;
-    divide_by_triangle(inverse.view_mut(), upper)?;
+    Triangular::upper(upper.view()).solve_rows(inverse.view_mut())?;
     Ok(inverse)
 }
 

@@ -3,14 +3,25 @@
 
 use ndarray::ArrayView2;
 
-use super::lapack::Svd;
+use crate::blas::lapack::Svd;
 use crate::error::Result;
 use crate::runtime::memory;
 
+/// The widest triangle for which Jacobi's accuracy is worth its time.
+pub(crate) const JACOBI_COLUMNS: usize = 256;
+/// It is used where the columns' squared norms differ by this factor, which would cost a digit.
+const UNEQUAL_SQUARES: f64 = 100.0;
 /// Convergence is quadratic, and usually takes fewer than ten sweeps.
 const MAX_SWEEPS: usize = 60;
 /// A column with less than this share of the sum of squares is taken for zero, and is not rotated.
 const NEGLIGIBLE_SQUARES: f64 = 1e-60;
+
+/// Whether a matrix whose columns have these squared norms is one for this method. Any other would lose as many digits as the norms differ.
+pub(super) fn is_needed(squares: impl ExactSizeIterator<Item = f64>) -> bool {
+    let columns = squares.len();
+    let (least, most) = squares.fold((f64::MAX, 0f64), |(a, b), x| (a.min(x), b.max(x)));
+    columns <= JACOBI_COLUMNS && most > UNEQUAL_SQUARES * least
+}
 
 /// The SVD of a tall or square matrix, or `None` if the rotations do not converge. A column of `u`
 /// is zero where its singular value is.
