@@ -11,11 +11,13 @@
 //! `prepared` runs those steps. A dense block or constraints are a low-rank correction to step 2. With a
 //! subspace `M`, step 2 inverts the small matrix `MᵀHM`. Traces and variances come from the same inverse
 //! (`statistics`). Under `bounds`, an interior-point method takes the place of all three steps.
+//! Several right-hand `sides` with the same weights share steps 1 and 2.
 
 mod bounds;
 mod inverse;
 mod plan;
 mod prepared;
+mod sides;
 mod statistics;
 mod system;
 

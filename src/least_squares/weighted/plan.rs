@@ -117,7 +117,10 @@ impl Candidate {
 /// The cost of each route. One that does not apply has `None`.
 impl Structure<'_> {
     pub fn cholesky(self) -> Option<Candidate> {
-        let cost = self.table_cost() + self.tuning.cholesky_cost * self.ordering.work();
+        // Each further right-hand side takes two solves, of two triangles each.
+        let further_solves = 4.0 * self.band_entries() * (self.observations.sharers - 1) as f64;
+        let cost =
+            self.table_cost() + self.tuning.cholesky_cost * (self.ordering.work() + further_solves);
         let bytes = BYTES_PER_ENTRY * self.band_entries();
         // LAPACK counts the entries in 32 bits.
         let is_countable = self.band_entries() < i32::MAX.into();
@@ -159,7 +162,7 @@ impl Structure<'_> {
         } else if !observations.is_separable() {
             per_iteration += 2.0 * observations.pass_cost(&shape, tuning);
         }
-        Candidate::new(route, set_up, iterations, per_iteration)
+        Candidate::new(route, set_up, iterations, per_iteration * observations.sharers as f64)
     }
 
     fn multigrid_cg(self) -> Option<Candidate> {
@@ -170,7 +173,8 @@ impl Structure<'_> {
         }
         let size = volume(&self.shape());
         let points = self.entries_on_all_levels(|band| 2 * band + 1);
-        let per_iteration = size * (tuning.cycle_cost + tuning.cycle_point_cost * points);
+        let per_cycle = size * (tuning.cycle_cost + tuning.cycle_point_cost * points);
+        let per_iteration = per_cycle * self.observations.sharers as f64;
         let iterations = tuning.multigrid_iterations;
         let candidate =
             Candidate::new(InverseRoute::MultigridCg, self.table_cost(), iterations, per_iteration);

@@ -7,26 +7,26 @@ use once_cell::unsync::OnceCell;
 
 use super::bounds::interior_point;
 use super::inverse::{Chosen, Factorization, Inverse, Refined};
-use super::statistics::posterior::Posterior;
+
+use super::sides::Sides;
+use super::statistics::scores::add_statistics;
 use super::system::{Axis, GivenAxis, Hessian, NormalEquations, Observations, ScaledTerms};
+use crate::blas;
 use crate::error::{Error, Index, Name, Result, ensure, invalid, tuple};
 use crate::kron::{Factor, Factors};
 use crate::least_squares::dense_terms::{DenseTerms, orthogonal_to};
 use crate::least_squares::{Bounds, Query, Score, Scoring, Solution};
-use crate::options::{Family, Method, Options, defaults};
+use crate::options::{Method, Options, defaults};
+use crate::pass::Grid;
 use crate::report::Report;
 use crate::route::{Fallback, InverseRoute, RegressionRoute, Stage};
 use crate::runtime::{Context, Flat, memory, volume};
 use crate::source::Dims;
-use crate::{blas, scale};
 
 /// The bytes for each coefficient that the vectors of an iteration take.
 const BYTES_PER_COEFFICIENT: f64 = 80.0;
 /// The most numbers that a local basis may take once it is made dense: 512 MB.
 const MOST_DENSE_ENTRIES: f64 = 67_108_864.0;
-
-/// A loss below this share of the response's sum of squares is rounding, so the fit is exact.
-const EXACT_FIT: f64 = 1e-24;
 
 pub(crate) struct WeightedProblem<'a> {
     options: &'a Options<'a>,
@@ -41,6 +41,8 @@ pub(crate) struct WeightedProblem<'a> {
     rotated: OnceCell<Option<NormalEquations<'a>>>,
     /// Where the options have bounds: no factor is rotated.
     unrotated: Option<NormalEquations<'a>>,
+    /// Where it solves for several right-hand sides. The equations are then those of the first.
+    sides: Option<Sides<'a>>,
 }
 
 /// The option `penalties`, with one entry for each factor.
@@ -124,7 +126,13 @@ impl<'a> WeightedProblem<'a> {
         };
         let equations = NormalEquations::new(cx, observations, axes, dense_terms.as_ref())?;
         let rotated = OnceCell::new();
-        Ok(Self { options, dense_terms, to_subspace, equations, rotated, unrotated })
+        Ok(Self { options, dense_terms, to_subspace, equations, rotated, unrotated, sides: None })
+    }
+
+    /// The same problem for all the right-hand sides of `whole`, which have its weights. `None` where they must be solved one by one.
+    pub fn for_all_sides(self, whole: Grid<'a>, parts: Vec<Grid<'a>>) -> Result<Option<Self>> {
+        let sides = Sides::new(&self.equations, whole, parts)?;
+        Ok(sides.is_some().then_some(Self { sides, ..self }))
     }
 
     fn rotate(&self) -> Result<Option<NormalEquations<'a>>> {
@@ -219,63 +227,40 @@ impl<'a> WeightedProblem<'a> {
             report.took(Stage::DenseTerms);
         }
         let Chosen { inverse, first } = self.choose_inverse(&strengths, query, &mut report)?;
-        let refined = inverse.refine(first)?;
+        let all_refined = match &self.sides {
+            Some(sides) => {
+                report.took(Stage::SharedInverse);
+                let is_rotated = !std::ptr::eq(inverse.hessian.equations, &self.equations);
+                sides.solve(&inverse, first, query.start, is_rotated)?
+            }
+            None => vec![inverse.refine(first)?],
+        };
+        report.took(Stage::Refinement);
+        let mut solutions = Vec::new();
+        for refined in &all_refined {
+            let mut report = report.clone();
+            refined.describe(&self.equations.observations, &mut report)?;
+            report.warn_of(warnings(&inverse, refined, strengths[0]));
+            solutions.push(self.in_given_coefficients(&inverse.hessian, &refined.x, report)?);
+        }
+        if query.scoring != Scoring::None {
+            add_statistics(&inverse, &all_refined, query, self.options, &mut solutions)?;
+        }
+        Solution::side_by_side(solutions)
+    }
 
-        let mut x =
-            inverse.hessian.to_given_coefficients(&refined.x)?.insert_axis(ndarray::Axis(1));
+    fn in_given_coefficients(
+        &self,
+        hessian: &Hessian<'_>,
+        x: &[f64],
+        report: Report,
+    ) -> Result<Solution> {
+        let mut x = hessian.to_given_coefficients(x)?.insert_axis(ndarray::Axis(1));
         if let Some(terms) = &self.dense_terms {
             x = orthogonal_to(&terms.normals, x)?;
         }
         let y = self.to_subspace.as_ref().map(|matrix| blas::product(matrix.view(), x.view()));
-        report.took(Stage::Refinement);
-        refined.describe(&self.equations.observations, &mut report)?;
-        report.warn_of(warnings(&inverse, &refined, strengths[0]));
-        let mut solution = Solution::new(x, y.transpose()?, report);
-        if query.scoring != Scoring::None {
-            self.add_statistics(&inverse, &refined, query, &mut solution)?;
-        }
-        Ok(solution)
-    }
-
-    fn add_statistics(
-        &self,
-        inverse: &Inverse<'_>,
-        refined: &Refined,
-        query: Query<'_>,
-        solution: &mut Solution,
-    ) -> Result<()> {
-        let equations = inverse.hessian.equations;
-        let observations = &equations.observations;
-        let exponent = observations.residual_exponent();
-        let cells = observations.marginals.values.cells;
-        let mut score =
-            Score::new(refined.evaluation.residual, exponent, inverse.rank() as f64, cells);
-        if query.wants_covariance || !inverse.hessian.regularizers().is_empty() {
-            let mut posterior = Posterior::new(inverse, query, self.options.seed)?;
-            let is_exact_fit = refined.evaluation.loss() <= EXACT_FIT * equations.at_zero()?.loss();
-            (score.degrees_of_freedom, score.terms) = match query.scoring {
-                Scoring::ForReml if !is_exact_fit => posterior.term_scores(&refined.x)?,
-                _ => (posterior.degrees_of_freedom()?, Vec::new()),
-            };
-            score.is_exact = posterior.is_exact();
-            // A search does without a covariance that would have to be estimated.
-            let has_covariance =
-                query.wants_covariance && (score.is_exact || query.scoring == Scoring::Full);
-
-            if has_covariance {
-                let mut covariance = posterior.covariance()?;
-                if self.options.family == Family::Gaussian {
-                    covariance.scale_by(score.scaled_dispersion(), score.exponent);
-                }
-                scale::ensure_in_range(&ndarray::aview1(&covariance.entries), "the covariance")?;
-                let multiple = ndarray::aview0(&covariance.multiple);
-                scale::ensure_in_range(&multiple, "the variance of the noise")?;
-                solution.covariances.push(covariance);
-            }
-            posterior.describe(has_covariance, &mut solution.report);
-        }
-        solution.score = Some(score);
-        Ok(())
+        Ok(Solution::new(x, y.transpose()?, report))
     }
 
     fn solve_within(&self, bounds: &Bounds, strengths: &[f64]) -> Result<Solution> {

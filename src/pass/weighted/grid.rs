@@ -66,14 +66,14 @@ pub(crate) fn dense_weights<'s, 'a>(
 }
 
 /// The most entries of a block, unless the result of each is larger.
-const BLOCK: usize = 1 << 16;
+pub(super) const BLOCK: usize = 1 << 16;
 /// The operations for each cell, roughly, for deciding whether threads are worth waking.
 const WORK_PER_CELL: f64 = 40.0;
 
 impl Grid<'_> {
     /// Maps the values and the weights of every block, contiguous in the tiling's order. A block in
     /// which every weight is 1 may have `None`.
-    fn visit<T: Send>(
+    pub(super) fn visit<T: Send>(
         &self,
         cx: &Context,
         tiling: &Tiling,

@@ -3,6 +3,7 @@
 mod gap_filling;
 mod grid;
 mod marginals;
+mod sides;
 
 pub(crate) use gap_filling::GapFilling;
 pub(crate) use grid::Grid;

@@ -1,6 +1,7 @@
 //! The routes of the normal equations: their inverses, bounds, statistics and searches.
 
 use kronreg::internals::Tuning;
+use kronreg::ndarray::Axis;
 use kronreg::{Criterion, Family, Fit, Options, Tune, solve};
 
 use super::tuned;
@@ -14,6 +15,7 @@ forced! {
     dominant_penalty: "fallback: too ill-conditioned to diagonalize";
     slow_iteration: "fallback: the iteration was too slow", "banded Cholesky";
     band_beyond_memory: "fallback: not enough memory", "conjugate gradients with fast diagonalization";
+    shared_weights: "one inverse for all right-hand sides";
     too_few_cells: "fallback: the matrix was singular", "pseudo-inverse";
     nearly_equal_splines: "fallback: ill-conditioned bases were rotated to their singular vectors";
     subspace: "pseudo-inverse on the subspace";
@@ -308,4 +310,30 @@ fn near_seeds_give_unrelated_standard_errors() {
     };
     // Each is estimated to about 9%. The same draws in another order would agree to rounding.
     assert!(distance(&errors(0), &errors(1)) > 0.03);
+}
+
+/// Three right-hand sides, by any of the inverses, in common passes or each in its own.
+fn shared_weights(random: &mut Random) -> String {
+    let case = Case::splines(random);
+    let last = Axis(case.b.ndim());
+    let sides = [case.b.clone(), random.grid(case.b.shape()), Grid::zeros(case.b.shape())];
+    let b = kronreg::ndarray::stack(last, &sides.each_ref().map(|side| side.view())).unwrap();
+    let inverse: fn(&mut Tuning) = random.pick(&[only_cholesky, only_diagonalization]);
+    let most_together = random.pick(&[0.0, f64::INFINITY]);
+    let options = tuned(|tuning| {
+        inverse(tuning);
+        tuning.weighted.most_entries_refined_together = most_together;
+    });
+    let fit =
+        solve(&case.factors, &b, &options.weights([&case.weights]).penalties(&case.penalties))
+            .unwrap();
+    let mut loss = 0.0;
+    for (x, side) in fit.x.axis_iter(last).zip(&sides) {
+        let expected =
+            Explicit::new(&case.factors, side, &case.weights).penalties(&case.penalties).solve();
+        assert_entries(&x, &expected.x, 0.0, 1e-9 * largest(&expected.x));
+        loss += expected.loss;
+    }
+    assert_near(fit.report.loss, loss, 1e-10);
+    fit.report.route
 }

@@ -5,6 +5,7 @@ mod irls;
 mod large_grids;
 mod penalties;
 mod prediction;
+mod shared_weights;
 mod smooth;
 mod statistics;
 mod tuning;

@@ -171,7 +171,7 @@ impl<'h> BarrierSystem<'h> {
                         beside[j] += if along == Some(axis) { value } else { 0.0 }
                     });
                 }
-                Multigrid::new(cx, diagonals)?.map(Solver::Multigrid)
+                Multigrid::new(cx, diagonals, self.hessian.regularizers())?.map(Solver::Multigrid)
             }
             Stored::Leading(leading) => leading.inverse_with(&on_diagonal)?.map(Solver::Leading),
         })

@@ -63,7 +63,7 @@ pub(crate) fn minimize(
     if !first_loss.is_finite() {
         return Err(Error::numerical("the bounds are too large beside the data"));
     } else if first_loss == 0.0 {
-        return Ok(Refined { x, evaluation, iterations: 0, converged: true });
+        return Ok(Refined { x, evaluation, first_loss, iterations: 0, converged: true });
     }
     let allowed =
         |accuracy: Accuracy, loss: f64| accuracy.of_loss * loss + accuracy.of_start * first_loss;
@@ -104,7 +104,7 @@ pub(crate) fn minimize(
         evaluation = hessian.evaluate(&x)?;
     }
     converged &= evaluation.loss() <= acceptable_loss;
-    Ok(Refined { x, evaluation, iterations, converged })
+    Ok(Refined { x, evaluation, first_loss, iterations, converged })
 }
 
 struct Method {

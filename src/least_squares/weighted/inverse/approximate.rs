@@ -105,10 +105,20 @@ impl<'e> Inverse<'e> {
 
     /// Solves the normal equations once. An iteration begins at `start` if that is better than zero.
     pub fn first_solution(&self, start: Option<&[f64]>, limit: usize) -> Result<Iterate> {
-        let at_zero = self.hessian.equations.at_zero()?;
-        if let Some(start) = start.filter(|_| !self.is_direct()) {
-            let at_start = self.hessian.evaluate(start)?;
-            let head_start = self.decrement(at_zero)? / self.decrement(&at_start)?;
+        let start = start.filter(|_| !self.is_direct());
+        let at_start = start.map(|start| self.hessian.evaluate(start)).transpose()?;
+        self.solution_from(self.hessian.equations.at_zero()?, start.zip(at_start.as_ref()), limit)
+    }
+
+    /// The same for any right-hand side, given its evaluations.
+    pub fn solution_from(
+        &self,
+        at_zero: &Evaluation,
+        start: Option<(&[f64], &Evaluation)>,
+        limit: usize,
+    ) -> Result<Iterate> {
+        if let Some((start, at_start)) = start {
+            let head_start = self.decrement(at_zero)? / self.decrement(at_start)?;
             if head_start > 1.0 {
                 let reduction = (DECREMENT_ROUNDING * head_start).min(1.0);
                 let gradient = &at_start.negative_gradient;
@@ -118,6 +128,16 @@ impl<'e> Inverse<'e> {
             }
         }
         self.solve(&at_zero.negative_gradient, Some(at_zero.loss()), DECREMENT_ROUNDING, limit)
+    }
+
+    /// [`Operator::precondition`] for several vectors. There are no dense terms.
+    pub fn precondition_all(&self, right_sides: &[&[f64]]) -> Result<Vec<Vec<f64>>> {
+        match &self.factorization {
+            Factorization::Cholesky(factor) if right_sides.len() > 1 => {
+                factor.solve_all(self.hessian.equations.cx, right_sides)
+            }
+            _ => right_sides.iter().map(|right_side| self.precondition(right_side)).collect(),
+        }
     }
 
     /// Solves `H x = r` until the decrement is `reduction` of the first, or for `limit` iterations.

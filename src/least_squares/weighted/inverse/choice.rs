@@ -139,7 +139,8 @@ impl<'e> Trials<'e> {
                 return Ok(Attempt::GaveWay(Fallback::NotDiagonalized));
             }
             InverseRoute::MultigridCg => {
-                Multigrid::new(cx, hessian.diagonals()?)?.map(Factorization::Multigrid)
+                Multigrid::new(cx, hessian.diagonals()?, hessian.regularizers())?
+                    .map(Factorization::Multigrid)
             }
             InverseRoute::Cholesky => {
                 Cholesky::new(cx, hessian.band()?, ordering)?.map(Factorization::Cholesky)

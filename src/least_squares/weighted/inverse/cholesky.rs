@@ -1,9 +1,14 @@
 //! The banded Cholesky factor of `H`.
 
+use ndarray::ArrayView1;
+
 use crate::blas::{Band, BandFactor};
 use crate::error::Result;
 use crate::least_squares::weighted::system::Ordering;
 use crate::runtime::{Context, memory};
+
+/// As many as one reading of the factor serves.
+const VECTORS_PER_TASK: usize = 32;
 
 pub(crate) struct Cholesky {
     factor: BandFactor,
@@ -43,5 +48,24 @@ impl Cholesky {
         self.places.iter().zip(x).for_each(|(&place, x)| ordered[place] = *x);
         self.factor.solve(cx, &mut ordered)?;
         memory::collect(self.places.iter().map(|&place| ordered[place]))
+    }
+
+    /// The same for several vectors, which is far quicker than one after another.
+    pub fn solve_all(&self, cx: &Context, vectors: &[&[f64]]) -> Result<Vec<Vec<f64>>> {
+        let solve = |vectors: &[&[f64]]| {
+            let mut ordered = memory::zeros((vectors.len(), self.places.len()))?;
+            for (mut line, vector) in ordered.outer_iter_mut().zip(vectors) {
+                self.places.iter().zip(*vector).for_each(|(&place, x)| line[place] = *x);
+            }
+            self.factor.solve_columns(ordered.view_mut().reversed_axes())?;
+            let restored = |line: ArrayView1<'_, f64>| {
+                memory::collect(self.places.iter().map(|&place| line[place]))
+            };
+            ordered.outer_iter().map(restored).collect::<Result<Vec<_>>>()
+        };
+        let mut solutions = Vec::new();
+        let work = self.factor.solve_work() * vectors.len() as f64;
+        cx.fold(work, vectors.chunks(VECTORS_PER_TASK), solve, |own| solutions.extend(own))?;
+        Ok(solutions)
     }
 }

@@ -14,4 +14,4 @@ pub(crate) use approximate::{Factorization, Inverse, Iterate};
 pub(crate) use choice::Chosen;
 pub(crate) use cholesky::Cholesky;
 pub(crate) use diagonalized::Diagonalized;
-pub(crate) use refinement::Refined;
+pub(crate) use refinement::{Refined, Refinement};

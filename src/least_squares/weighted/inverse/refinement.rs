@@ -2,7 +2,7 @@
 
 use super::approximate::{DECREMENT_ROUNDING, Inverse, Iterate};
 use crate::error::Result;
-use crate::least_squares::iteration::Operator;
+use crate::least_squares::iteration::{Convergence, Operator};
 use crate::least_squares::weighted::system::{Evaluation, Observations};
 use crate::pass::{add_multiple, dot};
 use crate::report::Report;
@@ -22,6 +22,8 @@ pub(crate) struct Refined {
     pub x: Vec<f64>,
     /// Of `x`.
     pub evaluation: Evaluation,
+    /// The loss of x = 0, or under bounds of the start.
+    pub first_loss: f64,
     pub iterations: usize,
     pub converged: bool,
 }
@@ -48,44 +50,91 @@ impl Inverse<'_> {
         }
     }
 
-    /// Improves the first solution until more steps change nothing. The decrement is
-    /// `gᵀH⁻¹g` for the negative gradient `g`: what a step takes off the loss.
+    /// Improves the first solution until more steps change nothing.
     pub fn refine(&self, first: Iterate) -> Result<Refined> {
-        let squares = self.hessian.equations.at_zero()?.loss();
-        let mut x = first.x;
-        let mut iterations = first.convergence.iterations;
-        let mut previous_decrement = f64::INFINITY;
+        let mut refinement = Refinement::new(first, self.hessian.equations.at_zero()?.loss());
         loop {
-            let evaluation = self.hessian.evaluate(&x)?;
-            let gradient = &evaluation.negative_gradient;
-            let correction = self.precondition(gradient)?;
-            let decrement = dot(&correction, gradient);
-
-            let negligible = self.negligible_decrement(evaluation.loss(), squares);
-            if self.is_direct() && decrement <= negligible {
-                // This step is at hand, and too small to change the loss.
-                add_multiple(&mut x, 1.0, &correction);
-                return Ok(Refined { x, evaluation, iterations: iterations + 1, converged: true });
+            let evaluation = self.hessian.evaluate(&refinement.x)?;
+            let correction = self.precondition(&evaluation.negative_gradient)?;
+            if let Some(refined) = refinement.advance(self, evaluation, &correction)? {
+                return Ok(refined);
             }
-            let target = negligible.max(DATA_ROUNDING * squares);
-            let done = decrement <= target;
-            let stalled = decrement > previous_decrement / LEAST_PROGRESS;
-            let out_of_iterations =
-                !self.is_direct() && iterations >= self.hessian.limits.max_iterations;
-            if done || stalled || out_of_iterations || decrement.is_nan() {
-                let converged = match out_of_iterations {
-                    true => done && first.convergence.converged,
-                    false => done || decrement <= ENOUGH_DIGITS * squares,
-                };
-                return Ok(Refined { x, evaluation, iterations, converged });
-            }
-
-            let reduction = (target / decrement / LEAST_PROGRESS).max(DECREMENT_ROUNDING);
-            let limit = self.hessian.limits.max_iterations.saturating_sub(iterations);
-            let step = self.solve(gradient, Some(evaluation.loss()), reduction, limit)?;
-            add_multiple(&mut x, 1.0, &step.x);
-            iterations += step.convergence.iterations;
-            previous_decrement = decrement;
         }
+    }
+}
+
+/// One right-hand side, while it is refined.
+pub(crate) struct Refinement {
+    pub x: Vec<f64>,
+    /// The loss of x = 0.
+    squares: f64,
+    iterations: usize,
+    first_converged: bool,
+    previous_decrement: f64,
+}
+
+impl Refinement {
+    pub fn new(first: Iterate, squares: f64) -> Self {
+        let Convergence { iterations, converged, .. } = first.convergence;
+        Self {
+            x: first.x,
+            squares,
+            iterations,
+            first_converged: converged,
+            previous_decrement: f64::INFINITY,
+        }
+    }
+
+    /// Takes a step, or ends. `correction` is the preconditioner times the negative gradient `g`. The decrement is
+    /// `gᵀH⁻¹g`: what a step takes off the loss.
+    pub fn advance(
+        &mut self,
+        inverse: &Inverse<'_>,
+        evaluation: Evaluation,
+        correction: &[f64],
+    ) -> Result<Option<Refined>> {
+        let Self { squares, iterations, .. } = *self;
+        let max_iterations = inverse.hessian.limits.max_iterations;
+        let decrement = dot(correction, &evaluation.negative_gradient);
+        let negligible = inverse.negligible_decrement(evaluation.loss(), squares);
+        if inverse.is_direct() && decrement <= negligible {
+            // This step is at hand, and too small to change the loss.
+            add_multiple(&mut self.x, 1.0, correction);
+            self.iterations += 1;
+            return Ok(Some(self.finish(evaluation, true)));
+        }
+        let target = negligible.max(DATA_ROUNDING * squares);
+        let done = decrement <= target;
+        let stalled = decrement > self.previous_decrement / LEAST_PROGRESS;
+        let out_of_iterations = !inverse.is_direct() && iterations >= max_iterations;
+        if done || stalled || out_of_iterations || decrement.is_nan() {
+            let converged = match out_of_iterations {
+                true => done && self.first_converged,
+                false => done || decrement <= ENOUGH_DIGITS * squares,
+            };
+            return Ok(Some(self.finish(evaluation, converged)));
+        }
+        self.previous_decrement = decrement;
+        if inverse.is_direct() {
+            add_multiple(&mut self.x, 1.0, correction);
+            self.iterations += 1;
+            return Ok(None);
+        }
+        let reduction = (target / decrement / LEAST_PROGRESS).max(DECREMENT_ROUNDING);
+        let limit = max_iterations - iterations;
+        let step = inverse.solve(
+            &evaluation.negative_gradient,
+            Some(evaluation.loss()),
+            reduction,
+            limit,
+        )?;
+        add_multiple(&mut self.x, 1.0, &step.x);
+        self.iterations += step.convergence.iterations;
+        Ok(None)
+    }
+
+    fn finish(&mut self, evaluation: Evaluation, converged: bool) -> Refined {
+        let x = std::mem::take(&mut self.x);
+        Refined { x, evaluation, first_loss: self.squares, iterations: self.iterations, converged }
     }
 }

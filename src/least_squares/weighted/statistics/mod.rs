@@ -2,3 +2,5 @@
 
 pub(crate) mod posterior;
 pub(crate) mod prior;
+
+pub(crate) mod scores;

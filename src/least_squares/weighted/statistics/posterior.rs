@@ -14,8 +14,8 @@ use crate::least_squares::iteration::Operator;
 use crate::least_squares::solution::{Query, Scoring, TermScore};
 use crate::least_squares::weighted::inverse::{Diagonalized, Factorization, Inverse, Iterate};
 use crate::least_squares::weighted::plan::factor_work_for_exact_statistics;
-use crate::least_squares::weighted::system::{NormalEquations, Term, kron_times, transposed_times};
-use crate::pass::{add_multiple, dot, sum_of_squares};
+use crate::least_squares::weighted::system::{NormalEquations, Term, transposed_times};
+use crate::pass::{add_multiple, dot};
 use crate::report::Report;
 use crate::route::StatisticsRoute;
 use crate::runtime::{Use, memory, random, volume};
@@ -113,22 +113,22 @@ impl<'p, 'e> Posterior<'p, 'e> {
         Ok((self.inverse.rank() as f64 - trace).max(0.0))
     }
 
-    /// The degrees of freedom, and what REML needs of each regularizer at the solution `x`.
-    pub fn term_scores(&mut self, x: &[f64]) -> Result<(f64, Vec<TermScore>)> {
+    /// The degrees of freedom, and what REML needs of each regularizer, but for its value at the solution.
+    pub fn term_scores(&mut self) -> Result<(f64, Vec<TermScore>)> {
         let hessian = &self.inverse.hessian;
-        let NormalEquations { cx, shape, axes, prior, .. } = hessian.equations;
+        let NormalEquations { axes, prior, .. } = hessian.equations;
         let prior = prior.get_or_try_init(|| Prior::new(axes))?;
         let terms = hessian.regularizers();
         let mut degrees_of_freedom = self.inverse.rank() as f64;
         let mut scores = vec![TermScore::default(); axes.len() + 1];
         for (term, prior_trace) in terms.iter().zip(prior.traces(terms)?) {
             let trace = self.trace_with(std::slice::from_ref(term), Some(prior))?;
-            let penalized = kron_times(cx, shape, &hessian.roots(term), x)?;
+
             degrees_of_freedom -= trace;
             scores[term.number()] = TermScore {
                 rank: prior_trace,
                 degrees_of_freedom: prior_trace - trace,
-                scaled_penalty: term.strength * sum_of_squares(&penalized),
+                scaled_penalty: 0.0,
             };
         }
         Ok((degrees_of_freedom.max(0.0), scores))

@@ -121,24 +121,41 @@ impl<'a> DataTerm<'a> {
     /// Like [`DataTerm::residuals`], but from an earlier pass and the quadratic form, where that is
     /// accurate and quicker. It cannot serve refinement, which must see past the rounding of `KᵀWK`.
     pub fn updated_residuals(&self, x: &[f64]) -> Result<Residuals> {
-        if !self.has_stencil && !self.observations.is_separable() {
+        if !self.can_update() {
             return self.residuals(x, true);
         }
-        if let Some((earlier_x, earlier)) = &*self.anchor.borrow() {
-            let step = memory::collect(x.iter().zip(earlier_x).map(|(new, old)| new - old))?;
-            let image = self.times(&step)?;
-            let squares =
-                earlier.squares - 2.0 * dot(&earlier.negative_gradient, &step) + dot(&step, &image);
-            let mean_diagonal = self.separable().trace(&self.shape) / x.len() as f64;
-            if squares > LEAST_UNCANCELLED * (earlier.squares + mean_diagonal * dot(&step, &step)) {
-                let gradient =
-                    earlier.negative_gradient.iter().zip(image).map(|(old, change)| old - change);
-                return Ok(Residuals { negative_gradient: memory::collect(gradient)?, squares });
-            }
+        if let Some(anchor) = &*self.anchor.borrow()
+            && let Some(residuals) = self.update(anchor, x)?
+        {
+            return Ok(residuals);
         }
         let residuals = self.residuals(x, true)?;
         memory::check_allocatable(2.0 * size_of_val(x) as f64)?;
         self.anchor.replace(Some((x.to_vec(), residuals.clone())));
         Ok(residuals)
+    }
+
+    /// Whether a product with `KᵀWK` is quicker than a pass.
+    pub fn can_update(&self) -> bool {
+        self.has_stencil || self.observations.is_separable()
+    }
+
+    /// The residuals of `x` from those of an earlier one. `None` where too much would cancel.
+    pub fn update(
+        &self,
+        (earlier_x, earlier): &(Vec<f64>, Residuals),
+        x: &[f64],
+    ) -> Result<Option<Residuals>> {
+        let step = memory::collect(x.iter().zip(earlier_x).map(|(new, old)| new - old))?;
+        let image = self.times(&step)?;
+        let squares =
+            earlier.squares - 2.0 * dot(&earlier.negative_gradient, &step) + dot(&step, &image);
+        let mean_diagonal = self.separable().trace(&self.shape) / x.len() as f64;
+        if squares > LEAST_UNCANCELLED * (earlier.squares + mean_diagonal * dot(&step, &step)) {
+            let gradient =
+                earlier.negative_gradient.iter().zip(image).map(|(old, change)| old - change);
+            return Ok(Some(Residuals { negative_gradient: memory::collect(gradient)?, squares }));
+        }
+        Ok(None)
     }
 }

@@ -12,6 +12,7 @@ mod separable;
 mod stencil;
 
 pub(crate) use axis::{Axis, GivenAxis, Penalty};
+pub(crate) use data_term::Residuals;
 pub(crate) use diagonals::Diagonals;
 pub(crate) use normal::{Evaluation, Hessian, NormalEquations, transposed_times};
 pub(crate) use observations::Observations;

@@ -271,12 +271,23 @@ impl<'e> Hessian<'e> {
 
     /// Without `data`, the response counts as zero.
     fn evaluate_against(&self, x: &[f64], data: bool) -> Result<Evaluation> {
-        let NormalEquations { cx, data_term, shape, .. } = self.equations;
-        let Residuals { mut negative_gradient, squares: residual } =
-            match data && self.is_for_search {
-                true => data_term.updated_residuals(x)?,
-                false => data_term.residuals(x, data)?,
-            };
+        let data_term = &self.equations.data_term;
+        let residuals = match data && self.is_for_search {
+            true => data_term.updated_residuals(x)?,
+            false => data_term.residuals(x, data)?,
+        };
+        self.with_other_terms(x, residuals, data)
+    }
+
+    /// Completes the data's part of an evaluation. Without `data`, the target of a dense block counts as zero.
+    pub fn with_other_terms(
+        &self,
+        x: &[f64],
+        residuals: Residuals,
+        data: bool,
+    ) -> Result<Evaluation> {
+        let NormalEquations { cx, shape, .. } = self.equations;
+        let Residuals { mut negative_gradient, squares: residual } = residuals;
         let mut penalty = 0.0;
         for term in self.regularizers() {
             // Through P and not PᵀP, in which a large part of x that P ignores would not cancel.

@@ -18,6 +18,8 @@ pub(crate) struct Observations<'a> {
     pub(crate) value_exponent: i32,
     /// It is even.
     pub(crate) weight_exponent: i32,
+    /// The right-hand sides that will be solved with these weights.
+    pub(crate) sharers: usize,
 }
 
 #[expect(clippy::large_enum_variant, reason = "there is one for each call")]
@@ -47,13 +49,13 @@ fn normalize_weights(marginals: &mut WeightMarginals) -> Result<i32> {
 }
 
 impl<'a> Observations<'a> {
-    pub fn of_grid(cx: &Context, mut grid: Grid<'a>) -> Result<Self> {
+    pub fn of_grid(cx: &Context, mut grid: Grid<'a>, sharers: usize) -> Result<Self> {
         let mut marginals = grid.marginals(cx)?;
         grid.data.rescale_if_extreme(marginals.values.largest());
         let weight_exponent = normalize_weights(&mut marginals)?;
         let value_exponent = grid.data.exponent();
         grid.weight_exponent = weight_exponent;
-        Ok(Self { cells: Cells::Grid(grid), marginals, value_exponent, weight_exponent })
+        Ok(Self { cells: Cells::Grid(grid), marginals, value_exponent, weight_exponent, sharers })
     }
 
     pub fn of_list(observed: WeightedList, columns: &[usize]) -> Result<Self> {
@@ -66,7 +68,7 @@ impl<'a> Observations<'a> {
         scale::shift_all(&mut ndarray::aview_mut1(&mut cells.values), -value_exponent);
         scale::shift_all(&mut ndarray::aview_mut1(&mut cells.weights), -weight_exponent);
         let cells = Cells::List { lengths, split, cells };
-        Ok(Self { cells, marginals, value_exponent, weight_exponent })
+        Ok(Self { cells, marginals, value_exponent, weight_exponent, sharers: 1 })
     }
 
     pub(crate) fn total_weight(&self) -> f64 {

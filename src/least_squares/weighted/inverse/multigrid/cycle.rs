@@ -5,16 +5,14 @@
 
 use ndarray::Array2;
 
+use super::coarsening::Coarsening;
 use super::line_smoother::{LineSmoother, SweepOrder, subtract_from};
 use super::subdivision::Subdivision;
 use crate::blas;
 use crate::error::Result;
-use crate::least_squares::weighted::system::{Diagonals, Stencil};
+use crate::least_squares::weighted::system::{Diagonals, Stencil, Term};
 use crate::pass::add_multiple;
 use crate::runtime::Context;
-
-/// Halving a shorter axis would hardly shorten it.
-pub(crate) const SHORTEST_HALVED: usize = 5;
 
 /// A level this many times smaller than the finest is visited twice, at little cost. With one visit to
 /// each, the iterations would grow with the size of a hole: from 17 to 23 for ten times the cells.
@@ -36,7 +34,12 @@ pub(crate) struct Multigrid {
 
 impl Multigrid {
     /// `None` where `H` is seen to be singular.
-    pub fn new(cx: &Context, mut diagonals: Diagonals) -> Result<Option<Self>> {
+    pub fn new(
+        cx: &Context,
+        mut diagonals: Diagonals,
+        regularizers: &[Term<'_>],
+    ) -> Result<Option<Self>> {
+        let mut coarsening = Coarsening::new(diagonals.shape.len(), regularizers);
         let mut levels = Vec::new();
         loop {
             cx.poll(0.0)?;
@@ -47,13 +50,10 @@ impl Multigrid {
             }
             let Some(smoother) = LineSmoother::new(&diagonals, &stencil)? else { return Ok(None) };
             let mut subdivisions = Vec::new();
-            for axis in 0..diagonals.shape.len() {
-                // Nothing is smooth along an axis whose indices are not coupled.
-                if diagonals.shape[axis] >= SHORTEST_HALVED && diagonals.band(axis) > 0 {
-                    let subdivision = Subdivision::new(&diagonals.shape, axis);
-                    diagonals = subdivision.coarsen(&diagonals)?;
-                    subdivisions.push(subdivision);
-                }
+            for axis in coarsening.next_axes(&diagonals, &cx.tuning.weighted) {
+                let subdivision = Subdivision::new(&diagonals.shape, axis);
+                diagonals = subdivision.coarsen(&diagonals)?;
+                subdivisions.push(subdivision);
             }
             let is_last = subdivisions.is_empty();
             levels.push(Level { stencil, smoother, subdivisions });
