@@ -253,6 +253,28 @@ inline std::vector<const kronreg_tensor *> handles(const Tensors &tensors) {
 
 }  // namespace detail
 
+/// The caller's contiguous array for a result: see `kronreg_output`. Its memory must outlive it.
+class Output {
+public:
+    template <class T>
+    Output(T *data, Sizes shape, Layout layout = Layout::row_major)
+        : data_(data), type_(detail::type_of<T>()), layout_(layout), shape_(std::move(shape)) {}
+
+    template <class T> Output(std::vector<T> &flat) : Output(flat.data(), {flat.size()}) {}
+
+    /// Calls a C function whose last argument is an output.
+    template <class Function, class... Arguments> void fill(Function function, Arguments... arguments) const {
+        const kronreg_output output{data_, type_, static_cast<kronreg_layout>(layout_), shape_.size(), shape_.data()};
+        detail::check(function(arguments..., &output));
+    }
+
+private:
+    void *data_;
+    kronreg_type type_;
+    Layout layout_;
+    Sizes shape_;
+};
+
 /// The settings of a call, by name: `Options().set("ridge", 1e-3).set("method", "sampled")`.
 class Options {
 public:
@@ -427,6 +449,23 @@ inline Array<double> mode_product(const Tensor &x, const Tensor &matrix, std::si
     return detail::result(kronreg_mode_product, x.get(), matrix.get(), mode, options.get()).array("y");
 }
 
+/// These three write the product to `out`, and allocate nothing of its size.
+inline void kron_mul_into(const Tensors &factors, const Tensor &x, const Output &out,
+                          const Options &options = Options()) {
+    out.fill(kronreg_kron_mul_into, detail::handles(factors).data(), factors.size(), x.get(), options.get());
+}
+
+inline void kron_mul_transpose_into(const Tensors &factors, const Tensor &x, const Output &out,
+                                    const Options &options = Options()) {
+    out.fill(kronreg_kron_mul_transpose_into, detail::handles(factors).data(), factors.size(), x.get(),
+             options.get());
+}
+
+inline void mode_product_into(const Tensor &x, const Tensor &matrix, std::size_t mode, const Output &out,
+                              const Options &options = Options()) {
+    out.fill(kronreg_mode_product_into, x.get(), matrix.get(), mode, options.get());
+}
+
 inline Array<double> leverage_scores(const Tensors &factors, const Tensor &rows = {},
                                      const Options &options = Options()) {
     return detail::on(factors, kronreg_leverage_scores, rows.get(), options.get()).array("scores");
@@ -518,6 +557,15 @@ public:
                     options.get()).array("y");
     }
 
+    /// The same, written to `out`.
+    void reconstruct_into(const Output &out, const Sizes &first = {}, const Sizes &lengths = {},
+                          const Options &options = Options()) const {
+        detail::require(first.size() == lengths.size(), "there must be one length for each index");
+        out.fill(kronreg_tucker_reconstruct_into, core_.get(), detail::handles(factors_).data(),
+                 modes_.empty() ? nullptr : modes_.data(), factors_.size(), first.data(), lengths.data(),
+                 first.size(), options.get());
+    }
+
     Array<double> entries(const Tensor &indices, const Options &options = Options()) const {
         return call(kronreg_tucker_entries, indices.get(), options.get()).array("y");
     }
@@ -550,6 +598,14 @@ inline Result decompress(std::string_view data, const Sizes &first = {}, const S
     detail::require(first.size() == lengths.size(), "there must be one length for each index");
     return detail::result(kronreg_decompress, data.data(), data.size(), first.data(), lengths.data(),
                           first.size(), options.get());
+}
+
+/// The same entries, written to an `out` of their type.
+inline void decompress_into(std::string_view data, const Output &out, const Sizes &first = {},
+                            const Sizes &lengths = {}, const Options &options = Options()) {
+    detail::require(first.size() == lengths.size(), "there must be one length for each index");
+    out.fill(kronreg_decompress_into, data.data(), data.size(), first.data(), lengths.data(), first.size(),
+             options.get());
 }
 
 /// Its "shape" and "type" alone.

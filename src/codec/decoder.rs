@@ -9,7 +9,7 @@ use super::elements::{Rounding, to_native_order};
 use super::gaps::Gaps;
 use super::quantized::{DecodedModel, QuantizedModel};
 use crate::call::Call;
-use crate::error::Result;
+use crate::error::{Result, ensure};
 use crate::options::{Options, Task};
 use crate::runtime::{Context, memory, volume};
 use crate::scale;
@@ -135,22 +135,41 @@ impl<'a> Decoder<'a> {
         memory::check_available(volume(&block.extents) * size as f64)?;
         let mut bytes = memory::buffer(&[block.len(), size])?;
         if !bytes.is_empty() {
-            self.fill(&call, &block, &mut bytes)?;
+            self.fill(&call, &block, Layout::RowMajor, &mut bytes)?;
         }
         Ok(Decompressed { shape: block.extents.into_vec(), element: *element, bytes })
     }
 
-    fn fill(&self, cx: &Context, block: &Block, bytes: &mut [u8]) -> Result<()> {
+    /// The same entries, written to `out` in their own type and in the machine's byte order. `out` must have just their size.
+    pub fn block_into(
+        &self,
+        ranges: &[Range<usize>],
+        layout: Layout,
+        out: &mut [u8],
+        options: &Options,
+    ) -> Result<()> {
+        let call = Call::begin(options, Task::Product)?;
+        let block = Block::checked(ranges, self.shape(), true)?;
+        let needed = volume(&block.extents) * self.element().size() as f64;
+        ensure!(
+            out.len() as f64 == needed,
+            "`out` has {} bytes, but the block has {needed}",
+            out.len()
+        );
+        if out.is_empty() { Ok(()) } else { self.fill(&call, &block, layout, out) }
+    }
+
+    fn fill(&self, cx: &Context, block: &Block, layout: Layout, bytes: &mut [u8]) -> Result<()> {
         let Header { shape, element, .. } = &self.header;
         let size = element.size();
-        let order = axis_order(shape.len(), Layout::RowMajor);
+        let order = axis_order(shape.len(), layout);
         let mut rest = &mut *bytes;
         let mut next = |entries: usize| {
             rest.split_off_mut(..entries * size).expect("the parts cover the block")
         };
         match &self.contents {
             Contents::Stored(all) => {
-                block.runs(shape, &order).for_each(|run| {
+                stored_runs(block, shape, layout).for_each(|run| {
                     next(run.len()).copy_from_slice(&all[run.start * size..run.end * size])
                 });
                 to_native_order(bytes, *element);
@@ -178,13 +197,32 @@ impl<'a> Decoder<'a> {
             let mut nan = vec![0; size];
             Rounding { element: *element, exponent: 0, lowest: 0.0, highest: 0.0 }
                 .write(&mut [f64::NAN], &mut nan);
-            let cells = block.runs(shape, &order).flatten().zip(bytes.chunks_exact_mut(size));
+            let cells =
+                stored_runs(block, shape, layout).flatten().zip(bytes.chunks_exact_mut(size));
             cells
                 .filter(|(cell, _)| gaps.has(*cell))
                 .for_each(|(_, entry)| entry.copy_from_slice(&nan));
         }
         Ok(())
     }
+}
+
+/// The places of a block's entries among all those in C order, as runs, in the order that `layout` gives the block.
+fn stored_runs<'b>(
+    block: &'b Block,
+    shape: &'b [usize],
+    layout: Layout,
+) -> impl Iterator<Item = Range<usize>> + 'b {
+    let order = axis_order(shape.len(), layout);
+    let length = match layout {
+        Layout::RowMajor => block.runs(shape, &order).next().map_or(1, |run| run.len()),
+        Layout::ColumnMajor => 1,
+    };
+    (0..block.len()).step_by(length).map(move |position| {
+        let index = block.index(&order, position);
+        let start = index.iter().zip(shape).fold(0, |start, (at, length)| start * length + at);
+        start..start + length
+    })
 }
 
 /// Reads the fields before a model's decisions, and makes room for its numbers.

@@ -1,14 +1,17 @@
 //! Compression.
 
 use std::ffi::c_void;
+use std::ops::Range;
 
 use super::options::kronreg_options;
+use super::output::kronreg_output;
 use super::pointers::{In, Out, create, ranges};
 use super::result::kronreg_result;
-use super::status::kronreg_status;
+use super::status::{guard, kronreg_status};
 use super::tensor::{KRONREG_F16, KRONREG_F64, element_type, kronreg_tensor};
 use crate::codec::Header;
 use crate::error::{Result, ensure};
+use crate::kron::check_out;
 use crate::{Decoder, Value};
 
 /// Compresses `x` to the option "max_error", "psnr" or "max_bytes". The bound is checked on the entries that
@@ -76,12 +79,43 @@ pub extern "C" fn kronreg_decompress(
     create(out, || {
         let options = &options.or_defaults();
         let decoder = Decoder::new(bytes(&data, size)?, options)?;
-        let ranges: Vec<_> = match ndim {
-            0 => decoder.shape().iter().map(|&length| 0..length).collect(),
-            _ => ranges(&first, &lengths, ndim)?,
-        };
-        let block = decoder.block(&ranges, options)?;
+        let block = decoder.block(&block_of(&decoder, &first, &lengths, ndim)?, options)?;
         Ok(description(&block.shape, block.element, decoder.is_boolean())
             .bytes("bytes", block.bytes))
     })
+}
+
+/// Like `kronreg_decompress`, but it writes the entries to `out`, which has the type that `kronreg_describe_compressed` gives.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_decompress_into(
+    data: In<c_void>,
+    size: usize,
+    first: In<usize>,
+    lengths: In<usize>,
+    ndim: usize,
+    options: In<kronreg_options>,
+    out: In<kronreg_output>,
+) -> kronreg_status {
+    guard(|| {
+        let options = &options.or_defaults();
+        let data = bytes(&data, size)?;
+        let decoder = Decoder::new(data, options)?;
+        let ranges = block_of(&decoder, &first, &lengths, ndim)?;
+        let start = data.as_ptr().addr();
+        let out = out.checked(decoder.element(), std::iter::once(start..start + size))?;
+        check_out(out.shape, &Vec::from_iter(ranges.iter().map(Range::len)))?;
+        decoder.block_into(&ranges, out.layout, out.bytes, options)
+    })
+}
+
+fn block_of(
+    decoder: &Decoder<'_>,
+    first: &In<usize>,
+    lengths: &In<usize>,
+    ndim: usize,
+) -> Result<Vec<Range<usize>>> {
+    match ndim {
+        0 => Ok(decoder.shape().iter().map(|&length| 0..length).collect()),
+        _ => ranges(first, lengths, ndim),
+    }
 }

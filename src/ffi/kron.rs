@@ -1,9 +1,10 @@
 //! Products, leverage scores and row sampling.
 
 use super::options::kronreg_options;
+use super::output::kronreg_output;
 use super::pointers::{In, Out, create};
 use super::result::{create_array, kronreg_result};
-use super::status::kronreg_status;
+use super::status::{guard, kronreg_status};
 use super::tensor::kronreg_tensor;
 
 /// Multiplies `x` by K = A_1 (x) ... (x) A_n, without forming it. `x` is shaped or flat, as the
@@ -67,6 +68,63 @@ pub extern "C" fn kronreg_mode_product(
 ) -> kronreg_status {
     create_array(out, "y", || {
         crate::mode_product(x.tensor("x")?, matrix.tensor("matrix")?, mode, &options.or_defaults())
+    })
+}
+
+/// Like `kronreg_kron_mul` without `rows`, but it writes the product to `out`, and allocates nothing of that size. A flat
+/// `out` with several vectors is the exception, unless it is row-major.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_kron_mul_into(
+    factors: In<In<kronreg_tensor>>,
+    count: usize,
+    x: In<kronreg_tensor>,
+    options: In<kronreg_options>,
+    out: In<kronreg_output>,
+) -> kronreg_status {
+    guard(|| {
+        let factors = factors.factors(count)?;
+        let x = x.tensor("x")?;
+        let mut out = out.doubles(factors.iter().copied().chain([x]))?;
+        crate::kron_mul_into(factors, x, &mut out, &options.or_defaults())
+    })
+}
+
+/// The same for `kronreg_kron_mul_transpose`.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_kron_mul_transpose_into(
+    factors: In<In<kronreg_tensor>>,
+    count: usize,
+    x: In<kronreg_tensor>,
+    options: In<kronreg_options>,
+    out: In<kronreg_output>,
+) -> kronreg_status {
+    guard(|| {
+        let factors = factors.factors(count)?;
+        let x = x.tensor("x")?;
+        let mut out = out.doubles(factors.iter().copied().chain([x]))?;
+        crate::kron_mul_transpose_into(factors, x, &mut out, &options.or_defaults())
+    })
+}
+
+/// The same for `kronreg_mode_product`.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_mode_product_into(
+    x: In<kronreg_tensor>,
+    matrix: In<kronreg_tensor>,
+    mode: usize,
+    options: In<kronreg_options>,
+    out: In<kronreg_output>,
+) -> kronreg_status {
+    guard(|| {
+        let x = x.tensor("x")?;
+        let matrix = matrix.tensor("matrix")?;
+        crate::mode_product_into(
+            x,
+            matrix,
+            mode,
+            &mut out.doubles([x, matrix])?,
+            &options.or_defaults(),
+        )
     })
 }
 

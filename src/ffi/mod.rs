@@ -9,6 +9,7 @@ mod codec;
 mod info;
 mod kron;
 mod options;
+mod output;
 mod pointers;
 mod regression;
 mod result;

@@ -70,6 +70,11 @@ impl<T> Out<T> {
         Ok(unsafe { std::slice::from_raw_parts_mut(self.0.cast(), count) })
     }
 
+    pub(super) fn address(&self, name: &str) -> Result<*mut T> {
+        ensure!(!self.0.is_null(), "`{name}` is NULL");
+        Ok(self.0)
+    }
+
     /// A handle that is to be changed.
     pub(super) fn handle(&mut self, name: &str) -> Result<&mut T> {
         // SAFETY: the caller of the C function vouches for a live handle.

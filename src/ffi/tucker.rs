@@ -3,9 +3,10 @@
 use ndarray::Array2;
 
 use super::options::kronreg_options;
+use super::output::kronreg_output;
 use super::pointers::{In, Out, create, ranges};
 use super::result::{create_array, kronreg_result};
-use super::status::kronreg_status;
+use super::status::{guard, kronreg_status};
 use super::tensor::kronreg_tensor;
 use crate::{Decomposition, Result, Tucker, Value};
 
@@ -72,6 +73,33 @@ pub extern "C" fn kronreg_tucker_reconstruct(
         let options = options.or_defaults();
         let ranges = ranges(&first, &lengths, ndim)?;
         if ndim == 0 { model.reconstruct(&options) } else { model.block(&ranges, &options) }
+    })
+}
+
+/// Like `kronreg_tucker_reconstruct`, but it writes the tensor or the block to `out`.
+#[unsafe(no_mangle)]
+pub extern "C" fn kronreg_tucker_reconstruct_into(
+    core: In<kronreg_tensor>,
+    factors: In<In<kronreg_tensor>>,
+    modes: In<usize>,
+    count: usize,
+    first: In<usize>,
+    lengths: In<usize>,
+    ndim: usize,
+    options: In<kronreg_options>,
+    out: In<kronreg_output>,
+) -> kronreg_status {
+    guard(|| {
+        let model = model(&core, &factors, &modes, count)?;
+        let options = options.or_defaults();
+        let ranges = ranges(&first, &lengths, ndim)?;
+        let mut out =
+            out.doubles(factors.factors(count)?.into_iter().chain([core.tensor("core")?]))?;
+        if ndim == 0 {
+            model.reconstruct_into(&mut out, &options)
+        } else {
+            model.block_into(&ranges, &mut out, &options)
+        }
     })
 }
 

@@ -2,16 +2,18 @@
 
 use std::ops::Range;
 
-use ndarray::{Array1, Array2, ArrayD, ArrayView2, Axis, Slice, s};
+use ndarray::{
+    Array1, Array2, ArrayD, ArrayRef, ArrayView2, ArrayViewD, Axis, Dimension, Slice, s,
+};
 
 use super::request::check_modes;
 use crate::agreement::Checksum;
 use crate::call::Call;
 use crate::error::{Index, Name, Result, ensure, tuple};
-use crate::kron::{Factor, Factors, SampledRows, Spectrum, Tuples};
+use crate::kron::{Factor, Factors, SampledRows, Spectrum, Tuples, check_out};
 use crate::least_squares::{Design, Growth, solve_core};
 use crate::options::{Options, Task};
-use crate::pass::expand;
+use crate::pass::{expand, expand_into};
 use crate::regression::fit_regression;
 use crate::runtime::{Context, Flat, memory, volume};
 use crate::scale;
@@ -91,12 +93,46 @@ impl Tucker {
 
     /// The whole tensor, in C order.
     pub fn reconstruct(&self, options: &Options) -> Result<ArrayD<f64>> {
-        self.block(&self.shape().into_iter().map(|length| 0..length).collect::<Vec<_>>(), options)
+        self.block(&self.whole(), options)
+    }
+
+    /// The same, written to `out`, as [`kron_mul_into`](crate::kron_mul_into) does.
+    pub fn reconstruct_into<D: Dimension>(
+        &self,
+        out: &mut ArrayRef<f64, D>,
+        options: &Options,
+    ) -> Result<()> {
+        self.block_into(&self.whole(), out, options)
+    }
+
+    fn whole(&self) -> Vec<Range<usize>> {
+        self.shape().into_iter().map(|length| 0..length).collect()
     }
 
     /// The part of the tensor within one range for each axis, without forming the whole.
     pub fn block(&self, ranges: &[Range<usize>], options: &Options) -> Result<ArrayD<f64>> {
         let cx = Call::begin(options, Task::Product)?;
+        let part = self.part(ranges)?;
+        let block = expand(&cx, part.core.view(), &part.rows)?;
+        part.check_range(block.view())?;
+        Ok(block)
+    }
+
+    /// The same, written to `out`.
+    pub fn block_into<D: Dimension>(
+        &self,
+        ranges: &[Range<usize>],
+        out: &mut ArrayRef<f64, D>,
+        options: &Options,
+    ) -> Result<()> {
+        let cx = Call::begin(options, Task::Product)?;
+        let part = self.part(ranges)?;
+        check_out(out.shape(), &ranges.iter().map(Range::len).collect::<Dims>())?;
+        expand_into(&cx, part.core.view(), &part.rows, out.view_mut().into_dyn())?;
+        part.check_range(out.view().into_dyn())
+    }
+
+    fn part(&self, ranges: &[Range<usize>]) -> Result<Part<'_>> {
         let shape = self.shape();
         Block::checked(ranges, &shape, false)?;
         let mut core = self.core.view();
@@ -107,15 +143,7 @@ impl Tucker {
                 None => core.slice_axis_inplace(Axis(axis), range.clone().into()),
             }
         }
-        // No entry, and no partial sum, exceeds this. Where it is in range, the result need not be read again.
-        let magnitude = |sum: f64, entry: &f64| sum + entry.abs();
-        let of_factors: f64 = rows.iter().flatten().map(|rows| rows.fold(1.0, magnitude)).product();
-        let bound = core.fold(1.0, magnitude) * of_factors;
-        let block = expand(&cx, core, &rows)?;
-        if bound.is_nan() || bound > scale::HUGE {
-            scale::ensure_in_range(&block, "the reconstruction")?;
-        }
-        Ok(block)
+        Ok(Part { core, rows })
     }
 
     /// The entries at `indices`, which has one line for each, and one column for each axis.
@@ -210,5 +238,24 @@ impl Tucker {
             matrices[mode] = Some(factor.view());
         }
         matrices
+    }
+}
+
+/// The model of a block.
+struct Part<'m> {
+    core: ArrayViewD<'m, f64>,
+    rows: Dims<Option<ArrayView2<'m, f64>>>,
+}
+
+impl Part<'_> {
+    fn check_range(&self, block: ArrayViewD<'_, f64>) -> Result<()> {
+        // No entry, and no partial sum, exceeds this. Where it is in range, the block need not be read again.
+        let magnitude = |sum: f64, entry: &f64| sum + entry.abs();
+        let of_factors: f64 =
+            self.rows.iter().flatten().map(|rows| rows.fold(1.0, magnitude)).product();
+        match self.core.fold(1.0, magnitude) * of_factors <= scale::HUGE {
+            true => Ok(()),
+            false => scale::ensure_in_range(&block, "the reconstruction"),
+        }
     }
 }

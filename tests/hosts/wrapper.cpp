@@ -55,6 +55,23 @@ int main() {
     EXPECT(near(model.reconstruct(), {1, 0, 1, 1, 1, 2}));
     EXPECT(near(model.entries({corner, {1, 2}}), {2}) && near(Tucker(x, {a}).project(b), {1, 2}));
 
+    std::vector<double> y(3), moments(2), whole(6);
+    kron_mul_into({a}, x, y);
+    kron_mul_transpose_into({a}, y, moments);
+    EXPECT(near(kron_mul({a}, x), y) && near(kron_mul_transpose({a}, b), moments));
+    mode_product_into(moments, a, 0, y);
+    EXPECT(near(mode_product(moments, a, 0), y));
+    model.reconstruct_into({whole.data(), {3, 2}, Layout::column_major});
+    EXPECT(std::abs(whole[3]) < 1e-10 && std::abs(whole[5] - 2) < 1e-10);
+    std::vector<float> restored(3);
+    const Result packed = compress(b, Options().set("max_error", 1e-6));
+    decompress_into(packed.bytes("bytes"), restored);
+    EXPECT(std::abs(restored[2] - 5) < 1e-4);
+    const auto refusal = [](auto body) { return std::string(caught<Error>(body).what()); };
+    EXPECT(refusal([&] { kron_mul_into({a}, x, restored); }).find("holds F32") != std::string::npos);
+    EXPECT(refusal([&] { kron_mul_into({a}, x, moments); }).find("has shape") != std::string::npos);
+    EXPECT(refusal([&] { kron_mul_into({a}, {y.data() + 1, {2}}, y); }).find("overlaps") != std::string::npos);
+
     EXPECT(caught<Error>([&] { solve({a}, x); }).status() == KRONREG_INVALID_ARGUMENT);
     const auto throwing = Tensor::from_function({3}, [](const size_t *) -> double { throw 42; });
     EXPECT(caught<int>([&] { solve({a}, throwing); }) == 42);

@@ -22,6 +22,7 @@ end
 include("handles.jl")
 include("call.jl")
 include("result.jl")
+include("output.jl")
 include("regression.jl")
 include("smoothing.jl")
 include("tucker.jl")

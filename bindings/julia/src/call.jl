@@ -208,6 +208,13 @@ end
 
 "Runs `create(call, out)` with these options, and returns the handle that it made."
 function with_call(create, options)::Opaque
+    out = Ref{Opaque}(C_NULL)
+    run_call(call -> create(call, out), options)
+    return out[]
+end
+
+"Runs `body(call)`, which returns a status, with these options."
+function run_call(body, options)::Nothing
     handle = new_handle() do out
         ccall((:kronreg_options_new_one_based, libkronreg), Int32, (Ref{Opaque},), out)
     end
@@ -220,12 +227,10 @@ function with_call(create, options)::Opaque
             for (name, value) in pairs(options)
                 value === nothing || set_option(call, String(name), value)
             end
-            new_handle() do out
-                # Ctrl-C would otherwise be thrown as a callback starts, outside its `try`.
-                status = disable_sigint(() -> create(call, out))
-                call.thrown === nothing || throw(call.thrown)
-                status
-            end
+            # Ctrl-C would otherwise be thrown as a callback starts, outside its `try`.
+            status = disable_sigint(() -> body(call))
+            call.thrown === nothing || throw(call.thrown)
+            check(status)
         end
     finally
         foreach(free_tensor, call.tensors)

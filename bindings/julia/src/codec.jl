@@ -7,17 +7,36 @@ function compress(X; options...)::Vector{UInt8}
     end
 end
 
-"The array that [`compress`](@ref) was given, within its bound; or only the block of one range for each dimension."
-function decompress(bytes::Vector{UInt8}, block::UnitRange{<:Integer}...; options...)
+element_type(description::NamedTuple)::DataType = description.boolean ? Bool : ELEMENT_TYPES[description.type]
+
+"""
+    decompress(bytes, block...; out = nothing, options...)
+
+The array that [`compress`](@ref) was given, within its bound; or only the block of one range for
+each dimension. `out` is an array of the result's size and element type, which is filled and returned.
+"""
+function decompress(bytes::Vector{UInt8}, block::UnitRange{<:Integer}...; out = nothing, options...)
     starts = Csize_t[first(range) - 1 for range in block]
     lengths = Csize_t[length(range) for range in block]
-    found = result_of(options) do call, out
+    if out !== nothing
+        description = result_of(()) do _, result
+            ccall((:kronreg_describe_compressed, libkronreg), Int32, (Opaque, Csize_t, Ref{Opaque}),
+                bytes, length(bytes), result)
+        end
+        check_out(out, element_type(description), (bytes,))
+    end
+    is_contiguous(out) && return written(out, options) do call, output
+        ccall((:kronreg_decompress_into, libkronreg), Int32,
+            (Opaque, Csize_t, Ptr{Csize_t}, Ptr{Csize_t}, Csize_t, Opaque, Opaque),
+            bytes, length(bytes), starts, lengths, length(block), call.options, output)
+    end
+    found = result_of(options) do call, result
         ccall((:kronreg_decompress, libkronreg), Int32,
             (Opaque, Csize_t, Ptr{Csize_t}, Ptr{Csize_t}, Csize_t, Opaque, Ref{Opaque}),
-            bytes, length(bytes), starts, lengths, length(block), call.options, out)
+            bytes, length(bytes), starts, lengths, length(block), call.options, result)
     end
     # The entries come with the last dimension running fastest.
     shape = Tuple(reverse(Int.(found.shape)))
-    entries = reinterpret(found.boolean ? Bool : ELEMENT_TYPES[found.type], found.bytes)
-    return permutedims(collect(reshape(entries, shape)), length(shape):-1:1)
+    entries = reinterpret(element_type(found), found.bytes)
+    return delivered(permutedims(collect(reshape(entries, shape)), length(shape):-1:1), out)
 end

@@ -30,18 +30,27 @@ function modes_of(model)::Vector{Csize_t}
 end
 
 """
-    reconstruct(model, ranges...; options...)
+    reconstruct(model, ranges...; out = nothing, options...)
 
 The tensor that a model stands for, or with one unit range for each dimension a block of it. The
-model is a result of [`tucker`](@ref), or any `(; core, factors)`.
+model is a result of [`tucker`](@ref), or any `(; core, factors)`. `out` is as for [`kron_mul`](@ref).
 """
-function reconstruct(model, ranges::AbstractUnitRange...; options...)
-    return field_of(:y, options) do call, out
+function reconstruct(model, ranges::AbstractUnitRange...; out = nothing, options...)
+    starts, lengths = sizes(first.(ranges) .- 1), sizes(length.(ranges))
+    out === nothing || check_out(out, Float64, (model.core, model.factors...))
+    is_contiguous(out) && return written(out, options) do call, output
+        ccall((:kronreg_tucker_reconstruct_into, libkronreg), Int32,
+            (Opaque, Ptr{Opaque}, Ptr{Csize_t}, Csize_t, Ptr{Csize_t}, Ptr{Csize_t}, Csize_t, Opaque, Opaque),
+            tensor(call, model.core), tensors(call, model.factors), modes_of(model), length(model.factors),
+            starts, lengths, length(ranges), call.options, output)
+    end
+    y = field_of(:y, options) do call, result
         ccall((:kronreg_tucker_reconstruct, libkronreg), Int32,
             (Opaque, Ptr{Opaque}, Ptr{Csize_t}, Csize_t, Ptr{Csize_t}, Ptr{Csize_t}, Csize_t, Opaque, Ref{Opaque}),
             tensor(call, model.core), tensors(call, model.factors), modes_of(model), length(model.factors),
-            sizes(first.(ranges) .- 1), sizes(length.(ranges)), length(ranges), call.options, out)
+            starts, lengths, length(ranges), call.options, result)
     end
+    return delivered(y, out)
 end
 
 "The entries of a model at `indices`, which has one row for each."

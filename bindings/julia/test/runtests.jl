@@ -62,3 +62,18 @@ end
     @test tucker(b; start = t).loss ≈ tucker(b; start = (t.core, t.factors)).loss
     @test_throws "-1" tucker(b, -1)
 end
+
+@testset "out" begin
+    A, B, X = randn(9, 4), randn(7, 3), randn(4, 3)
+    Y = zeros(9, 7)
+    @test kron_mul([A, B], X; out = Y) === Y ≈ A * X * B'
+    @test kron_mul([A, B], Y; transpose = true, out = zeros(4, 3)) ≈ A' * Y * B
+    @test kron_mul([A, B], X; out = view(zeros(18, 7), 1:2:18, :)) ≈ Y
+    @test Kronreg.mode_product(X, B, 2; out = zeros(4, 7)) ≈ X * B'
+    @test Kronreg.reconstruct((core = X, factors = [A, B]), 2:4, 1:7; out = zeros(3, 7)) ≈ Y[2:4, :]
+    bytes = Kronreg.compress(Float32.(Y); max_error = 0.01)
+    @test Kronreg.decompress(bytes; out = zeros(Float32, 9, 7)) ≈ Kronreg.decompress(bytes)
+    @test_throws "holds Float64" Kronreg.decompress(bytes; out = Y)
+    @test_throws "has shape (7, 9)" kron_mul([A, B], X; out = zeros(7, 9))
+    @test_throws "overlaps" Kronreg.mode_product(X, randn(3, 3), 2; out = X)
+end

@@ -26,6 +26,11 @@ _TAGS = {
 TYPES = {np.dtype(code): tag for code, tag in _TAGS.items()}
 
 
+def is_plain(value: Any) -> bool:
+    """Whether it is an array that the library reads as it is. It spares a small call all else."""
+    return type(value) is np.ndarray and value.dtype in TYPES and value.flags.forc
+
+
 def unwrapped(value: Any, name: str) -> NDArray[Any]:
     """`value` as an array of any type, which may be masked."""
     try:
@@ -77,6 +82,8 @@ def axis(value: Any, order: int, name: str) -> int:
 
 def matrices(factors: Iterable[Any]) -> list[Any]:
     """The factors as arrays or sparse matrices."""
+    if type(factors) in (list, tuple) and all(map(is_plain, factors)):
+        return list(factors)
     if getattr(factors, "ndim", 3) < 3 or not isinstance(factors, Iterable):
         raise TypeError("factors must be a sequence of matrices; for one matrix A, pass [A]")
     return [a if is_sparse(a) else as_array(a, f"factor {mode}") for mode, a in enumerate(factors)]

@@ -1,16 +1,18 @@
 """One call into the library: its handles, its callbacks and its exceptions."""
 
+import struct
 import sys
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from ctypes import c_size_t, c_ssize_t, c_void_p
+from ctypes import byref
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import TYPES, as_array, one_or_many, unwrapped, whole
+from ._arrays import TYPES, as_array, is_plain, one_or_many, unwrapped, whole
 from ._library import BLOCK_FN, ENTRIES_FN, PROGRESS_FN, SUM_FN, Handle, lib
+from ._output import Output
 from ._progress import Bar, Progress
 from ._result import fields, view
 from ._stored import as_stored
@@ -45,8 +47,47 @@ def result_of(function: Any, *arguments: Any) -> dict[str, Any]:
     return fields(result)
 
 
-def sizes(values: Sequence[int]) -> Any:
-    return (c_size_t * len(values))(*values)
+def sizes(values: Sequence[int], kind: str = "N") -> bytes:
+    """A C array of size_t, or of another of `struct`'s kinds."""
+    return struct.pack(f"{len(values)}{kind}", *values)
+
+
+class _Running(threading.local):
+    """The innermost call of this thread. The library runs its callbacks on the same."""
+
+    call: "Call | None" = None
+
+
+_running = _Running()
+
+
+def _tell(_: int, iteration: int, fraction: float, loss: float) -> int:
+    """The progress callback of every call. Python handles Ctrl-C only while it runs code."""
+    call = _running.call
+    if call is None:
+        return 0
+    try:
+        is_cancelled = call.raised or (
+            call.listener is not None and call.listener(Progress(iteration, fraction, loss))
+        )
+        return 1 if is_cancelled else 0
+    except BaseException as error:
+        call.raised.append(error)
+        return 1
+
+
+_TELL = PROGRESS_FN(_tell)
+
+
+def _new_options() -> Handle:
+    options = Handle(lib.kronreg_options_free)
+    check(lib.kronreg_options_new(options.out))
+    check(lib.kronreg_options_set_progress(options, _TELL, None))
+    return options
+
+
+# Nothing is ever set in these, so all calls without options share them.
+_DEFAULTS = _new_options()
 
 
 class Call:
@@ -56,20 +97,28 @@ class Call:
         self._kept: list[object] = []
         # Shared with the callbacks, which must not hold the call itself: the cycle would keep the
         # caller's arrays alive until the next garbage collection.
-        self._raised: list[BaseException] = []
+        self.raised: list[BaseException] = []
+        self.listener: Callable[[Progress], object] | None = None
+        self._callback_codes = [_tell.__code__]
+        self._masked_data: float | str = _MASKED_ADVICE
+        self._options = _DEFAULTS
+        if options:
+            self._take(options)
+
+    def _take(self, options: Mapping[str, Any]) -> None:
         # A masked entry of the data becomes NaN, which the library then skips or has no weight for.
-        counts = str(options.get("missing")) == "skip" or any(
+        if str(options.get("missing")) == "skip" or any(
             options.get(name) is not None for name in ("mask", "weights")
-        )
-        self._masked_data: float | str = np.nan if counts else _MASKED_ADVICE
-        self._options = Handle(lib.kronreg_options_free)
-        check(lib.kronreg_options_new(self._options.out))
+        ):
+            self._masked_data = np.nan
+        self._options = _new_options()
         for name, value in options.items():
             if name != "progress" and value is not None:
                 self._set(name, value)
-        self._bar = Bar()
         progress = options.get("progress")
-        self._listen(self._bar if progress is True else None if progress is False else progress)
+        self.listener = Bar() if progress is True else None if progress is False else progress
+        if self.listener is not None and not callable(self.listener):
+            raise TypeError(f"progress must be callable or True, but is {self.listener!r}")
 
     def _set(self, name: str, value: Any) -> None:
         label = f"option `{name}`"
@@ -91,21 +140,9 @@ class Call:
             arrays = self._handles(given, lambda _: label)
             check(lib.kronreg_options_set_arrays(self._options, name.encode(), *arrays))
 
-    def _listen(self, listener: Callable[[Progress], object] | None) -> None:
-        if listener is not None and not callable(listener):
-            raise TypeError(f"progress must be callable or True, but is {listener!r}")
-
-        # It is there even without a listener, since Python handles Ctrl-C only while it runs code.
-        def tell(_: int, iteration: int, fraction: float, loss: float) -> bool:
-            return listener is not None and bool(listener(Progress(iteration, fraction, loss)))
-
-        check(
-            lib.kronreg_options_set_progress(self._options, self._callback(PROGRESS_FN, tell), None)
-        )
-
     def _callback(self, kind: Any, function: Callable[..., bool], always: bool = False) -> Any:
         """A C function that, unless `always`, returns 1 once any callback has raised."""
-        raised = self._raised
+        raised = self.raised
 
         def guarded(*arguments: Any) -> int:
             try:
@@ -114,14 +151,14 @@ class Call:
                 raised.append(error)
                 return 1
 
-        self._guarded_code = guarded.__code__
+        self._callback_codes.append(guarded.__code__)
         self._kept.append(kind(guarded))
         return self._kept[-1]
 
     def data(self, value: Any, name: str, keeps_gaps: bool = False) -> Handle:
         """The tensor to be fitted, in which a masked entry is one that was not observed."""
         masked = np.nan if keeps_gaps else self._masked_data
-        if (stored := as_stored(value, name, masked)) is None:
+        if is_plain(value) or (stored := as_stored(value, name, masked)) is None:
             return self.tensor(value, name, masked)
         handle, read = Handle(lib.kronreg_tensor_free), self._callback(BLOCK_FN, stored.reader())
         form = TYPES[stored.dtype], _ROW_MAJOR, len(stored.shape), sizes(stored.shape)
@@ -132,6 +169,8 @@ class Call:
 
     def tensor(self, value: Any, name: str, masked: float | str = "") -> Handle:
         """`masked` is as for `as_array`."""
+        if is_plain(value):
+            return self._array(value)
         handle = Handle(lib.kronreg_tensor_free)
         value = from_pyttb(value)
         if isinstance(value, Function):
@@ -155,15 +194,16 @@ class Call:
             except ValueError as error:
                 raise ValueError(f"{name}: {error}") from None
         else:
-            value = as_array(value, name, masked)
-            strides = (c_ssize_t * value.ndim)(*[step // value.itemsize for step in value.strides])
-            address, tag = value.__array_interface__["data"][0], TYPES[value.dtype]
-            check(
-                lib.kronreg_tensor_new(
-                    address, tag, value.ndim, sizes(value.shape), strides, handle.out
-                )
-            )
+            return self._array(as_array(value, name, masked))
         self._kept += [value, handle]
+        return handle
+
+    def _array(self, array: NDArray[Any]) -> Handle:
+        handle = Handle(lib.kronreg_tensor_free)
+        strides = sizes([step // array.itemsize for step in array.strides], "n")
+        form = TYPES[array.dtype], array.ndim, sizes(array.shape), strides
+        check(lib.kronreg_tensor_new(array.__array_interface__["data"][0], *form, handle.out))
+        self._kept += [array, handle]
         return handle
 
     def _sparse(self, value: Any, name: str, masked: float | str, handle: Handle) -> Any:
@@ -193,35 +233,46 @@ class Call:
     def _handles(self, arrays: Sequence[Any], name: Callable[[int], str]) -> tuple[Any, int]:
         """The C array of handles, in which None is NULL, and its length."""
         handles = [self.optional(array, name(number)) for number, array in enumerate(arrays)]
-        pointers = [handle._as_parameter_ if handle else c_void_p() for handle in handles]
-        return (c_void_p * len(handles))(*pointers), len(handles)
+        pointers = [(handle and handle._as_parameter_.value) or 0 for handle in handles]
+        return sizes(pointers, "P"), len(handles)
 
     def make(self, function: Any, *arguments: Any, free: Any) -> Handle:
         """Calls `function` with the arguments, the options, and a place for a new handle."""
-        handle, previous = Handle(free), sys.unraisablehook
+        handle = Handle(free)
+        self._invoke(function, *arguments, self._options, handle.out)
+        return handle
+
+    def write(self, function: Any, *arguments: Any, out: NDArray[Any]) -> None:
+        """Calls `function` with the arguments, the options, and a contiguous array to fill."""
+        self._invoke(function, *arguments, self._options, byref(Output.of(out)))
+
+    def _invoke(self, function: Any, *arguments: Any) -> None:
+        previous, outer = sys.unraisablehook, _running.call
 
         # A signal's exception arrives as a callback starts, before its `try`, and ctypes hands it
         # to this hook. Signals are handled on the main thread only.
         def rescue(event: Any) -> None:
             trace = event.exc_traceback
-            if trace is not None and trace.tb_frame.f_code is self._guarded_code:
-                self._raised.append(event.exc_value)
+            if trace is not None and trace.tb_frame.f_code in self._callback_codes:
+                self.raised.append(event.exc_value)
             else:
                 previous(event)
 
         on_main_thread = threading.current_thread() is threading.main_thread()
         try:
+            _running.call = self
             if on_main_thread:
                 sys.unraisablehook = rescue
-            status = function(*arguments, self._options, handle.out)
+            status = function(*arguments)
         finally:
-            self._bar.clear()
+            _running.call = outer
             if on_main_thread:
                 sys.unraisablehook = previous
-        if self._raised:
-            raise self._raised.pop(0)
+            if isinstance(self.listener, Bar):
+                self.listener.clear()
+        if self.raised:
+            raise self.raised.pop(0)
         check(status)
-        return handle
 
     def run(self, function: Any, *arguments: Any) -> dict[str, Any]:
         """Like `make`, but for a function that gives a result."""

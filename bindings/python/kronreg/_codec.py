@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ._arrays import TYPES
 from ._call import Call, result_of
 from ._library import lib
+from ._output import check_out, delivered
 from ._selection import Selection
 from ._tensors import Data
 
@@ -30,16 +31,30 @@ def compress(x: Data, **options: Any) -> bytes:
     return packed.tobytes()
 
 
-def decompress(data: Any, block: Any = None, **options: Any) -> NDArray[Any]:
+def _dtype(description: dict[str, Any]) -> np.dtype[Any]:
+    return np.dtype(bool) if description["boolean"] else _DTYPES[description["type"]]
+
+
+def decompress(
+    data: Any, block: Any = None, *, out: NDArray[Any] | None = None, **options: Any
+) -> NDArray[Any]:
     """The array that `compress` was given, within its bound.
 
-    `block` is an index such as ``np.s_[10:20, :, 5]``. Only that part is then computed.
+    `block` is an index such as ``np.s_[10:20, :, 5]``. Only that part is then computed. `out` is
+    an array of the result's shape and dtype, which is filled and returned.
     """
     packed = np.frombuffer(data, np.uint8)
     given = packed.ctypes.data, packed.size
-    shape = () if block is None else result_of(lib.kronreg_describe_compressed, *given)["shape"]
-    selection = Selection.of(() if block is None else block, tuple(int(length) for length in shape))
-    found = Call(options).run(lib.kronreg_decompress, *given, *selection.box())
-    entries = found["bytes"].view(bool if found["boolean"] else _DTYPES[found["type"]])
-    array: NDArray[Any] = entries.reshape(found["shape"].astype(int))[selection.within_box() or ...]
-    return array
+    call, selection = Call(options), Selection([])
+    if block is not None or out is not None:
+        description = result_of(lib.kronreg_describe_compressed, *given)
+        shape = tuple(int(length) for length in description["shape"])
+        selection = Selection.of(() if block is None else block, shape)
+    if out is not None:
+        check_out(out, [packed], _dtype(description))
+        if (box := selection.as_box(out)) is not None:
+            call.write(lib.kronreg_decompress_into, *given, *selection.box(), out=box)
+            return out
+    found = call.run(lib.kronreg_decompress, *given, *selection.box())
+    entries = found["bytes"].view(_dtype(found)).reshape(found["shape"].astype(int))
+    return delivered(entries[selection.within_box() or ...], out)

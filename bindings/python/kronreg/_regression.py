@@ -90,7 +90,8 @@ def solve(factors: Iterable[ArrayLike], b: Data | Entries, **options: Any) -> Fi
 class Problem:
     """Factors that are decomposed once, to be solved for many responses and options.
 
-    It keeps its own copy of the factors. Threads may share it, and it may be pickled.
+    It keeps its own copy of the factors, and makes their SVDs when a ridge, a sample or `tune`
+    first needs them. Threads may share it, and it may be pickled.
     """
 
     def __init__(self, factors: Iterable[ArrayLike], **options: Any) -> None:

@@ -1,6 +1,7 @@
 """From a kronreg_result to Python values."""
 
 from ctypes import POINTER, byref, c_char_p, c_double, c_int32, c_size_t, c_void_p
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -27,22 +28,28 @@ class _Memory:
         self.owner = owner
 
 
+@cache
+def _type_code(dtype: type) -> str:
+    return np.dtype(dtype).str
+
+
 def view(
     address: int | None, shape: tuple[int, ...], dtype: type, owner: object = None
 ) -> NDArray[Any]:
     """A C-order array at `address`, without a copy."""
-    return np.asarray(_Memory(address, shape, np.dtype(dtype).str, owner))
+    return np.asarray(_Memory(address, shape, _type_code(dtype), owner))
 
 
 def fields(result: Handle) -> dict[str, Any]:
     """Every field under its name."""
     values: dict[str, Any] = {}
     name, kind, number, text, data = c_char_p(), c_int32(), c_double(), c_char_p(), c_void_p()
+    places, number_place = (byref(name), byref(kind)), byref(number)
     for index in range(lib.kronreg_result_count(result)):
-        lib.kronreg_result_field(result, index, byref(name), byref(kind))
+        lib.kronreg_result_field(result, index, *places)
         key = (name.value or b"").decode()
         if kind.value in _NUMBERS:
-            lib.kronreg_result_number(result, name, byref(number))
+            lib.kronreg_result_number(result, name, number_place)
             values[key] = _NUMBERS[kind.value](number.value)
         elif kind.value in (TEXT, LINES):
             lib.kronreg_result_text(result, name, byref(text))

@@ -2,7 +2,10 @@
 
 from typing import Any, NamedTuple
 
+from numpy.typing import NDArray
+
 from ._call import sizes
+from ._output import check_shape, is_writable_in_place
 
 
 class Selection(NamedTuple):
@@ -25,6 +28,16 @@ class Selection(NamedTuple):
         first = [min(span[0], span[-1]) if span else 0 for span in spans]
         lengths = [abs(span[-1] - span[0]) + 1 if span else 0 for span in spans]
         return sizes(first), sizes(lengths), len(spans)
+
+    def as_box(self, out: NDArray[Any]) -> NDArray[Any] | None:
+        """`out` with an axis for each of the box's, if the library can write the box to it."""
+        check_shape(out, self.shape())
+        has_steps = any(isinstance(pick, range) and pick.step != 1 for pick in self.picks)
+        if has_steps or not is_writable_in_place(out):
+            return None
+        return out[
+            (*(slice(None) if isinstance(pick, range) else None for pick in self.picks), ...)
+        ]
 
     def within_box(self) -> tuple[Any, ...]:
         return tuple(

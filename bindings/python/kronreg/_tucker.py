@@ -13,6 +13,7 @@ from ._arrays import axis as counted_axis
 from ._arrays import matrices
 from ._call import Call, sizes
 from ._library import lib
+from ._output import check_out, delivered
 from ._report import Report
 from ._result import Array
 from ._selection import Selection
@@ -59,19 +60,23 @@ class Tucker:
         modes = None if self.modes is None else sizes(self._axes())
         return call.tensor(self.core, "the core"), factors, modes, count
 
-    def reconstruct(self, block: Any = (), **options: Any) -> Array:
+    def reconstruct(self, block: Any = (), *, out: Array | None = None, **options: Any) -> Array:
         """The whole tensor, or only ``tensor[block]`` for slices, whole numbers and ``...``.
 
-        For example ``t.reconstruct(np.s_[10, :, 5:8])``.
+        For example ``t.reconstruct(np.s_[10, :, 5:8])``. `out` is as for `kron_mul`.
         """
         selection = Selection.of(block, self.shape)
+        if out is not None:
+            check_out(out, [self.core, *self.factors])
         if selection.is_empty():
-            return np.zeros(selection.shape())
+            return delivered(np.zeros(selection.shape()), out)
         call = Call(options)
-        y: Array = call.run(
-            lib.kronreg_tucker_reconstruct, *self._operands(call), *selection.box()
-        )["y"][selection.within_box()]
-        return y
+        operands = *self._operands(call), *selection.box()
+        if out is not None and (box := selection.as_box(out)) is not None:
+            call.write(lib.kronreg_tucker_reconstruct_into, *operands, out=box)
+            return out
+        y = call.run(lib.kronreg_tucker_reconstruct, *operands)["y"]
+        return delivered(y[selection.within_box()], out)
 
     def entries(self, indices: ArrayLike, **options: Any) -> Array:
         """The entries at `indices`, which has one line for each, and one column for each axis."""

@@ -38,6 +38,16 @@ def test_an_image_with_a_hole(image, strength, order):
     assert_array_equal(alone.x, fit.x)
 
 
+@pytest.mark.parametrize("strengths", [(100, 0.01), (0.01, 100), (1e4, 1e-3)])
+def test_unequal_penalties_take_no_more_iterations(image, strengths):
+    factors = [sparse.eye_array(n) for n in image.shape]
+    pairs = zip(strengths, image.shape, strict=True)
+    penalties = [np.sqrt(strength) * difference_matrix(n) for strength, n in pairs]
+    fit = kronreg.solve(factors, image, missing="skip", penalties=penalties)
+    assert_allclose(fit.x.ravel(), direct(image, penalties), atol=1e-7)
+    assert "multigrid; iterative" in fit.route and fit.iterations <= 40
+
+
 def test_a_complete_image_takes_one_step(random):
     b = random.normal(size=(201, 230))
     factors, penalties = [np.eye(n) for n in b.shape], [difference_matrix(n) for n in b.shape]
