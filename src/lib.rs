@@ -52,8 +52,8 @@ pub use codec::{Compressed, Decoder, Decompressed, compress, decompress};
 pub use error::{CallbackError, Error, ErrorKind, Result};
 pub use info::{VERSION, info};
 pub use kron::{
-    kron_mul, kron_mul_rows, kron_mul_transpose, kron_mul_transpose_rows, mode_product,
-    predict_points,
+    kron_mul, kron_mul_into, kron_mul_rows, kron_mul_transpose, kron_mul_transpose_into,
+    kron_mul_transpose_rows, mode_product, mode_product_into, predict_points,
 };
 pub use options::{
     CoreUpdate, Criterion, FactorUpdate, Family, Init, Iteration, Method, Missing, OptionInfo,

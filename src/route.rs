@@ -21,6 +21,15 @@ pub(crate) fn add_step(route: &mut String, step: impl AsRef<str>) {
     }
 }
 
+/// The step that names each factor's route.
+pub(crate) fn of_factors(routes: impl Iterator<Item = FactorRoute>) -> String {
+    let mut step = String::from("factors: ");
+    for (number, route) in routes.enumerate() {
+        step.extend([if number > 0 { ", " } else { "" }, route.as_ref()]);
+    }
+    step
+}
+
 /// The outcome of a route that may give way to another.
 pub(crate) enum Attempt<T> {
     Done(T),
@@ -52,18 +61,34 @@ macro_rules! routes {
 }
 
 routes! {
-    /// How one factor's singular values and vectors are found.
+    /// How one factor is decomposed.
     FactorRoute {
+        Diagonal = "diagonal",
+        Triangular = "triangular",
+        BandedLu = "banded LU",
+        Cholesky = "Cholesky",
+        Lu = "LU",
+        /// These four are for a factor that is not square.
+        GramCholesky = "Cholesky of the Gram matrix",
+        BandedGramCholesky = "banded Cholesky of the Gram matrix",
+        CholeskyQr = "CholeskyQR",
+        CholeskyQr2 = "CholeskyQR2",
+        /// With a ridge, for the one axis that is not diagonalized.
+        GramTridiagonal = "tridiagonal form of the Gram matrix",
+        /// The rest give singular values.
         Svd = "SVD",
-        /// These two are accurate enough only for sampling.
+        SymmetricEigen = "eigenvectors",
         GramEigen = "eigenvectors of the Gram matrix",
-        SketchedSvd = "SVD of a sparse sign embedding",
         SparseGram = "eigenvectors of the sparse Gram matrix",
+        /// It is accurate enough only for sampling.
+        SketchedSvd = "SVD of a sparse sign embedding",
     }
-
     /// How a regression is solved.
     RegressionRoute {
         Spectral = "one pass",
+        ByFactors = "one pass and a solve with each factor",
+        ByGrams = "one pass and a solve with the Gram matrices",
+        Admm = "ADMM to a negligible duality gap",
         SampledCg = "conjugate gradients on a leverage-score sample",
         SampledRichardson = "Richardson iteration on a leverage-score sample",
         SampledDirect = "Cholesky on a leverage-score sample",
@@ -155,6 +180,7 @@ routes! {
         ResidualPass = "second pass for the residuals",
         DenseTerms = "low-rank correction for the dense terms",
         Refinement = "iterative refinement",
+        SharedInverse = "one inverse for all right-hand sides",
         Reweighting = "iteratively reweighted least squares",
         FellnerSchall = "strengths by Fellner-Schall updates",
         CoordinateSearch = "strengths by coordinate search",
@@ -164,6 +190,11 @@ routes! {
     /// Why the planned route gave way to the step that follows.
     Fallback {
         IllConditionedGram = "fallback: a Gram matrix was ill-conditioned, so its factor took QR",
+        NotDefinite = "fallback: a symmetric factor was not definite, so it took LU",
+        DoubtfulRank = "fallback: a factor was ill-conditioned, so it took the SVD",
+        PivotGrowth = "fallback: the entries of an LU factorization grew, so it took the SVD",
+        WeakRidge = "fallback: the ridge was too weak for the Gram matrices",
+        SlowAdmm = "fallback: too ill-conditioned for ADMM",
         PassIsCheaper = "fallback: the sample would cost more than a pass",
         SampleOutgrown = "fallback: the largest sample was not enough",
         OutOfMemory = "fallback: not enough memory",

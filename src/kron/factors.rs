@@ -1,5 +1,6 @@
 //! The caller's factors, validated and copied.
 
+use std::borrow::Borrow;
 use std::sync::Arc;
 
 use ndarray::Array2;
@@ -12,12 +13,16 @@ use crate::source::{AxisScales, Dims, MAX_ORDER, Source, Sparse, Tensor};
 
 /// A matrix that we build ourselves is stored dense up to this many cells (2 MB), where its products are as quick.
 const SMALL: f64 = 262_144.0;
-/// A nonzero of a sparse product takes as long as this many entries of a dense one.
-const COLUMNS_PER_NONZERO: usize = 32;
+/// A product of factors within 2 to this power of 1 can be squared, or inverted, far from overflow.
+const MODERATE_EXPONENT: usize = 128;
+/// A large factor with this many rows for each column is decomposed by all the threads together.
+const TALL_FOR_THREADS: usize = 64;
+const LARGE_FACTOR: usize = 1 << 17;
 /// The zeros of a dense row are passed over this many at a time.
 const ZERO_RUN: usize = 32;
 
 /// A finite matrix that is not empty. A dense one is in C order.
+#[derive(PartialEq)]
 pub(crate) enum Factor {
     Dense(Array2<f64>),
     Sparse(Arc<Sparse>),
@@ -72,24 +77,10 @@ impl Factor {
         Self::from_entries([entries.len(); 2], entries)
     }
 
-    fn sparse(shape: [usize; 2], entries: &[(usize, usize, f64)]) -> Result<Self> {
+    pub(super) fn sparse(shape: [usize; 2], entries: &[(usize, usize, f64)]) -> Result<Self> {
         let values = memory::collect(entries.iter().map(|entry| entry.2))?;
         let index = |entry: usize, axis: usize| [entries[entry].0, entries[entry].1][axis];
         Ok(Self::Sparse(Sparse::new(&shape, &values, index)?.into()))
-    }
-
-    /// The same matrix, made sparse if its rows are so short that products with it are then quicker.
-    pub fn sparse_if_narrow(self) -> Result<Self> {
-        let Self::Dense(dense) = &self else { return Ok(self) };
-        let per_row = self.row_span() + 1;
-        if dense.ncols() < COLUMNS_PER_NONZERO * per_row {
-            return Ok(self);
-        }
-        let mut entries = memory::with_capacity(dense.nrows() * per_row)?;
-        self.for_each_row(|row, nonzeros| {
-            entries.extend(nonzeros.iter().map(|&(column, value)| (row, column, value)))
-        });
-        Self::sparse([dense.nrows(), dense.ncols()], &entries)
     }
 
     pub fn to_dense(&self) -> Result<Array2<f64>> {
@@ -121,24 +112,6 @@ impl Factor {
         }
     }
 
-    /// The most columns by which two nonzeros in a row lie apart.
-    pub fn row_span(&self) -> usize {
-        let mut span = 0;
-        self.for_each_row(|_, nonzeros| {
-            span = span.max(nonzeros.last().map_or(0, |last| last.0 - nonzeros[0].0));
-        });
-        span
-    }
-
-    /// The furthest that a nonzero lies from the diagonal.
-    pub fn bandwidth(&self) -> usize {
-        let mut width = 0;
-        self.for_each_row(|row, nonzeros| {
-            width = nonzeros.iter().fold(width, |width, entry| width.max(entry.0.abs_diff(row)));
-        });
-        width
-    }
-
     /// Of a square matrix.
     pub fn diagonal(&self) -> impl ExactSizeIterator<Item = f64> {
         (0..self.matrix().nrows()).map(|i| match self {
@@ -151,7 +124,7 @@ impl Factor {
         self.diagonal().sum::<f64>() / self.matrix().nrows() as f64
     }
 
-    fn stored_entries(&self) -> &[f64] {
+    pub(super) fn stored_entries(&self) -> &[f64] {
         match self {
             Self::Dense(dense) => dense.flat(),
             Self::Sparse(sparse) => &sparse.values,
@@ -177,12 +150,18 @@ impl Factor {
         self.divide_by_power(scale::extreme_exponent(self.stored_entries()))
     }
 
+    /// The power of two that brings the matrix so near 1 that a product of `count` such stays in range.
+    pub(super) fn moderating_exponent(&self, count: usize) -> i32 {
+        let exponent = scale::exponent(scale::largest(self.stored_entries()));
+        if exponent.unsigned_abs() as usize * count > MODERATE_EXPONENT { exponent } else { 0 }
+    }
+
     /// Brings the largest entry into [1, 2), and returns the power of two that restores it.
     pub fn scale_to_one(&mut self) -> Result<i32> {
         self.divide_by_power(scale::exponent(scale::largest(self.stored_entries())) - 1)
     }
 
-    fn divide_by_power(&mut self, exponent: i32) -> Result<i32> {
+    pub(super) fn divide_by_power(&mut self, exponent: i32) -> Result<i32> {
         match self {
             _ if exponent == 0 => {}
             Self::Dense(dense) => scale::shift_all(dense, -exponent),
@@ -206,18 +185,23 @@ impl Factors {
     }
 
     fn read(cx: &Context, factors: Vec<Tensor<'_>>) -> Result<Self> {
+        let sources = Self::sources(factors)?;
+        // Each is copied, and most calls also need its basis.
+        memory::check_available(
+            16.0 * sources.iter().map(|source| source.cost().pass).sum::<f64>(),
+        )?;
+        sources.iter().map(|source| Factor::new(cx, source)).collect::<Result<_>>().map(Self)
+    }
+
+    /// The caller's factors under their names, not yet read.
+    pub(super) fn sources(factors: Vec<Tensor<'_>>) -> Result<Vec<Source<'_>>> {
         let count = factors.len();
         ensure!(
             (1..=MAX_ORDER).contains(&count),
             "there are {count} factors, but must be from 1 to {MAX_ORDER}"
         );
         let source = |(mode, factor)| Source::new(factor, Name::Numbered("factor", mode));
-        let sources = factors.into_iter().enumerate().map(source).collect::<Result<Vec<_>>>()?;
-        // Each is copied, and most calls also need its basis.
-        memory::check_available(
-            16.0 * sources.iter().map(|source| source.cost().pass).sum::<f64>(),
-        )?;
-        sources.iter().map(|source| Factor::new(cx, source)).collect::<Result<_>>().map(Self)
+        factors.into_iter().enumerate().map(source).collect()
     }
 
     /// The matrices must be finite, and in C order.
@@ -255,4 +239,33 @@ impl Factors {
     pub fn columns(&self) -> Dims {
         self.0.iter().map(|factor| factor.matrix().ncols()).collect()
     }
+}
+
+/// Decomposes each factor, which comes with its number. One that equals an earlier one shares its result.
+pub(super) fn decompose_each<F: Borrow<Factor> + Send, T: Send + Sync>(
+    cx: &Context,
+    factors: Vec<F>,
+    decompose: impl Fn(&Context, usize, F) -> Result<T> + Sync,
+) -> Result<Vec<Arc<T>>> {
+    let mut tasks: Vec<(f64, (usize, F))> = Vec::with_capacity(factors.len());
+    let mut places = Dims::new();
+    let mut has_tall = false;
+    for (mode, factor) in factors.into_iter().enumerate() {
+        let earlier = tasks.iter().position(|(_, (_, other))| other.borrow() == factor.borrow());
+        places.push(earlier.unwrap_or(tasks.len()));
+        let (rows, columns) = factor.borrow().matrix().dim();
+        has_tall |= rows >= TALL_FOR_THREADS * columns && rows * columns >= LARGE_FACTOR;
+        if earlier.is_none() {
+            tasks.push((8.0 * volume(&[rows, columns, rows.min(columns)]), (mode, factor)));
+        }
+    }
+    let run = |cx: &Context, (mode, factor)| decompose(cx, mode, factor).map(Arc::new);
+    let distinct: Vec<_> = match has_tall {
+        true => tasks.into_iter().map(|(_, task)| run(cx, task)).collect::<Result<_>>()?,
+        false => cx.side_by_side(tasks, run)?,
+    };
+    if distinct.len() == places.len() {
+        return Ok(distinct);
+    }
+    Ok(places.into_iter().map(|place| distinct[place].clone()).collect())
 }

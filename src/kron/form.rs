@@ -2,7 +2,7 @@
 
 use ndarray::{Array2, ArrayD};
 
-use crate::error::{Index, Result, invalid, tuple};
+use crate::error::{Index, Result, ensure, invalid, tuple};
 use crate::runtime::{memory, reshaped, volume};
 use crate::source::{Dims, Source, standard};
 
@@ -10,6 +10,17 @@ use crate::source::{Dims, Source, standard};
 pub(crate) fn into_matrix(array: ArrayD<f64>, right_hand_sides: usize) -> Result<Array2<f64>> {
     let dim = (array.len() / right_hand_sides, right_hand_sides);
     Ok(reshaped(dim, standard(array)?))
+}
+
+/// Refuses an array for a result that does not have the result's shape.
+pub(crate) fn check_out(out: &[usize], result: &[usize]) -> Result<()> {
+    ensure!(
+        out == result,
+        "`out` has shape {}, but the result has shape {}",
+        tuple(out),
+        tuple(result)
+    );
+    Ok(())
 }
 
 /// How the caller shaped an operand. The result is shaped alike.

@@ -1,17 +1,18 @@
 //! Products with `K`, with `Kᵀ`, and with chosen rows of them.
 
-use ndarray::{Array2, ArrayD, ArrayView2, Axis};
+use ndarray::{Array2, ArrayD, ArrayRef, ArrayView2, Axis, Dimension};
 
-use super::factors::{Factor, Factors};
+use super::factors::Factors;
 use super::form::Form;
+use super::product::{Product, X};
 use super::sampled_rows::SampledRows;
 use super::split::Split;
 use super::tuples::Tuples;
 use crate::agreement::Checksum;
 use crate::call::Call;
-use crate::error::{Index, Name, Result, ensure, tuple};
+use crate::error::{Name, Result, ensure, tuple};
 use crate::options::{Options, Task};
-use crate::pass::{Matrix, Operands, expand};
+
 use crate::runtime::{Context, Flat, memory, reshaped};
 use crate::scale;
 use crate::source::{Dims, Source, Tensor, standard};
@@ -33,13 +34,28 @@ pub fn kron_mul<'a, 'b>(
     x: impl Into<Tensor<'b>>,
     options: &Options,
 ) -> Result<ArrayD<f64>> {
-    let factors: Vec<Tensor<'_>> = factors.into_iter().map(Into::into).collect();
-    let arguments = || Checksum::of("kron_mul").and_tensors(&factors);
-    Call::on_all_processes(x.into(), options, Task::Product, arguments, |cx, x| {
-        let factors = Factors::new(cx, &factors)?;
-        let (x, form) = Form::of(Source::new(x, X)?, &factors.columns(), "columns")?;
-        form.restore(multiply(cx, &x, &form.matrices(factors.views().into_iter().map(Matrix::t)))?)
-    })
+    Product::Kronecker(collected(factors)).new_array(x.into(), options)
+}
+
+/// Like [`kron_mul`], but it writes the result to `out`, which must have its shape.
+///
+/// If `out` is in C or Fortran order, nothing of its size is allocated. After an overflow or a cancellation, its entries are unspecified.
+///
+/// ```
+/// use kronreg::ndarray::{Array2, array};
+/// let a = array![[1.0, 2.0], [0.0, 1.0]];
+/// let mut y = Array2::zeros((2, 2));
+/// kronreg::kron_mul_into([&a, &a], &Array2::<f64>::eye(2), &mut y, &Default::default())?;
+/// assert_eq!(y, a.dot(&a.t()));
+/// # Ok::<(), kronreg::Error>(())
+/// ```
+pub fn kron_mul_into<'a, 'b, D: Dimension>(
+    factors: impl IntoIterator<Item: Into<Tensor<'a>>>,
+    x: impl Into<Tensor<'b>>,
+    out: &mut ArrayRef<f64, D>,
+    options: &Options,
+) -> Result<()> {
+    Product::Kronecker(collected(factors)).write(x.into(), out.view_mut().into_dyn(), options)
 }
 
 /// `(A₁ ⊗ … ⊗ Aₙ)ᵀ x`, with `x` shaped as for [`kron_mul`].
@@ -48,13 +64,17 @@ pub fn kron_mul_transpose<'a, 'b>(
     x: impl Into<Tensor<'b>>,
     options: &Options,
 ) -> Result<ArrayD<f64>> {
-    let factors: Vec<Tensor<'_>> = factors.into_iter().map(Into::into).collect();
-    let arguments = || Checksum::of("kron_mul_transpose").and_tensors(&factors);
-    Call::on_all_processes(x.into(), options, Task::Product, arguments, |cx, x| {
-        let factors = Factors::new(cx, &factors)?;
-        let (x, form) = Form::of(Source::new(x, X)?, &factors.rows(), "rows")?;
-        form.restore(multiply(cx, &x, &form.matrices(factors.views()))?)
-    })
+    Product::Transposed(collected(factors)).new_array(x.into(), options)
+}
+
+/// Like [`kron_mul_transpose`], with `out` as for [`kron_mul_into`].
+pub fn kron_mul_transpose_into<'a, 'b, D: Dimension>(
+    factors: impl IntoIterator<Item: Into<Tensor<'a>>>,
+    x: impl Into<Tensor<'b>>,
+    out: &mut ArrayRef<f64, D>,
+    options: &Options,
+) -> Result<()> {
+    Product::Transposed(collected(factors)).write(x.into(), out.view_mut().into_dyn(), options)
 }
 
 /// `x ×ₙ matrix`: every fibre along axis `mode` is multiplied by `matrix`.
@@ -64,56 +84,22 @@ pub fn mode_product<'a, 'b>(
     mode: usize,
     options: &Options,
 ) -> Result<ArrayD<f64>> {
-    let matrix = [matrix.into()];
-    let arguments = || Checksum::of(("mode_product", mode)).and_tensors(&matrix);
-    Call::on_all_processes(x.into(), options, Task::Product, arguments, |cx, x| {
-        let x = Source::new(x, X)?;
-        let factor = Factor::new(cx, &Source::new(matrix[0].clone(), Name::Plain("the matrix"))?)?;
-        let matrix = factor.matrix();
-        let shape = x.shape();
-        let columns = matrix.ncols();
-        ensure!(
-            mode < shape.len(),
-            "there is no mode {} in x, of shape {}",
-            Index(mode),
-            tuple(shape)
-        );
-        ensure!(
-            shape[mode] == columns,
-            "the matrix has {columns} columns, but axis {} of x has {} entries",
-            Index(mode),
-            shape[mode]
-        );
-        let matrices: Dims<_> =
-            (0..shape.len()).map(|axis| (axis == mode).then(|| matrix.t())).collect();
-        standard(multiply(cx, &x, &matrices)?)
-    })
+    Product::Mode([matrix.into()], mode).new_array(x.into(), options)
 }
 
-const X: Name = Name::Plain("x");
+/// Like [`mode_product`], with `out` as for [`kron_mul_into`].
+pub fn mode_product_into<'a, 'b, D: Dimension>(
+    x: impl Into<Tensor<'a>>,
+    matrix: impl Into<Tensor<'b>>,
+    mode: usize,
+    out: &mut ArrayRef<f64, D>,
+    options: &Options,
+) -> Result<()> {
+    Product::Mode([matrix.into()], mode).write(x.into(), out.view_mut().into_dyn(), options)
+}
 
-/// Contracts the modes that shrink in a pass over `x`, and then expands the others.
-fn multiply(cx: &Context, x: &Source<'_>, matrices: &Operands<'_>) -> Result<ArrayD<f64>> {
-    if let Some(result) = x.contract_if_square(cx, matrices)? {
-        // An entry of x that is not finite spreads to the result, so x is searched only then.
-        return match scale::ensure_in_range(&result, "the product") {
-            Ok(()) => Ok(result),
-            Err(overflow) => Err(x.largest(cx).err().unwrap_or(overflow)),
-        };
-    }
-    // A sparse matrix can be cut only by its own rows.
-    let grows = |a: &Matrix<'_>| match *a {
-        Matrix::Dense(a) => a.ncols() > a.nrows(),
-        Matrix::Sparse { transposed, .. } => transposed,
-    };
-    let shrinking: Dims<_> = matrices.iter().map(|a| a.filter(|a| !grows(a))).collect();
-    let growing: Dims<_> = matrices.iter().map(|a| Some(a.filter(grows)?.t())).collect();
-    let (mut result, _) = x.contract_and_measure(cx, &shrinking)?;
-    if growing.iter().any(Option::is_some) {
-        result = expand(cx, result.view(), &growing)?;
-    }
-    scale::ensure_in_range(&result, "the product")?;
-    Ok(result)
+fn collected<'a>(factors: impl IntoIterator<Item: Into<Tensor<'a>>>) -> Vec<Tensor<'a>> {
+    factors.into_iter().map(Into::into).collect()
 }
 
 /// The entries of `(A₁ ⊗ … ⊗ Aₙ) x` at `rows`, by the paper's balanced split.
@@ -126,7 +112,7 @@ pub fn kron_mul_rows<'a, 'b>(
     rows: ArrayView2<'_, usize>,
     options: &Options,
 ) -> Result<ArrayD<f64>> {
-    let factors: Vec<Tensor<'_>> = factors.into_iter().map(Into::into).collect();
+    let factors = collected(factors);
     let arguments = || Checksum::of(("kron_mul_rows", Vec::from_iter(rows))).and_tensors(&factors);
     Call::on_all_processes(x.into(), options, Task::Product, arguments, |cx, x| {
         let factors = Factors::new(cx, &factors)?;
@@ -151,7 +137,7 @@ pub fn kron_mul_transpose_rows<'a, 'b>(
     rows: ArrayView2<'_, usize>,
     options: &Options,
 ) -> Result<ArrayD<f64>> {
-    let factors: Vec<Tensor<'_>> = factors.into_iter().map(Into::into).collect();
+    let factors = collected(factors);
     let arguments =
         || Checksum::of(("kron_mul_transpose_rows", Vec::from_iter(rows))).and_tensors(&factors);
     Call::on_all_processes(values.into(), options, Task::Product, arguments, |cx, values| {
@@ -206,7 +192,7 @@ pub fn predict_points<'a, 'b>(
     x: impl Into<Tensor<'b>>,
     options: &Options,
 ) -> Result<ArrayD<f64>> {
-    let factors: Vec<Tensor<'_>> = factors.into_iter().map(Into::into).collect();
+    let factors = collected(factors);
     let rows: Dims =
         factors.iter().map(|factor| factor.shape().first().copied().unwrap_or(0)).collect();
     let count = rows.first().copied().unwrap_or(0);

@@ -17,6 +17,7 @@ const MOST_COLUMNS: usize = i32::MAX as usize;
 const LARGEST_EXPONENT: f64 = 1e6;
 
 /// The covariance of the rotated coefficients is `multiple × 4^exponent` times what `entries` stands for.
+#[derive(Clone)]
 pub(crate) struct Covariance {
     pub(super) axes: Vec<CovarianceAxis>,
     pub(super) storage: Storage,
@@ -26,6 +27,7 @@ pub(crate) struct Covariance {
     pub(super) exponent: i32,
 }
 
+#[derive(Clone)]
 pub(super) struct CovarianceAxis {
     /// In C order. The caller's coefficients are this matrix times ours.
     pub rotation: Option<Array2<f64>>,
@@ -45,6 +47,13 @@ pub(super) enum Storage {
 const STORAGES: [Storage; 3] = [Storage::Band, Storage::Diagonal, Storage::Draws];
 
 impl Covariance {
+    pub(super) fn try_clone(&self) -> Result<Self> {
+        let rotations: usize =
+            self.axes.iter().flat_map(|axis| &axis.rotation).map(Array2::len).sum();
+        memory::check_allocatable(8.0 * (self.entries.len() + rotations) as f64)?;
+        Ok(self.clone())
+    }
+
     /// Multiplies it by the variance of the noise, `scaled × 4^exponent`, which may be NaN.
     pub(super) fn scale_by(&mut self, scaled: f64, exponent: i32) {
         self.multiple = if scaled.is_nan() { -1.0 } else { self.multiple * scaled };

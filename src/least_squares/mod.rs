@@ -5,10 +5,12 @@
 //! | solver | for | it reads |
 //! |---|---|---|
 //! | `spectral` | weights on whole slices at most, and no penalties | all of `b`: once, or twice for the loss of a nearly exact fit |
+//! | `complete` | one such problem, where the factors' structure allows a quicker way, or under bounds | the same, and once for each step of refinement |
 //! | `sampled` | the same, within `epsilon` | a number of entries that does not grow with `b` |
 //! | `weighted` | anything else | all of `b`, several times |
 
 mod bounds;
+mod complete;
 mod correction;
 mod covariance;
 mod dense_terms;
@@ -26,6 +28,7 @@ mod weighted;
 mod whitening;
 
 pub(crate) use bounds::Bounds;
+pub(crate) use complete::{Shortcut, solve_complete};
 pub(crate) use covariance::Covariance;
 pub(crate) use design::{Design, PreparedFactors};
 pub(crate) use iteration::IterationPlan;

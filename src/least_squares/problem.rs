@@ -3,7 +3,7 @@
 use super::dense_terms::DenseTerms;
 use super::design::Design;
 use super::plan::{Growth, plan};
-use super::response::{Response, ResponseCells};
+use super::response::{Response, ResponseCells, Separable};
 use super::solution::{Estimator, Query, Solution};
 use super::spectral::SpectralProblem;
 use super::weighted::{Observations, WeightedProblem};
@@ -12,15 +12,14 @@ use crate::kron::{Factors, Purpose};
 use crate::options::Options;
 use crate::route::{Attempt, RegressionRoute};
 use crate::runtime::Context;
-use crate::source::{Dims, Source};
-use crate::weights::Weights;
+use crate::source::Dims;
 
 /// A design, a response with its weights, and the penalties and dense terms of the options.
 ///
 /// It is solved for any strengths, from any start. For new weights, make another from the same
 /// factors, such as [`Design::Prepared`]. A start is in the caller's coefficients, so it carries over.
 pub(crate) struct LeastSquares<'a> {
-    pub route: RegressionRoute,
+    route: RegressionRoute,
     growth: Growth,
     solver: Solver<'a>,
     /// For each axis, whether it has a penalty.
@@ -30,7 +29,7 @@ pub(crate) struct LeastSquares<'a> {
 #[expect(clippy::large_enum_variant, reason = "there is one for each call")]
 enum Solver<'a> {
     Spectral(SpectralProblem<'a>),
-    /// One for each right-hand side.
+    /// One for each right-hand side, or one for all if they have the same weights.
     Weighted(Vec<WeightedProblem<'a>>),
 }
 
@@ -38,7 +37,7 @@ impl<'a> LeastSquares<'a> {
     /// A sampled route decomposes the factors only roughly, so an exact solve after it does that again.
     pub fn new(
         cx: &'a Context,
-        mut design: Design<'a>,
+        design: Design<'a>,
         response: &'a Response<'a>,
         options: &'a Options<'a>,
         growth: Growth,
@@ -52,15 +51,12 @@ impl<'a> LeastSquares<'a> {
                 WeightedProblem::new(cx, factors, terms, options, observe)
             };
         let solver = match &response.cells {
-            ResponseCells::Separable { source, root_weights, observed } => {
-                if root_weights.iter().any(Option::is_some) {
-                    design = Design::Fresh(design.into_factors()?.with_scaled_rows(root_weights)?);
-                }
+            ResponseCells::Separable(Separable { source, root_weights, observed }) => {
                 let purpose = match route.is_sampled() && terms.is_none() {
                     true => Purpose::Sampling { seed: options.seed },
                     false => Purpose::ExactSolve,
                 };
-                let spectrum = design.into_spectrum(cx, purpose)?;
+                let spectrum = design.with_scaled_rows(root_weights)?.into_spectrum(cx, purpose)?;
                 Solver::Spectral(SpectralProblem {
                     cx,
                     spectrum,
@@ -76,13 +72,22 @@ impl<'a> LeastSquares<'a> {
                 let observe = || Observations::of_list(weights.of_list(cx, list)?, &columns);
                 Solver::Weighted(vec![weighted(design.into_factors()?, 0, &observe)?])
             }
-            ResponseCells::Grids { parts, .. } => {
-                let of_side =
-                    |(side, (source, weights)): (usize, &'a (Source<'a>, Weights<'a>))| {
-                        let observe = || Observations::of_grid(cx, weights.grid(source));
-                        weighted(design.factors().try_clone()?, side, &observe)
-                    };
-                Solver::Weighted(parts.iter().enumerate().map(of_side).collect::<Result<_>>()?)
+            ResponseCells::Grids { whole, parts, common } => {
+                let grids = || parts.iter().map(|(source, weights)| weights.grid(source));
+                let of_side = |side: usize, sharers: usize| {
+                    let (source, weights) = &parts[side];
+                    let observe = || Observations::of_grid(cx, weights.grid(source), sharers);
+                    weighted(design.factors().try_clone()?, side, &observe)
+                };
+                let shared = match common {
+                    Some(weights) => of_side(0, parts.len())?
+                        .for_all_sides(weights.grid(whole), grids().collect())?,
+                    None => None,
+                };
+                Solver::Weighted(match shared {
+                    Some(problem) => vec![problem],
+                    None => (0..parts.len()).map(|side| of_side(side, 1)).collect::<Result<_>>()?,
+                })
             }
         };
         let is_penalized = match &solver {
@@ -120,6 +125,7 @@ impl Estimator for LeastSquares<'_> {
     fn solve(&mut self, query: Query<'_>) -> Result<Solution> {
         match &mut self.solver {
             Solver::Spectral(problem) => problem.solve(query),
+            Solver::Weighted(problems) if problems.len() == 1 => problems[0].solve(query),
             Solver::Weighted(problems) => {
                 let solve = |(side, problem): (usize, &WeightedProblem<'_>)| {
                     let start = query.start.map(|x| x.slice_move(ndarray::s![.., side..=side]));

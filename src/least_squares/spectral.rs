@@ -24,7 +24,7 @@ use crate::source::{Dims, Source};
 
 /// `‖b‖² − ‖Uᵀb‖²` carries a rounding error of about 1e-15 ‖b‖², so below this share of `‖b‖²` it has
 /// fewer than six good digits.
-const CANCELLED: f64 = 1e-9;
+pub(super) const CANCELLED: f64 = 1e-9;
 /// The same where `U` is not stored, as for a sparse factor, and so is less exactly orthonormal.
 const CANCELLED_IF_IMPLICIT: f64 = 1e-5;
 /// A sparse factor loses digits as the square of its condition number: above this, more than half.
@@ -33,12 +33,12 @@ const WORST_SPARSE_CONDITION: f64 = 1e4;
 /// The data in the left singular vectors of the factors.
 pub(super) struct Projection {
     /// `Uᵀb`, with one column for each right-hand side.
-    coefficients: Array2<f64>,
+    pub coefficients: Array2<f64>,
     /// `‖b‖²`.
-    squares: f64,
+    pub squares: f64,
     /// The share of `squares` by which a 32-bit pass may have changed the loss.
     rounding: f64,
-    /// `‖b − UUᵀb‖²`, if it has been computed from the residuals.
+    /// `‖b − UUᵀb‖²`, if it has been computed from the residuals, or is known to be zero.
     outside: Option<f64>,
 }
 
@@ -56,13 +56,14 @@ impl Projection {
             bases[mode] = Some(basis);
         }
         let Reduced { array: product, source_squares: squares, rounding, .. } =
-            data.reduce(cx, &bases, pass)?;
+            data.project(cx, &bases, pass)?;
         let axes = modes_first(modes, bases.len());
         let right_hand_sides = axes[modes.len()..].iter().map(|&axis| data.shape()[axis]).product();
         let product = into_matrix(product.permuted_axes(IxDyn(&axes)), right_hand_sides)?;
         let coefficients = spectrum.to_singular_vectors(cx, product)?;
         scale::ensure_in_range(&coefficients, data.name())?;
-        Ok(Self { coefficients, squares, rounding, outside: None })
+        let outside = (spectrum.spans_all() && rounding == 0.0).then_some(0.0);
+        Ok(Self { coefficients, squares, rounding, outside })
     }
 
     /// The minimizer in the whitened variable, whose Hessian is the identity: `fit ∘ Uᵀb`.
@@ -76,7 +77,7 @@ impl Projection {
     }
 
     /// The data's squared distance from the range of `K`. It may have cancelled to rounding error.
-    fn outside(&self) -> f64 {
+    pub fn outside(&self) -> f64 {
         self.outside.unwrap_or_else(|| match self.squares.is_finite() {
             true => (self.squares - squared_norm(&self.coefficients)).max(0.0),
             false => self.squares,
@@ -176,7 +177,7 @@ impl SpectralProblem<'_> {
         if is_rounded {
             report.took(Stage::SinglePrecision);
         }
-        if projection.outside.is_some() {
+        if projection.outside.is_some() && (is_rounded || !self.spectrum.spans_all()) {
             report.took(Stage::ResidualPass);
         }
         report.loss_is_exact = has_digits || projection.outside.is_some();
@@ -262,15 +263,23 @@ impl SpectralProblem<'_> {
         let Coefficients { mut x, y } = problem.whitening.coefficients(z)?;
         scale::shift_all(&mut x, self.response.exponent());
         scale::ensure_in_range(&x, "the solution")?;
-        let ranks = self.spectrum.numerical_ranks();
-        let columns = self.spectrum.columns();
-        if ranks != columns && ridge == 0.0 && self.terms.is_none() {
-            report.warn(format!(
-                "the factors have {} columns but ranks {}, so this is the solution of least norm",
-                tuple(columns),
-                tuple(ranks)
+        if ridge == 0.0 && self.terms.is_none() {
+            report.warn_of(least_norm_warning(
+                &self.spectrum.columns(),
+                &self.spectrum.numerical_ranks(),
             ));
         }
         Ok(Solution::new(x, y, report))
     }
+}
+
+pub(super) fn least_norm_warning(columns: &[usize], ranks: &[usize]) -> Option<String> {
+    let is_deficient = ranks != columns;
+    is_deficient.then(|| {
+        format!(
+            "the factors have {} columns but ranks {}, so this is the solution of least norm",
+            tuple(columns),
+            tuple(ranks)
+        )
+    })
 }

@@ -70,8 +70,11 @@ impl Options<'_> {
     }
 
     pub(crate) fn has_bounds(&self) -> bool {
-        let is_monotone = self.monotone.0.iter().any(|&direction| direction != 0);
-        is_monotone || !self.lower.is_empty() || !self.upper.is_empty()
+        self.is_monotone() || !self.lower.is_empty() || !self.upper.is_empty()
+    }
+
+    fn is_monotone(&self) -> bool {
+        self.monotone.0.iter().any(|&direction| direction != 0)
     }
 
     pub(crate) fn tunes_by_reml(&self) -> bool {
@@ -82,7 +85,7 @@ impl Options<'_> {
     pub(crate) fn needs_normal_equations(&self) -> bool {
         !self.penalties.is_empty()
             || self.standard_errors
-            || self.has_bounds()
+            || (self.has_bounds() && (self.is_monotone() || self.tune != Tune::None))
             || self.tunes_by_reml()
     }
 

@@ -9,9 +9,10 @@ use super::product::{
     Chain, Output, READ_WORK, SINGLE_RANGE, SINGLE_ROUNDING, by_loops, contraction_tiling,
     copied_tiling, is_tiny, rows_of, single_pays,
 };
+use crate::blas;
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::Precision;
-use crate::runtime::{Context, memory, volume};
+use crate::runtime::{Context, into_vec, volume};
 use crate::scale;
 use crate::source::{Block, Dims, Slab, Source, Strided, laid_out};
 
@@ -205,7 +206,7 @@ impl<'a> Source<'a> {
         let cut = slab.map_or(0, |slab| slab.axis);
         let first = slab.map_or(0, |slab| slab.first);
         slab.inspect(|slab| shape[cut] = slab.count());
-        let mut entries = memory::buffer::<f64>(&shape)?;
+        let mut entries = into_vec(blas::parallel_zeros(cx, &shape)?);
         let tiling = match self.is_mostly_copied() {
             true => copied_tiling(self.shape(), &order, &ranks),
             false => contraction_tiling(self.shape(), &order, &ranks),

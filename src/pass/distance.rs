@@ -2,7 +2,7 @@
 
 use ndarray::ArrayViewD;
 
-use super::expand::Expansion;
+use super::expand::{Expansion, expand, has_large_core};
 use super::kernel;
 use super::matrix::Operand;
 use super::product::{READ_WORK, SMALLEST_BLOCK};
@@ -23,22 +23,47 @@ impl Source<'_> {
         factors: &[Option<impl Operand<'m>>],
     ) -> Result<f64> {
         let order = self.begin_pass()?;
+        if self.takes_whole_model(cx, core.shape()) {
+            let fitted = expand(cx, core, factors)?;
+            let fitted = Strided::from(fitted.view());
+            let tiling = Tiling::contiguous(self.shape(), &order, SMALLEST_BLOCK);
+            return self.distance_from(cx, &tiling, |block, out| {
+                fitted.block(block).read(&order, out);
+                Ok(())
+            });
+        }
         let model = Expansion::new(core, factors, &order)?;
+        self.distance_from(cx, &model.tiling, |block, out| model.block(block, out))
+    }
+
+    /// Whether a model with this core is better formed whole, on all threads, than a block at a time.
+    pub(super) fn takes_whole_model(&self, cx: &Context, core: &[usize]) -> bool {
+        has_large_core(cx, core, self.shape()) && !self.cost().is_distributed
+    }
+
+    /// `model` writes a block of the fitted values.
+    fn distance_from(
+        &self,
+        cx: &Context,
+        tiling: &Tiling,
+        model: impl Fn(&Block, &mut [f64]) -> Result<()> + Sync,
+    ) -> Result<f64> {
+        let order = &tiling.order;
         let check = self.checker();
         let distance = |block: &Block, view: &Strided<'_>| {
             let mut both = memory::buffer(&[2, block.len()])?;
             let (data, fitted) = both.split_at_mut(block.len());
-            view.read(&order, data);
-            model.block(block, fitted)?;
+            view.read(order, data);
+            model(block, fitted)?;
             fitted.iter_mut().zip(&*data).for_each(|(fitted, data)| *fitted -= data);
             let squares = kernel::sum_of_squares(fitted);
             if !squares.is_finite() {
-                check(data, &|position| block.index(&order, position))?;
+                check(data, &|position| block.index(order, position))?;
             }
             Ok(squares)
         };
         let mut sum = Sum::default();
-        self.visit(cx, &model.tiling, DISTANCE_WORK, distance, |squares| sum.add(squares))?;
+        self.visit(cx, tiling, DISTANCE_WORK, distance, |squares| sum.add(squares))?;
         self.total_over_processes(sum.total())
     }
 

@@ -1,19 +1,23 @@
 //! From a small core to a large tensor, `core ×₁ A₁ … ×ₙ Aₙ`, block by block.
 
-use ndarray::{ArrayD, ArrayView2, ArrayViewD};
+use ndarray::{ArrayD, ArrayView2, ArrayViewD, ArrayViewMutD};
 
-use super::matrix::{Matrix, Operand, Operands};
-use super::product::{Chain, by_loops, contract_by_axes, is_tiny, rows_of};
+use super::matrix::{Matrix, Operand, Operands, all_dense};
+use super::product::{
+    Chain, Contents, by_loops, contract_whole_into, contracted_shape, entries_before_last, is_tiny,
+    rows_of,
+};
+use crate::blas;
 use crate::error::Result;
-use crate::runtime::{Context, Flat, memory};
+use crate::runtime::{Context, Flat, memory, volume};
 use crate::source::{Block, Dims, Layout, Source, Strided, Tiling, axis_order, chunks};
 
 /// Making any block reads the whole core, so a block is at least this many times as large.
 const BLOCK_PER_CORE: usize = 8;
 /// Otherwise it has this many entries, which stay in the L2 cache.
 const BLOCK: usize = 1 << 16;
-/// With fewer blocks than this, whole GEMMs keep the threads busier.
-const FEWEST_BLOCKS: usize = 4;
+/// Whole GEMMs for a long last axis may take this share of the result's memory besides.
+const MOST_SCRATCH: f64 = 0.2;
 /// The operations for each entry of the product, roughly, for deciding whether threads are worth waking.
 const WORK_PER_ENTRY: f64 = 20.0;
 
@@ -38,11 +42,20 @@ impl<'a> Expansion<'a> {
         factors: &[Option<impl Operand<'a>>],
         order: &[usize],
     ) -> Result<Self> {
+        let shape = expanded_shape(core.shape(), &Operand::all(factors));
+        let tiling = Tiling::contiguous(&shape, order, block_size(core.len()));
+        Self::with_tiling(core, factors, tiling)
+    }
+
+    pub fn with_tiling(
+        core: ArrayViewD<'_, f64>,
+        factors: &[Option<impl Operand<'a>>],
+        tiling: Tiling,
+    ) -> Result<Self> {
+        let order = &tiling.order;
         let ranks = Dims::from(core.shape());
         let factors = Operand::all(factors);
         let entries = Strided::from(core).widened(order)?;
-        let size = entries.len().saturating_mul(BLOCK_PER_CORE).max(BLOCK);
-        let tiling = Tiling::contiguous(&expanded_shape(&ranks, &factors), order, size);
         let lengths = factors.iter().zip(&tiling.extents).map(|(a, &n)| a.map(|_| n));
         let chain = Chain::growing(&ranks, order, &lengths.collect::<Dims<_>>());
         Ok(Self { core: entries, ranks, factors, chain, tiling })
@@ -62,31 +75,35 @@ impl<'a> Expansion<'a> {
     }
 }
 
-fn expanded_shape(ranks: &[usize], factors: &Operands<'_>) -> Dims {
+/// The entries of a block, if making one reads so many of the core.
+pub(super) fn block_size(core: usize) -> usize {
+    core.saturating_mul(BLOCK_PER_CORE).max(BLOCK)
+}
+
+pub(super) fn expanded_shape(ranks: &[usize], factors: &Operands<'_>) -> Dims {
     ranks.iter().zip(factors).map(|(&rank, a)| a.map_or(rank, |a| a.nrows())).collect()
 }
 
-/// The matrices, if they are all dense, and the core is so large that the product would be too few blocks to
-/// share among threads. No intermediate product may be larger than both the core and the result.
-fn for_large_core<'m>(
+/// Whether the product would be too few blocks to share among threads. A small core does not enlarge them.
+pub(super) fn has_large_core(cx: &Context, core: &[usize], product: &[usize]) -> bool {
+    volume(core) * BLOCK_PER_CORE as f64 >= BLOCK as f64
+        && volume(product) < cx.tuning.products.most_change_for_gemms * volume(core)
+}
+
+/// The matrices, if whole GEMMs with them are quicker than blocks.
+fn for_whole_gemms<'m>(
+    cx: &Context,
     ranks: &[usize],
     transposes: &Operands<'m>,
-) -> Option<Vec<ArrayView2<'m, f64>>> {
-    let core = memory::volume(ranks);
-    // A smaller core does not enlarge the blocks, which then stay in cache.
-    if core < (BLOCK / BLOCK_PER_CORE) as f64 {
-        return None;
-    }
-    let dense = |matrix: &Option<Matrix<'m>>| (*matrix)?.dense().filter(|a| !a.is_empty());
-    let matrices = transposes.iter().map(dense).collect::<Option<Vec<_>>>()?;
-    let mut size = core;
-    let mut largest = core;
-    for matrix in &matrices {
-        size = size / matrix.nrows() as f64 * matrix.ncols() as f64;
-        largest = largest.max(size);
-    }
-    let is_few_blocks = size < (FEWEST_BLOCKS * BLOCK_PER_CORE) as f64 * core;
-    (is_few_blocks && largest <= size.max(core)).then_some(matrices)
+) -> Option<Dims<Option<ArrayView2<'m, f64>>>> {
+    let matrices =
+        all_dense(transposes).filter(|all| all.iter().flatten().all(|a| !a.is_empty()))?;
+    let shape = contracted_shape(ranks, &matrices);
+    let has_long_fibres = matrices
+        .last()?
+        .is_some_and(|a| BLOCK / a.ncols() < cx.tuning.products.fewest_fibres_per_rank * a.nrows())
+        && entries_before_last(ranks, &matrices) <= MOST_SCRATCH * volume(&shape);
+    (has_large_core(cx, ranks, &shape) || has_long_fibres).then_some(matrices)
 }
 
 /// The whole product, in C order. Each factor has one row for each index of the result.
@@ -104,10 +121,48 @@ pub(crate) fn expand<'a>(
     if let Some(product) = Source::of(core.view()).contract_if_square(cx, &transposes)? {
         return Ok(product);
     }
-    if let Some(dense) = for_large_core(core.shape(), &transposes) {
-        return contract_by_axes(cx, core, &dense);
+    let mut out = blas::parallel_zeros(cx, &expanded_shape(core.shape(), &Operand::all(factors)))?;
+    expand_in_c_order(cx, core, &Operand::all(factors), out.view_mut(), Contents::Zeros)?;
+    Ok(out)
+}
+
+/// The same, written to `out`. Unless that is in C or Fortran order, it goes through a new array.
+pub(crate) fn expand_into<'a>(
+    cx: &Context,
+    core: ArrayViewD<'_, f64>,
+    factors: &[Option<impl Operand<'a>>],
+    mut out: ArrayViewMutD<'_, f64>,
+) -> Result<()> {
+    let mut factors = Operand::all(factors);
+    if out.is_standard_layout() {
+        expand_in_c_order(cx, core, &factors, out, Contents::Anything)
+    } else if out.t().is_standard_layout() {
+        factors.reverse();
+        expand_in_c_order(cx, core.t(), &factors, out.reversed_axes(), Contents::Anything)
+    } else {
+        out.assign(&expand(cx, core, &factors)?);
+        Ok(())
     }
-    let mut out = memory::zeros(&expanded_shape(core.shape(), &Operand::all(factors))[..])?;
+}
+
+fn expand_in_c_order(
+    cx: &Context,
+    core: ArrayViewD<'_, f64>,
+    factors: &Operands<'_>,
+    mut out: ArrayViewMutD<'_, f64>,
+    contents: Contents,
+) -> Result<()> {
+    let transposes: Dims<_> = factors.iter().map(|a| a.map(Matrix::t)).collect();
+    if let Some(matrices) = for_whole_gemms(cx, core.shape(), &transposes) {
+        let copy = (!core.is_standard_layout()).then(|| memory::copy(core.view())).transpose()?;
+        return contract_whole_into(
+            cx,
+            copy.as_ref().map_or(core.view(), |copy| copy.view()),
+            &matrices,
+            out,
+            contents,
+        );
+    }
     let order = axis_order(core.ndim(), Layout::RowMajor);
     let expansion = Expansion::new(core, factors, &order)?;
     let work = WORK_PER_ENTRY * out.len() as f64;
@@ -123,6 +178,5 @@ pub(crate) fn expand<'a>(
         });
     cx.for_each(work, tasks, |blocks| {
         blocks.into_iter().try_for_each(|(out, block)| expansion.block(&block, out))
-    })?;
-    Ok(out)
+    })
 }

@@ -120,6 +120,14 @@ impl<'a> Matrix<'a> {
     }
 }
 
+/// The same matrices, unless one is sparse.
+pub(crate) fn all_dense<'m>(matrices: &Operands<'m>) -> Option<Dims<Option<ArrayView2<'m, f64>>>> {
+    matrices
+        .iter()
+        .map(|matrix| matrix.map_or(Some(None), |matrix| matrix.dense().map(Some)))
+        .collect()
+}
+
 /// One [`Operand`] for each mode.
 pub(crate) type Operands<'a> = [Option<Matrix<'a>>];
 

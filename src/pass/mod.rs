@@ -10,16 +10,17 @@ pub(crate) mod kernel;
 mod matrix;
 mod model;
 mod product;
+mod projection;
 mod unfolding;
 mod weighted;
 
 pub(crate) use contraction::{Measure, PassOptions, Reduced};
-pub(crate) use expand::expand;
+pub(crate) use expand::{expand, expand_into};
 pub(crate) use kernel::{add_multiple, dot, squared_norm, sum_of_squares};
 pub(crate) use matrix::{Matrices, Matrix, Operand, Operands};
 pub(crate) use model::{Bases, Basis, OrthonormalModel};
 pub(crate) use product::{
-    SINGLE_FLOOR, SINGLE_ROUNDING, contract_by_axes, prepend_row, prepend_sparse_row,
+    SINGLE_FLOOR, SINGLE_ROUNDING, change_fibres, contract_by_axes, prepend_row, prepend_sparse_row,
 };
 pub(crate) use weighted::{GapFilling, Grid, ValueSummary, WeightMarginals};
 

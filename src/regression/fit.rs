@@ -14,7 +14,8 @@ use crate::call::Call;
 use crate::error::Result;
 use crate::kron::{Factors, Form, Places};
 use crate::least_squares::{
-    Bounds, Design, Growth, LeastSquares, PreparedFactors, Response, Solution,
+    Bounds, Design, Growth, LeastSquares, PreparedFactors, Response, Shortcut, Solution, plan,
+    solve_complete,
 };
 use crate::options::{Family, Options, Task};
 use crate::report::Report;
@@ -74,7 +75,9 @@ pub fn solve<'a, 'b>(
 pub struct Problem(PreparedFactors);
 
 impl Problem {
-    /// Decomposes the factors. It takes only `threads` and a progress listener.
+    /// Decomposes the factors for a solve without a ridge. It takes only `threads` and a progress listener.
+    ///
+    /// A ridge, a sample, `tune` or bounds need the factors' SVDs. The first such solve makes them, and they are kept.
     pub fn new<'a>(
         factors: impl IntoIterator<Item: Into<Tensor<'a>>>,
         options: &Options,
@@ -135,17 +138,27 @@ pub(crate) fn fit_with_open_report(
         let response = Response::new(call, &rows, response, options)?;
         check_response(&response, options, growth)?;
         let bounds = bounds(response.form)?;
-        let mut problem = LeastSquares::new(call, design, &response, options, growth)?;
-        let solution = match problem.solve_from_sample()? {
-            Some(Attempt::Done(solution)) => solution,
-            Some(Attempt::GaveWay(fallback)) => {
-                let mut solution = estimate(&mut problem, options, &bounds)?;
-                solution.report.took_first(fallback);
+        let route = plan(&response, options, growth);
+        let shortcut = match growth {
+            Growth::Adaptive => solve_complete(call, design, &response, &bounds, route, options)?,
+            _ => Shortcut::Declined(design, None),
+        };
+        let solution = match shortcut {
+            Shortcut::Solved(solution) => solution,
+            Shortcut::Declined(design, fallback) => {
+                let mut problem = LeastSquares::new(call, design, &response, options, growth)?;
+                let (mut solution, fallback) = match problem.solve_from_sample()? {
+                    Some(Attempt::Done(solution)) => (solution, fallback),
+                    Some(Attempt::GaveWay(fallback)) => {
+                        (estimate(&mut problem, options, &bounds)?, Some(fallback))
+                    }
+                    None => (estimate(&mut problem, options, &bounds)?, fallback),
+                };
+                fallback.inspect(|fallback| solution.report.took_first(fallback));
                 solution
             }
-            None => estimate(&mut problem, options, &bounds)?,
         };
-        (solution, response.form, problem.route, response.entries_read())
+        (solution, response.form, route, response.entries_read())
     } else {
         let counts = Counts::new(call, &rows, response, options)?;
         let bounds = bounds(counts.form)?;

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::sync::Arc;
 
-use ndarray::{ArrayView, Dimension};
+use ndarray::{ArrayView, ArrayViewD, Dimension};
 
 use super::Dims;
 use super::adjustments::{AxisScales, Filling};
@@ -195,6 +195,11 @@ impl<'a> Source<'a> {
 
     pub fn array(&self) -> Option<&Strided<'a>> {
         if let Store::Array(view) = &self.store { Some(view) } else { None }
+    }
+
+    /// The entries where they lie, if they are `f64` without a gap, and passes see them as they are.
+    pub fn in_place(&self) -> Option<ArrayViewD<'a, f64>> {
+        self.array().filter(|_| self.exponent() == 0 && self.is_as_stored())?.as_contiguous()
     }
 
     /// The sparse tensor itself, unless the source is weighed or filled.

@@ -101,6 +101,10 @@ impl Tensor<'static> {
             starts[0] == 0 && starts.is_sorted() && starts[lines] == count,
             "the starts of the sparse matrix must rise from the first to the end of its {count} values"
         );
+        if major == 0 && Sparse::are_canonical(shape[1], &starts, &indices, &values) {
+            return Sparse::from_canonical_rows(shape, starts, &indices, values)
+                .map(Self::from_sparse);
+        }
         let mut line_of = memory::buffer::<u32>(&[count])?;
         let runs = starts.windows(2).zip(0..=u32::MAX);
         runs.for_each(|(run, line)| line_of[run[0]..run[1]].fill(line));
@@ -123,7 +127,8 @@ fn numbers(tensor: Tensor<'_>, name: &'static str) -> Result<Vec<f64>> {
 
 fn whole_numbers(tensor: Tensor<'_>, name: &'static str) -> Result<Vec<usize>> {
     let numbers = numbers(tensor, name)?;
-    for (position, number) in numbers.iter().enumerate() {
+    let is_doubtful = |(_, number): &(usize, &f64)| f64::from(**number as u32) != **number;
+    for (position, number) in numbers.iter().enumerate().filter(is_doubtful) {
         ensure!(number.fract() == 0.0, "entry {} of {name} is not a whole number", Index(position));
         ensure!(*number >= 0.0, "entry {} of {name} is below {}", Index(position), Index(0));
     }

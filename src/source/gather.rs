@@ -6,13 +6,15 @@ use super::Dims;
 use super::checked::Source;
 use super::store::Store;
 use super::stores::{Layout, Strided, axis_order};
-use super::tiling::Block;
+use super::tiling::{Block, chunks};
 use crate::error::{Result, invalid, tuple};
-use crate::runtime::{Context, Flat, memory, shaped};
+use crate::runtime::{Context, Flat, memory, shaped, volume};
 use crate::scale;
 
 /// The entries of fibres that are read in one task.
 const FIBRE_BATCH: usize = 1 << 14;
+/// The entries that one task copies: a huge page, which two threads would otherwise both clear.
+const COPY_BATCH: usize = 1 << 18;
 /// The single entries that are read in one task.
 const ENTRY_BATCH: usize = 4096;
 /// The operations that reading an entry is worth, by itself and in a fibre, for deciding on threads.
@@ -152,9 +154,29 @@ impl Source<'_> {
 
     /// Like [`Source::to_vec`], but it fails on an entry that is not finite.
     pub fn to_finite_vec(&self, cx: &Context) -> Result<Vec<f64>> {
-        let entries = self.to_vec(cx)?;
-        let order = axis_order(self.shape().len(), Layout::RowMajor);
-        self.checker()(&entries, &|position| Block::whole(self.shape()).index(&order, position))?;
+        let shape = self.shape();
+        let order = axis_order(shape.len(), Layout::RowMajor);
+        let check = self.checker();
+        let Some(view) = self.array().filter(|_| volume(shape) > COPY_BATCH as f64) else {
+            let entries = self.to_vec(cx)?;
+            check(&entries, &|position| Block::whole(shape).index(&order, position))?;
+            return Ok(entries);
+        };
+        let mut entries = memory::buffer(shape)?;
+        let slice = entries.len() / shape[0];
+        let step = COPY_BATCH.div_ceil(slice);
+        let work = FIBRE_ENTRY_WORK * entries.len() as f64;
+        cx.for_each(
+            work,
+            chunks(shape[0], step).zip(entries.chunks_mut(step * slice)),
+            |(slices, entries)| {
+                let mut block = Block::whole(shape);
+                block.origin[0] = slices.start;
+                block.extents[0] = slices.len();
+                view.block(&block).read(&order, entries);
+                check(entries, &|position| block.index(&order, position))
+            },
+        )?;
         Ok(entries)
     }
 }

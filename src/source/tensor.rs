@@ -132,6 +132,12 @@ impl Tensor<'_> {
         if let Store::Array(view) = &self.0 { Some(view) } else { None }
     }
 
+    /// Where the entries of an array or a slab lie.
+    pub(crate) fn addresses(&self) -> Option<Range<usize>> {
+        let view = if let Store::Slab(slab) = &self.0 { &slab.local } else { self.view()? };
+        (!view.shape().contains(&0)).then(|| view.addresses())
+    }
+
     pub(crate) fn list(&self) -> Option<Arc<List>> {
         if let Store::Observed(list) = &self.0 { Some(list.clone()) } else { None }
     }

@@ -21,7 +21,7 @@ macro_rules! thresholds {
 mod regression;
 mod tucker;
 
-pub(crate) use regression::{FactorTuning, SamplingTuning, WeightedTuning};
+pub(crate) use regression::{CompleteTuning, FactorTuning, SamplingTuning, WeightedTuning};
 pub(crate) use tucker::{BasisTuning, GapTuning, SweepTuning};
 
 thresholds! {
@@ -31,6 +31,8 @@ thresholds! {
         products: ProductTuning = ProductTuning::MEASURED,
         /// The decomposition of a regression's factors.
         factors: FactorTuning = FactorTuning::MEASURED,
+        /// One exact solve on a complete grid.
+        complete: CompleteTuning = CompleteTuning::MEASURED,
         /// A regression's sample, beside the exact pass.
         sampling: SamplingTuning = SamplingTuning::MEASURED,
         /// The normal equations.
@@ -60,6 +62,14 @@ thresholds! {
         most_square_aspect: usize = 2,
         /// Below this many entries the tensor stays in cache, and a pass is as quick as whole GEMMs.
         fewest_entries_for_gemms: f64 = 1e4,
+        /// The same holds for matrices of any shape if the larger side of the product is less than this many times the
+        /// smaller. A pass would then have too few blocks for the threads.
+        most_change_for_gemms: f64 = 32.0,
+        /// That needs a matrix with this many rows and columns. Smaller ones do not reach GEMM's speed.
+        least_side_for_gemms: usize = 32,
+        /// Whole GEMMs also beat the blocks of an expansion whose last axis is so long that a block has fewer of its fibres
+        /// than this for each unit of its rank. Each block would repeat much of the work on that axis.
+        fewest_fibres_per_rank: usize = 8,
         /// Scattering one nonzero of a sparse tensor, besides its products.
         nonzero_cost: f64 = 30.0,
         /// Writing out one cell of a sparse tensor for a dense pass.

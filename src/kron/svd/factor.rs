@@ -2,7 +2,7 @@
 
 use ndarray::{Array2, ArrayView2, s};
 
-use super::plan::{Purpose, plan};
+use super::plan::{Purpose, may_be_rough, plan};
 use super::tall::{sign_embedding, svd_by_gram, svd_by_qr};
 use crate::blas::{self, Svd};
 use crate::error::Result;
@@ -23,7 +23,7 @@ pub(crate) struct FactorSvd {
     pub v: Array2<f64>,
     pub exponent: i32,
     /// The power of two that was taken out of the factor before its SVD.
-    outer: i32,
+    pub outer: i32,
     /// Whether `U` is only roughly orthonormal.
     pub approximate: bool,
     /// The factor, if `U` is approximate and `left_basis` is `U` itself.
@@ -43,26 +43,39 @@ impl FactorSvd {
     pub fn new(cx: &Context, mut factor: Factor, count: usize, purpose: Purpose) -> Result<Self> {
         let outer = factor.normalize()?;
         let rows = factor.matrix().nrows();
-        let route = plan(factor.matrix(), count, purpose, &cx.tuning.factors);
+        let tuning = &cx.tuning.factors;
+        let mut route = plan(&factor, count, purpose, tuning);
+        let is_rough = route == FactorRoute::GramEigen
+            && may_be_rough(factor.matrix(), count, purpose, tuning);
+        let is_sketched = route == FactorRoute::SketchedSvd;
+        if !is_sketched && route != FactorRoute::SparseGram {
+            factor = Factor::Dense(factor.into_dense()?);
+        }
         let planned = match (route, &factor, purpose) {
             (FactorRoute::SketchedSvd, _, Purpose::Sampling { seed }) => {
                 Some(Svd::new(cx, sign_embedding(cx, factor.matrix(), seed)?.view())?)
             }
-            (FactorRoute::GramEigen, Factor::Dense(dense), _) => {
+            (_, Factor::Sparse(sparse), _) => svd_by_gram(cx, sparse)?,
+            (FactorRoute::GramEigen, Factor::Dense(dense), _) if is_rough => {
                 Svd::approximate(cx, dense.view())?
             }
-            (FactorRoute::SparseGram, Factor::Sparse(sparse), _) => svd_by_gram(cx, sparse)?,
+            (FactorRoute::GramEigen, Factor::Dense(dense), _) => Svd::by_gram(cx, dense.view())?,
+            (FactorRoute::SymmetricEigen, Factor::Dense(dense), _) => {
+                Svd::of_symmetric(cx, dense.view())?
+            }
             (_, Factor::Dense(dense), _) => Some(Svd::new(cx, dense.view())?),
-            (_, sparse, _) => Some(Svd::new(cx, sparse.to_dense()?.view())?),
         };
-        let fell_back = planned.is_none();
+        let approximate = is_sketched || (is_rough && planned.is_some());
+        // The exact eigenvector routes decline by a look at the entries, before any real work.
+        let fell_back = planned.is_none() && (is_rough || route == FactorRoute::SparseGram);
+        if planned.is_none() && !fell_back {
+            route = FactorRoute::Svd;
+        }
         let Svd { u, mut sigma, mut v } = match (planned, &factor) {
             (Some(svd), _) => svd,
             (None, Factor::Dense(dense)) => Svd::new(cx, dense.view())?,
             (None, Factor::Sparse(sparse)) => svd_by_qr(cx, sparse)?,
         };
-        let is_sketched = route == FactorRoute::SketchedSvd;
-        let approximate = is_sketched || (route == FactorRoute::GramEigen && !fell_back);
         let short = sigma.len();
         let rank = numerical_rank(factor.matrix(), &sigma, &v).max(1);
         v.slice_collapse(s![.., ..rank]);
@@ -113,21 +126,43 @@ impl FactorSvd {
         }
     }
 
-    /// The same factor, decomposed again if `U` is approximate.
-    pub fn into_exact(self, cx: &Context) -> Result<Self> {
+    /// The factor decomposed again, if `U` is approximate.
+    pub fn to_exact(&self, cx: &Context) -> Result<Option<Self>> {
         if !self.approximate {
-            return Ok(self);
+            return Ok(None);
         }
-        let exact = Self::exact(cx, self.original.unwrap_or(self.left_basis))?;
-        Ok(Self { exponent: exact.exponent + self.outer, ..exact })
+        let factor = self.original.as_ref().unwrap_or(&self.left_basis).try_clone()?;
+        Ok(Some(Self::exact(cx, factor)?.times_power_of_two(self.outer)))
     }
+
+    pub fn times_power_of_two(self, exponent: i32) -> Self {
+        Self { exponent: self.exponent + exponent, outer: self.outer + exponent, ..self }
+    }
+
+    pub fn numerical_rank(&self) -> usize {
+        if self.sigma[0] > 0.0 { self.sigma.len() } else { 0 }
+    }
+
+    /// Whether `U` is square, so that it leaves no residual.
+    pub fn spans_axis(&self) -> bool {
+        self.numerical_rank() == self.left_basis.matrix().nrows() && self.coefficients.is_none()
+    }
+
+    /// The condition number, if `U` is not stored.
+    pub fn implicit_condition(&self) -> Option<f64> {
+        self.coefficients.as_ref().map(|_| self.sigma[0] / self.sigma[self.sigma.len() - 1])
+    }
+}
+
+/// A singular value below this share of the largest is rounding error.
+pub(crate) fn rank_cutoff(rows: usize, columns: usize) -> f64 {
+    f64::EPSILON * rows.max(columns).min(LONGEST_SIDE_COUNTED).max(rows.min(columns)) as f64
 }
 
 /// The number of leading singular values that are not rounding error.
 fn numerical_rank(factor: Matrix<'_>, sigma: &[f64], v: &Array2<f64>) -> usize {
     let (rows, columns) = factor.dim();
-    let rounding =
-        f64::EPSILON * rows.max(columns).min(LONGEST_SIDE_COUNTED).max(sigma.len()) as f64;
+    let rounding = rank_cutoff(rows, columns);
     let rank = sigma.partition_point(|&value| value > rounding * sigma[0]);
     if rank == sigma.len() || rows < columns || columns > blas::JACOBI_COLUMNS {
         return rank;

@@ -1,6 +1,7 @@
 //! The planner of one factor's decomposition.
 
 use super::tall::SKETCH_ROWS;
+use crate::kron::factors::Factor;
 use crate::pass::Matrix;
 use crate::route::FactorRoute;
 use crate::tuning::FactorTuning;
@@ -17,22 +18,38 @@ pub(crate) enum Purpose {
 
 /// `count` is the number of factors in the product.
 pub(crate) fn plan(
-    factor: Matrix<'_>,
+    factor: &Factor,
     count: usize,
     purpose: Purpose,
     tuning: &FactorTuning,
 ) -> FactorRoute {
-    let (rows, columns) = factor.dim();
-    let may_be_rough = purpose != Purpose::ExactSolve;
-    let is_tall = rows >= tuning.rows_per_column_for_gram * columns;
-    match factor {
-        _ if may_be_rough && sketch_pays(factor, tuning) => FactorRoute::SketchedSvd,
-        // A single factor that is read whole leaves a sample nothing to save, so the exact solve follows.
-        Matrix::Dense(_) if may_be_rough && is_tall && count > 1 => FactorRoute::GramEigen,
+    let matrix = factor.matrix();
+    let (rows, columns) = matrix.dim();
+    let is_large = rows.min(columns) >= tuning.least_columns_for_eigen;
+    match matrix {
+        _ if purpose != Purpose::ExactSolve && sketch_pays(matrix, tuning) => {
+            FactorRoute::SketchedSvd
+        }
+        Matrix::Dense(_) if may_be_rough(matrix, count, purpose, tuning) => FactorRoute::GramEigen,
         // A squarer one is no larger than its Gram matrix and eigenvectors once it is made dense.
         Matrix::Sparse { .. } if rows >= 2 * columns => FactorRoute::SparseGram,
+        _ if is_large && factor.is_symmetric() => FactorRoute::SymmetricEigen,
+        // It gives way to the SVD if the singular values fall off quickly.
+        _ if is_large => FactorRoute::GramEigen,
         _ => FactorRoute::Svd,
     }
+}
+
+/// Whether the eigenvectors of the Gram matrix may leave `U` only roughly orthonormal.
+pub(super) fn may_be_rough(
+    factor: Matrix<'_>,
+    count: usize,
+    purpose: Purpose,
+    tuning: &FactorTuning,
+) -> bool {
+    let is_tall = factor.nrows() >= tuning.rows_per_column_for_gram * factor.ncols();
+    // A single factor that is read whole leaves a sample nothing to save, so the exact solve follows.
+    purpose != Purpose::ExactSolve && is_tall && count > 1
 }
 
 /// Whether sketching is several times quicker than decomposing.

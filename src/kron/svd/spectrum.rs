@@ -1,32 +1,28 @@
 //! The SVD of a Kronecker product, `K = (⊗Uₙ)(⊗Σₙ)(⊗Vₙ)ᵀ`, from those of its factors.
 
+use std::sync::Arc;
+
 use ndarray::{Array, Array2, ArrayView2, Dimension};
 
 use super::factor::FactorSvd;
 use super::plan::Purpose;
 use crate::error::Result;
+use crate::kron::factors::decompose_each;
 use crate::kron::{Factor, Factors, Form, into_matrix};
 use crate::pass::{Matrix, dot, expand};
 use crate::report::Report;
-use crate::route::Fallback;
-use crate::runtime::{Context, Flat, memory, volume};
+use crate::route::{self, Fallback};
+use crate::runtime::{Context, Flat, memory};
 use crate::scale;
 use crate::source::Dims;
 
-/// A large factor with this many rows for each column is decomposed by all the threads together.
-/// Otherwise each thread takes a factor.
-const TALL_FOR_THREADS: usize = 64;
-const LARGE_FACTOR: usize = 1 << 17;
-/// So does one that is this share of all the work, if that is this many operations: tens of milliseconds.
-const DOMINANT_SHARE: f64 = 0.6;
-const SHARED_WORK: f64 = 1e9;
 /// The square of a number above this does not underflow.
 const SAFE_TO_SQUARE: f64 = 1e-150;
 
 /// The rank cut-off is applied to each factor, so the condition numbers do not multiply into it.
 ///
 /// Small quantities are matrices in C order: flat, with one column for each right-hand side.
-pub(crate) struct Spectrum(Vec<FactorSvd>);
+pub(crate) struct Spectrum(Vec<Arc<FactorSvd>>);
 
 impl Spectrum {
     pub fn new(cx: &Context, factors: Factors) -> Result<Self> {
@@ -35,44 +31,25 @@ impl Spectrum {
 
     pub fn for_purpose(cx: &Context, factors: Factors, purpose: Purpose) -> Result<Self> {
         let count = factors.0.len();
-        let mut modes = Vec::with_capacity(count);
-        let dims: Dims<_> = factors.views().iter().map(Matrix::dim).collect();
-        let is_tall = |&(rows, columns): &(usize, usize)| {
-            rows >= TALL_FOR_THREADS * columns && rows * columns >= LARGE_FACTOR
-        };
-        if dims.iter().any(is_tall) {
-            for factor in factors.0 {
-                modes.push(FactorSvd::new(cx, factor, count, purpose)?);
-            }
-        } else {
-            let work_of =
-                |&(rows, columns): &(usize, usize)| 8.0 * volume(&[rows, columns, columns]);
-            let works: Dims<f64> = dims.iter().map(work_of).collect();
-            let work: f64 = works.iter().sum();
-            // The threads that have finished the other factors can help with one that outlasts them.
-            let dominant =
-                works.iter().position(|&own| own > DOMINANT_SHARE * work && own > SHARED_WORK);
-            let mut tasks: Vec<_> = factors.0.into_iter().enumerate().collect();
-            tasks.rotate_left(dominant.unwrap_or(0));
-            let threads = cx.threads();
-            let tuning = cx.tuning;
-            let decompose = |(mode, factor)| {
-                let threads = if Some(mode) == dominant { threads } else { 1 };
-                FactorSvd::new(&Context::new(Some(threads), None, tuning), factor, count, purpose)
-            };
-            cx.fold(work, tasks.into_iter(), decompose, |mode| modes.push(mode))?;
-            modes.rotate_right(dominant.unwrap_or(0));
-        }
-        Ok(Self(modes))
+        decompose_each(cx, factors.0, |cx, _, factor| FactorSvd::new(cx, factor, count, purpose))
+            .map(Self)
+    }
+
+    /// The exact one, where some factors have been decomposed already.
+    pub fn completing(
+        cx: &Context,
+        factors: &Factors,
+        known: Vec<Option<Arc<FactorSvd>>>,
+    ) -> Result<Self> {
+        let others = factors.0.iter().zip(&known).filter(|(_, svd)| svd.is_none());
+        let others = Factors(others.map(|(factor, _)| factor.try_clone()).collect::<Result<_>>()?);
+        let mut others = Self::new(cx, others)?.0.into_iter();
+        Ok(Self(known.into_iter().filter_map(|svd| svd.or_else(|| others.next())).collect()))
     }
 
     /// Adds how each factor was decomposed to the report's route.
     pub fn describe(&self, report: &mut Report) {
-        let mut step = String::from("factors: ");
-        for (number, mode) in self.0.iter().enumerate() {
-            step.extend([if number > 0 { ", " } else { "" }, mode.route.as_ref()]);
-        }
-        report.took(step);
+        report.took(route::of_factors(self.0.iter().map(|mode| mode.route)));
         if self.0.iter().any(|mode| mode.fell_back) {
             report.took(Fallback::IllConditionedGram);
         }
@@ -80,14 +57,20 @@ impl Spectrum {
 
     /// Decomposes again each factor whose SVD is approximate.
     pub fn make_exact(&mut self, cx: &Context) -> Result<()> {
-        let modes = std::mem::take(&mut self.0).into_iter();
-        self.0 = modes.map(|mode| mode.into_exact(cx)).collect::<Result<_>>()?;
+        for mode in 0..self.0.len() {
+            let Some(exact) = self.0[mode].to_exact(cx)?.map(Arc::new) else { continue };
+            let rough = self.0[mode].clone();
+            self.0
+                .iter_mut()
+                .filter(|own| Arc::ptr_eq(own, &rough))
+                .for_each(|own| *own = exact.clone());
+        }
         Ok(())
     }
 
     /// Decomposes one factor anew, and keeps the others.
     pub fn replace(&mut self, cx: &Context, mode: usize, factor: Array2<f64>) -> Result<()> {
-        self.0[mode] = FactorSvd::exact(cx, Factor::Dense(factor))?;
+        self.0[mode] = FactorSvd::exact(cx, Factor::Dense(factor))?.into();
         Ok(())
     }
 
@@ -96,15 +79,19 @@ impl Spectrum {
         self.implicit_condition().is_none()
     }
 
+    /// Whether `U` is square, so that it leaves no residual.
+    pub fn spans_all(&self) -> bool {
+        self.0.iter().all(|mode| mode.spans_axis())
+    }
+
     /// The largest condition number of a factor whose basis is not explicit.
     pub fn implicit_condition(&self) -> Option<f64> {
-        let implicit = self.0.iter().filter(|mode| mode.coefficients.is_some());
-        implicit.map(|mode| mode.sigma[0] / mode.sigma[mode.sigma.len() - 1]).reduce(f64::max)
+        self.0.iter().filter_map(|mode| mode.implicit_condition()).reduce(f64::max)
     }
 
     /// The orthonormal bases `Uₙ` of an explicit spectrum, in C order.
     pub fn bases(&self) -> Dims<ArrayView2<'_, f64>> {
-        self.0.iter().map(FactorSvd::basis).collect()
+        self.0.iter().map(|mode| mode.basis()).collect()
     }
 
     /// Each `Uₙ` with its entries squared.
@@ -154,6 +141,16 @@ impl Spectrum {
         self.multiply(cx, c, |mode| mode.coefficients.as_ref().map(|coefficients| coefficients.t()))
     }
 
+    /// `V c`.
+    pub fn combine_right_vectors(&self, cx: &Context, c: Array2<f64>) -> Result<Array2<f64>> {
+        self.multiply(cx, c, |mode| Some(mode.v.view()))
+    }
+
+    /// `Vᵀx`.
+    pub fn to_right_vectors(&self, cx: &Context, x: Array2<f64>) -> Result<Array2<f64>> {
+        self.multiply(cx, x, |mode| Some(mode.v.t()))
+    }
+
     /// The product with a Kronecker product, in which a missing matrix is the identity on the rank.
     fn multiply(
         &self,
@@ -172,8 +169,12 @@ impl Spectrum {
         }
         let form = Form::with_right_hand_sides(c.ncols());
         let c = form.shaped(c, self.0.iter().map(|mode| dim(mode).1));
-        let matrices: Dims<_> =
-            self.0.iter().map(&matrix).chain(form.right_hand_sides.map(|_| None)).collect();
+        let matrices: Dims<_> = self
+            .0
+            .iter()
+            .map(|mode| matrix(mode))
+            .chain(form.right_hand_sides.map(|_| None))
+            .collect();
         into_matrix(expand(cx, c.view(), &matrices)?, form.count())
     }
 
@@ -192,12 +193,12 @@ impl Spectrum {
 
     /// The numerical rank of each factor, which may be 0.
     pub fn numerical_ranks(&self) -> Dims {
-        self.0.iter().map(|mode| if mode.sigma[0] > 0.0 { mode.sigma.len() } else { 0 }).collect()
+        self.0.iter().map(|mode| mode.numerical_rank()).collect()
     }
 
     /// The mean of the squared singular values.
     pub fn mean_squared_singular_value(&self) -> f64 {
-        let mean = |mode: &FactorSvd| {
+        let mean = |mode: &Arc<FactorSvd>| {
             mode.sigma.iter().map(|sigma| sigma * sigma).sum::<f64>() / mode.sigma.len() as f64
         };
         scale::shift(self.0.iter().map(mean).product(), 2 * self.exponent())
@@ -246,7 +247,7 @@ pub(crate) struct Direction {
     /// √λ / h.
     pub penalty: f64,
     /// 2ᵉ / h.
-    inverse: f64,
+    pub inverse: f64,
 }
 
 /// The change of variables `z = h ∘ Vᵀx`, which turns the loss into
@@ -257,7 +258,8 @@ pub(crate) struct RidgeFilter<'s> {
     pub spectrum: &'s Spectrum,
     /// In C order over the ranks.
     pub directions: Vec<Direction>,
-    exponent: i32,
+    /// The `e` of each direction.
+    pub exponent: i32,
 }
 
 impl RidgeFilter<'_> {
@@ -271,7 +273,7 @@ impl RidgeFilter<'_> {
     /// `x` from its whitened form `z`.
     pub fn solution(&self, mut z: Array2<f64>) -> Result<Array2<f64>> {
         self.multiply(&mut z, |direction| direction.inverse);
-        let mut x = self.spectrum.multiply(self.cx, z, |mode| Some(mode.v.view()))?;
+        let mut x = self.spectrum.combine_right_vectors(self.cx, z)?;
         scale::shift_all(&mut x, -self.exponent);
         scale::ensure_in_range(&x, "the solution")?;
         Ok(x)
@@ -290,7 +292,7 @@ impl RidgeFilter<'_> {
     /// The part of `x` that no `z` gives.
     pub fn null_part(&self, x: Array2<f64>) -> Result<Array2<f64>> {
         let kept = self.rotated(x.view(), |direction| f64::from(direction.inverse > 0.0), 0)?;
-        Ok(x - self.spectrum.multiply(self.cx, kept, |mode| Some(mode.v.view()))?)
+        Ok(x - self.spectrum.combine_right_vectors(self.cx, kept)?)
     }
 
     /// `2ᵉ by ∘ Vᵀx`.
@@ -300,7 +302,7 @@ impl RidgeFilter<'_> {
         by: fn(&Direction) -> f64,
         exponent: i32,
     ) -> Result<Array2<f64>> {
-        let mut z = self.spectrum.multiply(self.cx, memory::copy(x)?, |mode| Some(mode.v.t()))?;
+        let mut z = self.spectrum.to_right_vectors(self.cx, memory::copy(x)?)?;
         self.multiply(&mut z, by);
         scale::shift_all(&mut z, exponent);
         scale::ensure_in_range(&z, "a dense term, on the scale of the factors,")?;

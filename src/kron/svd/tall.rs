@@ -60,8 +60,9 @@ pub(crate) fn svd_by_gram(cx: &Context, sparse: &Sparse) -> Result<Option<Svd>> 
     cx.fold(work, chunks(rows, (columns * columns).max(FEWEST_GRAM_ROWS)), part, |part| {
         gram += &part
     })?;
-    let (eigenvalues, v) = blas::eigen(gram.view(), columns)?;
-    let is_accurate = eigenvalues[columns - 1] > WELL_CONDITIONED_GRAM * eigenvalues[0];
+    let (eigenvalues, v) = blas::symmetric_eigen(cx, gram.view())?;
+    let is_accurate =
+        eigenvalues.iter().all(|&value| value > WELL_CONDITIONED_GRAM * eigenvalues[0]);
     let sigma = eigenvalues.into_iter().map(f64::sqrt).collect();
     Ok(is_accurate.then(|| Svd { u: Array2::zeros((0, 0)), sigma, v }))
 }

@@ -7,6 +7,7 @@
 
 mod across;
 mod along;
+mod outer;
 #[cfg(test)]
 mod tests;
 mod tile;
@@ -15,6 +16,7 @@ use pulp::{Simd, WithSimd};
 
 pub(super) use across::Across;
 pub(super) use along::{Along, Packed};
+pub(super) use outer::{MOST_TERMS, Outer};
 
 use crate::runtime::float::Float;
 use crate::runtime::simd;

@@ -1,5 +1,5 @@
 //! How mode products are computed: a `chain` of them on each block, and the special cases of tiny
-//! tensors, square factors, sparse operands and 32-bit arithmetic.
+//! tensors, square factors, `whole` tensors in memory, sparse operands and 32-bit arithmetic.
 
 mod block_shape;
 mod chain;
@@ -11,6 +11,7 @@ mod sparse_matrix;
 mod sparse_tensor;
 mod square;
 mod tiny;
+mod whole;
 
 pub(crate) use block_shape::{READ_WORK, SMALLEST_BLOCK, contraction_tiling, copied_tiling};
 pub(crate) use chain::{Chain, rows_of};
@@ -19,3 +20,7 @@ pub(crate) use output::Output;
 pub(crate) use single::{SINGLE_FLOOR, SINGLE_RANGE, SINGLE_ROUNDING, single_pays};
 pub(crate) use square::contract_by_axes;
 pub(crate) use tiny::{by_loops, is_tiny};
+
+pub(crate) use whole::{
+    Contents, change_fibres, contract_whole_into, contracted_shape, entries_before_last,
+};

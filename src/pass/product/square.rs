@@ -91,7 +91,7 @@ fn rotating_products(
         let (buffer, kept_share) =
             match spare.filter(|spare| spare.len() == fibres * factor.ncols()) {
                 Some(spare) => (spare, 0.0),
-                None => (memory::buffer(&[fibres, factor.ncols()])?, 1.0),
+                None => (into_vec(blas::parallel_zeros(cx, &[fibres, factor.ncols()])?), 1.0),
             };
         let mut to = shaped((fibres, factor.ncols()), buffer);
         let least_rows = FEWEST_TASK_ROWS.max(factor.ncols() / 2);

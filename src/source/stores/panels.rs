@@ -14,6 +14,8 @@ use crate::source::Dims;
 
 /// The most bytes of a row that are fetched in advance. The hardware follows a longer one by itself.
 const PREFETCHED_BYTES: usize = 8192;
+/// Rows are fetched at most this far ahead, which is a panel's depth. Any further, they would be gone again when they are read.
+const PREFETCHED_ROWS: usize = 32;
 const CACHE_LINE_BYTES: usize = 64;
 
 /// Several axes counted as one, as (length, stride) pairs with the fastest first. Axes that
@@ -88,7 +90,7 @@ unsafe fn widen<F: Float>(
                     if stride == 1 {
                         // The next panel most likely lies below these rows, or after this run.
                         let later = from.wrapping_offset(if next_length > 1 {
-                            next_length as isize * next_stride
+                            next_length.min(PREFETCHED_ROWS) as isize * next_stride
                         } else {
                             part.len() as isize
                         });

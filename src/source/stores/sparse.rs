@@ -10,6 +10,7 @@ use crate::runtime::memory;
 use crate::source::{Block, Dims, MAX_ORDER};
 
 /// Distinct finite entries in C order, grouped by their first index. With two axes this is CSR.
+#[derive(PartialEq)]
 pub(crate) struct Sparse {
     pub shape: Dims,
     starts: Vec<usize>,
@@ -65,14 +66,19 @@ impl Sparse {
         let width = shape.len() - 1;
         let index = &index;
         let tail = |entry: usize| (1..=width).map(move |axis| index(entry, axis) as u32);
+        // A matrix is the common case, and is several times quicker without the iterators.
+        let compare = |a: usize, b: usize| match width {
+            1 => index(a, 1).cmp(&index(b, 1)),
+            _ => tail(a).cmp(tail(b)),
+        };
         let mut rest = memory::buffer(&[given.len(), width])?;
         let mut values = memory::buffer(&[given.len()])?;
         let mut count = 0;
         for first in 0..shape[0] {
             let group = &mut sorted[starts[first]..starts[first + 1]];
             starts[first] = count;
-            group.sort_unstable_by(|&a, &b| tail(a).cmp(tail(b)).then(a.cmp(&b)));
-            for repeats in group.chunk_by(|&a, &b| tail(a).eq(tail(b))) {
+            group.sort_unstable_by(|&a, &b| compare(a, b).then(a.cmp(&b)));
+            for repeats in group.chunk_by(|&a, &b| compare(a, b).is_eq()) {
                 let places = rest[count * width..].iter_mut();
                 places.zip(tail(repeats[0])).for_each(|(to, from)| *to = from);
                 values[count] = repeats.iter().map(|&entry| given[entry]).sum::<f64>();
@@ -88,6 +94,31 @@ impl Sparse {
         rest.truncate(count * width);
         values.truncate(count);
         Ok(Self { shape: shape.into(), starts, rest, values })
+    }
+
+    /// Whether these compressed rows are already as this type keeps them: in range, rising, and without zeros.
+    pub fn are_canonical(
+        columns: usize,
+        starts: &[usize],
+        indices: &[usize],
+        values: &[f64],
+    ) -> bool {
+        let is_canonical = |row: &[usize]| {
+            row.is_sorted_by(|a, b| a < b) && row.last().is_none_or(|&last| last < columns)
+        };
+        starts.len().max(columns) <= u32::MAX as usize
+            && starts.windows(2).all(|run| is_canonical(&indices[run[0]..run[1]]))
+            && !values.contains(&0.0)
+    }
+
+    pub fn from_canonical_rows(
+        shape: [usize; 2],
+        starts: Vec<usize>,
+        indices: &[usize],
+        values: Vec<f64>,
+    ) -> Result<Self> {
+        let rest = memory::collect(indices.iter().map(|&index| index as u32))?;
+        Ok(Self { shape: Dims::from_slice(&shape), starts, rest, values })
     }
 
     /// The same cells with other values.

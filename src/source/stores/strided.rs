@@ -2,8 +2,9 @@
 #![allow(unsafe_code)]
 
 use std::marker::PhantomData;
+use std::ops::Range;
 
-use ndarray::{ArrayView, Dimension};
+use ndarray::{ArrayView, ArrayViewD, Dimension, IxDyn};
 
 use super::element::{Element, ElementType, Stored, WithStored};
 use crate::error::{Result, ensure, tuple};
@@ -151,6 +152,34 @@ impl<'a> Strided<'a> {
         // SAFETY: the entries are aligned `f64`, and follow each other without a gap.
         (is_contiguous && is_readable)
             .then(|| unsafe { std::slice::from_raw_parts(first, self.shape.iter().product()) })
+    }
+
+    /// The entries, if they are `f64` that lie without a gap, with the axes in any order.
+    pub fn as_contiguous(&self) -> Option<ArrayViewD<'a, f64>> {
+        let order = self.memory_order();
+        let in_order = Self {
+            shape: order.iter().map(|&axis| self.shape[axis]).collect(),
+            strides: order.iter().map(|&axis| self.strides[axis]).collect(),
+            ..self.clone()
+        };
+        let stored = ArrayView::from_shape(&in_order.shape[..], in_order.as_slice()?).ok()?;
+        let mut places = IxDyn::zeros(order.len());
+        order.iter().enumerate().for_each(|(place, &axis)| places[axis] = place);
+        Some(stored.permuted_axes(places))
+    }
+
+    /// The addresses from the lowest entry to the end of the highest.
+    pub fn addresses(&self) -> Range<usize> {
+        let size = self.element.size();
+        let mut range = self.first.addr()..self.first.addr() + size;
+        for (&length, &stride) in self.shape.iter().zip(&self.strides) {
+            let reach = length.saturating_sub(1) * stride.unsigned_abs() * size;
+            match stride < 0 {
+                true => range.start = range.start.saturating_sub(reach),
+                false => range.end = range.end.saturating_add(reach),
+            }
+        }
+        range
     }
 
     /// The axes from the slowest to the fastest. Those that do not move through memory come first.

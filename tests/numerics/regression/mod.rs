@@ -5,6 +5,7 @@ mod bad_input;
 mod bounds;
 mod degenerate;
 mod designs;
+mod factor_routes;
 mod products;
 mod sampling;
 mod solve;

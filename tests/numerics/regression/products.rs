@@ -1,7 +1,11 @@
-//! Products with factors that are too wide for the kernels of tall ones.
+//! Products with factors that are too wide for the kernels of tall ones, and products into the caller's array.
 
-use kronreg::ErrorKind::NotFinite;
-use kronreg::{Options, Tensor, kron_mul, kron_mul_transpose, mode_product};
+use kronreg::ErrorKind::{InvalidArgument, NotFinite, Numerical};
+use kronreg::ndarray::{Axis, Slice};
+use kronreg::{
+    Options, Tensor, Tucker, kron_mul, kron_mul_into, kron_mul_transpose, kron_mul_transpose_into,
+    mode_product, mode_product_into,
+};
 
 use crate::support::*;
 
@@ -49,4 +53,76 @@ fn a_mode_product_may_have_many_rows() {
             }
         }
     }
+}
+
+/// Gives `write` an array full of NaN in C order, in Fortran order, and with gaps.
+fn assert_written(
+    expected: &Grid,
+    write: &dyn Fn(&mut kronreg::ndarray::ArrayRef<f64, kronreg::ndarray::IxDyn>),
+) {
+    let blank = expected * f64::NAN;
+    let mut spaced = kronreg::ndarray::concatenate(Axis(0), &[blank.view(), blank.view()]).unwrap();
+    let (mut rows, mut columns) = (blank.as_standard_layout().into_owned(), column_major(&blank));
+    for mut out in [
+        rows.view_mut(),
+        columns.view_mut(),
+        spaced.slice_axis_mut(Axis(0), Slice::new(0, None, 2)),
+    ] {
+        write(&mut out);
+        assert_close(&out, expected, 1e-13);
+    }
+}
+
+/// The shapes are tiny, square, growing with a long last axis, shrinking, and mixed.
+#[test]
+fn a_product_fills_the_callers_array_in_any_layout() {
+    let options = Options::new();
+    for shapes in [
+        &[(3, 2), (2, 4)][..],
+        &[(30, 9), (1700, 8)],
+        &[(100, 100), (90, 90)],
+        &[(20, 20), (3, 3), (50, 50), (4, 4)],
+        &[(70, 19), (601, 18)],
+        &[(40, 130), (50, 110)],
+        &[(45, 45), (40, 90), (9, 3)],
+    ] {
+        println!("{shapes:?}");
+        let mut random = Random::new(0);
+        let factors = random.factors(shapes);
+        let x = random.grid(&columns_of(&factors));
+        let expected = times(&x, &factors);
+        assert_close(&kron_mul(&factors, &x, &options).unwrap(), &expected, 1e-13);
+        assert_written(&expected, &|out| kron_mul_into(&factors, &x, out, &options).unwrap());
+        let transposes = || factors.iter().map(|a| a.t());
+        assert_written(&expected, &|out| {
+            kron_mul_transpose_into(transposes(), &column_major(&x), out, &options).unwrap()
+        });
+        assert_written(&flat(&expected).into_dyn(), &|out| {
+            kron_mul_into(&factors, &flat(&x), out, &options).unwrap()
+        });
+        assert_written(&along(&x, &factors[1], 1), &|out| {
+            mode_product_into(&x, &factors[1], 1, out, &options).unwrap()
+        });
+        let model = Tucker::new(&x, &factors, None).unwrap();
+        assert_written(&expected, &|out| model.reconstruct_into(out, &options).unwrap());
+    }
+}
+
+#[test]
+fn bad_input_leaves_the_callers_array_as_it_was() {
+    let options = Options::new();
+    let mut random = Random::new(0);
+    let factors = random.factors(&[(100, 100), (90, 90)]);
+    let mut x = random.grid(&[100, 90]);
+    let mut out = Matrix::ones((100, 90));
+    assert_refused(
+        kron_mul_into(&factors, &x, &mut out.view_mut().reversed_axes(), &options),
+        InvalidArgument,
+        "`out` has shape (90, 100)",
+    );
+    x[[7, 9]] = f64::NAN;
+    assert_refused(kron_mul_into(&factors, &x, &mut out, &options), NotFinite, "NaN at (7, 9)");
+    assert_eq!(out, Matrix::ones((100, 90)));
+    x[[7, 9]] = 1e308;
+    assert_refused(kron_mul_into(&factors, &x, &mut out, &options), Numerical, "overflows");
 }

@@ -117,7 +117,9 @@ fn tall_factors_are_sampled_through_their_gram_matrices() {
         let graded = random.normal((4100, 32)) * logspace(0.0, digits, 32);
         let factors = [graded.dot(&random.orthonormal(32, 32)), random.normal((90, 2))];
         let b = random.grid(&[4100, 90]);
-        let exact = solve(&factors, &b, &Options::new()).unwrap();
+        let by_svds =
+            crate::routes::tuned(|tuning| tuning.factors.most_work_for_svd_alone = f64::INFINITY);
+        let exact = solve(&factors, &b, &by_svds).unwrap();
         let fit = solve(&factors, &b, &by(Sampled)).unwrap();
         let ratio = misfit(&times(&fit.x, &factors), &b) / exact.report.loss;
         assert!(fit.report.method == Sampled && 1.0 < ratio && ratio < 1.1, "{ratio}");

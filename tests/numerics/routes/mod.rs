@@ -22,6 +22,7 @@ macro_rules! forced {
     };
 }
 
+mod complete;
 mod compression;
 mod regression;
 mod smoothing;
@@ -57,6 +58,7 @@ fn steps_of(route: &str) -> Vec<&str> {
 #[test]
 fn every_step_has_a_case_that_forces_it() {
     let forced = [
+        complete::FORCED,
         compression::FORCED,
         regression::FORCED,
         smoothing::FORCED,

@@ -6,6 +6,7 @@ mod explicit;
 mod grids;
 mod inputs;
 mod random;
+mod structured;
 mod wide;
 
 pub use algebra::*;
@@ -14,6 +15,7 @@ pub use explicit::*;
 pub use grids::*;
 pub use inputs::*;
 pub use random::*;
+pub use structured::*;
 pub use wide::*;
 
 pub type Vector = kronreg::ndarray::Array1<f64>;
