@@ -25,10 +25,12 @@ def project(x: Array, bases: Sequence[Array], modes: Sequence[int]) -> Array:
     return x
 
 
-def solve(factors: Sequence[Array], b: Array, ridge: float) -> Array:
-    us, sigmas, vts = zip(*(np.linalg.svd(a, full_matrices=False) for a in factors), strict=True)
-    sigma, modes = math.prod(np.ix_(*sigmas)), range(b.ndim)
-    return project(project(b, us, modes) * (sigma / (sigma**2 + ridge)), vts, modes)
+def solve_by_grams(factors: Sequence[Array], b: Array, ridge: float) -> Array:
+    """The quicker way, but it squares the condition number."""
+    values, vectors = zip(*(np.linalg.eigh(a.T @ a) for a in factors), strict=True)
+    modes = range(b.ndim)
+    rotated = project(project(b, factors, modes), vectors, modes)
+    return project(rotated / (math.prod(np.ix_(*values)) + ridge), [v.T for v in vectors], modes)
 
 
 def unfold(x: Array, mode: int) -> Array:

@@ -65,7 +65,7 @@ def terrain() -> None:
     z = gappy_terrain()
     entrants: dict[str, Callable[[], Any]]
     entrants = {"ours": whittaker(z), "large": large_terrain_problem(), "splu": partial(by_splu, z)}
-    seconds, found = race(entrants, 3)
+    seconds, found = race(entrants, 3, with_scipy=["splu"])
     require(np.allclose(found["ours"].x, found["splu"], rtol=1e-8, atol=0), "x is SciPy's")
     case = "the terrain with 30% gaps and a hole, identity bases, against `splu`"
     speedup(case, seconds["ours"], seconds["splu"], 15, f"{found['ours'].iterations} iterations")

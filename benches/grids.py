@@ -12,17 +12,28 @@ import pyttb
 import tensorly.decomposition
 from datasets import holed_terrain, load, times
 from measure import Array, heading, peak_memory, race, require, row, speedup
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from scipy.linalg import solveh_banded
 
 PATIENCE = 20.0
 
 
-def by_scipy(bases: list[Array], z: Array, penalty: Array, ordering: str) -> Array:
-    seen, eye, square = ~np.isnan(z.ravel()), sparse.eye(100), sparse.csr_array(penalty.T @ penalty)
-    k = sparse.kron(*map(sparse.csr_array, bases), "csr")[seen]
-    normal = k.T @ k + sparse.kron(square, eye) + sparse.kron(eye, square)
-    x: Array = spsolve(sparse.csc_array(normal), k.T @ z.ravel()[seen], permc_spec=ordering)
+def by_scipy(bases: list[Array], z: Array, penalty: Array) -> Array:
+    """The normal equations from the row-wise products of the bases, by a banded Cholesky factor."""
+    seen, count, square = ~np.isnan(z), len(penalty.T), penalty.T @ penalty
+    band = np.zeros((3 * count + 4, count, count))
+    for first in range(4):
+        left = (bases[0][:, first:] * bases[0][:, : count - first]).T @ seen
+        for second in range(0 if first == 0 else -3, 4):
+            columns = np.arange(max(0, -second), count - max(0, second))
+            right = bases[1][:, columns] * bases[1][:, columns + second]
+            band[first * count + second, : count - first, columns] = (left @ right).T
+    for distance in range(3):
+        band[distance * count, : count - distance] += np.diagonal(square, distance)[:, None]
+        band[distance, :, : count - distance] += np.diagonal(square, distance)
+    right_side = (bases[0].T @ np.nan_to_num(z) @ bases[1]).ravel()
+    x: Array = solveh_banded(
+        band.reshape(len(band), -1), right_side, lower=True, check_finite=False
+    )
     return x
 
 
@@ -34,14 +45,12 @@ def hole() -> None:
         kronreg.difference_matrix(100),
     )
     ours = partial(kronreg.solve, bases, z, missing="skip", penalties=[penalty] * 2)
-    orderings = {"MMD_AT_PLUS_A": "its best ordering", "COLAMD": "its default ordering"}
-    peers = {name: partial(by_scipy, bases, z, penalty, name) for name in orderings}
-    seconds, found = race({"ours": ours, **peers}, 5)
-    for name, words in orderings.items():
-        apart = np.max(abs(found["ours"].x.ravel() / found[name] - 1))
-        require(apart < 1e-6, "x is SciPy's")
-        case = f"the terrain with a hole, against `spsolve` with {words}"
-        speedup(case, seconds["ours"], seconds[name], 8, f"agreeing to {apart:.0e}")
+    peer = partial(by_scipy, bases, z, penalty)
+    seconds, found = race({"ours": ours, "peer": peer}, 5, with_scipy=["peer"])
+    apart = np.max(abs(found["ours"].x.ravel() / found["peer"] - 1))
+    require(apart < 1e-6, "x is SciPy's")
+    case = "the terrain with a hole, against `solveh_banded`"
+    speedup(case, seconds["ours"], seconds["peer"], 1, f"agreeing to {apart:.0e}")
 
 
 def cube_problem() -> Callable[[], kronreg.Fit]:

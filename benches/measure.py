@@ -5,13 +5,15 @@ import multiprocessing
 import re
 import subprocess
 import time
-from collections.abc import Callable, Mapping
-from functools import cache
+from collections.abc import Callable, Collection, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from threadpoolctl import ThreadpoolController
 
 Array = NDArray[Any]
 WORK = Path(__file__).resolve().parent.parent / "target" / "bench"
@@ -24,17 +26,30 @@ def keep_freed_memory() -> None:
     ctypes.CDLL(None).mallopt(mmap_max, 0)
 
 
+def _pool_limits() -> list[Callable[[], AbstractContextManager[Any]]]:
+    """No limit, and then one thread for each of the process's OpenBLAS libraries in turn."""
+    pools = ThreadpoolController().select(internal_api="openblas")
+    libraries = [pools.select(filepath=own["filepath"]) for own in pools.info()]
+    return [nullcontext, *(partial(library.limit, limits=1) for library in libraries)]
+
+
 def race(
-    entrants: Mapping[str, Callable[[], Any]], rounds: int
+    entrants: Mapping[str, Callable[[], Any]], rounds: int, with_scipy: Collection[str] = ()
 ) -> tuple[dict[str, float], dict[str, Any]]:
-    """Each entrant's best time and last result. They take turns, to meet the same noise."""
+    """Each entrant's best time and last result. They take turns, to meet the same noise.
+
+    NumPy and SciPy each have an OpenBLAS, whose idle threads spin and slow the other's down. So
+    the entrants `with_scipy` are also timed with each of the two on one thread.
+    """
     times, results = dict.fromkeys(entrants, float("inf")), {}
     for _ in range(rounds):
         for name, run in entrants.items():
-            time.sleep(0.15)  # NumPy's BLAS threads spin for a while after each call.
-            start = time.perf_counter()
-            results[name] = run()
-            times[name] = min(times[name], time.perf_counter() - start)
+            for limit in _pool_limits() if name in with_scipy else [nullcontext]:
+                with limit():
+                    time.sleep(0.15)  # The threads spin for a while after each call.
+                    start = time.perf_counter()
+                    results[name] = run()
+                    times[name] = min(times[name], time.perf_counter() - start)
     return times, results
 
 

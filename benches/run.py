@@ -8,6 +8,7 @@ import threadpoolctl
 from measure import keep_freed_memory, require
 
 SUITES = [
+    "plain",
     "regression",
     "tiny",
     "guarantee",

@@ -46,7 +46,9 @@ def regression(b: Array, rank: Shape, threads: int | None) -> Ratios:
     random = np.random.default_rng(0)
     factors = [random.standard_normal(shape) for shape in zip(b.shape, rank, strict=True)]
     ours = partial(kronreg.solve, factors, b, ridge=RIDGE, threads=threads)
-    times, found = race({"ours": ours, "peer": partial(careful.solve, factors, b, RIDGE)}, 4)
+    times, found = race(
+        {"ours": ours, "peer": partial(careful.solve_by_grams, factors, b, RIDGE)}, 4
+    )
     require(np.allclose(found["ours"].x, found["peer"], 1e-6, 1e-9), "x is NumPy's")
     return times["peer"] / times["ours"], 1.0
 

@@ -6,12 +6,18 @@ from pathlib import Path
 
 import kronreg
 import numpy as np
-from measure import WORK, compile_c, heading, race, require, row
+from measure import WORK, Array, compile_c, heading, race, require, row
 
-from regression import RIDGE, careful_numpy
+from regression import RIDGE
 
 CALLS = 1000
 SHAPES = [(4, 2), (8, 3), (9, 3), (12, 4), (16, 4), (24, 6), (32, 8), (64, 8)]
+
+
+def by_grams(a1: Array, a2: Array, b: Array) -> Array:
+    (s, u), (t, v) = np.linalg.eigh(a1.T @ a1), np.linalg.eigh(a2.T @ a2)
+    x: Array = u @ (u.T @ (a1.T @ b @ a2) @ v / (s[:, None] * t + RIDGE)) @ v.T
+    return x
 
 
 def case(solve_many: Callable[..., int], rows: int, columns: int) -> None:
@@ -21,7 +27,7 @@ def case(solve_many: Callable[..., int], rows: int, columns: int) -> None:
     pointers = [ctypes.c_void_p(array.ctypes.data) for array in (a1, a2, b, x)]
     entrants = {
         "C": lambda: solve_many(*pointers, rows, columns, CALLS),
-        "NumPy": lambda: [careful_numpy([a1, a2], b, RIDGE) for _ in range(CALLS)],
+        "NumPy": lambda: [by_grams(a1, a2, b) for _ in range(CALLS)],
     }
     times, results = race(entrants, 9)
     require(results["C"] == 0 and np.allclose(x, results["NumPy"][0], 1e-12), "x is NumPy's")

@@ -52,12 +52,13 @@ def cases() -> Iterator[tuple[str, Array, Rank, float]]:
 def against_peers(name: str, x: Array, rank: Rank, target: float) -> dict[str, float]:
     ours = {method: partial(kronreg.tucker, x, rank, method=method) for method in ("auto", "hosvd")}
     theirs = peers(x, rank)
-    seconds, models = race(theirs, 1)
+    with_scipy = ["pyttb", "pyttb hosvd"]
+    seconds, models = race(theirs, 1, with_scipy)
     errors = {peer: error(x, model) for peer, model in models.items()}
     # A peer that is far behind after one round is not timed again.
     rival = min(seconds[peer] for peer in theirs if peer != "pyttb hosvd")
     close = {peer: run for peer, run in theirs.items() if seconds[peer] < 1.5 * rival}
-    again, models = race(ours | close, 9 if rival < 1 else 3)
+    again, models = race(ours | close, 9 if rival < 1 else 3, with_scipy)
     seconds = again | {peer: min(first, again.get(peer, first)) for peer, first in seconds.items()}
 
     direct, direct_error = seconds.pop("pyttb hosvd"), errors.pop("pyttb hosvd")
