@@ -5,7 +5,8 @@
  * These conventions hold for every function.
  *
  * Errors     A function that can fail returns a kronreg_status, and kronreg_last_error() then names
- *            the argument and its value. Outputs are written only on success. A NULL pointer is
+ *            the argument and its value. Outputs are written only on success, but see
+ *            kronreg_output. A NULL pointer is
  *            KRONREG_INVALID_ARGUMENT unless it is said to be allowed. Nothing prints, exits,
  *            aborts or unwinds into the caller.
  * Ownership  Handles are opaque. Whoever receives one frees it, once, with its own _free function,
@@ -699,6 +700,19 @@ kronreg_status kronreg_tucker_reconstruct(const kronreg_tensor *core,
                                           kronreg_result **out);
 
 /**
+ * Like `kronreg_tucker_reconstruct`, but it writes the tensor or the block to `out`.
+ */
+kronreg_status kronreg_tucker_reconstruct_into(const kronreg_tensor *core,
+                                               const kronreg_tensor *const *factors,
+                                               const size_t *modes,
+                                               size_t count,
+                                               const size_t *first,
+                                               const size_t *lengths,
+                                               size_t ndim,
+                                               const kronreg_options *options,
+                                               const kronreg_output *out);
+
+/**
  * Computes single entries of a model, given as for `kronreg_tucker_reconstruct`, as the array "y".
  * `indices` is a matrix of whole numbers, with one line for each entry and one column for each
  * axis. Free `*out` with `kronreg_result_free`.
@@ -755,6 +769,17 @@ kronreg_status kronreg_decompress(const void *data,
                                   kronreg_result **out);
 
 /**
+ * Like `kronreg_decompress`, but it writes the entries to `out`, which has the type that `kronreg_describe_compressed` gives.
+ */
+kronreg_status kronreg_decompress_into(const void *data,
+                                       size_t size,
+                                       const size_t *first,
+                                       const size_t *lengths,
+                                       size_t ndim,
+                                       const kronreg_options *options,
+                                       const kronreg_output *out);
+
+/**
  * Multiplies `x` by K = A_1 (x) ... (x) A_n, without forming it. `x` is shaped or flat, as the
  * response of `kronreg_solve` is, and the result's array "y" is shaped alike.
  *
@@ -788,6 +813,34 @@ kronreg_status kronreg_mode_product(const kronreg_tensor *x,
                                     size_t mode,
                                     const kronreg_options *options,
                                     kronreg_result **out);
+
+/**
+ * Like `kronreg_kron_mul` without `rows`, but it writes the product to `out`, and allocates nothing of that size. A flat
+ * `out` with several vectors is the exception, unless it is row-major.
+ */
+kronreg_status kronreg_kron_mul_into(const kronreg_tensor *const *factors,
+                                     size_t count,
+                                     const kronreg_tensor *x,
+                                     const kronreg_options *options,
+                                     const kronreg_output *out);
+
+/**
+ * The same for `kronreg_kron_mul_transpose`.
+ */
+kronreg_status kronreg_kron_mul_transpose_into(const kronreg_tensor *const *factors,
+                                               size_t count,
+                                               const kronreg_tensor *x,
+                                               const kronreg_options *options,
+                                               const kronreg_output *out);
+
+/**
+ * The same for `kronreg_mode_product`.
+ */
+kronreg_status kronreg_mode_product_into(const kronreg_tensor *x,
+                                         const kronreg_tensor *matrix,
+                                         size_t mode,
+                                         const kronreg_options *options,
+                                         const kronreg_output *out);
 
 /**
  * The leverage scores of A_1 (x) ... (x) A_n, or with the option "ridge" its ridge leverage scores,
