@@ -182,11 +182,15 @@ impl Trial<'_> {
                     return Ok(Ok(FactorInverse::by(route, form(tall))));
                 }
                 Some(tall) if must_stay && tall.basis_condition.powi(2) < SINGULAR => {
-                    let unjudged_condition =
-                        Some(tall.condition).filter(|&own| self.is_doubtful(own));
+                    let condition = tall.condition;
+                    let may_stall = tall.basis_condition > most;
+                    let form = form(tall);
+                    // The refinement of a tall factor reports its own error, and that of a wide one does not.
+                    let needs_warning =
+                        self.is_doubtful(condition) || (may_stall && matches!(form, Form::Wide(_)));
                     return Ok(Ok(FactorInverse {
-                        unjudged_condition,
-                        ..FactorInverse::by(route, form(tall))
+                        unjudged_condition: needs_warning.then_some(condition),
+                        ..FactorInverse::by(route, form)
                     }));
                 }
                 _ if must_stay => return Err(self.singular()),

@@ -263,10 +263,11 @@ fn each_right_hand_side_keeps_its_own_scale() {
     let mut random = Random::new(0);
     let factors = [random.conditioned(40, 20, 2.0), random.conditioned(30, 12, 2.0)];
     let b = random.grid(&[40, 30]);
+    let zero = Vector::zeros(1);
     let routes = [
         ("a solve with each factor", by_own_routes()),
         ("a solve with the Gram matrices", by_own_routes().ridge(1.0)),
-        ("ADMM", Options::new().lower(0.0)),
+        ("ADMM", Options::new().lower(&zero)),
     ];
     for (route, options) in routes {
         let alone = solve(&factors, &b, &options).unwrap().x;
@@ -318,7 +319,7 @@ fn a_sparse_response_is_not_read_densely_for_the_sake_of_banded_factors() {
     let mut random = Random::new(0);
     let factors = [(); 3].map(|()| random.local(4000, 64, 2));
     let indices = kronreg::ndarray::array![[5u64, 70, 3999], [2000, 1, 17]];
-    let values = [2.0, -1.0];
+    let values = vec![2.0, -1.0];
     let b = Tensor::from_coordinates(&[4000; 3], &indices, &values).unwrap();
     let x = solve(&factors, b, &Options::new()).unwrap().x;
     let gram = factors.each_ref().map(|a| a.t().dot(a));
