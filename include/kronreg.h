@@ -105,6 +105,34 @@ typedef int32_t (*kronreg_progress_fn)(void *user, size_t iteration, double frac
 typedef int32_t kronreg_kind;
 
 /**
+ * A contiguous array of the caller's, which a function that ends in `_into` fills. It must have the result's type and
+ * shape, and must not overlap an input. A call that refuses its arguments leaves it as it was. After an overflow or a
+ * cancellation, its entries are unspecified.
+ */
+typedef struct {
+  /**
+   * Aligned for its type.
+   */
+  void *data;
+  /**
+   * `KRONREG_F64`, except for `kronreg_decompress_into`.
+   */
+  kronreg_type type;
+  /**
+   * The order of the entries.
+   */
+  kronreg_layout layout;
+  /**
+   * The number of axes.
+   */
+  size_t ndim;
+  /**
+   * The length of each.
+   */
+  const size_t *shape;
+} kronreg_output;
+
+/**
  * Success. A solver that stopped at a limit also succeeds: see the field `converged`.
  */
 #define KRONREG_OK 0

@@ -4,9 +4,10 @@ use std::fs;
 use std::path::Path;
 
 /// The order in which a reader should meet them.
-const MODULES: [&str; 10] = [
+const MODULES: [&str; 11] = [
     "status",
     "tensor",
+    "output",
     "options",
     "result",
     "regression",

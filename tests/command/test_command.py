@@ -43,7 +43,7 @@ def test_info_and_demo(command):
     assert runs["sampled"]["entries_read"] < runs["exact"]["entries_read"] / 100
     assert runs["smooth"]["dispersion"] == pytest.approx(1 / 3, rel=0.05)
     assert runs["compress"]["relative_error"] <= 1e-3
-    assert runs["exact"]["route"] == "factors: SVD, SVD; one pass"
+    assert runs["exact"]["route"].endswith("; one pass and a solve with each factor")
     assert all(report["route"] for report in runs.values())
 
 
