@@ -96,7 +96,8 @@ pub(super) fn solve(
     report.took(RegressionRoute::Admm);
     let fitted = spectrum.to_right_vectors(cx, memory::copy(x.view())?)?
         * hessian.sigma.view().insert_axis(Axis(1));
-    let penalty = hessian.ridge * squared_norm(&x);
+    // The squares may overflow, and zero times infinity is NaN.
+    let penalty = if hessian.ridge > 0.0 { hessian.ridge * squared_norm(&x) } else { 0.0 };
     report.loss =
         projection.outside() + squared_norm(&(&fitted - &projection.coefficients)) + penalty;
     let lost_to_basis = spectrum.implicit_condition().map_or(1.0, |own| own * own);
