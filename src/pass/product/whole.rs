@@ -19,8 +19,6 @@ const FIBRES: usize = 256;
 const ENTRIES: usize = 1 << 15;
 /// A row of a result that is this long is nearly all whole tiles of our own kernel.
 const LONG_ROW: usize = 256;
-/// That kernel packs nothing, so its tasks can be short, and a thread that starts late holds nobody up.
-const ROWS_OF_OUTER_PRODUCT: usize = 32;
 /// Reading and writing an entry, in multiply-adds.
 const COPY_WORK: f64 = 16.0;
 
@@ -155,9 +153,9 @@ fn product_along(
     }
     let fibre_work = matrix.len() as f64;
     let work = (outer * inner) as f64 * fibre_work + COPY_WORK * to.len() as f64;
+    let panels = Panels::new((outer, length.max(new_length), inner), fibre_work).cut(to)?;
     if inner == 1 && length <= MOST_TERMS && new_length >= LONG_ROW {
         let right = memory::copy(matrix)?;
-        let panels = Panels { slabs: ROWS_OF_OUTER_PRODUCT, columns: 1 }.cut(to)?;
         return cx.for_each(work, panels.into_iter(), |(first, to)| {
             let out = to.remove_axis(Axis(2));
             let left = from.slice(s![first..first + out.nrows(), .., 0]);
@@ -165,7 +163,6 @@ fn product_along(
             Ok(())
         });
     }
-    let panels = Panels::new((outer, length.max(new_length), inner), fibre_work).cut(to)?;
     cx.for_each(work, panels.into_iter(), |(first, to)| {
         let (slabs, _, columns) = to.dim();
         let from = from.slice(s![
