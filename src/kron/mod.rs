@@ -23,7 +23,7 @@ pub(crate) use cells::SortedCells;
 pub(crate) use factors::{Factor, Factors};
 pub(crate) use form::{Form, check_out, into_matrix};
 pub(crate) use inverse::{
-    Axes, FactorInverses, GramPlan, Grams, has_banded_basis, is_worth_inverting, refine,
+    Axes, FactorInverses, GramPlan, Grams, SINGULAR, has_banded_basis, is_worth_inverting, refine,
     spectrum_cost,
 };
 pub use multiply::{

@@ -78,11 +78,13 @@ impl Projection {
 
     /// The data's squared distance from the range of `K`. It may have cancelled to rounding error.
     pub fn outside(&self) -> f64 {
-        self.outside.unwrap_or_else(|| match self.squares.is_finite() {
-            true => (self.squares - squared_norm(&self.coefficients)).max(0.0),
-            false => self.squares,
-        })
+        self.outside.unwrap_or_else(|| unexplained(self.squares, squared_norm(&self.coefficients)))
     }
+}
+
+/// What is left of a sum of squares, which may have overflowed, once `explained` is taken from it.
+pub(super) fn unexplained(squares: f64, explained: f64) -> f64 {
+    if squares.is_finite() { (squares - explained).max(0.0) } else { squares }
 }
 
 /// All the axes: the modes in their order, and then the others.

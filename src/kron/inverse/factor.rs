@@ -23,8 +23,8 @@ const MOST_LOST_BY_ONE: f64 = 10.0;
 /// it loses. One that was given dense has the alternative of QR at no cost in memory.
 const MOST_FOR_BAND_IF_DENSE: f64 = 100.0;
 const MOST_FOR_BAND_IF_SPARSE: f64 = 1e6;
-/// A factor that is too large for the SVD is refused if its solves would have no digit.
-const SINGULAR: f64 = 0.1 / f64::EPSILON;
+/// Beyond this condition number a solve has no digit, so a problem that is too large for the SVD is refused.
+pub(crate) const SINGULAR: f64 = 0.1 / f64::EPSILON;
 
 pub(super) enum Form {
     Square(Solver),

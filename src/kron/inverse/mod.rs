@@ -12,6 +12,7 @@ mod solver;
 mod square;
 mod tall;
 
+pub(crate) use factor::SINGULAR;
 pub(crate) use grams::{Axes, Grams};
 pub(crate) use plan::{GramPlan, has_banded_basis, is_worth_inverting, spectrum_cost};
 pub(crate) use product::FactorInverses;

@@ -103,7 +103,7 @@ impl Tall {
         let size = entries.nrows();
         let norms = memory::copy(entries.column(0))?.sqrt();
         let mut band = Band::zeros(size, span)?;
-        // The largest of these bounds the eigenvalues of the scaled Gram matrix.
+        // The largest of these bounds the eigenvalues of the scaled Gram matrix. The loop counts its unit diagonal twice.
         let mut row_sums = memory::zeros(size)? - 1.0;
         for ((j, distance), &entry) in
             entries.indexed_iter().filter(|((j, distance), _)| j + distance < size)

@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::kron::{Form, into_matrix, refine};
 use crate::least_squares::design::Design;
 use crate::least_squares::solution::Solution;
-use crate::least_squares::spectral::{CANCELLED, least_norm_warning};
+use crate::least_squares::spectral::{CANCELLED, least_norm_warning, unexplained};
 use crate::options::{Method, Precision};
 use crate::pass::{Measure, PassOptions, dot};
 use crate::report::Report;
@@ -21,11 +21,6 @@ pub(super) const NOTABLE_ERROR: f64 = 1e-8;
 pub(super) fn first_pass(form: Form) -> PassOptions {
     let measure = if form.count() == 1 { Measure::SquaresInRange } else { Measure::Squares };
     PassOptions::whole(measure, Precision::Double)
-}
-
-/// What is left of a sum of squares, which may have overflowed, once `explained` is taken from it.
-pub(super) fn unexplained(squares: f64, explained: f64) -> f64 {
-    if squares.is_finite() { (squares - explained).max(0.0) } else { squares }
 }
 
 pub(super) fn solve(

@@ -1,11 +1,11 @@
 //! Ridge regression by the normal equations `(KᵀK + λI) x = Kᵀb`, whose matrix the factors' Gram matrices invert.
 
-use super::by_factors::{NOTABLE_ERROR, first_pass, unexplained};
+use super::by_factors::{NOTABLE_ERROR, first_pass};
 use super::plan::{WELL_CONDITIONED, must_stay_sparse};
 use crate::error::{Error, Result};
-use crate::kron::{Axes, Factor, Factors, Form, Grams, into_matrix, refine};
+use crate::kron::{Axes, Factor, Factors, Form, Grams, SINGULAR, into_matrix, refine};
 use crate::least_squares::solution::Solution;
-use crate::least_squares::spectral::CANCELLED;
+use crate::least_squares::spectral::{CANCELLED, unexplained};
 use crate::options::Method;
 use crate::pass::{dot, squared_norm};
 use crate::report::Report;
@@ -19,8 +19,6 @@ const REFINABLE: f64 = 1e11;
 /// Where only the ridge determines part of x, the SVD keeps rounding error out of that part, and refinement does not.
 /// This condition number still leaves it nine digits.
 const REFINABLE_IF_DEFICIENT: f64 = 1e7;
-/// Beyond this, a solve has no digit to refine.
-const SINGULAR: f64 = 0.1 / f64::EPSILON;
 /// On the scale of the factors, a ridge above this makes x inversely proportional to it, to rounding. It is
 /// weakened to this, and x is scaled to match, so that nothing underflows.
 const STRONGEST_RIDGE: f64 = 1e200;
@@ -33,12 +31,12 @@ pub(super) fn solve(
     form: Form,
     ridge: f64,
 ) -> Result<Attempt<Solution>> {
-    let excess =
+    let weakening_exponent =
         (scale::exponent(ridge) - 2 * grams.exponent - scale::exponent(STRONGEST_RIDGE)).max(0);
-    let ridge = scale::shift(ridge, -2 * grams.exponent - excess);
+    let ridge = scale::shift(ridge, -2 * grams.exponent - weakening_exponent);
     let (least, largest) = grams.extreme_eigenvalues(cx, ridge, Axes::All)?;
     let condition = largest / least;
-    let must_go_on = must_stay_sparse(given, cx.tuning);
+    let can_take_svds = !must_stay_sparse(given, cx.tuning);
     let singular = || {
         Error::singular(
             "the `ridge` is too weak to make up for a singular factor that is too large for the SVD; raise it",
@@ -46,7 +44,7 @@ pub(super) fn solve(
     };
     let refinable = if least < 2.0 * ridge { REFINABLE_IF_DEFICIENT } else { REFINABLE };
     let is_refinable = condition <= refinable;
-    if !is_refinable && !must_go_on {
+    if !is_refinable && can_take_svds {
         return Ok(Attempt::GaveWay(Fallback::WeakRidge));
     }
     if !is_refinable {
@@ -85,7 +83,7 @@ pub(super) fn solve(
             ));
         }
     }
-    scale::shift_all(&mut x, response.exponent() - grams.exponent - excess);
+    scale::shift_all(&mut x, response.exponent() - grams.exponent - weakening_exponent);
     scale::ensure_in_range(&x, "the solution")?;
     report.loss = scale::shift(report.loss, 2 * response.exponent());
     Ok(Attempt::Done(Solution::new(into_matrix(x, form.count())?, None, report)))
